@@ -1,0 +1,195 @@
+"""Turn what users pass into checked floating-point arrays of one namespace, device and dtype."""
+
+import math
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import array_api_compat
+import numpy as np
+
+from ._ops import Array, Namespace, device_of, namespace
+
+# Elements searched at a time for a bad value, which bounds the memory that the search takes.
+_SEARCH_BLOCK = 1 << 22
+
+
+def as_arrays(named: Mapping[str, Any], weak: Collection[str] = ()) -> dict[str, Array]:
+    """Convert the arguments of one call, copying only what must change.
+
+    Lists and integers mean float64, except in the `weak` arguments (bounds), which follow the others.
+    """
+    owner = _owner(named)
+    single = _all_single(named, weak)
+    if owner is None:
+        dtype = np.float32 if single else np.float64
+        return {name: _on_host(name, value).astype(dtype, copy=False) for name, value in named.items()}
+    xp, device = namespace(owner), device_of(owner)
+    dtype = xp.float32 if single else widest_float(owner)
+    converted = {}
+    for name, value in named.items():
+        if not _is_foreign(value):
+            host = _on_host(name, value).astype(np.float32 if dtype == xp.float32 else np.float64)
+            value = xp.asarray(host, device=device)
+        elif xp.isdtype(value.dtype, "complex floating"):
+            raise TypeError(f"{name} must hold real numbers, not {value.dtype}")
+        converted[name] = xp.astype(value, dtype, copy=False)
+    return converted
+
+
+def widest_float(array: Array) -> Any:
+    """float64, or float32 on a device without it."""
+    xp = namespace(array)
+    if xp is np:
+        return np.dtype(np.float64)
+    available = xp.__array_namespace_info__().dtypes(device=device_of(array), kind="real floating")
+    return xp.float64 if "float64" in available else xp.float32
+
+
+def _is_foreign(value: Any) -> bool:
+    """An array of a library other than NumPy."""
+    if isinstance(value, np.ndarray | np.generic | float | int | list | tuple):
+        return False
+    return array_api_compat.is_array_api_obj(value)
+
+
+def _owner(named: Mapping[str, Any]) -> Array | None:
+    """The first array that is not NumPy's: it decides the namespace and the device."""
+    foreign = [(name, value) for name, value in named.items() if _is_foreign(value)]
+    if not foreign:
+        return None
+    first_name, first = foreign[0]
+    for name, value in foreign[1:]:
+        if namespace(value) is not namespace(first):
+            raise TypeError(f"{first_name} and {name} come from different array libraries; convert one")
+        if device_of(value) != device_of(first):
+            raise ValueError(
+                f"{first_name} is on device {device_of(first)} but {name} is on {device_of(value)}; "
+                "move them to one device"
+            )
+    return first
+
+
+def _all_single(named: Mapping[str, Any], weak: Collection[str]) -> bool:
+    found = False
+    for name, value in named.items():
+        bits = _float_bits(value)
+        if bits > 32 or (bits == 0 and name not in weak):
+            return False
+        found |= bits > 0
+    return found
+
+
+def _float_bits(value: Any) -> int:
+    """The width of an array's floats; 0 for integers, lists and scalars."""
+    if isinstance(value, float | int | list | tuple):
+        return 0
+    if _is_foreign(value):
+        xp = namespace(value)
+        return xp.finfo(value.dtype).bits if xp.isdtype(value.dtype, "real floating") else 0
+    dtypes = [value.dtype] if hasattr(value, "dtype") else list(getattr(value, "dtypes", ()))
+    if dtypes and all(getattr(dtype, "kind", "") == "f" for dtype in dtypes):
+        return 8 * max(dtype.itemsize for dtype in dtypes)
+    return 0
+
+
+def _on_host(name: str, value: Any) -> np.ndarray:
+    if type(value) is not np.ndarray:
+        if hasattr(value, "toarray"):
+            value = value.toarray()
+        elif isinstance(value, np.ma.MaskedArray) and value.mask.any():
+            raise ValueError(f"{name} has masked entries; fill them first")
+        try:
+            value = np.asarray(value)
+        except ValueError as error:
+            raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
+    if value.dtype.kind in "fiub":
+        return value
+    if value.dtype.kind != "O":
+        raise TypeError(f"{name} must hold real numbers, not {value.dtype}")
+    try:
+        return value.astype(np.float64)
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"{name} must hold real numbers: {error}") from None
+
+
+def require_rank(name: str, array: Array, core: str) -> None:
+    """`core` names the trailing axes, as in "m, n"."""
+    if array.ndim < len(core.split(",")):
+        raise ValueError(f"{name} must have shape (..., {core}), not {tuple(array.shape)}")
+
+
+def as_vectors(name: str, array: Array, length: int, meaning: str) -> Array:
+    """`array` with a last axis of `length`; a scalar or a last axis of 1 is repeated without a copy."""
+    if array.ndim and array.shape[-1] == length:
+        return array
+    if array.ndim and array.shape[-1] != 1:
+        raise ValueError(
+            f"{name} must be a scalar or have shape (..., {length}), one entry for each {meaning}, "
+            f"not {tuple(array.shape)}"
+        )
+    return namespace(array).broadcast_to(array, (*array.shape[:-1], length))
+
+
+def batch_shape_of(shapes: Mapping[str, tuple[int, ...]]) -> tuple[int, ...]:
+    """Broadcast the arguments' batch shapes."""
+    batch: tuple[int, ...] = ()
+    sources: list[str] = []
+    for name, shape in shapes.items():
+        if not shape:
+            continue
+        try:
+            batch = np.broadcast_shapes(batch, tuple(shape))
+        except ValueError:
+            raise ValueError(
+                f"{name} has batch shape {tuple(shape)}, which does not broadcast with the batch shape "
+                f"{batch} of {' and '.join(sources)}"
+            ) from None
+        sources.append(name)
+    return batch
+
+
+def without_repeats(array: Array, axes: int) -> Array:
+    """Shrink to length 1 those of the first `axes` axes that a NumPy broadcast only repeats."""
+    if not isinstance(array, np.ndarray) or 0 not in array.strides[:axes]:
+        return array
+    return array[tuple(slice(None) if stride else slice(1) for stride in array.strides[:axes])]
+
+
+def require_finite(name: str, array: Array, core_ndim: int) -> None:
+    """Refuse NaN and infinity, naming the first bad entry."""
+    _require(name, array, core_ndim, allow_infinite=False)
+
+
+def require_no_nan(name: str, array: Array, core_ndim: int) -> None:
+    _require(name, array, core_ndim, allow_infinite=True)
+
+
+def _require(name: str, array: Array, core_ndim: int, allow_infinite: bool) -> None:
+    xp = namespace(array)
+    array = without_repeats(array, array.ndim)
+    if 0 in array.shape:
+        return
+    # Reductions carry a NaN through, and need no temporary as large as the input.
+    if math.isnan(top := float(xp.max(array))) or not (
+        allow_infinite or (math.isfinite(top) and math.isfinite(float(xp.min(array))))
+    ):
+        index = _first_bad(xp, array, allow_infinite)
+        value = float(array[index])
+        batch = index[: array.ndim - core_ndim]
+        entry = f"{name}[{', '.join(map(str, index))}]" if index else name
+        problem = f" (batch index {batch[0] if len(batch) == 1 else batch})" if batch else ""
+        rule = "must not contain NaN" if allow_infinite else "must be finite"
+        raise ValueError(f"{name} {rule}, but {entry} is {'NaN' if math.isnan(value) else value}{problem}")
+
+
+def _first_bad(xp: Namespace, array: Array, allow_infinite: bool) -> tuple[int, ...]:
+    if array.ndim == 0:
+        return ()
+    rows = max(1, _SEARCH_BLOCK // math.prod(array.shape[1:]))
+    for start in range(0, array.shape[0], rows):
+        block = array[start : min(start + rows, array.shape[0]), ...]
+        bad = xp.isnan(block) if allow_infinite else ~xp.isfinite(block)
+        if bool(xp.any(bad)):
+            index = np.unravel_index(int(xp.argmax(xp.astype(bad, xp.int8))), tuple(block.shape))
+            return (start + int(index[0]), *map(int, index[1:]))
+    raise AssertionError("a reduction found a bad value that the search did not")

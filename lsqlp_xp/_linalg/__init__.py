@@ -1,0 +1,1 @@
+"""Orthogonal factors and their updates."""

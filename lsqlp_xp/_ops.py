@@ -1,0 +1,119 @@
+"""Small batched array operations that never wait for a device.
+
+The batch axis comes first. A matrix whose batch axis has length 1 is shared by the whole batch.
+"""
+
+from typing import Any, TypeAlias
+
+import array_api_compat
+import numpy as np
+
+Array: TypeAlias = Any
+Namespace: TypeAlias = Any
+
+
+def namespace(array: Array) -> Namespace:
+    # NumPy 2 follows the standard itself, and its wrapper is slow both to import and to call.
+    if isinstance(array, np.ndarray | np.generic):
+        return np
+    return array_api_compat.array_namespace(array)
+
+
+def device_of(array: Array) -> Any:
+    return "cpu" if isinstance(array, np.ndarray) else array_api_compat.device(array)
+
+
+def full(like: Array, shape: tuple[int, ...], value: float, dtype: Any = None) -> Array:
+    """A filled array on `like`'s device, by default of its dtype."""
+    dtype = like.dtype if dtype is None else dtype
+    return namespace(like).full(shape, value, dtype=dtype, device=device_of(like))
+
+
+def positions(like: Array, count: int) -> Array:
+    """0, ..., count - 1 on `like`'s device, in the dtype that `argmax` returns there."""
+    return namespace(like).arange(count, device=device_of(like))
+
+
+def integers(like: Array, value: int) -> Array:
+    """One integer for each problem of `like`: a status or a counter."""
+    return full(like, (like.shape[0],), int(value), positions(like, 1).dtype)
+
+
+def tally(counter: Array, mask: Array) -> Array:
+    """Add one to `counter` where `mask` holds."""
+    return counter + namespace(counter).astype(mask, counter.dtype)
+
+
+def needed(mask: Array) -> bool:
+    """Whether work under `mask` must be done. Only NumPy can tell without a wait, so elsewhere: yes."""
+    return bool(mask.any()) if isinstance(mask, np.ndarray) else True
+
+
+def matvec(matrix: Array, vector: Array) -> Array:
+    """(B or 1, m, n) times (B, n) gives (B, m)."""
+    if matrix.shape[0] == 1:
+        return vector @ matrix[0, ...].mT
+    return (matrix @ vector[:, :, None])[:, :, 0]
+
+
+def vecmat(vector: Array, matrix: Array) -> Array:
+    """(B, m) times (B or 1, m, n) gives (B, n)."""
+    if matrix.shape[0] == 1:
+        return vector @ matrix[0, ...]
+    return (vector[:, None, :] @ matrix)[:, 0, :]
+
+
+def dot(left: Array, right: Array) -> Array:
+    """Inner products along the last axis."""
+    if isinstance(left, np.ndarray):
+        return np.einsum("...i,...i->...", left, right)
+    return namespace(left).sum(left * right, axis=-1)
+
+
+def norm(vector: Array) -> Array:
+    return namespace(vector).sqrt(dot(vector, vector))
+
+
+def largest(values: Array) -> Array:
+    """The largest magnitude along the last axis, or 0 if that axis is empty."""
+    xp = namespace(values)
+    if values.shape[-1] == 0:
+        return full(values, values.shape[:-1], 0.0)
+    return xp.max(xp.abs(values), axis=-1)
+
+
+def divide(numerator: Array | float, denominator: Array, otherwise: float = 0.0) -> Array:
+    """The quotient, or `otherwise` where the denominator is zero."""
+    xp = namespace(denominator)
+    zero = denominator == 0
+    return xp.where(zero, otherwise, numerator / xp.where(zero, 1.0, denominator))
+
+
+def one_hot(index: Array, count: int) -> Array:
+    """(B,) indices as a (B, count) mask; an index out of range marks nothing."""
+    return index[:, None] == positions(index, count)
+
+
+def pick(values: Array, index: Array) -> Array:
+    """`values[b, index[b], ...]` for every problem b. `values` may be shared; `index` must be in range."""
+    xp = namespace(values)
+    batch, count = values.shape[:2]
+    if batch == 1:
+        return xp.take(values[0, ...], index, axis=0)
+    flat = xp.reshape(values, (batch * count, *values.shape[2:]))
+    return xp.take(flat, positions(index, batch) * count + index, axis=0)
+
+
+def gather(values: Array, index: Array) -> Array:
+    """`values[b, index[b, i]]`: (B, k) and (B, j) give (B, j). `index` must be in range."""
+    xp = namespace(values)
+    offsets = positions(index, values.shape[0])[:, None] * values.shape[1]
+    flat = xp.take(xp.reshape(values, (-1,)), xp.reshape(offsets + index, (-1,)), axis=0)
+    return xp.reshape(flat, index.shape)
+
+
+def select(mask: Array, chosen: Array, other: Array) -> Array:
+    """`where` with one flag for each problem."""
+    xp = namespace(mask)
+    rank = max(getattr(chosen, "ndim", 0), getattr(other, "ndim", 0))
+    return xp.where(xp.reshape(mask, mask.shape + (1,) * (rank - 1)), chosen, other)

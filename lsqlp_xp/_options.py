@@ -1,0 +1,66 @@
+"""Check the `options` of a call."""
+
+import math
+import numbers
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class Option(NamedTuple):
+    default: Any
+    accepts: Callable[[Any], bool]
+    expected: str
+
+
+def choice(*values: str) -> Option:
+    """One of `values`; the first is the default."""
+    return Option(values[0], lambda v: isinstance(v, str) and v in values, " or ".join(map(repr, values)))
+
+
+def flag(default: bool) -> Option:
+    return Option(default, lambda value: isinstance(value, bool | np.bool_), "True or False")
+
+
+def number(default: float | None, accepts: Callable[[float], bool], expected: str) -> Option:
+    return Option(
+        default,
+        lambda value: isinstance(value, numbers.Real) and not isinstance(value, bool) and accepts(value),
+        expected,
+    )
+
+
+def positive(default: float | None) -> Option:
+    return number(default, lambda value: 0 < value < math.inf, "a positive number")
+
+
+COMMON = {
+    "maxiter": number(None, lambda v: 0 <= v < math.inf and v == int(v), "a whole number, 0 or more"),
+    "time_limit": number(None, lambda value: value >= 0, "a number of seconds, 0 or more"),
+    "tol": number(None, lambda value: 0 < value < 1, "a number between 0 and 1"),
+    "scale": flag(True),
+    "max_memory": number(None, lambda value: value > 0, "a positive number of bytes"),
+}
+
+
+def checked_options(
+    given: Mapping[str, Any] | None, known: Mapping[str, Option], owner: str
+) -> dict[str, Any]:
+    """All of `known`, with the given values in place of the defaults. None means the default."""
+    options = {name: option.default for name, option in known.items()}
+    if given is None:
+        return options
+    if not isinstance(given, Mapping):
+        raise TypeError(f"options must be a dict, not {type(given).__name__}")
+    for name, value in given.items():
+        if name not in known:
+            raise ValueError(
+                f"options has {name!r}, which {owner} does not take; it takes {', '.join(known)}"
+            )
+        if value is None:
+            continue
+        if not known[name].accepts(value):
+            raise ValueError(f"options[{name!r}] must be {known[name].expected}, not {value!r}")
+        options[name] = value
+    return options

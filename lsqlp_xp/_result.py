@@ -1,0 +1,100 @@
+"""What a solve returns."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
+
+from ._devices import move
+from ._ops import Array, namespace
+from ._status import OPTIMAL, Status
+
+_SENTENCES = {
+    Status.OPTIMAL: "An optimal solution was found, and its certificate passed the check.",
+    Status.LIMIT: "The iteration or time limit was reached.",
+    Status.INFEASIBLE: "The problem is infeasible, and its certificate passed the check.",
+    Status.UNBOUNDED: "The problem is unbounded, and its certificate passed the check.",
+    Status.NUMERICAL: "Numerical trouble: no answer passed the check.",
+    Status.APPROXIMATE: "The method's approximate answer, not polished and not checked.",
+}
+_LABELS = ("optimal", "at a limit", "infeasible", "unbounded", "in numerical trouble", "approximate")
+
+
+@dataclass(eq=False, kw_only=True)
+class Result:
+    """The answer to one problem or to a batch.
+
+    For one problem `status`, `success`, `fun`, `nit` and the counts are Python scalars; for a batch they are
+    arrays of its shape. A field that does not apply to a problem's status holds NaN.
+
+    Attributes
+    ----------
+    status : Status or array, shape (...)
+        0 optimal, 1 iteration or time limit, 2 infeasible, 3 unbounded, 4 numerical trouble, 5 approximate.
+    x : array, shape (..., n)
+        The solution; a feasible point if unbounded; the last iterate if undecided.
+    fun : float or array, shape (...)
+        The objective. When minimising, ``inf`` if infeasible and ``-inf`` if unbounded.
+    row_duals, bound_duals : array, shape (..., m) and (..., n)
+        The derivatives of `fun` by the active bounds: ``c = A.T @ row_duals + bound_duals``.
+    ray : array, shape (..., n)
+        If unbounded, a feasible direction that improves the objective.
+    farkas : array, shape (..., m)
+        If infeasible, row multipliers that prove it; zeros where two bounds cross.
+    nit : int or array, shape (...)
+        Major iterations.
+    counts : dict
+        The method's other counters.
+    method, engine : str
+        What ran.
+    """
+
+    status: Any
+    x: Array
+    fun: Any
+    row_duals: Array
+    bound_duals: Array
+    ray: Array
+    farkas: Array
+    nit: Any
+    counts: dict[str, Any]
+    method: str
+    engine: str
+
+    @property
+    def success(self) -> Any:
+        """Whether the status is optimal."""
+        return self.status == OPTIMAL
+
+    @property
+    def message(self) -> str:
+        """The status as a sentence; for a batch, counts by status."""
+        if isinstance(self.status, int):
+            return _SENTENCES[Status(self.status)]
+        xp = namespace(self.status)
+        totals = [int(xp.count_nonzero(self.status == int(status))) for status in Status]
+        parts = [f"{total:,} {label}" for total, label in zip(totals, _LABELS, strict=True) if total]
+        return f"{sum(totals):,} problems: {', '.join(parts)}." if parts else "The batch is empty."
+
+    def to(self, device: str | None) -> Self:
+        """The same result on `device`: ``"cpu"``, ``"cuda"``, ``"cuda:1"`` or ``"auto"``."""
+
+        def moved(value: Any) -> Any:
+            if isinstance(value, dict):
+                return {key: moved(item) for key, item in value.items()}
+            return move(value, device) if hasattr(value, "shape") else value
+
+        return replace(self, **{field.name: moved(getattr(self, field.name)) for field in fields(self)})
+
+
+def build_result(arrays: dict[str, Array], method: str, engine: str) -> Result:
+    """A result from arrays named as its fields, with each count under "counts.<name>"."""
+    if arrays["status"].ndim == 0:
+        arrays = {name: _scalar(name, array) if array.ndim == 0 else array for name, array in arrays.items()}
+    counts = {name[7:]: value for name, value in arrays.items() if name.startswith("counts.")}
+    plain = {name: value for name, value in arrays.items() if not name.startswith("counts.")}
+    return Result(**plain, counts=counts, method=method, engine=engine)
+
+
+def _scalar(name: str, array: Array) -> float:
+    if name == "fun":
+        return float(array)
+    return Status(int(array)) if name == "status" else int(array)

@@ -1,0 +1,49 @@
+"""Row, column and cost scaling by powers of two, which changes no digit of the data."""
+
+from ._model import Model
+from ._ops import Array, divide, full, largest, matvec, namespace, needed, select, vecmat
+
+# Alternating row and column passes converge slowly on sparse patterns, and later ones gain little.
+MAX_PASSES = 8
+# Columns whose sums are within this ratio are left alone: scaling them would only bend the path.
+BALANCED_RATIO = 4.0
+
+
+def scale(model: Model) -> Model:
+    """An equivalent model whose rows sum to about 1 in magnitude and whose columns are balanced."""
+    xp, magnitudes = namespace(model.A), abs(model.A)
+    columns = _column_factors(magnitudes)
+    rows = reciprocal_power_of_two(matvec(magnitudes, columns))
+    units = xp.concat([columns, 1.0 / rows], axis=1)
+    c = model.c * columns
+    cost = reciprocal_power_of_two(largest(c))
+    return Model(
+        c=c * cost[:, None],
+        A=model.A * (rows[:, :, None] * columns[:, None, :]),
+        lower=model.lower / units,
+        upper=model.upper / units,
+        offset=model.offset,
+        cost_unit=model.cost_unit / cost,
+        units=model.units * units,
+    )
+
+
+def reciprocal_power_of_two(size: Array) -> Array:
+    """The power of two that brings `size` into [1, 2), or 1 for a size of zero."""
+    xp = namespace(size)
+    return 2.0 ** -xp.floor(xp.log2(xp.where(size >= xp.finfo(size.dtype).smallest_normal, size, 1.0)))
+
+
+def _column_factors(magnitudes: Array) -> Array:
+    xp = namespace(magnitudes)
+    batch, m, n = magnitudes.shape
+    columns = full(magnitudes, (batch, n), 1.0)
+    for _ in range(MAX_PASSES if m else 0):
+        sums = columns * vecmat(divide(1.0, matvec(magnitudes, columns)), magnitudes)
+        top = largest(sums)[:, None]
+        shortfall = divide(top, sums, otherwise=1.0)
+        unbalanced = largest(shortfall) > BALANCED_RATIO
+        if not needed(unbalanced):
+            break
+        columns = select(unbalanced, columns * shortfall, columns)
+    return xp.astype(1.0 / reciprocal_power_of_two(columns), magnitudes.dtype)

@@ -1,0 +1,68 @@
+"""Every tolerance, by precision, with its reason. All are relative unless they say otherwise."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+from ._ops import Array, namespace
+
+# A bound of this size or more means no bound, as in model files.
+NO_BOUND = 1e20
+
+
+class Tolerances(NamedTuple):
+    # For the certificate check. These follow the precision of the user's data.
+    exact: float  # a residual this small beside the terms that made it is rounding, whatever their size
+    loose: float  # the most that any residual may be; the `tol` option
+    absolute: float  # between those two, a constraint may be missed by this much, in the user's units
+    margin: float  # share of that allowance by which a proof of infeasibility must clear it
+    dependent: float  # an equality this close to the span of the earlier ones adds nothing to them
+    # For the iterations. These follow the precision of the arithmetic.
+    eps: float  # the spacing of floats at 1
+    noise: float  # times a componentwise error bound: what a refined quantity cannot tell from zero
+    floor: float  # times a norm: what two rounds of refinement leave where that bound is itself zero
+    tie: float  # slacks this small beside the point count as zero, and the largest pivot among them wins
+    slope: float  # multipliers this small beside the gradient count as zero, until they are refined
+    pivot: float  # a constraint this nearly parallel to the direction does not block it
+    drift: float  # the factor is rebuilt when its directions leave the working set by this much
+    preference: float  # bias towards the lower index, so that rounding does not decide exact ties
+
+
+_CHECK = {
+    64: {"exact": 1e-12, "loose": 1e-9, "absolute": 1e-7, "margin": 0.25, "dependent": 1e-10},
+    32: {"exact": 4e-6, "loose": 2e-5, "absolute": 1e-4, "margin": 0.25, "dependent": 4e-6},
+}
+_ITERATION = {
+    64: {
+        "eps": 2.0**-52,
+        "noise": 4e-15,
+        "floor": 1e-24,
+        "tie": 1e-12,
+        "slope": 1e-11,
+        "pivot": 1e-10,
+        "drift": 1e-9,
+        "preference": 1e-9,
+    },
+    32: {
+        "eps": 2.0**-23,
+        "noise": 3e-7,
+        "floor": 1e-11,
+        "tie": 1e-6,
+        "slope": 4e-6,
+        "pivot": 2e-5,
+        "drift": 1e-4,
+        "preference": 1e-5,
+    },
+}
+
+
+@lru_cache(maxsize=32)
+def tolerances_for(data_bits: int, arithmetic_bits: int, tol: float | None = None) -> Tolerances:
+    tolerances = Tolerances(**_CHECK[data_bits], **_ITERATION[arithmetic_bits])
+    if tol is None:
+        return tolerances
+    absolute = tolerances.absolute * tol / tolerances.loose
+    return tolerances._replace(loose=tol, exact=min(tolerances.exact, tol), absolute=absolute)
+
+
+def bits_of(array: Array) -> int:
+    return int(namespace(array).finfo(array.dtype).bits)
