@@ -1,7 +1,43 @@
 """Solve many small linear programs fast, with checked certificates, on any Array API library."""
 
-from ._problem import Problem
-from ._result import Result
-from ._status import Status
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-__all__ = ["Problem", "Result", "Status"]
+__version__ = "0.1.0"
+
+# Each name is imported from its module when first used, which keeps `import lsqlp_xp` quick.
+_HOMES = {
+    "Iterate": "_array_engine",
+    "LeastSquaresResult": "_least_squares",
+    "LinprogResult": "_linprog",
+    "Problem": "_problem",
+    "Result": "_result",
+    "Status": "_status",
+    "Verification": "_verify",
+    "bvls": "_least_squares",
+    "devices": "_devices",
+    "ldp": "_least_squares",
+    "linprog": "_linprog",
+    "lsq": "_quadratic",
+    "nnls": "_least_squares",
+    "qp": "_quadratic",
+    "read": "_read",
+    "solve": "_solve",
+    "verify": "_verify",
+}
+_SUBMODULES = ("experiments", "families", "linalg", "plot")
+
+__all__ = [*_HOMES, *_SUBMODULES]
+
+if not _TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name in _SUBMODULES:
+            return _import_module(f"{__name__}.{name}")
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        value = globals()[name] = getattr(_import_module(f"{__name__}.{_HOMES[name]}"), name)
+        return value
+
+    def __dir__() -> list[str]:
+        return sorted(__all__)

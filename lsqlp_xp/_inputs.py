@@ -36,6 +36,15 @@ def as_arrays(named: Mapping[str, Any], weak: Collection[str] = ()) -> dict[str,
     return converted
 
 
+def as_array_like(name: str, value: Any, like: Array) -> Array:
+    """One more argument, in the namespace and dtype of `like` and on its device."""
+    if not _is_foreign(like) and _is_foreign(value):
+        raise TypeError(f"the problem holds NumPy arrays, but {name} comes from another library; convert one")
+    sample = namespace(like).zeros((), dtype=like.dtype, device=device_of(like))
+    array = as_arrays({"the problem": sample, name: value}, weak=(name,))[name]
+    return namespace(like).astype(array, like.dtype, copy=False)
+
+
 def widest_float(array: Array) -> Any:
     """float64, or float32 on a device without it."""
     xp = namespace(array)

@@ -15,21 +15,22 @@ class Tolerances(NamedTuple):
     loose: float  # the most that any residual may be; the `tol` option
     absolute: float  # between those two, a constraint may be missed by this much, in the user's units
     margin: float  # share of that allowance by which a proof of infeasibility must clear it
-    dependent: float  # an equality this close to the span of the earlier ones adds nothing to them
-    # For the iterations. These follow the precision of the arithmetic.
+    # For the iterations. These follow it too, so that rounded copies of a row count as one row, except in
+    # a second try, where they follow the precision of the arithmetic.
     eps: float  # the spacing of floats at 1
     noise: float  # times a componentwise error bound: what a refined quantity cannot tell from zero
     floor: float  # times a norm: what two rounds of refinement leave where that bound is itself zero
     tie: float  # slacks this small beside the point count as zero, and the largest pivot among them wins
     slope: float  # multipliers this small beside the gradient count as zero, until they are refined
     pivot: float  # a constraint this nearly parallel to the direction does not block it
+    dependent: float  # a row this close to the span of the working set stays out of it until it blocks
     drift: float  # the factor is rebuilt when its directions leave the working set by this much
     preference: float  # bias towards the lower index, so that rounding does not decide exact ties
 
 
 _CHECK = {
-    64: {"exact": 1e-12, "loose": 1e-9, "absolute": 1e-7, "margin": 0.25, "dependent": 1e-10},
-    32: {"exact": 4e-6, "loose": 2e-5, "absolute": 1e-4, "margin": 0.25, "dependent": 4e-6},
+    64: {"exact": 1e-12, "loose": 1e-9, "absolute": 1e-7, "margin": 0.25},
+    32: {"exact": 4e-6, "loose": 2e-5, "absolute": 1e-4, "margin": 0.25},
 }
 _ITERATION = {
     64: {
@@ -39,6 +40,7 @@ _ITERATION = {
         "tie": 1e-12,
         "slope": 1e-11,
         "pivot": 1e-10,
+        "dependent": 1e-7,
         "drift": 1e-9,
         "preference": 1e-9,
     },
@@ -49,6 +51,7 @@ _ITERATION = {
         "tie": 1e-6,
         "slope": 4e-6,
         "pivot": 2e-5,
+        "dependent": 1e-4,
         "drift": 1e-4,
         "preference": 1e-5,
     },
@@ -56,8 +59,8 @@ _ITERATION = {
 
 
 @lru_cache(maxsize=32)
-def tolerances_for(data_bits: int, arithmetic_bits: int, tol: float | None = None) -> Tolerances:
-    tolerances = Tolerances(**_CHECK[data_bits], **_ITERATION[arithmetic_bits])
+def tolerances_for(data_bits: int, iteration_bits: int, tol: float | None = None) -> Tolerances:
+    tolerances = Tolerances(**_CHECK[data_bits], **_ITERATION[iteration_bits])
     if tol is None:
         return tolerances
     absolute = tolerances.absolute * tol / tolerances.loose

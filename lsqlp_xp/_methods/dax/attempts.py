@@ -1,0 +1,105 @@
+"""Run the iteration until its answer passes the check: quick passes, then careful ones, then remedies."""
+
+import time
+from functools import partial
+
+from ... import _batch
+from ..._certificate import allowance, holds, is_claim
+from ..._model import Answer, Model, Settings, Start, values_at
+from ..._ops import Array, full, namespace, positions, select
+from ..._status import INFEASIBLE, LIMIT, NUMERICAL, RUNNING
+from .iteration import step
+from .start import begin, rebuild
+from .state import DRIFTED, Data, Rules, State, by_constraint, in_phase1, sizes_of, slots_of
+
+# Shares of their allowance by which the rows are widened in the attempts after the first. This settles data
+# that are inconsistent by too little for a proof, and points that rounding keeps off their constraints.
+WIDENINGS = (0.0, 1e-3, 3e-2, 0.6)
+MAX_REBUILDS = 40
+
+
+def pass_budget(n: int, m: int, careful: bool) -> int:
+    """Passes between rebuilds; far more than a sound run takes, so that only one lost in rounding is cut."""
+    return (4 if careful else 30) * (n + m) + 100
+
+
+def elements(n: int, m: int) -> int:
+    return 3 * n * n + 3 * m * n + 30 * (n + m)
+
+
+def solve_by(rules: Rules, model: Model, settings: Settings, start: Start | None) -> Answer:
+    """Dax's method under `rules`. Every claim in the answer has passed its check."""
+    xp, tolerances = namespace(model.c), settings.tolerances
+    index = xp.astype(positions(model.c, model.n + model.m), model.c.dtype)
+    preference = (1.0 - tolerances.preference * index)[None, :]
+    data = Data(model, sizes_of(model.A), preference, tolerances, settings.maxiter, rules)
+
+    state = begin(data, start or cold_start(model), settings.deadline)
+    state = _iterate(data, state, settings, careful=False)
+    settings = settings._replace(watch=None)
+    state = _batch.revise(state.status != LIMIT, partial(_finish, settings, None), data, state)
+    for widening in WIDENINGS:
+        state = _batch.revise(state.status == NUMERICAL, partial(_finish, settings, widening), data, state)
+    return _answer(state)
+
+
+def cold_start(model: Model) -> Start:
+    """The point within the variables' bounds that is nearest to the origin."""
+    xp = namespace(model.c)
+    lower, upper = model.lower[:, : model.n], model.upper[:, : model.n]
+    x = xp.where(lower > 0, lower, xp.where(upper < 0, upper, 0.0))
+    return Start(x, full(x, model.lower.shape, 0.0))
+
+
+def _finish(settings: Settings, widening: float | None, data: Data, state: State) -> State:
+    """Careful passes and the check. Given a `widening`, they start from a fresh factor."""
+    xp, model = namespace(state.x), data.model
+    negligible = abs(state.x) <= data.tolerances.noise * state.reach[:, None]
+    state = state._replace(x=xp.where(negligible, 0.0, state.x), status=0 * state.status + RUNNING)
+    if widening is not None:
+        data = data._replace(model=_widened(data, state.x, widening))
+        state = rebuild(data, state, settings.deadline)
+    state = _iterate(data, state, settings, careful=True)
+    refuted = is_claim(state.status) & ~holds(model, _answer(state), data.tolerances)
+    return state._replace(status=xp.where(refuted, NUMERICAL, state.status))
+
+
+def _widened(data: Data, x: Array, share: float) -> Model:
+    xp, model = namespace(x), data.model
+    width = share * allowance(values_at(abs(model.A), abs(x)), model.units, data.tolerances)
+    width = xp.where(positions(x, model.n + model.m) >= model.n, width, 0.0)
+    return model._replace(lower=model.lower - width, upper=model.upper + width)
+
+
+def _iterate(data: Data, state: State, settings: Settings, careful: bool) -> State:
+    """Passes until each problem has a claim, is at a limit that the user set, or is in trouble."""
+    xp, watch, solver = namespace(state.x), settings.watch, data.rules.bounded_solver
+
+    def one_pass(data: Data, state: State) -> State:
+        state = step(data, state, careful)
+        return solver(data, state) if solver and not careful else state
+
+    def observe(data: Data, state: State) -> None:
+        if watch:
+            watch(state.x, state.nit, 2 - xp.astype(in_phase1(state), state.nit.dtype))
+
+    budget = pass_budget(data.model.n, data.model.m, careful)
+    for _ in range(MAX_REBUILDS):
+        state = _batch.run(one_pass, data, state, budget, settings.deadline, observe if watch else None)
+        drifted = state.status == DRIFTED
+        if not bool(xp.any(drifted)):
+            break
+        state = _batch.revise(drifted, partial(rebuild, deadline=settings.deadline), data, state)
+    unfinished = (state.status < 0) | (state.status == LIMIT)
+    if settings.deadline is not None and time.monotonic() >= settings.deadline:
+        return state._replace(status=xp.where(unfinished, LIMIT, state.status))
+    status = xp.where(unfinished, NUMERICAL, state.status)
+    return state._replace(status=xp.where(unfinished & (state.nit >= data.maxiter), LIMIT, status))
+
+
+def _answer(state: State) -> Answer:
+    xp = namespace(state.x)
+    prices = xp.where(state.signs * state.prices < 0, 0.0, state.prices)
+    duals = by_constraint(state, slots_of(state), prices)
+    duals = select(state.status == INFEASIBLE, duals + state.violated, duals)
+    return Answer(state.status, state.x, duals, state.direction, state.nit, state.counts._asdict())

@@ -1,0 +1,64 @@
+"""Step 3, the line search."""
+
+import math
+from typing import NamedTuple
+
+from ..._ops import Array, divide, dot, namespace, needed, pick, select
+from .state import Data, State
+
+# Phase 1 goes this many times as far as would mend the violations in the least-squares sense. Passing them
+# leaves the point inside, with fewer constraints to drop later.
+OVERSHOOT = 2.0
+
+
+class Block(NamedTuple):
+    """Each (B,)."""
+
+    step: Array  # inf if nothing stops the direction
+    blocked: Array  # whether a constraint ends the step
+    constraint: Array
+    side: Array
+    stalled: Array  # whether that constraint is active already
+
+
+def line_search(data: Data, state: State, rates: Array, phase1: Array, tie: Array, pivot: Array) -> Block:
+    """The longest step that keeps the satisfied constraints so; among ties, the largest pivot blocks.
+
+    Slacks within `tie` count as zero, and rates within `pivot` too.
+    """
+    xp, model = namespace(rates), data.model
+    falling, speed = rates < 0, abs(rates)
+    room = xp.where(falling, state.values - model.lower, model.upper - state.values)
+    moving = (speed > pivot) & (state.sides == 0)
+    mending = None
+    if needed(phase1):
+        progress = state.violated * rates
+        mending = _mending_step(data, state, xp.where(moving & (progress > 0), progress, 0.0))
+        moving = moving & (progress >= 0)
+    room = xp.where(moving, room, math.inf)
+    limit = xp.min((room + tie) / speed, axis=1)
+    limit = xp.where(limit > 0, limit, 0.0)
+    # Section 5 needs the most violated of all the active constraints, however small its rate.
+    candidate = room / speed <= limit[:, None]
+    if needed(state.bounded):
+        active = room <= tie
+        candidate = select(state.bounded & xp.any(active, axis=1), active, candidate)
+    constraint = xp.argmax(xp.where(candidate, speed * (data.preference / data.sizes), 0.0), axis=1)
+
+    own_room, own_rate = pick(room, constraint), pick(rates, constraint)
+    step = xp.where(limit < math.inf, xp.where(own_room > 0, own_room / abs(own_rate), 0.0), math.inf)
+    stalled = own_room <= pick(tie, constraint)
+    step = xp.where(stalled & state.bounded, 0.0, step)
+    blocked = step < math.inf
+    if mending is not None:
+        blocked = blocked & ~(phase1 & (mending < step))
+        step = xp.where(phase1 & ~blocked, mending, step)
+    return Block(step, blocked, constraint, -xp.sign(own_rate), stalled & blocked)
+
+
+def _mending_step(data: Data, state: State, progress: Array) -> Array:
+    """A step past at least one violated constraint, or inf if none is getting better."""
+    xp, model = namespace(progress), data.model
+    gap = xp.where(state.violated > 0, model.lower - state.values, state.values - model.upper)
+    gap = xp.where(progress > 0, gap, 0.0)
+    return divide(OVERSHOOT * dot(gap, progress), dot(progress, progress), otherwise=math.inf)

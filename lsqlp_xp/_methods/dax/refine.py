@@ -1,0 +1,66 @@
+"""Iterative refinement against the data, with a bound on each entry's error.
+
+The quick passes judge by norms, so they cannot tell a tiny cost or slack from rounding in a large one.
+The careful passes that end every solve use these instead, and zero exactly what is only rounding.
+"""
+
+from ..._certificate import allowance
+from ..._linalg import factor as qr
+from ..._model import combination, values_at
+from ..._ops import Array, largest, matvec, namespace, norm, select, vecmat
+from .state import Data, State, by_constraint, by_slot, slots_of
+
+_ROUNDS = 2
+
+
+def refined_point(data: Data, state: State) -> tuple[Array, Array]:
+    """x exactly on the working set, and by how much each constraint may be violated through rounding."""
+    xp, model, tolerances = namespace(state.x), data.model, data.tolerances
+    targets = xp.where(state.sides == 0, 0.0, xp.where(state.sides > 0, model.lower, model.upper))
+    x, error = _onto_working_set(data, state, state.x, targets, state.reach)
+    lower, upper = model.lower[:, : model.n], model.upper[:, : model.n]
+    x = xp.where((x < lower) & (x >= lower - error), lower, x)
+    x = xp.where((x > upper) & (x <= upper + error), upper, x)
+    magnitudes = abs(model.A)
+    allowed = tolerances.margin * allowance(values_at(magnitudes, abs(x)), model.units, tolerances)
+    return x, xp.minimum(values_at(magnitudes, error), allowed)
+
+
+def refined_direction(data: Data, state: State, direction: Array) -> tuple[Array, Array]:
+    """The direction exactly along the working set, and the rounding in each constraint's rate."""
+    xp = namespace(direction)
+    length = largest(direction)
+    direction = xp.where(abs(direction) <= data.tolerances.noise * length[:, None], 0.0, direction)
+    direction, error = _onto_working_set(data, state, direction, 0.0 * state.sides, length)
+    magnitudes = abs(data.model.A)
+    allowed = data.tolerances.margin * data.tolerances.exact * values_at(magnitudes, abs(direction))
+    return direction, xp.minimum(values_at(magnitudes, error), allowed)
+
+
+def refined_prices(data: Data, state: State, gradient: Array, phase1: Array) -> Array:
+    """The gradient's coordinates, with zeros for those that are only rounding."""
+    xp, model, factor, tolerances = namespace(gradient), data.model, state.factor, data.tolerances
+    slots = slots_of(state)
+    prices = qr.coordinates(factor, gradient)
+    for _ in range(_ROUNDS):
+        unexplained = gradient - combination(model.A, by_constraint(state, slots, prices))
+        prices = xp.where(factor.used, prices, 0.0) + qr.coordinates(factor, unexplained)
+    weights = abs(by_constraint(state, slots, prices)) + abs(state.violated)
+    terms = combination(abs(model.A), weights) + select(phase1, 0.0, abs(model.c))
+    error = tolerances.noise * matvec(abs(factor.rows), terms)
+    error = error + tolerances.floor * largest(terms)[:, None] * norm(factor.rows)
+    return xp.where(abs(prices) <= error, 0.0, prices)
+
+
+def _onto_working_set(
+    data: Data, state: State, vector: Array, targets: Array, size: Array
+) -> tuple[Array, Array]:
+    """The nearest vector whose values on the working set are `targets`, and its entries' error bounds."""
+    xp, model, rows, tolerances = namespace(vector), data.model, state.factor.rows, data.tolerances
+    for _ in range(_ROUNDS):
+        vector = vector + vecmat(by_slot(state, targets - values_at(model.A, vector)), rows)
+    terms = by_slot(state, values_at(abs(model.A), abs(vector)))
+    error = tolerances.noise * (abs(vector) + vecmat(terms, abs(rows))) + tolerances.floor * size[:, None]
+    vector = xp.where(abs(vector) <= error, 0.0, vector)
+    at_bound = state.sides[:, : model.n] != 0
+    return xp.where(at_bound, targets[:, : model.n], vector), xp.where(at_bound, 0.0, error)

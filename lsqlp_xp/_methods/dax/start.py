@@ -1,0 +1,81 @@
+"""Factor a working set and move the point onto it: the cold start, the warm start and the rebuild."""
+
+import time
+
+from ..._linalg import factor as qr
+from ..._model import Start, normal_of, values_at
+from ..._ops import Array, dot, full, integers, largest, namespace, norm, one_hot, pick, positions, tally
+from ..._status import RUNNING
+from .state import Counts, Data, State, admit
+
+
+def begin(data: Data, start: Start, deadline: float | None) -> State:
+    """The state at `start`, with every equality and as many of its other constraints as are independent."""
+    model = data.model
+    xp, n, batch = namespace(model.c), model.n, model.c.shape[0]
+    equality = model.lower == model.upper
+    sides = xp.where(equality, 1.0, start.sides)
+    targets = xp.where(sides > 0, model.lower, model.upper)
+    sides = xp.where(xp.isfinite(targets), sides, 0.0)
+
+    # Unit normals are factored already, so the bounds go in at no cost.
+    at_bound = sides[:, :n] != 0
+    x = xp.where(at_bound, targets[:, :n], start.x)
+    zero, zeros = integers(x, 0), full(x, (batch, n), 0.0)
+    state = State(
+        status=integers(x, RUNNING),
+        nit=zero,
+        counts=Counts(zero, zero, zero, zero),
+        x=x,
+        values=targets,
+        violated=0.0 * sides,
+        reach=largest(x),
+        factor=qr.empty_factor(x, batch, n)._replace(used=at_bound),
+        sides=xp.concat([sides[:, :n], 0.0 * sides[:, n:]], axis=1),
+        member=zero[:, None] + positions(x, n),
+        signs=xp.where(equality[:, :n], 0.0, sides[:, :n]),
+        stalls=zero,
+        bounded=zero != 0,
+        y=zeros,
+        prices=zeros,
+        direction=zeros,
+    )
+    urgency = xp.where(positions(x, n + model.m) >= n, abs(sides) + xp.astype(equality, x.dtype), 0.0)
+    for _ in range(int(xp.max(xp.count_nonzero(urgency, axis=1)))):
+        if deadline is not None and time.monotonic() >= deadline:
+            break
+        row = xp.argmax(urgency, axis=1)
+        state = _take_in(data, state, row, pick(sides, row), pick(targets, row), pick(urgency, row) > 0)
+        urgency = xp.where(one_hot(row, n + model.m), 0.0, urgency)
+
+    reach = xp.maximum(state.reach, largest(state.x))
+    state = state._replace(values=values_at(model.A, state.x), reach=reach)
+    return flag_violations(data, state, data.tolerances.tie * reach[:, None] * data.sizes)
+
+
+def rebuild(data: Data, state: State, deadline: float | None) -> State:
+    """Factor the same working set afresh."""
+    fresh = begin(data, Start(state.x, state.sides), deadline)
+    counts = state.counts._replace(rebuilds=tally(state.counts.rebuilds, fresh.status == RUNNING))
+    reach = namespace(state.x).maximum(state.reach, fresh.reach)
+    return fresh._replace(nit=state.nit, counts=counts, reach=reach)
+
+
+def flag_violations(data: Data, state: State, tie: Array) -> State:
+    xp, model = namespace(state.x), data.model
+    below = xp.astype(state.values < model.lower - tie, state.x.dtype)
+    above = xp.astype(state.values > model.upper + tie, state.x.dtype)
+    return state._replace(violated=xp.where(state.sides == 0, below - above, 0.0))
+
+
+def _take_in(data: Data, state: State, row: Array, side: Array, target: Array, where: Array) -> State:
+    """Section 6's rank rule: a dependent row stays out. If x then violates it, phase 1 sees to that."""
+    xp, tolerances = namespace(state.x), data.tolerances
+    normal = normal_of(data.model.A, row)
+    coordinates = qr.coordinates(state.factor, normal)
+    threshold = pick(data.sizes, row) * (tolerances.dependent + tolerances.noise * largest(coordinates))
+    where = where & (norm(qr.free_part(state.factor, coordinates)) > threshold)
+    state, here = admit(data.model, state, row, side, coordinates, where)
+    own_row = pick(state.factor.rows, xp.argmax(xp.astype(here, xp.int8), axis=1))
+    shortfall = xp.where(where, target - dot(normal, state.x), 0.0)
+    return state._replace(x=state.x + shortfall[:, None] * own_row)

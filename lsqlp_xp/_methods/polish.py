@@ -1,0 +1,28 @@
+"""Finish exactly from the active set that another method found."""
+
+from .. import _batch
+from .._certificate import holds
+from .._model import Answer, Model, Settings, Start
+from .._ops import Array, integers, namespace
+from .._status import LIMIT
+from . import auto
+
+
+def polish(model: Model, settings: Settings, answer: Answer, sides: Array) -> Answer:
+    """Keep the claims that pass their check, and solve the rest from `answer.x` and the active set `sides`.
+
+    A problem at a limit is left there. counts["polish"] is the number of further steps: it is zero where
+    `sides` was right, so that only the point and the multipliers had to be refined.
+    """
+    xp = namespace(answer.x)
+    answer = answer._replace(counts={**answer.counts, "polish": integers(answer.x, 0)})
+
+    def finish(data: tuple[Model, Array], answer: Answer) -> Answer:
+        model, sides = data
+        start = Start(xp.where(xp.isfinite(answer.x), answer.x, 0.0), sides)
+        exact = auto.solve(model, settings._replace(watch=None), start)
+        steps = exact.nit + exact.counts["minor"]
+        return exact._replace(nit=answer.nit, counts={**answer.counts, "polish": steps})
+
+    unproved = (answer.status != LIMIT) & ~holds(model, answer, settings.tolerances)
+    return _batch.revise(unproved, finish, (model, sides), answer)
