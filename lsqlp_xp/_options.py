@@ -26,7 +26,9 @@ def flag(default: bool) -> Option:
 def number(default: float | None, accepts: Callable[[float], bool], expected: str) -> Option:
     return Option(
         default,
-        lambda value: isinstance(value, numbers.Real) and not isinstance(value, bool) and accepts(value),
+        lambda value: (
+            isinstance(value, numbers.Real) and not isinstance(value, bool) and accepts(float(value))
+        ),
         expected,
     )
 

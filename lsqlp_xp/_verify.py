@@ -92,7 +92,7 @@ def verify(problem: Problem, result: Result, *, tol: float | None = None) -> Ver
 
 
 def _with_headroom(tolerances: Tolerances) -> Tolerances:
-    """Twice the solver's own allowance, so that rounding its answer or summing in another order cannot fail it."""
+    """Twice the solver's allowance, so that rounding the answer or reordering a sum cannot fail it."""
     return tolerances._replace(
         exact=2 * tolerances.exact,
         loose=2 * tolerances.loose,
