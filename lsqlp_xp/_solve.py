@@ -3,7 +3,8 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from ._array_engine import Iterate, solve_arrays
+from . import _engines
+from ._array_engine import Iterate
 from ._problem import Problem
 from ._request import make_request
 from ._result import Result, build_result
@@ -70,4 +71,5 @@ def solve(
     if engine not in ("auto", "array", "fused"):
         raise ValueError(f"engine must be 'auto', 'array' or 'fused', not {engine!r}")
     request = make_request(problem.to(device), method, options, x0, warm_start, callback, threads, progress)
-    return build_result(solve_arrays(request), method, "array")
+    arrays, engine = _engines.run(request, engine)
+    return build_result(arrays, method, engine)
