@@ -1,0 +1,71 @@
+"""Single problems that are hard for a known reason."""
+
+import numpy as np
+
+from .._problem import Problem
+from .._tolerances import NO_BOUND
+from ._blocks import require_count
+
+
+def hilbert(m: int = 12, *, device: str | None = None) -> Problem:
+    """Example 3 of Übi, *An Approximate Solution to Linear and Quadratic Programming Problems*.
+
+    Maximise ``c @ x`` subject to ``A @ x <= b`` and ``x >= 0``, where ``A[i, j] = 1 / (i + j)`` counting
+    from 1, b holds the row sums and ``c = b + A[0]``. In exact arithmetic the solution is ``x = 1``; the
+    matrix is so ill-conditioned that rounding the data moves it.
+
+    Parameters
+    ----------
+    m : int
+        The number of variables, and of rows.
+    device : str, optional
+        ``"cpu"``, ``"cuda"``, ``"cuda:1"`` or ``"auto"``. By default, NumPy arrays.
+
+    Returns
+    -------
+    Problem
+        One problem, with no batch axis.
+
+    Examples
+    --------
+    >>> import lsqlp_xp as lx
+    >>> lx.solve(lx.families.hilbert(3)).x.round(6)
+    array([1., 1., 1.])
+    """
+    require_count("m", m, 1)
+    index = np.arange(1, m + 1)
+    A = 1 / (index[:, None] + index)
+    b = A.sum(axis=1)
+    return Problem(b + A[0], A, row_upper=b, lower=0, maximize=True).to(device)
+
+
+def klee_minty(n: int = 10, *, device: str | None = None) -> Problem:
+    """The Klee-Minty cube, all of whose ``2**n`` vertices the simplex method visits under Dantzig's rule.
+
+    Counting from 1, maximise the sum of ``2**(n - j) * x[j]`` subject to ``x >= 0`` and, for each i,
+    ``x[i] + sum(2**(i - j + 1) * x[j] for j < i) <= 5**i``. The optimum is ``5**n``.
+
+    Parameters
+    ----------
+    n : int
+        The number of variables, and of rows; at most 28.
+    device : str, optional
+        ``"cpu"``, ``"cuda"``, ``"cuda:1"`` or ``"auto"``. By default, NumPy arrays.
+
+    Returns
+    -------
+    Problem
+        One problem, with no batch axis.
+
+    Examples
+    --------
+    >>> import lsqlp_xp as lx
+    >>> round(lx.solve(lx.families.klee_minty(4)).fun)
+    625
+    """
+    require_count("n", n, 1)
+    if n * np.log(5) >= np.log(NO_BOUND):
+        raise ValueError(f"n must be at most 28, not {n}: a right-hand side of 1e20 or more means no bound")
+    index = np.arange(1, n + 1)
+    A = np.tril(2.0 ** (index[:, None] - index + 1), -1) + np.eye(n)
+    return Problem(2.0 ** (n - index), A, row_upper=5.0**index, lower=0, maximize=True).to(device)
