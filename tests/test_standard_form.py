@@ -36,7 +36,8 @@ def test_the_standard_form_has_the_same_answers(backend):
     sides = backend.numpy(sf.sides_of(form, p > 1e-9))
     fixed = backend.numpy(model.lower == model.upper)
     assert np.all((np.abs(duals) < 1e-9) | (np.sign(duals) == sides) | fixed | ~solved[:, None])
-    excess = optimality_excess(model_for(problem), x.round(12), duals.round(12), tolerances_for(32, 32))
+    with np.errstate(all="ignore"):
+        excess = optimality_excess(model_for(problem), x.round(12), duals.round(12), tolerances_for(32, 32))
     assert np.all(np.array(excess)[:, solved] <= 1)
 
 
