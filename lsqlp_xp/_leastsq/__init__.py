@@ -1,0 +1,1 @@
+"""Least squares under bounds, and least distance, on flat chunks of problems."""
