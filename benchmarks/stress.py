@@ -1,0 +1,59 @@
+"""Solve the stress problems of tests/stress.py, and count wrong and undecided answers by kind.
+
+python benchmarks/stress.py --problems 1000000 --engine fused
+"""
+
+import argparse
+import sys
+from pathlib import Path
+
+import numpy as np
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+
+from stress import FLOAT32_KINDS, KINDS, in_float32, judge
+
+import lsqlp_xp as lx
+
+
+def run_kind(name, count, arguments):
+    """The (seed, index) of each wrong answer, and of each undecided one."""
+    failures = [], []
+    for seed, start in enumerate(range(0, count, arguments.batch), arguments.seed):
+        problem, *truth = KINDS[name](arguments.batch, seed)
+        kept = slice(min(arguments.batch, count - start))
+        problem = in_float32(problem[kept]) if arguments.dtype == "float32" else problem[kept]
+        result = lx.solve(problem, arguments.method, engine=arguments.engine)
+        masks = judge(result.status, result.fun, *(array[kept] for array in truth))
+        for found, mask in zip(failures, masks, strict=True):
+            found.extend((seed, int(index)) for index in np.flatnonzero(mask))
+    return failures
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("kinds", nargs="*", metavar="KIND", help=f"default: all of {', '.join(KINDS)}")
+    parser.add_argument("--problems", type=int, default=100_000, help="in all, shared among the kinds")
+    parser.add_argument("--batch", type=int, default=250, help="problems for each seed, and so each size")
+    parser.add_argument("--seed", type=int, default=0, help="the first seed")
+    parser.add_argument("--method", default="auto")
+    parser.add_argument("--engine", default="auto", choices=["auto", "array", "fused"])
+    parser.add_argument("--dtype", default="float64", choices=["float64", "float32"])
+    arguments = parser.parse_args()
+    if unknown := set(arguments.kinds) - set(KINDS):
+        parser.error(f"unknown kinds: {', '.join(sorted(unknown))}")
+    names = arguments.kinds or (FLOAT32_KINDS if arguments.dtype == "float32" else list(KINDS))
+    count, all_wrong, all_undecided = -(-arguments.problems // len(names)), 0, 0
+    print(f"{'kind':30} {'problems':>9} {'wrong':>7} {'undecided':>9}  first failures as (seed, index)")
+    for name in names:
+        wrong, undecided = run_kind(name, count, arguments)
+        examples = " ".join(map(str, (wrong + undecided)[:3]))
+        print(f"{name:30} {count:9,} {len(wrong):7,} {len(undecided):9,}  {examples}", flush=True)
+        all_wrong, all_undecided = all_wrong + len(wrong), all_undecided + len(undecided)
+    total = count * len(names)
+    print(f"{'all':30} {total:9,} {all_wrong:7,} {all_undecided:9,}")
+    return int(all_wrong > 0 or all_undecided > total / 10_000)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
