@@ -1,0 +1,110 @@
+"""A quick sample of the stress problems, and what must not change an answer."""
+
+from itertools import count, islice
+
+import numpy as np
+import pytest
+from conftest import strict_backend
+from planted import exact_factors
+from rational import solve_exactly
+from stress import FLOAT32_KINDS, KINDS, in_float32, judge
+
+import lsqlp_xp as lx
+
+PROPERTY_KINDS = ["ordinary", "degenerate", "dependent_equalities", "scaled_degenerate", "one_tiny_cost"]
+
+
+@pytest.fixture(params=["array", "fused"])
+def engine(request):
+    if request.param == "fused":
+        pytest.importorskip("numba", reason="the fused engine needs Numba")
+    return request.param
+
+
+def assert_right(status, fun, truth):
+    wrong, undecided = judge(status, fun, *truth)
+    assert not wrong.any(), f"wrong at {np.flatnonzero(wrong)}"
+    assert not undecided.any(), f"undecided at {np.flatnonzero(undecided)}"
+
+
+def assert_solves(problem, truth, engine):
+    result = lx.solve(problem, engine=engine)
+    assert_right(result.status, result.fun, truth)
+    assert result.fun.dtype == problem.c.dtype
+    assert lx.verify(problem, result)
+
+
+def with_rows(problem, rows, factors=1.0):
+    """The chosen rows times nonzero factors (B, len(rows))."""
+    factors = np.broadcast_to(factors, (len(problem), len(rows)))
+    bounds = problem.row_lower[:, rows] * factors, problem.row_upper[:, rows] * factors
+    return lx.Problem(
+        problem.c,
+        problem.A[:, rows] * factors[:, :, None],
+        np.minimum(*bounds),
+        np.maximum(*bounds),
+        problem.lower,
+        problem.upper,
+        problem.offset,
+        problem.maximize,
+    )
+
+
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if not kind.endswith("_to_rounding")])
+def test_the_truth_agrees_with_exact_arithmetic(kind):
+    samples = (KINDS[kind](6, seed) for seed in count())
+    for problem, *truth in islice((s for s in samples if 2 <= s[0].n <= 6 and s[0].m <= 14), 2):
+        assert_right(*map(np.array, zip(*map(solve_exactly, problem), strict=True)), truth)
+
+
+def test_the_judge_tells_wrong_from_undecided():
+    status, fun = np.array([0, 0, 3, 4, 2]), np.array([1e-9, 1.0000001e-9, -np.inf, 1e-9, np.inf])
+    wrong, undecided = judge(status, fun, np.array([0, 0, 0, 0, 2]), np.array([1e-9] * 4 + [np.inf]))
+    assert wrong.tolist() == [False, True, True, False, False]
+    assert undecided.tolist() == [False, False, False, True, False]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_sample(kind, engine):
+    for seed in range(3):
+        problem, *truth = KINDS[kind](24, seed)
+        assert_solves(problem, truth, engine)
+
+
+@pytest.mark.parametrize("kind", FLOAT32_KINDS)
+def test_a_sample_in_float32(kind, engine):
+    problem, *truth = KINDS[kind](24, 3)
+    assert_solves(in_float32(problem), truth, engine)
+
+
+@pytest.mark.parametrize("kind", FLOAT32_KINDS)
+def test_a_sample_on_a_device_without_float64(kind):
+    backend = strict_backend("no_float64")
+    problem, *truth = next(s for s in (KINDS[kind](16, seed) for seed in count()) if 3 <= s[0].n <= 8)
+    result = lx.solve(backend.problem(in_float32(problem)))
+    assert_right(backend.numpy(result.status), backend.numpy(result.fun), truth)
+
+
+@pytest.mark.parametrize("change", ["permute", "rescale", "duplicate"])
+@pytest.mark.parametrize("kind", PROPERTY_KINDS)
+def test_changing_the_rows_changes_nothing(kind, change, engine):
+    problem, *truth = KINDS[kind](24, 4)
+    rng, rows, factors = np.random.default_rng(0), np.arange(problem.m), 1.0
+    if change == "rescale":
+        shape = problem.row_lower.shape
+        factors = exact_factors(rng, shape, -3, 3) * rng.choice([-1, 1], shape)
+    else:
+        rows = rng.permutation(np.repeat(rows, rng.integers(1, 4, problem.m) if change == "duplicate" else 1))
+    assert_solves(with_rows(problem, rows, factors), truth, engine)
+
+
+@pytest.mark.parametrize("kind", PROPERTY_KINDS)
+def test_a_problems_place_in_its_batch_changes_nothing(kind, engine):
+    problem = KINDS[kind](37, 5)[0]
+    order = np.random.default_rng(0).permutation(37)[:21]
+    whole, moved = lx.solve(problem, engine=engine), lx.solve(problem[order], engine=engine)
+    alone = lx.solve(problem[order[0]], engine=engine)
+    assert_right(moved.status, moved.fun, (whole.status[order], whole.fun[order]))
+    assert (alone.status, alone.fun) == (moved.status[0], pytest.approx(moved.fun[0], rel=1e-8))
+    for x, expected in ((moved.x, whole.x[order]), (alone.x, moved.x[0])):
+        np.testing.assert_allclose(x, expected, rtol=1e-7, atol=1e-9)
