@@ -7,14 +7,16 @@ from typing import NamedTuple
 import array_api_compat
 import numpy as np
 
-from ._devices import computing_on
-from ._inputs import without_repeats
+from ._devices import computing_on, is_lazy, without_repeats
+from ._memory import free_bytes, is_out_of_memory
 from ._ops import Array, device_of, namespace
 from ._progress import progress_bar
 
 # On a CPU, larger chunks fall out of the cache and smaller ones pay more for each array call.
 _HOST_CHUNK_BYTES = 24 << 20
 _HOST_CHUNK_PROBLEMS = 4096
+# A GPU wants as many problems as fit. The rest is for temporaries, the results and the pool's fragments.
+_GPU_MEMORY_SHARE = 0.4
 
 
 class Field(NamedTuple):
@@ -55,33 +57,47 @@ def map_chunks(
     """
     like = next(iter(fields.values())).array
     xp, total = namespace(like), math.prod(batch_shape)
-    size = max(1, min(_HOST_CHUNK_PROBLEMS, _HOST_CHUNK_BYTES // (8 * max(elements_each, 1))))
+    if is_lazy(like):
+        raise TypeError("only solve, linprog and verify take Dask arrays; compute these first")
     collected = _Collector(total)
     with computing_on(like), progress_bar(total, progress) as advance:
+        size, start = _chunk_size(like, elements_each), 0
         if total == 0:
-            collected.put(range(0), _shapes_only(function, fields))
-        for start in range(0, total, size):
+            outputs = function(zero_problem(fields), range(1))
+            collected.put(range(0), {name: array[:0, ...] for name, array in outputs.items()})
+        while start < total:
             span = range(start, min(start + size, total))
-            chunk = {name: chunk_of(field, batch_shape, span) for name, field in fields.items()}
-            collected.put(span, function(chunk, span))
+            try:
+                outputs = function({name: chunk_of(f, batch_shape, span) for name, f in fields.items()}, span)
+            except (MemoryError, RuntimeError) as error:
+                if len(span) == 1 or not is_out_of_memory(error):
+                    raise
+                size = len(span) // 2
+                continue
+            collected.put(span, outputs)
             advance(len(span))
+            start = span.stop
         return {
             name: xp.reshape(array, batch_shape + tuple(array.shape[1:]))
             for name, array in collected.whole().items()
         }
 
 
-def _shapes_only(
-    function: Callable[[dict[str, Array], range], dict[str, Array]], fields: Mapping[str, Field]
-) -> dict[str, Array]:
-    """Empty outputs for an empty batch, shaped by a run on one problem of zeros."""
-    zeros = {
-        name: namespace(array).zeros(
-            (1, *array.shape[array.ndim - core_ndim :]), dtype=array.dtype, device=device_of(array)
-        )
-        for name, (array, core_ndim) in fields.items()
-    }
-    return {name: array[:0, ...] for name, array in function(zeros, range(1)).items()}
+def _chunk_size(like: Array, elements_each: int) -> int:
+    each, free = 8 * max(elements_each, 1), free_bytes(like)
+    if free is None:
+        return max(1, min(_HOST_CHUNK_PROBLEMS, _HOST_CHUNK_BYTES // each))
+    return max(1, int(_GPU_MEMORY_SHARE * free) // each)
+
+
+def zero_problem(fields: Mapping[str, Field]) -> dict[str, Array]:
+    """A chunk of one problem of zeros. A run on it gives the outputs' names, shapes and dtypes."""
+    zeros = {}
+    for name, (array, core_ndim) in fields.items():
+        like = array._meta if is_lazy(array) else array
+        shape = (1, *array.shape[array.ndim - core_ndim :])
+        zeros[name] = namespace(like).zeros(shape, dtype=array.dtype, device=device_of(like))
+    return zeros
 
 
 class _Collector:

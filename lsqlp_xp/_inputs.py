@@ -1,16 +1,23 @@
 """Turn what users pass into checked floating-point arrays of one namespace, device and dtype."""
 
 import math
+import sys
 from collections.abc import Collection, Mapping
 from typing import Any
 
 import array_api_compat
 import numpy as np
 
+from ._dask import as_lazy
+from ._devices import device_context, from_host, is_lazy, without_repeats
 from ._ops import Array, Namespace, device_of, namespace
 
 # Elements searched at a time for a bad value, which bounds the memory that the search takes.
 _SEARCH_BLOCK = 1 << 22
+# Up to this size one BLAS call is the quickest test for bad values, and it starts no threads.
+_QUICK_TEST_SIZE = 4096
+_PLAIN = (np.ndarray, float, int, list, tuple, np.generic)
+_FLOAT32, _FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
 
 
 def as_arrays(named: Mapping[str, Any], weak: Collection[str] = ()) -> dict[str, Array]:
@@ -18,56 +25,100 @@ def as_arrays(named: Mapping[str, Any], weak: Collection[str] = ()) -> dict[str,
 
     Lists and integers mean float64, except in the `weak` arguments (bounds), which follow the others.
     """
-    owner = _owner(named)
+    foreign = {
+        name: _checked_foreign(name, value)
+        for name, value in named.items()
+        if not isinstance(value, _PLAIN) and _is_foreign(value)
+    }
     single = _all_single(named, weak)
-    if owner is None:
-        dtype = np.float32 if single else np.float64
-        return {name: _on_host(name, value).astype(dtype, copy=False) for name, value in named.items()}
-    xp, device = namespace(owner), device_of(owner)
+    if not foreign:
+        return _all_on_host(named, _FLOAT32 if single else _FLOAT64)
+    if any(map(is_lazy, foreign.values())):
+        return _all_lazy(named, foreign, _FLOAT32 if single else _FLOAT64)
+    owner = _owner(foreign)
+    xp = namespace(owner)
     dtype = xp.float32 if single else widest_float(owner)
-    converted = {}
-    for name, value in named.items():
-        if not _is_foreign(value):
-            host = _on_host(name, value).astype(np.float32 if dtype == xp.float32 else np.float64)
-            value = xp.asarray(host, device=device)
-        elif xp.isdtype(value.dtype, "complex floating"):
-            raise TypeError(f"{name} must hold real numbers, not {value.dtype}")
-        converted[name] = xp.astype(value, dtype, copy=False)
-    return converted
+    rest = {name: value for name, value in named.items() if name not in foreign}
+    with device_context(owner):
+        for name, host in _all_on_host(rest, _FLOAT32 if dtype == xp.float32 else _FLOAT64).items():
+            foreign[name] = from_host(host, owner)
+        return {name: xp.astype(foreign[name], dtype, copy=False) for name in named}
 
 
 def as_array_like(name: str, value: Any, like: Array) -> Array:
     """One more argument, in the namespace and dtype of `like` and on its device."""
-    if not _is_foreign(like) and _is_foreign(value):
-        raise TypeError(f"the problem holds NumPy arrays, but {name} comes from another library; convert one")
-    sample = namespace(like).zeros((), dtype=like.dtype, device=device_of(like))
-    array = as_arrays({"the problem": sample, name: value}, weak=(name,))[name]
-    return namespace(like).astype(array, like.dtype, copy=False)
+    if not _is_foreign(value) and isinstance(like, np.ndarray):
+        return _all_on_host({name: value}, like.dtype)[name]
+    if isinstance(like, np.ndarray) or (is_lazy(value) and not is_lazy(like)):
+        raise TypeError(f"the problem and {name} come from different array libraries; convert one")
+    xp = namespace(like)
+    with device_context(like):
+        sample = like if is_lazy(like) else xp.zeros((), dtype=like.dtype, device=device_of(like))
+        array = as_arrays({"the problem": sample, name: value}, weak=(name,))[name]
+        return xp.astype(array, like.dtype, copy=False)
 
 
 def widest_float(array: Array) -> Any:
     """float64, or float32 on a device without it."""
     xp = namespace(array)
     if xp is np:
-        return np.dtype(np.float64)
+        return _FLOAT64
     available = xp.__array_namespace_info__().dtypes(device=device_of(array), kind="real floating")
     return xp.float64 if "float64" in available else xp.float32
 
 
 def _is_foreign(value: Any) -> bool:
     """An array of a library other than NumPy."""
-    if isinstance(value, np.ndarray | np.generic | float | int | list | tuple):
-        return False
-    return array_api_compat.is_array_api_obj(value)
+    return not isinstance(value, _PLAIN) and array_api_compat.is_array_api_obj(value)
 
 
-def _owner(named: Mapping[str, Any]) -> Array | None:
+def _checked_foreign(name: str, array: Array) -> Array:
+    if array_api_compat.is_torch_array(array):
+        if array.requires_grad and sys.modules["torch"].is_grad_enabled():
+            raise ValueError(
+                f"{name} requires gradients, but they cannot flow through a solve; pass {name}.detach()"
+            )
+        array = array.detach().to_dense()
+    elif array_api_compat.is_jax_array(array) and isinstance(array, sys.modules["jax"].core.Tracer):
+        raise TypeError(f"{name} is being traced, but a solve cannot run under jax.jit, grad or vmap")
+    elif is_lazy(array) and math.isnan(array.size):
+        raise ValueError(f"{name} has chunks of unknown size; call {name}.compute_chunk_sizes() first")
+    if not namespace(array).isdtype(array.dtype, ("real floating", "integral", "bool")):
+        raise TypeError(f"{name} must hold real numbers, not {array.dtype}")
+    return array
+
+
+def _all_on_host(named: Mapping[str, Any], dtype: np.dtype) -> dict[str, Array]:
+    converted = {}
+    for name, value in named.items():
+        if type(value) is float and dtype is _FLOAT64:
+            value = np.array(value)
+        elif type(value) is not np.ndarray or value.dtype is not dtype:
+            value = _on_host(name, value)
+            if dtype is _FLOAT64:
+                value = value.astype(dtype, copy=False)
+            else:
+                # A bound beyond float32's range rightly becomes infinite.
+                with np.errstate(over="ignore"):
+                    value = value.astype(dtype, copy=False)
+        converted[name] = value
+    return converted
+
+
+def _all_lazy(named: Mapping[str, Any], foreign: Mapping[str, Array], dtype: np.dtype) -> dict[str, Array]:
+    """Dask arrays throughout. Their chunks may be NumPy's or CuPy's, and each task reconciles them."""
+    arrays = _all_on_host({name: value for name, value in named.items() if name not in foreign}, dtype)
+    for name, value in foreign.items():
+        if not (is_lazy(value) or array_api_compat.is_cupy_array(value)):
+            raise TypeError(f"{name} comes from a library that does not mix with Dask arrays; convert it")
+        arrays[name] = value.astype(dtype, copy=False)
+    return {name: arrays[name] if is_lazy(arrays[name]) else as_lazy(arrays[name]) for name in named}
+
+
+def _owner(foreign: Mapping[str, Array]) -> Array:
     """The first array that is not NumPy's: it decides the namespace and the device."""
-    foreign = [(name, value) for name, value in named.items() if _is_foreign(value)]
-    if not foreign:
-        return None
-    first_name, first = foreign[0]
-    for name, value in foreign[1:]:
+    (first_name, first), *others = foreign.items()
+    for name, value in others:
         if namespace(value) is not namespace(first):
             raise TypeError(f"{first_name} and {name} come from different array libraries; convert one")
         if device_of(value) != device_of(first):
@@ -90,7 +141,9 @@ def _all_single(named: Mapping[str, Any], weak: Collection[str]) -> bool:
 
 def _float_bits(value: Any) -> int:
     """The width of an array's floats; 0 for integers, lists and scalars."""
-    if isinstance(value, float | int | list | tuple):
+    if type(value) is np.ndarray:
+        return 8 * value.itemsize if value.dtype.kind == "f" else 0
+    if isinstance(value, (float, int, list, tuple)):
         return 0
     if _is_foreign(value):
         xp = namespace(value)
@@ -123,7 +176,7 @@ def _on_host(name: str, value: Any) -> np.ndarray:
 
 def require_rank(name: str, array: Array, core: str) -> None:
     """`core` names the trailing axes, as in "m, n"."""
-    if array.ndim < len(core.split(",")):
+    if array.ndim < core.count(",") + 1:
         raise ValueError(f"{name} must have shape (..., {core}), not {tuple(array.shape)}")
 
 
@@ -136,6 +189,11 @@ def as_vectors(name: str, array: Array, length: int, meaning: str) -> Array:
             f"{name} must be a scalar or have shape (..., {length}), one entry for each {meaning}, "
             f"not {tuple(array.shape)}"
         )
+    if type(array) is np.ndarray and array.ndim == 0:
+        # The same view as below, for a fraction of the time.
+        vector = np.ndarray((length,), array.dtype, array, 0, (0,))
+        vector.setflags(write=False)
+        return vector
     return namespace(array).broadcast_to(array, (*array.shape[:-1], length))
 
 
@@ -147,7 +205,7 @@ def batch_shape_of(shapes: Mapping[str, tuple[int, ...]]) -> tuple[int, ...]:
         if not shape:
             continue
         try:
-            batch = np.broadcast_shapes(batch, tuple(shape))
+            batch = np.broadcast_shapes(batch, tuple(shape)) if batch and batch != shape else tuple(shape)
         except ValueError:
             raise ValueError(
                 f"{name} has batch shape {tuple(shape)}, which does not broadcast with the batch shape "
@@ -157,20 +215,19 @@ def batch_shape_of(shapes: Mapping[str, tuple[int, ...]]) -> tuple[int, ...]:
     return batch
 
 
-def without_repeats(array: Array, axes: int) -> Array:
-    """Shrink to length 1 those of the first `axes` axes that a NumPy broadcast only repeats."""
-    if not isinstance(array, np.ndarray) or 0 not in array.strides[:axes]:
-        return array
-    return array[tuple(slice(None) if stride else slice(1) for stride in array.strides[:axes])]
-
-
 def require_finite(name: str, array: Array, core_ndim: int) -> None:
-    """Refuse NaN and infinity, naming the first bad entry."""
-    _require(name, array, core_ndim, allow_infinite=False)
+    """Refuse NaN and infinity, naming the first bad entry. Dask's chunks are checked when they are solved."""
+    quick = type(array) is np.ndarray and array.size <= _QUICK_TEST_SIZE
+    if not (quick and math.isfinite(np.vdot(array, array))) and not is_lazy(array):
+        with device_context(array):
+            _require(name, array, core_ndim, allow_infinite=False)
 
 
 def require_no_nan(name: str, array: Array, core_ndim: int) -> None:
-    _require(name, array, core_ndim, allow_infinite=True)
+    quick = type(array) is np.ndarray and array.size <= _QUICK_TEST_SIZE
+    if not (quick and not math.isnan(np.vdot(array, array))) and not is_lazy(array):
+        with device_context(array):
+            _require(name, array, core_ndim, allow_infinite=True)
 
 
 def _require(name: str, array: Array, core_ndim: int, allow_infinite: bool) -> None:

@@ -8,12 +8,13 @@ import numpy as np
 
 from . import _inputs
 from ._chunks import Field
-from ._devices import move
+from ._devices import device_context, is_lazy, move
 from ._ops import Array, device_of, full, namespace
 
 # How many trailing axes of each field belong to one problem.
 CORE_NDIM = {"c": 1, "A": 2, "row_lower": 1, "row_upper": 1, "lower": 1, "upper": 1, "offset": 0}
 _BOUNDS = ("row_lower", "row_upper", "lower", "upper")
+_WEAK = (*_BOUNDS, "offset")
 
 
 class Problem:
@@ -93,11 +94,13 @@ class Problem:
         }
         if A is not None:
             given["A"] = A
-        arrays = _shaped(_inputs.as_arrays(given, weak=(*_BOUNDS, "offset")))
+        arrays = _shaped(_inputs.as_arrays(given, _WEAK), given)
         m, n = arrays["A"].shape[-2:]
         rows, columns = _names("row_names", row_names, m), _names("column_names", column_names, n)
         _assign(self, arrays, bool(maximize), rows, columns)
         for name, array in arrays.items():
+            if type(given.get(name)) is float and name in _BOUNDS and not math.isnan(given[name]):
+                continue
             check = _inputs.require_no_nan if name in _BOUNDS else _inputs.require_finite
             check(name, array, CORE_NDIM[name])
 
@@ -119,14 +122,19 @@ class Problem:
         """Select along the batch axes, as NumPy would. What the batch shares stays shared."""
         if not self.batch_shape:
             raise IndexError("this Problem is not a batch, so it cannot be indexed")
-        return self._with(
-            {name: _select(field, self.batch_shape, key) for name, field in fields_of(self).items()}
-        )
+        with device_context(self.c):
+            return self._with(
+                {name: _select(field, self.batch_shape, key) for name, field in fields_of(self).items()}
+            )
 
     def __len__(self) -> int:
         if not self.batch_shape:
             raise TypeError("this Problem is not a batch, so it has no length")
         return self.batch_shape[0]
+
+    def __repr__(self) -> str:
+        sense = "maximize" if self.maximize else "minimize"
+        return f"<Problem: {sense}, n={self.n}, m={self.m}, batch_shape={self.batch_shape}, {self.c.dtype}>"
 
     def __bool__(self) -> bool:
         return True
@@ -180,20 +188,20 @@ def _assign(
 def _read_only(array: Array) -> Array:
     if isinstance(array, np.ndarray) and array.flags.writeable:
         array = array.view()
-        array.flags.writeable = False
+        array.setflags(write=False)
     return array
 
 
-def _shaped(arrays: dict[str, Array]) -> dict[str, Array]:
+def _shaped(arrays: dict[str, Array], given: dict[str, Any]) -> dict[str, Array]:
     c = arrays["c"]
     _inputs.require_rank("c", c, "n")
     n = c.shape[-1]
     if "A" not in arrays or tuple(arrays["A"].shape) == (0,):
         for name in ("row_lower", "row_upper"):
-            bounds = arrays[name]
-            if bool(namespace(c).any(namespace(c).isfinite(bounds))):
+            if _has_finite(given[name] if type(given[name]) is float else arrays[name]):
                 raise ValueError(f"{name} is given but A has no rows for it to bound")
-        arrays["A"] = full(c, (0, n), 0.0)
+        with device_context(c):
+            arrays["A"] = full(c, (0, n), 0.0)
     A = arrays["A"]
     _inputs.require_rank("A", A, "m, n")
     if A.shape[-1] != n:
@@ -202,6 +210,14 @@ def _shaped(arrays: dict[str, Array]) -> dict[str, Array]:
         length, meaning = (A.shape[-2], "row of A") if name.startswith("row") else (n, "entry of c")
         arrays[name] = _inputs.as_vectors(name, arrays[name], length, meaning)
     return arrays
+
+
+def _has_finite(bounds: Any) -> bool:
+    if isinstance(bounds, float):
+        return math.isfinite(bounds)
+    xp = namespace(bounds)
+    with device_context(bounds):
+        return 0 not in bounds.shape and bool(xp.any(xp.isfinite(bounds)))
 
 
 def _names(argument: str, names: Sequence[str] | None, count: int) -> tuple[str, ...] | None:
@@ -218,11 +234,16 @@ def _select(field: Field, batch_shape: tuple[int, ...], key: Any) -> Array:
         return array
     core = tuple(array.shape[array.ndim - field.core_ndim :])
     parts = key if isinstance(key, tuple) else (key,)
-    parts = tuple(xp.asarray(p, device=device_of(array)) if isinstance(p, list) and p else p for p in parts)
+    like_numpy = xp is np or is_lazy(array)
+    if not like_numpy:
+        parts = tuple(
+            xp.asarray(part, device=device_of(array)) if isinstance(part, list) and part else part
+            for part in parts
+        )
     if not any(part is Ellipsis for part in parts):
         parts += (Ellipsis,)
     whole = xp.broadcast_to(array, batch_shape + core)
-    if xp is not np and len(parts) == 2 and getattr(parts[0], "ndim", 0) == 1:
+    if not like_numpy and len(parts) == 2 and getattr(parts[0], "ndim", 0) == 1:
         # The standard does not mix index arrays with slices.
         index = xp.nonzero(parts[0])[0] if parts[0].dtype == xp.bool else parts[0]
         return xp.take(whole, index, axis=0)

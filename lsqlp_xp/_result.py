@@ -1,9 +1,11 @@
 """What a solve returns."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any, Self
 
-from ._devices import move
+from ._dask import computed
+from ._devices import device_context, is_lazy, move
+from ._gpus import parse_device
 from ._ops import Array, namespace
 from ._status import OPTIMAL, Status
 
@@ -15,6 +17,7 @@ _SENTENCES = {
     Status.NUMERICAL: "Numerical trouble: no answer passed the check.",
     Status.APPROXIMATE: "The method's approximate answer, not polished and not checked.",
 }
+_STATUSES = tuple(Status)
 _LABELS = ("optimal", "at a limit", "infeasible", "unbounded", "in numerical trouble", "approximate")
 
 
@@ -23,7 +26,8 @@ class Result:
     """The answer to one problem or to a batch.
 
     For one problem `status`, `success`, `fun`, `nit` and the counts are Python scalars; for a batch they are
-    arrays of its shape. A field that does not apply to a problem's status holds NaN.
+    arrays of its shape. A field that does not apply to a problem's status holds NaN. A batch of Dask arrays
+    gives lazy Dask arrays: see `compute` and `persist`.
 
     Attributes
     ----------
@@ -62,39 +66,59 @@ class Result:
     @property
     def success(self) -> Any:
         """Whether the status is optimal."""
-        return self.status == OPTIMAL
+        with device_context(self.status):
+            return self.status == OPTIMAL
 
     @property
     def message(self) -> str:
         """The status as a sentence; for a batch, counts by status."""
         if isinstance(self.status, int):
             return _SENTENCES[Status(self.status)]
+        if is_lazy(self.status):
+            return f"{self.status.size:,} problems in Dask arrays; compute() gives their statuses."
         xp = namespace(self.status)
-        totals = [int(xp.count_nonzero(self.status == int(status))) for status in Status]
+        with device_context(self.status):
+            totals = [int(xp.count_nonzero(self.status == int(status))) for status in Status]
         parts = [f"{total:,} {label}" for total, label in zip(totals, _LABELS, strict=True) if total]
         return f"{sum(totals):,} problems: {', '.join(parts)}." if parts else "The batch is empty."
 
     def to(self, device: str | None) -> Self:
         """The same result on `device`: ``"cpu"``, ``"cuda"``, ``"cuda:1"`` or ``"auto"``."""
+        if device is not None:
+            parse_device(device)
 
         def moved(value: Any) -> Any:
             if isinstance(value, dict):
                 return {key: moved(item) for key, item in value.items()}
+            if is_dataclass(value) and not isinstance(value, type):
+                return replace(value, **moved(_fields_of(value)))
             return move(value, device) if hasattr(value, "shape") else value
 
-        return replace(self, **{field.name: moved(getattr(self, field.name)) for field in fields(self)})
+        return moved(self)
+
+    def compute(self) -> Self:
+        """The result with its Dask arrays computed, solving each chunk once. Other results stay as they are."""
+        return replace(self, **computed(_fields_of(self))) if is_lazy(self.status) else self
+
+    def persist(self) -> Self:
+        """Like `compute`, but the answers stay on the workers, as Dask arrays that need no further solve."""
+        return replace(self, **computed(_fields_of(self), keep=True)) if is_lazy(self.status) else self
+
+
+def _fields_of(record: Any) -> dict[str, Any]:
+    return {field.name: getattr(record, field.name) for field in fields(record)}
 
 
 def build_result(arrays: dict[str, Array], method: str, engine: str) -> Result:
     """A result from arrays named as its fields, with each count under "counts.<name>"."""
-    if arrays["status"].ndim == 0:
-        arrays = {name: _scalar(name, array) if array.ndim == 0 else array for name, array in arrays.items()}
-    counts = {name[7:]: value for name, value in arrays.items() if name.startswith("counts.")}
-    plain = {name: value for name, value in arrays.items() if not name.startswith("counts.")}
+    single = arrays["status"].ndim == 0
+    plain: dict[str, Any] = {}
+    counts = {}
+    for name, array in arrays.items():
+        if name[:7] == "counts.":
+            counts[name[7:]] = int(array) if single else array
+        else:
+            plain[name] = array
+    if single:
+        plain.update(status=_STATUSES[int(plain["status"])], fun=float(plain["fun"]), nit=int(plain["nit"]))
     return Result(**plain, counts=counts, method=method, engine=engine)
-
-
-def _scalar(name: str, array: Array) -> float:
-    if name == "fun":
-        return float(array)
-    return Status(int(array)) if name == "status" else int(array)

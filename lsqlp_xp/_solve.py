@@ -1,12 +1,17 @@
 """`solve`: choose the engine and run it."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
-from . import _engines
+from . import _dask, _engines
 from ._array_engine import Iterate
-from ._problem import Problem
-from ._request import make_request
+from ._chunks import Field, zero_problem
+from ._devices import is_lazy
+from ._inputs import as_array_like, require_finite
+from ._ops import Array
+from ._problem import CORE_NDIM, Problem
+from ._request import Request, make_request
 from ._result import Result, build_result
 
 
@@ -48,14 +53,15 @@ def solve(
     device : str, optional
         ``"cpu"``, ``"cuda"``, ``"cuda:1"`` or ``"auto"``. By default the arrays stay where they are.
     threads : int, optional
-        For the fused engine. By default, the CPUs that the process may run on.
+        For the fused engine. By default, the CPUs that the process may run on, or 1 in each Dask task.
     progress : bool
         Show a progress bar on standard error during long work.
 
     Returns
     -------
     Result
-        In the problem's array library, on its device, of its dtype.
+        In the problem's array library, on its device, of its dtype. Dask arrays, chunked along the batch
+        axes, give lazy ones, and ``time_limit`` then applies to each chunk.
 
     Examples
     --------
@@ -71,5 +77,37 @@ def solve(
     if engine not in ("auto", "array", "fused"):
         raise ValueError(f"engine must be 'auto', 'array' or 'fused', not {engine!r}")
     request = make_request(problem.to(device), method, options, x0, warm_start, callback, threads, progress)
-    arrays, engine = _engines.run(request, engine)
+    arrays, engine = (_run_lazily if is_lazy(problem.c) else _engines.run)(request, engine)
     return build_result(arrays, method, engine)
+
+
+def _run_lazily(request: Request, engine: str) -> tuple[dict[str, Array], str]:
+    """Like `_engines.run`, for Dask arrays. One problem alone is solved at once, since it gives scalars."""
+    if request.callback is not None or request.progress:
+        raise ValueError("callback and progress do not work with Dask arrays; use Dask's own diagnostics")
+    # Dask already runs one task for each core.
+    threads = request.threads or 1
+    run = partial(_run_block, request.problem.maximize, request.method, request.options, threads, engine)
+    if not request.problem.batch_shape:
+        return run(_dask.computed({name: field.array for name, field in request.fields.items()}))
+    sample, engine = run(zero_problem(request.fields))
+    return _dask.map_blocks(partial(_arrays_only, run), request.fields, sample, "solve"), engine
+
+
+def _run_block(
+    maximize: bool, method: str, options: dict[str, Any], threads: int, engine: str, block: dict[str, Array]
+) -> tuple[dict[str, Array], str]:
+    problem = Problem(**{name: block[name] for name in CORE_NDIM}, maximize=maximize)
+    request = make_request(problem, method, options, None, None, None, threads, False)
+    start = {name: as_array_like(name, block[name], problem.c) for name in block if name not in CORE_NDIM}
+    # A warm start holds NaN where it has nothing to offer, but a plain x0 may not.
+    if list(start) == ["x0"]:
+        require_finite("x0", start["x0"], 1)
+    fields = request.fields | {name: Field(array, 1) for name, array in start.items()}
+    return _engines.run(request._replace(fields=fields), engine)
+
+
+def _arrays_only(
+    run: Callable[..., tuple[dict[str, Array], str]], block: dict[str, Array]
+) -> dict[str, Array]:
+    return run(block)[0]

@@ -2,15 +2,17 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
-from . import _inputs
+from . import _dask, _inputs
 from ._certificate import farkas_excess, holds, optimality_excess, ray_excess
-from ._chunks import Field, map_chunks
+from ._chunks import Field, map_chunks, zero_problem
+from ._devices import device_context, is_lazy
 from ._model import Answer, model_of
 from ._ops import Array, namespace
 from ._options import COMMON, checked_options
-from ._problem import Problem, fields_of
+from ._problem import CORE_NDIM, Problem, fields_of
 from ._result import Result
 from ._status import INFEASIBLE, OPTIMAL, UNBOUNDED
 from ._tolerances import Tolerances, bits_of, tolerances_for
@@ -46,7 +48,10 @@ class Verification:
 
     def __bool__(self) -> bool:
         """Whether every problem passed."""
-        return self.passed if isinstance(self.passed, bool) else bool(namespace(self.passed).all(self.passed))
+        if isinstance(self.passed, bool):
+            return self.passed
+        with device_context(self.passed):
+            return bool(namespace(self.passed).all(self.passed))
 
 
 def verify(problem: Problem, result: Result, *, tol: float | None = None) -> Verification:
@@ -80,15 +85,37 @@ def verify(problem: Problem, result: Result, *, tol: float | None = None) -> Ver
     checked_options({"tol": tol}, COMMON, "verify")
     bits = bits_of(problem.c)
     tolerances = _with_headroom(tolerances_for(bits, bits, tol))
-    arrays = map_chunks(
-        lambda chunk, span: _check(chunk, len(span), problem.maximize, tolerances),
-        fields_of(problem) | _result_fields(problem, result),
-        problem.batch_shape,
-        3 * problem.m * problem.n + 20 * (problem.n + problem.m),
-    )
+    fields = fields_of(problem) | _result_fields(problem, result)
+    if is_lazy(problem.c):
+        check = partial(
+            _check_block, {name: f.core_ndim for name, f in fields.items()}, problem.maximize, tolerances
+        )
+        if problem.batch_shape:
+            arrays = _dask.map_blocks(check, fields, check(zero_problem(fields)), "verify")
+        else:
+            arrays = check(_dask.computed({name: field.array for name, field in fields.items()}))
+    else:
+        arrays = _check_all(problem, fields, tolerances)
     if not problem.batch_shape:
         arrays = {name: (bool if name == "passed" else float)(array) for name, array in arrays.items()}
     return Verification(**arrays)
+
+
+def _check_all(problem: Problem, fields: dict[str, Field], tolerances: Tolerances) -> dict[str, Array]:
+    return map_chunks(
+        lambda chunk, span: _check(chunk, len(span), problem.maximize, tolerances),
+        fields,
+        problem.batch_shape,
+        3 * problem.m * problem.n + 20 * (problem.n + problem.m),
+    )
+
+
+def _check_block(
+    core_ndims: dict[str, int], maximize: bool, tolerances: Tolerances, block: dict[str, Array]
+) -> dict[str, Array]:
+    arrays = _inputs.as_arrays(block)
+    problem = Problem(**{name: arrays[name] for name in CORE_NDIM}, maximize=maximize)
+    return _check_all(problem, {name: Field(arrays[name], core_ndims[name]) for name in arrays}, tolerances)
 
 
 def _with_headroom(tolerances: Tolerances) -> Tolerances:
