@@ -10,6 +10,7 @@ of the box is a valid start.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 from .. import _batch
@@ -177,19 +178,24 @@ def step(system: System, state: State) -> State:
     return _enter(system, state, running & ~blocked)
 
 
-def solve(system: System, state: State, deadline: float | None = None) -> State:
+def solve(
+    system: System,
+    state: State,
+    deadline: float | None = None,
+    observe: Callable[[System, State], None] | None = None,
+) -> State:
     """Step until each problem is OPTIMAL, at a LIMIT or in NUMERICAL trouble, rebuilding drifted factors."""
     xp, n = namespace(state.x), state.x.shape[1]
     # Between two changes of the passive set, each column can be rejected once.
     passes = (system.maxiter + 1) * (n + 3)
     for _ in range(_MAX_REBUILDS):
-        state = _batch.run(_step_until_drift, system, state, passes, deadline)
+        state = _batch.run(_step_until_drift, system, state, passes, deadline, observe)
         drifted = state.status == _DRIFTED
         if not bool(xp.any(drifted)):
             break
         state = _batch.revise(drifted, rebuild, system, state)
     else:
-        state = _batch.run(step, system, state, passes, deadline)
+        state = _batch.run(step, system, state, passes, deadline, observe)
     broken = ~xp.all(xp.isfinite(state.x), axis=1)
     return state._replace(status=xp.where(broken, NUMERICAL, state.status))
 
@@ -246,7 +252,7 @@ def _move(system: System, state: State, change: Array, running: Array) -> tuple[
     if system.rules.leap:
         state, leaving, length = _leap(state, room, leaving, length, running & ~blocked)
     # In exact arithmetic the column just added moves the way it was pulled. If not, the pull was rounding.
-    backwards = (state.entered * change < 0) & (room <= 0)
+    backwards = (state.entered * change < 0) & ((room < 1) if system.rules.coordinate_step else (room <= 0))
     culprit, undone = box.best(abs(change), backwards)
     leaving, length = xp.where(undone, culprit, leaving), xp.where(undone, 0.0, length)
     progress = xp.any(state.entered != 0, axis=1) & ~undone

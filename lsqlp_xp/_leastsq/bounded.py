@@ -1,0 +1,131 @@
+"""min |A x - b| in a box, by any of the methods: prepare the matrix, solve a chunk, check the answer."""
+
+from typing import NamedTuple
+
+from .._ops import Array, dot, full, largest, matvec, namespace, norm, vecmat
+from .._scaling import reciprocal_power_of_two
+from .._status import LIMIT, NUMERICAL, OPTIMAL
+from .._tolerances import Tolerances
+from . import active_set, box, fnnls, svd
+from .optimality import is_box_minimum
+from .triangular import Triangular, reduced, triangular
+
+_RULES = {
+    "ls1": active_set.Rules("angle", leap=True),
+    "dax": active_set.Rules(coordinate_step=True),
+}
+
+
+class Prepared(NamedTuple):
+    """What depends on the matrix alone, so that many right-hand sides can share it."""
+
+    method: str
+    A: Array  # (B or 1, m, n) with each column's largest entry in [1, 2)
+    columns: Array  # (B or 1, n) the powers of two that made it so
+    factors: Triangular | None  # for every method but "fnnls"
+    gram: Array | None  # (B or 1, n, n) for "fnnls"
+
+
+class Fit(NamedTuple):
+    status: Array  # (B,); OPTIMAL only after the check
+    x: Array  # (B, n)
+    norm: Array  # (B,) of the residual
+    gradient: Array  # (B, n) of half its square
+    nit: Array  # (B,)
+    polish: Array  # (B,) changes of the passive set after the method "ldp" had ended
+
+
+def factor_elements(method: str, m: int, n: int) -> int:
+    """About how many numbers one problem's factors and vectors take."""
+    factors = {"fnnls": 4 * n * n, "ldp": 20 * n * n}.get(method, 3 * min(m, n) ** 2)
+    return factors + 30 * (n + min(m, n)) + 6 * m
+
+
+def prepare(method: str, A: Array) -> Prepared:
+    columns = reciprocal_power_of_two(largest(A.mT))
+    A = A * columns[:, None, :]
+    if method == "fnnls":
+        return Prepared(method, A, columns, None, A.mT @ A)
+    return Prepared(method, A, columns, triangular(A), None)
+
+
+def solve(
+    prepared: Prepared,
+    b: Array,
+    lower: Array,
+    upper: Array,
+    x0: Array | None,
+    tolerances: Tolerances,
+    maxiter: int,
+) -> Fit:
+    """b is (B, m); the bounds, which must not cross, and the start `x0` are (B or 1, n)."""
+    xp, A = namespace(b), prepared.A
+    nearest = box.clip(full(b, (b.shape[0], A.shape[2]), 0.0), lower, upper)
+    # Powers of two change no digit, and keep squares from overflowing.
+    shrink = reciprocal_power_of_two(xp.maximum(largest(b), largest(nearest / prepared.columns)))
+    units = prepared.columns / shrink[:, None]
+    b, lower, upper = b * shrink[:, None], lower / units, upper / units
+    start = None if x0 is None else box.clip(x0 / units, lower, upper)
+    if 0 in A.shape:
+        x, nit = nearest / units, xp.count_nonzero(b[:, :0], axis=1)
+        status, polish = nit + OPTIMAL, nit
+    else:
+        status, x, nit, polish = _run(prepared, b, lower, upper, start, tolerances, maxiter)
+    passed = is_box_minimum(A, b, x, lower, upper, tolerances) & xp.all(xp.isfinite(x * units), axis=1)
+    residual = matvec(A, x) - b
+    # What b's own rounding can explain is an exact fit.
+    exact = dot(residual, residual) <= (2 * tolerances.eps) ** 2 * dot(b, b)
+    return Fit(
+        status=xp.where((status == OPTIMAL) & ~passed, NUMERICAL, status),
+        x=x * units,
+        norm=xp.where(exact, 0.0, norm(residual)) / shrink,
+        gradient=vecmat(residual, A) / (prepared.columns * shrink[:, None]),
+        nit=nit,
+        polish=polish,
+    )
+
+
+def _run(
+    prepared: Prepared,
+    b: Array,
+    lower: Array,
+    upper: Array,
+    x: Array | None,
+    tolerances: Tolerances,
+    maxiter: int,
+) -> tuple[Array, Array, Array, Array]:
+    """The status, x, and the changes of the passive set by the method and after it."""
+    xp, method = namespace(b), prepared.method
+    # Choosing by the unscaled gradient follows SciPy's path, and so finds its x where that is not unique.
+    weights = xp.min(prepared.columns, axis=1, keepdims=True) / prepared.columns
+    if prepared.factors is None:
+        x = xp.zeros_like(lower) if x is None else x
+        ended = fnnls.solve(prepared.A, prepared.gram, weights, b, x, tolerances, maxiter)
+        return ended.status, ended.x, ended.nit, 0 * ended.nit
+
+    R, b = prepared.factors.R, reduced(prepared.factors, b)
+    rules = _RULES.get(method, active_set.LAWSON_HANSON)
+    system = active_set.system_of(R, b, tolerances, maxiter, lower=lower, upper=upper, rules=rules)
+    if rules.entering == "gradient":
+        system = system._replace(weights=weights)
+    if method == "ldp":
+        rounds = svd.solve(R, b, lower, upper, tolerances, maxiter)
+        state = active_set.solve(system, active_set.start(system, rounds.x)._replace(nit=rounds.nit))
+        status = xp.where(rounds.nit > maxiter, LIMIT, state.status)
+        return status, state.x, rounds.nit, state.nit - rounds.nit
+    if method == "dax" and x is None:
+        x = _unconstrained(system)
+    state = active_set.solve(system, active_set.start(system, x))
+    return state.status, state.x, state.nit, 0 * state.nit
+
+
+def _unconstrained(system: active_set.System) -> Array:
+    """Dax's start, before clipping: the solution without bounds, on the first independent columns."""
+    xp, matrices = namespace(system.b), system.columns.shape[0]
+    one_each = system._replace(
+        **{name: getattr(system, name)[:matrices, :] for name in ("b", "lower", "upper")}
+    )
+    state = active_set.start(one_each, passive=system.sizes > 0)
+    coefficients = matvec(state.factor.rows, system.b)
+    slot = xp.broadcast_to(state.slot, system.lower.shape)
+    return active_set.by_column(state._replace(slot=slot), coefficients)

@@ -1,0 +1,43 @@
+"""Least distance with its certificates checked."""
+
+from .. import _batch
+from .._certificate import farkas_excess
+from .._model import Answer, Model
+from .._ops import Array, largest, namespace, select
+from .._status import INFEASIBLE, LIMIT, NUMERICAL, OPTIMAL
+from .._tolerances import Tolerances
+from .distance import least_distance
+from .optimality import checked_optimum, without_traces
+
+
+def solve(model: Model, tolerances: Tolerances, maxiter: int) -> Answer:
+    """The point nearest the origin under the lower bounds of the model's rows, of which there are some."""
+    answer = _attempt(model, tolerances, maxiter, None)
+
+    def again(model: Model, first: Answer) -> Answer:
+        second = _attempt(model, tolerances, maxiter, largest(first.x))
+        return second._replace(nit=first.nit + second.nit)
+
+    # A point far beyond each single constraint loses digits, which knowing its size restores.
+    return _batch.revise(answer.status == NUMERICAL, again, model, answer)
+
+
+def _attempt(model: Model, tolerances: Tolerances, maxiter: int, expected: Array | None) -> Answer:
+    xp = namespace(model.c)
+    found = least_distance(model.A, model.lower[:, model.n :], tolerances, maxiter, expected)
+    optimum = checked_optimum(
+        model,
+        lambda x: (x, tolerances.loose * abs(x)),
+        found.x,
+        found.multipliers,
+        largest(found.x),
+        tolerances,
+    )
+    sizes = largest(model.A)
+    traces = (without_traces(found.multipliers * sizes, tolerances.tie) == 0) & (sizes > 0)
+    farkas = xp.where(traces, 0.0, found.multipliers)
+    infeasible = ~optimum.passed & (farkas_excess(model, farkas, tolerances) <= 1)
+    status = xp.where(found.status == LIMIT, found.status, NUMERICAL)
+    status = xp.where(optimum.passed, OPTIMAL, xp.where(infeasible, INFEASIBLE, status))
+    duals = select(infeasible, xp.concat([0 * found.x, farkas], axis=1), optimum.duals)
+    return Answer(status, optimum.x, duals, found.x, found.nit, {"polish": 0 * found.nit})
