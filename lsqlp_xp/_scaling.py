@@ -31,7 +31,14 @@ def scale(model: Model) -> Model:
 def reciprocal_power_of_two(size: Array) -> Array:
     """The power of two that brings `size` into [1, 2), or 1 for a size of zero."""
     xp = namespace(size)
-    return 2.0 ** -xp.floor(xp.log2(xp.where(size >= xp.finfo(size.dtype).smallest_normal, size, 1.0)))
+    limit = factor_limit(float(xp.finfo(size.dtype).max))
+    within = xp.where(size < 1 / limit, 1 / limit, xp.where(size > limit, limit, size))
+    return 2.0 ** -xp.floor(xp.log2(xp.where(size > 0, within, 1.0)))
+
+
+def factor_limit(largest_float: float) -> float:
+    """No factor goes beyond this or its reciprocal, so that products of factors cannot overflow."""
+    return largest_float**0.25
 
 
 def _column_factors(magnitudes: Array) -> Array:

@@ -4,7 +4,7 @@ import math
 
 from ..._linalg import factor as qr
 from ..._model import normal_of, values_at
-from ..._ops import Array, divide, largest, namespace, needed, norm, pick, select, tally
+from ..._ops import Array, divide, dot, largest, namespace, needed, norm, pick, select, tally
 from ..._status import LIMIT, NUMERICAL, RUNNING, UNBOUNDED
 from .dead_point import leave_dead_point
 from .line_search import Block, line_search
@@ -48,13 +48,14 @@ def step(data: Data, state: State, careful: bool) -> State:
     rates = values_at(model.A, direction)
     leak = largest(rates * state.sides / data.sizes)
     if not careful:
-        pivot = (data.tolerances.pivot + LEAK_GAIN * leak)[:, None] * data.sizes
+        pivot = data.tolerances.pivot * data.sizes
     block = line_search(data, state, rates, phase1, tie, pivot)
 
     endless = moving & ~(block.step < math.inf)
     status = xp.where(moving & (state.nit >= data.maxiter), LIMIT, state.status)
     status = xp.where(endless & phase1, NUMERICAL, xp.where(endless & ~phase1, UNBOUNDED, status))
-    status = xp.where(moving & (leak > data.tolerances.drift), DRIFTED, status)
+    doubtful = block.blocked & (block.speed < LEAK_GAIN * leak) & (not careful)
+    status = xp.where(moving & (doubtful | (leak > data.tolerances.drift)), DRIFTED, status)
     state = state._replace(status=status, direction=select(moving, direction, state.direction))
     return _advance(data, state, block, rates, phase1, tie, moving & (status == RUNNING))
 
@@ -104,7 +105,8 @@ def _advance(
         stalls=xp.where(moving & ~block.stalled, 0, tally(state.stalls, moving)),
         bounded=state.bounded & ~major,
     )
-    coordinates = qr.coordinates(state.factor, normal_of(model.A, block.constraint))
+    normal = normal_of(model.A, block.constraint)
+    coordinates = qr.coordinates(state.factor, normal)
     residual_length = norm(qr.free_part(state.factor, state.prices))
     state, here = admit(model, state, block.constraint, block.side, coordinates, moving & block.blocked)
     if needed(phase1):
@@ -112,7 +114,5 @@ def _advance(
     if needed(state.bounded):
         # (5.2): the best multiplier for the new constraint with the others held.
         pull = abs(pick(rates, block.constraint)) * residual_length
-        state = state._replace(
-            y=xp.where(here, (pull / pick(data.sizes, block.constraint) ** 2)[:, None], state.y)
-        )
+        state = state._replace(y=xp.where(here, (pull / dot(normal, normal))[:, None], state.y))
     return state

@@ -8,7 +8,7 @@ from .state import Data, State
 
 # Phase 1 goes this many times as far as would mend the violations in the least-squares sense. Passing them
 # leaves the point inside, with fewer constraints to drop later.
-OVERSHOOT = 2.0
+OVERSHOOT = 5.0
 
 
 class Block(NamedTuple):
@@ -18,6 +18,7 @@ class Block(NamedTuple):
     blocked: Array  # whether a constraint ends the step
     constraint: Array
     side: Array
+    speed: Array  # its rate beside its size: the pivot
     stalled: Array  # whether that constraint is active already
 
 
@@ -43,7 +44,8 @@ def line_search(data: Data, state: State, rates: Array, phase1: Array, tie: Arra
     if needed(state.bounded):
         active = room <= tie
         candidate = select(state.bounded & xp.any(active, axis=1), active, candidate)
-    constraint = xp.argmax(xp.where(candidate, speed * (data.preference / data.sizes), 0.0), axis=1)
+    pivots = xp.where(candidate, speed * (data.preference / data.sizes), 0.0)
+    constraint = xp.argmax(pivots, axis=1)
 
     own_room, own_rate = pick(room, constraint), pick(rates, constraint)
     step = xp.where(limit < math.inf, xp.where(own_room > 0, own_room / abs(own_rate), 0.0), math.inf)
@@ -53,7 +55,7 @@ def line_search(data: Data, state: State, rates: Array, phase1: Array, tie: Arra
     if mending is not None:
         blocked = blocked & ~(phase1 & (mending < step))
         step = xp.where(phase1 & ~blocked, mending, step)
-    return Block(step, blocked, constraint, -xp.sign(own_rate), stalled & blocked)
+    return Block(step, blocked, constraint, -xp.sign(own_rate), pick(pivots, constraint), stalled & blocked)
 
 
 def _mending_step(data: Data, state: State, progress: Array) -> Array:

@@ -10,7 +10,7 @@ from ..._model import combination, values_at
 from ..._ops import Array, largest, matvec, namespace, norm, select, vecmat
 from .state import Data, State, by_constraint, by_slot, slots_of
 
-_ROUNDS = 2
+ROUNDS = 2
 
 
 def refined_point(data: Data, state: State) -> tuple[Array, Array]:
@@ -42,7 +42,7 @@ def refined_prices(data: Data, state: State, gradient: Array, phase1: Array) -> 
     xp, model, factor, tolerances = namespace(gradient), data.model, state.factor, data.tolerances
     slots = slots_of(state)
     prices = qr.coordinates(factor, gradient)
-    for _ in range(_ROUNDS):
+    for _ in range(ROUNDS):
         unexplained = gradient - combination(model.A, by_constraint(state, slots, prices))
         prices = xp.where(factor.used, prices, 0.0) + qr.coordinates(factor, unexplained)
     weights = abs(by_constraint(state, slots, prices)) + abs(state.violated)
@@ -57,7 +57,7 @@ def _onto_working_set(
 ) -> tuple[Array, Array]:
     """The nearest vector whose values on the working set are `targets`, and its entries' error bounds."""
     xp, model, rows, tolerances = namespace(vector), data.model, state.factor.rows, data.tolerances
-    for _ in range(_ROUNDS):
+    for _ in range(ROUNDS):
         vector = vector + vecmat(by_slot(state, targets - values_at(model.A, vector)), rows)
     terms = by_slot(state, values_at(abs(model.A), abs(vector)))
     error = tolerances.noise * (abs(vector) + vecmat(terms, abs(rows))) + tolerances.floor * size[:, None]

@@ -4,9 +4,9 @@ import time
 
 from ..._linalg import factor as qr
 from ..._model import Start, normal_of, values_at
-from ..._ops import Array, dot, full, integers, largest, namespace, norm, one_hot, pick, positions, tally
+from ..._ops import Array, full, integers, largest, namespace, norm, one_hot, pick, positions, tally, vecmat
 from ..._status import RUNNING
-from .state import Counts, Data, State, admit
+from .state import Counts, Data, State, admit, by_slot
 
 
 def begin(data: Data, start: Start, deadline: float | None) -> State:
@@ -45,11 +45,12 @@ def begin(data: Data, start: Start, deadline: float | None) -> State:
         if deadline is not None and time.monotonic() >= deadline:
             break
         row = xp.argmax(urgency, axis=1)
-        state = _take_in(data, state, row, pick(sides, row), pick(targets, row), pick(urgency, row) > 0)
+        state = _take_in(data, state, row, pick(sides, row), pick(urgency, row) > 0)
         urgency = xp.where(one_hot(row, n + model.m), 0.0, urgency)
 
-    reach = xp.maximum(state.reach, largest(state.x))
-    state = state._replace(values=values_at(model.A, state.x), reach=reach)
+    x = x + vecmat(by_slot(state, targets - values_at(model.A, x)), state.factor.rows)
+    reach = xp.maximum(state.reach, largest(x))
+    state = state._replace(x=x, values=values_at(model.A, x), reach=reach)
     return flag_violations(data, state, data.tolerances.tie * reach[:, None] * data.sizes)
 
 
@@ -68,14 +69,10 @@ def flag_violations(data: Data, state: State, tie: Array) -> State:
     return state._replace(violated=xp.where(state.sides == 0, below - above, 0.0))
 
 
-def _take_in(data: Data, state: State, row: Array, side: Array, target: Array, where: Array) -> State:
+def _take_in(data: Data, state: State, row: Array, side: Array, where: Array) -> State:
     """Section 6's rank rule: a dependent row stays out. If x then violates it, phase 1 sees to that."""
-    xp, tolerances = namespace(state.x), data.tolerances
-    normal = normal_of(data.model.A, row)
-    coordinates = qr.coordinates(state.factor, normal)
+    tolerances = data.tolerances
+    coordinates = qr.coordinates(state.factor, normal_of(data.model.A, row))
     threshold = pick(data.sizes, row) * (tolerances.dependent + tolerances.noise * largest(coordinates))
     where = where & (norm(qr.free_part(state.factor, coordinates)) > threshold)
-    state, here = admit(data.model, state, row, side, coordinates, where)
-    own_row = pick(state.factor.rows, xp.argmax(xp.astype(here, xp.int8), axis=1))
-    shortfall = xp.where(where, target - dot(normal, state.x), 0.0)
-    return state._replace(x=state.x + shortfall[:, None] * own_row)
+    return admit(data.model, state, row, side, coordinates, where)[0]

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from ..._linalg import factor as qr
 from ..._model import Model, combination
-from ..._ops import Array, gather, namespace, norm, one_hot, pick, select
+from ..._ops import Array, full, gather, matvec, namespace, one_hot, pick, select
+from ..._scaling import reciprocal_power_of_two
 from ..._tolerances import Tolerances
 
 # A status between rounds: the factor has lost accuracy and must be rebuilt.
@@ -42,7 +43,7 @@ class State(NamedTuple):
 
 class Data(NamedTuple):
     model: Model
-    sizes: Array  # (B or 1, n + m) the normals' lengths, or 1 for a zero row
+    sizes: Array  # (B or 1, n + m) the normals' sizes as powers of two: all 1 in a scaled model
     preference: Array  # (1, n + m) weights just under 1 that break ties by index
     tolerances: Tolerances
     maxiter: int
@@ -71,10 +72,8 @@ def gradient_of(model: Model, state: State, phase1: Array) -> Array:
 
 
 def sizes_of(A: Array) -> Array:
-    xp = namespace(A)
-    lengths = norm(A)
-    ones = xp.ones_like(xp.sum(A, axis=1))
-    return xp.concat([ones, xp.where(lengths > 0, lengths, 1.0)], axis=1)
+    rows = 1.0 / reciprocal_power_of_two(matvec(abs(A), full(A, (A.shape[0], A.shape[2]), 1.0)))
+    return namespace(A).concat([full(A, (A.shape[0], A.shape[2]), 1.0), rows], axis=1)
 
 
 def by_slot(state: State, by_constraint: Array) -> Array:

@@ -1,0 +1,146 @@
+"""The factor of `_linalg/factor.py`, in lanes: add, drop or exchange a vector in one pass over its rows.
+
+It works on these named vectors, which come first in every kernel's workspace.
+"""
+
+from .dense import accumulate, block_of, fill, inner, multiply
+from .lanes import ONE, ZERO, Mask, Real, Table, any_lane, no, one_if, real, reciprocal_if, sqrt, where
+
+USED = 0  # by slot: 1 if its row belongs to a vector, 0 if it is a free, orthonormal row
+PRICE = 1  # by slot: its row times GRADIENT
+LENGTH2 = 2  # by slot: its row's squared length
+GRADIENT = 3  # the vector being fitted
+NORMAL = 4  # the vector to add
+LEAVING = 5  # the row of the slot to drop, at unit length
+COORDINATE = 6  # by slot: its row times NORMAL
+WEIGHT = 7  # by slot: scratch
+NEW_ROW = 8
+REFLECTOR = 9
+VECTORS = 10
+
+
+def reset(J: Table, n: int, v: Table) -> None:
+    """The factor of no vectors. Marking slot j as used then adds the j-th unit vector."""
+    for i in range(n):
+        for j in range(n):
+            J[i, j] = ZERO
+        J[i, i] = ONE
+        v[USED, i] = ZERO
+        v[LENGTH2, i] = ONE
+
+
+def first_free(n: int, v: Table) -> int:
+    """The first slot that is free in any lane, or n."""
+    for i in range(n):
+        if any_lane(v[USED, i] == ZERO):
+            return i
+    return n
+
+
+def free_length2(n: int, v: Table, low: int, by_slot: int) -> Real:
+    """The squared length of the residual that has these coordinates."""
+    total = ZERO
+    for i in range(low, n):
+        entry = where(v[USED, i] == ZERO, v[by_slot, i], ZERO)
+        total += entry * entry
+    return total
+
+
+def add_free_rows(J: Table, n: int, v: Table, low: int, by_slot: int, scale: Real, target: int) -> None:
+    """target += scale times the residual that has these coordinates."""
+    for i in range(low, n):
+        v[WEIGHT, i] = where(v[USED, i] == ZERO, scale * v[by_slot, i], ZERO)
+    accumulate(J, low, n, n, v, WEIGHT, 0, target)
+
+
+def measure(J: Table, n: int, v: Table, low: int) -> Real:
+    """Find NORMAL's coordinates from slot `low` on, and return its residual's squared length."""
+    multiply(J, low, n, n, v, NORMAL, COORDINATE, 0)
+    return free_length2(n, v, low, COORDINATE)
+
+
+def change(
+    J: Table, n: int, v: Table, frozen: int, low: int, squared: Real, adding: Mask, dropping: Mask, slot: Real
+) -> Real:
+    """Add NORMAL, drop `slot`, or, where no slot is free, do both; then renew PRICE and LENGTH2.
+
+    `low` is `first_free` and `squared` comes from `measure`. A lane that drops without adding must have
+    NORMAL equal to LEAVING. Rows before `frozen` are left as they are. Returns the slot that changed, or -1.
+    """
+    reflecting = adding & no(dropping)
+    slot = where(dropping, slot, -ONE)
+    fill(v, NEW_ROW, 0, n, ZERO)
+    signed_length = reflection = ZERO
+    if any_lane(reflecting):
+        slot, signed_length, reflection = _prepare_reflection(J, n, v, low, squared, reflecting, slot)
+    if any_lane(dropping):
+        scale = reciprocal_if(dropping, inner(v, LEAVING, NORMAL, n))
+        for j in range(n):
+            v[NEW_ROW, j] = where(dropping, scale * v[LEAVING, j], v[NEW_ROW, j])
+    plan = (slot, signed_length, reflection, adding | dropping, adding)
+    any_reflecting = any_lane(reflecting)
+    for start in range(frozen, n, 4):
+        # Taking the coordinates block by block brings each row into the cache once.
+        multiply(J, start, min(start + 4, low), n, v, NORMAL, COORDINATE, 0)
+        _change_block(J, n, v, start, plan, any_reflecting and start + 4 > low)
+    return slot
+
+
+def _prepare_reflection(
+    J: Table, n: int, v: Table, low: int, squared: Real, reflecting: Mask, slot: Real
+) -> tuple[Real, Real, Real]:
+    """The Householder reflection that turns each lane's first free row towards NORMAL's residual."""
+    lead, seeking, high = ZERO, reflecting, low
+    while high < n and any_lane(seeking):
+        found = seeking & (v[USED, high] == ZERO)
+        slot = where(found, real(high), slot)
+        lead = where(found, v[COORDINATE, high], lead)
+        seeking = seeking & no(found)
+        high += 1
+    length = where(reflecting, sqrt(squared), ZERO)
+    signed_length = where(lead < ZERO, -length, length)
+    add_free_rows(J, n, v, low, COORDINATE, one_if(reflecting), NEW_ROW)
+    scale = reciprocal_if(reflecting, squared)
+    for j in range(n):
+        v[REFLECTOR, j] = v[NEW_ROW, j]
+        v[NEW_ROW, j] = scale * v[NEW_ROW, j]
+    for i in range(low, high):
+        v[WEIGHT, i] = where(slot == real(i), signed_length, ZERO)
+    accumulate(J, low, high, n, v, WEIGHT, 0, REFLECTOR)
+    return slot, signed_length, reciprocal_if(reflecting, squared + signed_length * lead)
+
+
+def _row_weights(v: Table, i: int, plan: tuple) -> tuple[Real, Real, Real]:
+    """How much of NEW_ROW and of REFLECTOR row i loses, and whether its slot is used afterwards."""
+    slot, signed_length, reflection, changing, adding = plan
+    here, used = slot == real(i), v[USED, i] != ZERO
+    coordinate = where(changing, v[COORDINATE, i], ZERO)
+    own_length = where(here, signed_length, ZERO)
+    on_new_row = where(used, coordinate, -own_length) - one_if(here)
+    on_reflector = where(used, ZERO, (coordinate + own_length) * reflection)
+    return on_new_row, on_reflector, where(here, one_if(adding), v[USED, i])
+
+
+def _change_block(J: Table, n: int, v: Table, start: int, plan: tuple, reflected: bool) -> None:
+    a, b, c, d = block_of(start, n)
+    new_a, turn_a, used_a = _row_weights(v, a, plan)
+    new_b, turn_b, used_b = _row_weights(v, b, plan)
+    new_c, turn_c, used_c = _row_weights(v, c, plan)
+    new_d, turn_d, used_d = _row_weights(v, d, plan)
+    v[USED, a], v[USED, b], v[USED, c], v[USED, d] = used_a, used_b, used_c, used_d
+    price_a = price_b = price_c = price_d = size_a = size_b = size_c = size_d = ZERO
+    for j in range(n):
+        new, gradient = v[NEW_ROW, j], v[GRADIENT, j]
+        row_a, row_b = J[a, j] - new_a * new, J[b, j] - new_b * new
+        row_c, row_d = J[c, j] - new_c * new, J[d, j] - new_d * new
+        if reflected:
+            turn = v[REFLECTOR, j]
+            row_a, row_b = row_a - turn_a * turn, row_b - turn_b * turn
+            row_c, row_d = row_c - turn_c * turn, row_d - turn_d * turn
+        J[a, j], J[b, j], J[c, j], J[d, j] = row_a, row_b, row_c, row_d
+        price_a, price_b = price_a + row_a * gradient, price_b + row_b * gradient
+        price_c, price_d = price_c + row_c * gradient, price_d + row_d * gradient
+        size_a, size_b = size_a + row_a * row_a, size_b + row_b * row_b
+        size_c, size_d = size_c + row_c * row_c, size_d + row_d * row_d
+    v[PRICE, a], v[PRICE, b], v[PRICE, c], v[PRICE, d] = price_a, price_b, price_c, price_d
+    v[LENGTH2, a], v[LENGTH2, b], v[LENGTH2, c], v[LENGTH2, d] = size_a, size_b, size_c, size_d

@@ -1,0 +1,32 @@
+"""How a CPU kernel is called: `entry(arrays, sizes, settings, stop)`, four addresses.
+
+`arrays` describes each array by its address and three strides in bytes, `sizes` holds integers and `settings`
+reals, and a nonzero word at `stop` asks the kernel to give up. `simd.py` implements the `PRIMITIVES`.
+"""
+
+from typing import Any
+
+from .lanes import Batch, Index, Table
+
+WORDS = 4
+# Problems solved at once; each binding replaces this.
+LANES = 1
+
+
+def table_at(arrays: Any, place: int) -> Table:
+    """The workspace table described at `place`."""
+
+
+def reals_at(arrays: Any, place: int) -> Batch:
+    """The float64 array described at `place`."""
+
+
+def integers_at(arrays: Any, place: int) -> Batch:
+    """The int64 array described at `place`, for stores only."""
+
+
+def problems_from(first: int, count: int) -> Index:
+    """One problem for each lane, from `first` on; lanes past `count` repeat the last."""
+
+
+PRIMITIVES = (table_at, reals_at, integers_at, problems_from)

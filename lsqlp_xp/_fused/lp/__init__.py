@@ -1,0 +1,1 @@
+"""The LP kernel. Its files mirror `_methods/dax/`, which defines the method and explains it."""

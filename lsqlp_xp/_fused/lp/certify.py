@@ -1,0 +1,139 @@
+"""The checks of `_certificate.py`, in lanes. Every test is written so that NaN fails it."""
+
+from ..._status import INFEASIBLE, OPTIMAL, UNBOUNDED
+from .. import factor
+from ..dense import accumulate, accumulate_magnitudes, fill, multiply
+from ..lanes import INFINITY, ONE, ZERO, Mask, Real, any_lane, larger, no, real, smaller, where
+from . import layout as at
+from .refine import (
+    allowance,
+    magnitudes_of,
+    price_unexplained,
+    refine_prices,
+    spread_prices,
+    store_prices,
+    zero_below,
+)
+from .start import bound_at
+
+# Quick passes end with errors of some tens of roundings; entries that small are taken for zero.
+QUICK_NOISE_GAIN = 16.0
+
+
+def prepare_certificates(w: at.Workspace, frozen: int, careful: bool) -> None:
+    """Tidy x and the ray, and put the multipliers into DUAL."""
+    n, m, v, s, _, _ = w
+    noise = ZERO if careful else real(QUICK_NOISE_GAIN) * s[at.NOISE]
+    zero_below(v, at.VALUE, n, noise * s[at.REACH])
+    zero_below(v, at.RAY, n, noise)
+    for j in range(n):
+        inside = larger(v[at.LOWER, j], smaller(v[at.UPPER, j], v[at.VALUE, j]))
+        v[at.VALUE, j] = where(v[at.SIDE, j] != ZERO, bound_at(v, j, v[at.SIDE, j]), inside)
+    if careful:
+        refine_prices(w)
+    _tidy_prices(w, frozen, n, noise)
+    spread_prices(w, frozen)
+    if frozen > 0:
+        fill(v, factor.PRICE, 0, frozen, ZERO)
+        price_unexplained(w, frozen)
+        _tidy_prices(w, 0, frozen, noise)
+        store_prices(w, 0, frozen)
+    if any_lane(s[at.STATUS] == real(INFEASIBLE)):
+        for k in range(n + m):
+            v[at.DUAL, k] = where(s[at.CROSSED] != ZERO, ZERO, v[at.DUAL, k] + v[at.VIOLATED, k])
+
+
+def proved(w: at.Workspace, careful: bool) -> Mask:
+    """Which lanes' claims hold. An answer that was not refined must be exact up to rounding."""
+    _, _, _, s, _, _ = w
+    status = s[at.STATUS]
+    optimal, unbounded, infeasible = (
+        status == real(OPTIMAL),
+        status == real(UNBOUNDED),
+        status == real(INFEASIBLE),
+    )
+    passed = ONE < ZERO
+    if any_lane(optimal | unbounded):
+        feasible, complementary = _primal_holds(w, careful)
+        passed = optimal & feasible & complementary & _dual_holds(w, careful)
+        if any_lane(unbounded):
+            passed = passed | (unbounded & feasible & _ray_holds(w))
+    if any_lane(infeasible):
+        passed = passed | (infeasible & (_farkas_holds(w) | (s[at.CROSSED] != ZERO)))
+    return passed
+
+
+def _tidy_prices(w: at.Workspace, first: int, last: int, noise: Real) -> None:
+    _, _, v, s, _, _ = w
+    threshold = noise * s[at.GRADIENT_SIZE]
+    for i in range(first, last):
+        price = v[factor.PRICE, i]
+        negligible = price * price < threshold * threshold * v[factor.LENGTH2, i]
+        v[factor.PRICE, i] = where(negligible | (v[at.SIGN, i] * price < ZERO), ZERO, price)
+
+
+def _primal_holds(w: at.Workspace, careful: bool) -> tuple[Mask, Mask]:
+    n, m, v, s, _, A = w
+    multiply(A, 0, m, n, v, at.VALUE, at.VALUE, n)
+    magnitudes_of(w, at.VALUE, at.TERMS)
+    feasible = complementary = ZERO < ONE
+    tight, total = s[at.MARGIN] * s[at.EXACT], ZERO
+    for k in range(n + m):
+        value, dual, terms = v[at.VALUE, k], v[at.DUAL, k], v[at.TERMS, k]
+        allowed = allowance(v, s, k, terms) if careful else tight * terms
+        feasible = feasible & (v[at.LOWER, k] - value <= allowed) & (value - v[at.UPPER, k] <= allowed)
+        complementary = complementary & ((dual == ZERO) | (abs(value - bound_at(v, k, dual)) <= allowed))
+        total += terms
+    return feasible & (total < INFINITY), complementary
+
+
+def _combine_rows(w: at.Workspace) -> None:
+    """SUM and TERMS get the rows' normals weighted by DUAL, and the sums of those terms' magnitudes."""
+    n, m, v, _, _, A = w
+    fill(v, at.SUM, 0, n, ZERO)
+    fill(v, at.TERMS, 0, n, ZERO)
+    accumulate(A, 0, m, n, v, at.DUAL, n, at.SUM)
+    accumulate_magnitudes(A, 0, m, n, v, at.DUAL, n, at.TERMS)
+
+
+def _dual_holds(w: at.Workspace, careful: bool) -> Mask:
+    n, _, v, s, _, _ = w
+    _combine_rows(w)
+    tolerance = s[at.LOOSE] if careful else s[at.MARGIN] * s[at.EXACT]
+    holds = ZERO < ONE
+    for j in range(n):
+        terms = abs(v[at.COST, j]) + abs(v[at.DUAL, j]) + v[at.TERMS, j]
+        residual = v[at.COST, j] - v[at.DUAL, j] - v[at.SUM, j]
+        holds = holds & (abs(residual) <= tolerance * terms) & (terms < INFINITY)
+    return holds
+
+
+def _ray_holds(w: at.Workspace) -> Mask:
+    n, m, v, s, _, A = w
+    multiply(A, 0, m, n, v, at.RAY, at.RAY, n)
+    magnitudes_of(w, at.RAY, at.TERMS)
+    holds = ZERO < ONE
+    for k in range(n + m):
+        rate = v[at.RAY, k]
+        unblocked = abs(bound_at(v, k, -rate)) == INFINITY
+        holds = holds & (unblocked | (abs(rate) <= s[at.EXACT] * v[at.TERMS, k]))
+    gain, terms = ZERO, ZERO
+    for j in range(n):
+        gain -= v[at.COST, j] * v[at.RAY, j]
+        terms += abs(v[at.COST, j] * v[at.RAY, j])
+    return holds & (gain > s[at.MARGIN] * s[at.EXACT] * terms)
+
+
+def _farkas_holds(w: at.Workspace) -> Mask:
+    n, m, v, s, _, _ = w
+    _combine_rows(w)
+    gain, needed = ZERO, ZERO
+    for k in range(n + m):
+        multiplier = -v[at.SUM, k] if k < n else v[at.DUAL, k]
+        terms = v[at.TERMS, k] if k < n else ZERO
+        bound = where(no(abs(multiplier) <= s[at.EXACT] * terms), bound_at(v, k, multiplier), ZERO)
+        gain += multiplier * bound
+        needed += s[at.MARGIN] * abs(multiplier) * allowance(v, s, k, abs(bound)) + s[at.NOISE] * terms * abs(
+            bound
+        )
+    return (gain > needed) & (gain < INFINITY)

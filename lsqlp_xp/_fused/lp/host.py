@@ -1,0 +1,86 @@
+"""Solve a request on the CPU kernel."""
+
+import math
+import struct
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..._methods.auto import RULES
+from ..._request import Request
+from ..._scaling import factor_limit
+from ..._tolerances import tolerances_for
+from .. import cpu
+from ..native import Kernel, kernel_for
+from ..target import host_target
+from . import kernel, layout
+
+# Beyond these a pack's workspace leaves the cache, and one problem at a time is faster.
+_MOST_VARIABLES_IN_LANES = 64
+_MOST_BYTES_IN_LANES = 16 << 20
+
+
+def kernel_for_size(n: int, m: int) -> Kernel:
+    lanes = host_target().lanes
+    fits = (
+        n <= _MOST_VARIABLES_IN_LANES and 8 * lanes * (n + m) * (n + layout.VECTORS) <= _MOST_BYTES_IN_LANES
+    )
+    return kernel_for("lp", lanes if fits else 1)
+
+
+def seconds_each(n: int, m: int) -> float:
+    """A rough guess, for sizing chunks."""
+    return 3e-10 * (n + 2) * (n + 4) * (n + m + 8)
+
+
+def settings_of(request: Request, data_bits: int, largest_float: float) -> tuple[float, ...]:
+    """The values of `layout.SETTINGS`."""
+    tolerances = tolerances_for(data_bits, data_bits, request.options["tol"])
+    sense = -1.0 if request.problem.maximize else 1.0
+    return (*tolerances, request.maxiter, sense, factor_limit(largest_float), RULES.patience)
+
+
+def flags_of(request: Request) -> int:
+    return (
+        kernel.SCALE * bool(request.options["scale"])
+        | kernel.HAS_POINT * ("x0" in request.fields)
+        | kernel.HAS_SIDES * ("row_duals0" in request.fields)
+    )
+
+
+def solve_on_cpu(request: Request, function: Callable[..., Any], lanes: int) -> dict[str, np.ndarray]:
+    """`Result`'s arrays with one flat batch axis, from a request whose fields are NumPy's."""
+    problem, fields = request.problem, request.fields
+    n, m, total, dtype = problem.n, problem.m, math.prod(problem.batch_shape), fields["c"].array.dtype
+    counts = np.empty((len(layout.COUNTS), total), np.int64)
+    arrays = {
+        "status": np.empty(total, np.int64),
+        "fun": np.empty(total, dtype),
+        "nit": np.empty(total, np.int64),
+        "x": np.empty((total, n), dtype),
+        "bound_duals": np.empty((total, n), dtype),
+        "row_duals": np.empty((total, m), dtype),
+        "ray": np.empty((total, n), dtype),
+        "farkas": np.empty((total, m), dtype),
+    }
+    matrix = fields["A"].array
+    shared = matrix.ndim == 2 or all(
+        s == 0 or k == 1 for s, k in zip(matrix.strides[:-2], matrix.shape, strict=False)
+    )
+    settings = settings_of(request, 8 * dtype.itemsize, sys.float_info.max)
+    job = cpu.Job(
+        function=function,
+        lanes=lanes,
+        tables=layout.table_shapes(n, m),
+        inputs=[fields.get(name) for name in kernel.INPUTS],
+        outputs=[*arrays.values(), counts.T],
+        batch_shape=problem.batch_shape,
+        sizes=(n, m, flags_of(request) | kernel.SAME_MATRIX * shared),
+        settings=struct.pack(f"{len(settings)}d", *settings),
+        seconds_each=seconds_each(n, m),
+    )
+    cpu.run(job, request.threads, request.deadline, request.progress)
+    arrays["counts.polish"] = np.zeros(total, np.int64)
+    return arrays | {f"counts.{name}": count for name, count in zip(layout.COUNTS, counts, strict=True)}

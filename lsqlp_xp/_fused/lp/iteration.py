@@ -1,0 +1,153 @@
+"""One pass of the basic iteration."""
+
+from ..._methods.dax.iteration import LEAK_GAIN
+from ..._methods.dax.state import DRIFTED
+from ..._status import LIMIT, NUMERICAL, RUNNING, UNBOUNDED
+from .. import factor
+from ..dense import fill, inner, multiply
+from ..lanes import (
+    INFINITY,
+    ONE,
+    ZERO,
+    Mask,
+    Real,
+    any_lane,
+    index,
+    no,
+    one_if,
+    real,
+    reciprocal_if,
+    sqrt,
+    where,
+)
+from . import layout as at
+from .dead_point import leave_dead_point
+from .line_search import gap_of, line_search, tie_of
+from .refine import refine_direction, refine_prices, settle
+from .start import extend_reach, record_member, renew_gradient
+
+
+def step(w: at.Workspace, live: at.Live, careful: bool) -> None:
+    n, _, v, s, J, _ = w
+    running = s[at.STATUS] == real(RUNNING)
+    s[at.BOUNDED] = where(running, s[at.BOUNDED], ZERO)
+    if careful:
+        settle(w, running)
+        refine_prices(w)
+
+    # Step 1: the last change of the factor left the multipliers and the residual's coordinates in PRICE.
+    low = factor.first_free(n, v)
+    residual = sqrt(factor.free_length2(n, v, low, factor.PRICE))
+    slope = ZERO if careful else s[at.SLOPE] * s[at.GRADIENT_SIZE]
+    dead = running & (residual <= slope)
+
+    # Step 2: at a vertex the drop waits for the line search, so that one pass over the factor does both.
+    slot = ZERO
+    dropping = exchanging = ONE < ZERO
+    if any_lane(dead | (s[at.BOUNDED] != ZERO)):
+        slot, single, shrinking = leave_dead_point(w, live[0], dead, slope)
+        dropping = single | shrinking
+        if not careful:
+            exchanging = single & _at_vertex(w, low)
+    descending = running & no(dead | dropping)
+    if not any_lane(descending | dropping):
+        return
+    fill(v, at.RATE, 0, n, ZERO)
+    if any_lane(dropping):
+        _release(w, slot, dropping, exchanging)
+    factor.add_free_rows(J, n, v, low, factor.PRICE, -reciprocal_if(descending, residual), at.RATE)
+
+    # Step 3.
+    constraint, rate, adding = _move(w, live, careful, descending | exchanging)
+    _load_normal(w, constraint, adding, dropping)
+    squared = factor.measure(J, n, v, low)
+    slot = factor.change(J, n, v, live[0], low, squared, adding, dropping, slot)
+    _admit(w, slot, constraint, rate, adding, residual)
+
+
+def _at_vertex(w: at.Workspace, low: int) -> Mask:
+    n, _, v, _, _, _ = w
+    full = ZERO < ONE
+    for i in range(low, n):
+        full = full & (v[factor.USED, i] != ZERO)
+    return full
+
+
+def _release(w: at.Workspace, slot: Real, dropping: Mask, exchanging: Mask) -> None:
+    """Fetch the leaving row. By Theorem 3 it is the direction after a single drop."""
+    n, m, v, _, J, _ = w
+    place = index(slot)
+    scale = reciprocal_if(dropping, sqrt(v[factor.LENGTH2, place]))
+    sign = where(exchanging, v[at.SIGN, place], ZERO)
+    for j in range(n):
+        entry = scale * J[place, j]
+        v[factor.LEAVING, j], v[at.RATE, j] = entry, sign * entry
+    v[at.SIDE, index(where(dropping, v[at.MEMBER, place], real(n + m)))] = ZERO
+
+
+def _move(w: at.Workspace, live: at.Live, careful: bool, moving: Mask) -> tuple[Real, Real, Mask]:
+    """Search along the direction and step. Returns the constraint met, its rate, and where it is to be added."""
+    n, _, v, s, _, A = w
+    if not any_lane(moving):
+        return ZERO, ZERO, moving
+    if careful:
+        refine_direction(w)
+    else:
+        multiply(A, live[1], live[2], n, v, at.RATE, at.RATE, n)
+    length, constraint, rate, blocked, stalled, leak = line_search(w, careful)
+
+    endless = moving & no(length < INFINITY)
+    drifted = leak > s[at.DRIFT]
+    if not careful:
+        drifted = drifted | (blocked & (abs(rate) < real(LEAK_GAIN) * leak))
+    status = where(moving & (s[at.NIT] >= s[at.MAXITER]), real(LIMIT), s[at.STATUS])
+    status = where(endless, where(s[at.PHASE1] != ZERO, real(NUMERICAL), real(UNBOUNDED)), status)
+    s[at.STATUS] = where(moving & drifted, real(DRIFTED), status)
+    if any_lane(endless):
+        for j in range(n):
+            v[at.RAY, j] = where(endless, v[at.RATE, j], v[at.RAY, j])
+
+    moving = moving & (s[at.STATUS] == real(RUNNING))
+    major = moving & no(stalled & (s[at.BOUNDED] != ZERO))
+    s[at.NIT] += one_if(major)
+    s[at.PHASE1_COUNT] += where(major, s[at.PHASE1], ZERO)
+    s[at.STALLS] = where(moving & no(stalled), ZERO, s[at.STALLS] + one_if(moving))
+    s[at.BOUNDED] = where(major, ZERO, s[at.BOUNDED])
+    _advance(w, careful, length, moving, where(moving & blocked, constraint, -ONE))
+    return constraint, rate, moving & blocked
+
+
+def _advance(w: at.Workspace, careful: bool, length: Real, moving: Mask, entering: Real) -> None:
+    n, m, v, s, _, _ = w
+    for k in range(n + m):
+        v[at.VALUE, k] = where(moving, v[at.VALUE, k] + length * v[at.RATE, k], v[at.VALUE, k])
+    if any_lane(moving & (s[at.PHASE1] != ZERO)):
+        for k in range(n + m):
+            mended = (moving & (gap_of(v, k) <= tie_of(v, s, k, careful))) | (entering == real(k))
+            v[at.VIOLATED, k] = where(mended, ZERO, v[at.VIOLATED, k])
+        renew_gradient(w)
+    extend_reach(w)
+
+
+def _load_normal(w: at.Workspace, constraint: Real, adding: Mask, dropping: Mask) -> None:
+    n, _, v, _, _, A = w
+    is_row = adding & (constraint >= real(n))
+    any_row, row = any_lane(is_row), index(where(is_row, constraint - real(n), ZERO))
+    position, leaving = ZERO, dropping & no(adding)
+    for j in range(n):
+        entry = where(leaving, v[factor.LEAVING, j], one_if(position == constraint))
+        v[factor.NORMAL, j] = where(is_row, A[row, j], entry) if any_row else entry
+        position += ONE
+
+
+def _admit(w: at.Workspace, slot: Real, constraint: Real, rate: Real, adding: Mask, residual: Real) -> None:
+    n, m, v, s, _, _ = w
+    place = index(where(adding, constraint, real(n + m)))
+    side = where(adding, where(rate < ZERO, ONE, -ONE), ZERO)
+    v[at.SIDE, place] = side
+    record_member(w, slot, constraint, where(v[at.LOWER, place] == v[at.UPPER, place], ZERO, side))
+    bounded = adding & (s[at.BOUNDED] != ZERO)
+    if any_lane(bounded):
+        # (5.2): the best multiplier for the new constraint with the others held.
+        pull = abs(rate) * residual / inner(v, factor.NORMAL, factor.NORMAL, n)
+        v[at.Y, index(where(bounded, slot, real(n + m)))] = pull

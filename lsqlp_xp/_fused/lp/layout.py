@@ -1,0 +1,80 @@
+"""Names for the places in a problem's workspace.
+
+A workspace is the tuple (n, m, v, s, J, A): the sizes, a table of vectors, a table of scalars, the factor and
+the scaled matrix. Vectors by constraint have the n bounds first and then the m rows, so the first n entries
+of VALUE are x, and those of RATE are the search direction.
+"""
+
+from typing import TypeAlias
+
+from ..._tolerances import Tolerances
+from .. import factor
+from ..lanes import Table
+
+Workspace: TypeAlias = tuple[int, int, Table, Table, Table, Table]
+# What the quick passes can skip: the slots before the first, and the rows outside the other two.
+Live: TypeAlias = tuple[int, int, int]
+
+(
+    # By constraint.
+    LOWER,
+    UPPER,
+    UNIT,  # a scaled value times this is in the user's units
+    PER_UNIT,  # its reciprocal
+    VALUE,
+    RATE,
+    ROOM,  # the distance to the bound ahead, or infinity if this constraint cannot block
+    SIDE,  # 1 or -1 for a member of the working set at its lower or upper bound, else 0
+    WANTED,  # the sides that the next factorisation tries for
+    VIOLATED,  # 1 below the lower bound, -1 above the upper
+    DUAL,
+    RAY,
+    SLACK_ERROR,  # in careful passes, the rounding in VALUE
+    RATE_ERROR,  # and in RATE
+    TERMS,  # sums of magnitudes
+    SUM,
+    # By variable.
+    COST,
+    # By slot.
+    MEMBER,  # its constraint
+    SIGN,  # that its multiplier should have; 0 for equalities and free slots
+    Y,  # section 5's multiplier times SIGN; negative marks a slot that must go first
+    VECTORS,
+) = range(factor.VECTORS, factor.VECTORS + 21)
+
+# The first scalars are the same for the whole call.
+SETTINGS = (*Tolerances._fields, "maxiter", "sense", "factor_limit", "patience")
+EXACT, LOOSE, ABSOLUTE, MARGIN, NOISE, FLOOR, TIE, SLOPE, PIVOT, DEPENDENT, DRIFT, PREFERENCE = (
+    SETTINGS.index(name)
+    for name in "exact loose absolute margin noise floor tie slope pivot dependent drift preference".split()  # noqa: SIM905
+)
+MAXITER, SENSE, FACTOR_LIMIT, PATIENCE = range(len(Tolerances._fields), len(SETTINGS))
+SETTING_COUNT = len(SETTINGS)
+
+COUNTS = ("phase1", "bounded_solves", "minor", "rebuilds")
+(
+    PHASE1_COUNT,  # this and the next three are COUNTS
+    BOUNDED_COUNT,
+    MINOR_COUNT,
+    REBUILD_COUNT,
+    NIT,
+    STATUS,
+    COST_UNIT,  # the user's objective is the offset plus this times the scaled one
+    CROSSED,  # 1 if two bounds cross
+    REACH,  # the largest |x| so far
+    STALLS,  # steps of length zero since the last real one
+    BOUNDED,  # 1 within a solve of (2.4)
+    PHASE1,  # 1 while a constraint is violated
+    GRADIENT_SIZE,
+    SCALARS,
+) = range(SETTING_COUNT, SETTING_COUNT + 14)
+COUNT_COUNT = len(COUNTS)
+
+# A status of the kernel's own: the lane's result has been written.
+REPORTED = -3
+
+
+def table_shapes(n: int, m: int) -> tuple[tuple[int, int], ...]:
+    """The shapes of v, s, J and A. Vectors have a spare last entry for the stores of idle lanes."""
+    # An odd pitch spreads a column over the cache's sets.
+    return (VECTORS, (n + m + 1) | 1), (1, SCALARS), (n, n | 1), (m, n | 1)

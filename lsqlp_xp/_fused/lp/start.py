@@ -1,0 +1,157 @@
+"""Factor a working set and move the point onto it."""
+
+from typing import Any
+
+from .. import factor
+from ..dense import accumulate, copy, fill, inner, multiply
+from ..lanes import (
+    INFINITY,
+    ONE,
+    ZERO,
+    Mask,
+    Real,
+    Table,
+    any_lane,
+    index,
+    interrupted,
+    larger,
+    no,
+    one_if,
+    real,
+    sqrt,
+    where,
+)
+from . import layout as at
+
+
+def factor_working_set(w: at.Workspace, stop: Any) -> None:
+    """Take in every equality, and as many of the WANTED constraints as are independent."""
+    n, m, v, _, J, _ = w
+    factor.reset(J, n, v)
+    fill(v, factor.GRADIENT, 0, n, ZERO)
+    for k in range(n + m):
+        equality = v[at.LOWER, k] == v[at.UPPER, k]
+        side = where(equality, ONE, v[at.WANTED, k])
+        side = where(abs(bound_at(v, k, side)) < INFINITY, side, ZERO)
+        v[at.WANTED, k] = side
+        v[at.SIDE, k] = side if k < n else ZERO
+        if k < n:
+            v[factor.USED, k], v[at.MEMBER, k], v[at.SIGN, k] = (
+                abs(side),
+                real(k),
+                where(equality, ZERO, side),
+            )
+    for sweep in range(2):
+        for k in range(n, n + m):
+            equality = v[at.LOWER, k] == v[at.UPPER, k]
+            wanted = equality if sweep == 0 else no(equality) & (v[at.WANTED, k] != ZERO)
+            if any_lane(wanted) and not interrupted(stop):
+                _take_in(w, k, wanted)
+
+
+def move_onto_working_set(w: at.Workspace, live: at.Live) -> None:
+    """Then find the violated constraints, the gradient and its prices."""
+    n, m, v, s, J, A = w
+    for j in range(n):
+        v[at.VALUE, j] = where(v[at.SIDE, j] != ZERO, bound_at(v, j, v[at.SIDE, j]), v[at.VALUE, j])
+    extend_reach(w)
+    correct(w, at.VALUE, ONE)
+    extend_reach(w)
+    multiply(A, 0, m, n, v, at.VALUE, at.VALUE, n)
+    tie = s[at.TIE] * s[at.REACH]
+    for k in range(n + m):
+        v[at.VIOLATED, k] = violation(v, k, tie)
+    s[at.STALLS] = s[at.BOUNDED] = ZERO
+    renew_gradient(w)
+    multiply(J, live[0], n, n, v, factor.GRADIENT, factor.PRICE, 0)
+
+
+def live_part(w: at.Workspace) -> at.Live:
+    """Equalities never leave, so quick passes skip those that lead the factor, or lead or end the matrix."""
+    n, m, v, _, _, _ = w
+    frozen, first, last = 0, 0, m
+    while frozen < n and not any_lane((v[factor.USED, frozen] == ZERO) | (v[at.SIGN, frozen] != ZERO)):
+        frozen += 1
+    while first < last and _is_held(v, n + first):
+        first += 1
+    while first < last and _is_held(v, n + last - 1):
+        last -= 1
+    return frozen, first, last
+
+
+def correct(w: at.Workspace, vector: int, at_bounds: Real) -> None:
+    """Move the start of `vector` so that its values on the working set are `at_bounds` times their bounds."""
+    n, m, v, _, J, A = w
+    for start in range(0, m, 4):
+        last, members = min(start + 4, m), ZERO
+        for k in range(n + start, n + last):
+            members += abs(v[at.SIDE, k])
+        if any_lane(members != ZERO):
+            multiply(A, start, last, n, v, vector, vector, n)
+    for k in range(n + m):
+        v[at.SUM, k] = at_bounds * bound_at(v, k, v[at.SIDE, k]) - v[vector, k]
+    by_slot(w, at.SUM, factor.WEIGHT)
+    accumulate(J, 0, n, n, v, factor.WEIGHT, 0, vector)
+
+
+def by_slot(w: at.Workspace, source: int, target: int) -> None:
+    n, _, v, _, _, _ = w
+    for i in range(n):
+        used = v[factor.USED, i] != ZERO
+        v[target, i] = where(used, v[source, index(v[at.MEMBER, i])], ZERO) if any_lane(used) else ZERO
+
+
+def bound_at(v: Table, k: int, side: Real) -> Real:
+    return where(side > ZERO, v[at.LOWER, k], where(side < ZERO, v[at.UPPER, k], ZERO))
+
+
+def violation(v: Table, k: int, tie: Real) -> Real:
+    below, above = v[at.VALUE, k] < v[at.LOWER, k] - tie, v[at.VALUE, k] > v[at.UPPER, k] + tie
+    return where(v[at.SIDE, k] == ZERO, where(below, ONE, where(above, -ONE, ZERO)), ZERO)
+
+
+def renew_gradient(w: at.Workspace) -> None:
+    """The cost, or in phase 1 the gradient of the sum of violations."""
+    n, m, v, s, _, A = w
+    phase1 = ONE < ZERO
+    for k in range(n + m):
+        phase1 = phase1 | (v[at.VIOLATED, k] != ZERO)
+    copy(v, at.VIOLATED, factor.GRADIENT, n)
+    accumulate(A, 0, m, n, v, at.VIOLATED, n, factor.GRADIENT)
+    for j in range(n):
+        v[factor.GRADIENT, j] = where(phase1, -v[factor.GRADIENT, j], v[at.COST, j])
+    s[at.PHASE1] = one_if(phase1)
+    s[at.GRADIENT_SIZE] = larger(sqrt(inner(v, factor.GRADIENT, factor.GRADIENT, n)), one_if(phase1))
+
+
+def record_member(w: at.Workspace, slot: Real, constraint: Real, sign: Real) -> None:
+    """Note who holds `slot` now. A slot of -1 goes to the spare entry."""
+    n, m, v, _, _, _ = w
+    place = index(where(slot < ZERO, real(n + m), slot))
+    v[at.MEMBER, place], v[at.SIGN, place] = constraint, sign
+
+
+def _take_in(w: at.Workspace, k: int, wanted: Mask) -> None:
+    n, _, v, s, J, A = w
+    for j in range(n):
+        v[factor.NORMAL, j] = A[k - n, j]
+    low = factor.first_free(n, v)
+    squared = factor.measure(J, n, v, low)
+    adding = wanted & (squared > s[at.DEPENDENT] * s[at.DEPENDENT])
+    if any_lane(adding):
+        slot = factor.change(J, n, v, 0, low, squared, adding, ONE < ZERO, ZERO)
+        side = v[at.WANTED, k]
+        record_member(w, slot, real(k), where(v[at.LOWER, k] == v[at.UPPER, k], ZERO, side))
+        v[at.SIDE, k] = where(adding, side, v[at.SIDE, k])
+
+
+def _is_held(v: Table, k: int) -> bool:
+    return not any_lane((v[at.SIDE, k] == ZERO) | (v[at.LOWER, k] != v[at.UPPER, k]))
+
+
+def extend_reach(w: at.Workspace) -> None:
+    n, _, v, s, _, _ = w
+    reach = s[at.REACH]
+    for j in range(n):
+        reach = larger(reach, abs(v[at.VALUE, j]))
+    s[at.REACH] = reach
