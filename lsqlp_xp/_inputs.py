@@ -28,7 +28,7 @@ def as_arrays(named: Mapping[str, Any], weak: Collection[str] = ()) -> dict[str,
     foreign = {
         name: _checked_foreign(name, value)
         for name, value in named.items()
-        if not isinstance(value, _PLAIN) and _is_foreign(value)
+        if not isinstance(value, _PLAIN) and is_foreign(value)
     }
     single = _all_single(named, weak)
     if not foreign:
@@ -47,7 +47,7 @@ def as_arrays(named: Mapping[str, Any], weak: Collection[str] = ()) -> dict[str,
 
 def as_array_like(name: str, value: Any, like: Array) -> Array:
     """One more argument, in the namespace and dtype of `like` and on its device."""
-    if not _is_foreign(value) and isinstance(like, np.ndarray):
+    if not is_foreign(value) and isinstance(like, np.ndarray):
         return _all_on_host({name: value}, like.dtype)[name]
     if isinstance(like, np.ndarray) or (is_lazy(value) and not is_lazy(like)):
         raise TypeError(f"the problem and {name} come from different array libraries; convert one")
@@ -67,7 +67,7 @@ def widest_float(array: Array) -> Any:
     return xp.float64 if "float64" in available else xp.float32
 
 
-def _is_foreign(value: Any) -> bool:
+def is_foreign(value: Any) -> bool:
     """An array of a library other than NumPy."""
     return not isinstance(value, _PLAIN) and array_api_compat.is_array_api_obj(value)
 
@@ -94,7 +94,7 @@ def _all_on_host(named: Mapping[str, Any], dtype: np.dtype) -> dict[str, Array]:
         if type(value) is float and dtype is _FLOAT64:
             value = np.array(value)
         elif type(value) is not np.ndarray or value.dtype is not dtype:
-            value = _on_host(name, value)
+            value = on_host(name, value)
             if dtype is _FLOAT64:
                 value = value.astype(dtype, copy=False)
             else:
@@ -145,7 +145,7 @@ def _float_bits(value: Any) -> int:
         return 8 * value.itemsize if value.dtype.kind == "f" else 0
     if isinstance(value, (float, int, list, tuple)):
         return 0
-    if _is_foreign(value):
+    if is_foreign(value):
         xp = namespace(value)
         return xp.finfo(value.dtype).bits if xp.isdtype(value.dtype, "real floating") else 0
     dtypes = [value.dtype] if hasattr(value, "dtype") else list(getattr(value, "dtypes", ()))
@@ -154,7 +154,7 @@ def _float_bits(value: Any) -> int:
     return 0
 
 
-def _on_host(name: str, value: Any) -> np.ndarray:
+def on_host(name: str, value: Any) -> np.ndarray:
     if type(value) is not np.ndarray:
         if hasattr(value, "toarray"):
             value = value.toarray()

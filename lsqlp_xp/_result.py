@@ -1,6 +1,7 @@
 """What a solve returns."""
 
-from dataclasses import dataclass, fields, is_dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 from ._dask import computed
@@ -86,27 +87,31 @@ class Result:
         """The same result on `device`: ``"cpu"``, ``"cuda"``, ``"cuda:1"`` or ``"auto"``."""
         if device is not None:
             parse_device(device)
-
-        def moved(value: Any) -> Any:
-            if isinstance(value, dict):
-                return {key: moved(item) for key, item in value.items()}
-            if is_dataclass(value) and not isinstance(value, type):
-                return replace(value, **moved(_fields_of(value)))
-            return move(value, device) if hasattr(value, "shape") else value
-
-        return moved(self)
+        return self._mapped(lambda array: move(array, device))
 
     def compute(self) -> Self:
-        """The result with its Dask arrays computed, solving each chunk once. Other results stay as they are."""
-        return replace(self, **computed(_fields_of(self))) if is_lazy(self.status) else self
+        """The result with its Dask arrays computed, each chunk solved once. Other results stay as they are."""
+        return self._evaluated(keep=False)
 
     def persist(self) -> Self:
         """Like `compute`, but the answers stay on the workers, as Dask arrays that need no further solve."""
-        return replace(self, **computed(_fields_of(self), keep=True)) if is_lazy(self.status) else self
+        return self._evaluated(keep=True)
 
+    def _evaluated(self, keep: bool) -> Self:
+        if not is_lazy(self.status):
+            return self
+        lazy: dict[int, Array] = {}
+        self._mapped(lambda array: lazy.setdefault(id(array), array))
+        done = computed(lazy, keep)
+        return self._mapped(lambda array: done[id(array)])
 
-def _fields_of(record: Any) -> dict[str, Any]:
-    return {field.name: getattr(record, field.name) for field in fields(record)}
+    def _mapped(self, function: Callable[[Array], Array]) -> Self:
+        def mapped(value: Any) -> Any:
+            if isinstance(value, dict):
+                return type(value)({key: mapped(item) for key, item in value.items()})
+            return function(value) if hasattr(value, "shape") else value
+
+        return replace(self, **{field.name: mapped(getattr(self, field.name)) for field in fields(self)})
 
 
 def build_result(arrays: dict[str, Array], method: str, engine: str) -> Result:

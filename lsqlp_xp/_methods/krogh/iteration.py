@@ -26,9 +26,8 @@ from .state import Data, State, activate, by_variable, eliminate, in_phase1, tie
 
 # What the paper leaves open; docs/methods.md has the measurements behind these values.
 CLOSE = 0.5  # a component moves if its gradient is at least this share of the largest
-PIVOT_PENALTY = 0.1  # weight of a pivot after which the new constraint would fail the KKT test at once
-STALLING_FACTOR = 0.5  # applied to a constraint each time it goes active or inactive without progress
-STALLS_UNTIL_FACTORS = 0
+PIVOT_PENALTY = 0.5  # weight of a pivot after which the new constraint would fail the KKT test at once
+STALLING_FACTOR = 0.1  # applied to a constraint each time it goes active or inactive without progress
 
 
 def step(data: Data, state: State, careful: bool) -> State:
@@ -148,7 +147,7 @@ def _stop_at(data: Data, state: State, block: Block, gradient: Array, chosen: Ar
 
 def _note_stalls(state: State, former_sides: Array, stalled: Array) -> State:
     xp = namespace(stalled)
-    changed = (state.sides != former_sides) & (state.stalls >= STALLS_UNTIL_FACTORS)[:, None]
+    changed = state.sides != former_sides
     factors = xp.where(changed, STALLING_FACTOR * state.factors, state.factors)
     return state._replace(
         factors=select(stalled, factors, 1.0), stalls=xp.where(stalled, state.stalls + 1, 0)
