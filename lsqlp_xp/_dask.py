@@ -30,7 +30,7 @@ def map_blocks(
 
     `fields` holds Dask arrays, each with the number of its trailing axes that belong to one problem. Their
     other axes broadcast, and a chunk that the batch shares is passed to each task as it is. `sample` is the
-    function's output for a batch of shape (1,), which gives the names, dtypes and trailing shapes.
+    function's output for a batch with one axis, and gives the names, dtypes and trailing shapes.
     """
     da = dask_array()
     batch = tuple(f"batch{axis}" for axis in range(max(a.ndim - core for a, core in fields.values())))

@@ -148,6 +148,8 @@ def from_host(array: np.ndarray, like: Array) -> Array:
 
 def device_context(array: Array) -> AbstractContextManager[Any]:
     """What `array`'s library needs to compute on its device, and in full precision."""
+    if isinstance(array, (np.ndarray, int, np.generic)):
+        return nullcontext()
     # CuPy creates arrays, and runs kernels, on the current device whatever the operands' device.
     if is_cupy_array(array):
         return sys.modules["cupy"].cuda.Device(array.device.id)

@@ -16,7 +16,7 @@ from ._ops import Array, Namespace, device_of, namespace
 _SEARCH_BLOCK = 1 << 22
 # Up to this size one BLAS call is the quickest test for bad values, and it starts no threads.
 _QUICK_TEST_SIZE = 4096
-_PLAIN = (np.ndarray, float, int, list, tuple, np.generic)
+_PLAIN = (np.ndarray, float, int, list, tuple, np.generic, type(None))
 _FLOAT32, _FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
 
 

@@ -90,7 +90,7 @@ class Result:
         return self._mapped(lambda array: move(array, device))
 
     def compute(self) -> Self:
-        """The result with its Dask arrays computed, each chunk solved once. Other results stay as they are."""
+        """The result with its Dask arrays, if it has any, computed together: each chunk is solved once."""
         return self._evaluated(keep=False)
 
     def persist(self) -> Self:

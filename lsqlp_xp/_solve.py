@@ -1,5 +1,6 @@
 """`solve`: choose the engine and run it."""
 
+import math
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
@@ -7,12 +8,15 @@ from typing import Any
 from . import _dask, _engines
 from ._array_engine import Iterate
 from ._chunks import Field, zero_problem
-from ._devices import is_lazy
-from ._inputs import as_array_like, require_finite
-from ._ops import Array
+from ._devices import is_lazy, move
+from ._inputs import as_array_like, is_foreign, require_finite
+from ._ops import Array, namespace
 from ._problem import CORE_NDIM, Problem
 from ._request import Request, make_request
 from ._result import Result, build_result
+
+# Enough problems for engine="auto" to choose as it would for a large batch.
+_TRIAL_PROBLEMS = 1024
 
 
 def solve(
@@ -76,7 +80,11 @@ def solve(
         raise TypeError(f"problem must be a Problem, not {type(problem).__name__}")
     if engine not in ("auto", "array", "fused"):
         raise ValueError(f"engine must be 'auto', 'array' or 'fused', not {engine!r}")
-    request = make_request(problem.to(device), method, options, x0, warm_start, callback, threads, progress)
+    if device is not None:
+        problem = problem.to(device)
+        x0 = move(x0, device) if is_foreign(x0) else x0
+        warm_start = warm_start.to(device) if isinstance(warm_start, Result) else warm_start
+    request = make_request(problem, method, options, x0, warm_start, callback, threads, progress)
     arrays, engine = (_run_lazily if is_lazy(problem.c) else _engines.run)(request, engine)
     return build_result(arrays, method, engine)
 
@@ -85,17 +93,22 @@ def _run_lazily(request: Request, engine: str) -> tuple[dict[str, Array], str]:
     """Like `_engines.run`, for Dask arrays. One problem alone is solved at once, since it gives scalars."""
     if request.callback is not None or request.progress:
         raise ValueError("callback and progress do not work with Dask arrays; use Dask's own diagnostics")
+    problem = request.problem
     # Dask already runs one task for each core.
-    threads = request.threads or 1
-    run = partial(_run_block, request.problem.maximize, request.method, request.options, threads, engine)
-    if not request.problem.batch_shape:
-        return run(_dask.computed({name: field.array for name, field in request.fields.items()}))
-    sample, engine = run(zero_problem(request.fields))
-    return _dask.map_blocks(partial(_arrays_only, run), request.fields, sample, "solve"), engine
+    run = partial(_run_block, problem.maximize, request.method, request.threads or 1)
+    if not problem.batch_shape:
+        return run(request.options, engine, _dask.computed({k: f.array for k, f in request.fields.items()}))
+    # A trial on zeros, given no time, names the outputs and chooses one engine for all the workers.
+    zeros = zero_problem(request.fields)
+    count = min(math.prod(problem.batch_shape), _TRIAL_PROBLEMS) if request.method == "auto" else 1
+    zeros["c"] = namespace(zeros["c"]).broadcast_to(zeros["c"], (count, problem.n))
+    sample, engine = run(request.options | {"time_limit": 0}, engine, zeros)
+    task = partial(_arrays_only, partial(run, request.options, engine))
+    return _dask.map_blocks(task, request.fields, sample, "solve"), engine
 
 
 def _run_block(
-    maximize: bool, method: str, options: dict[str, Any], threads: int, engine: str, block: dict[str, Array]
+    maximize: bool, method: str, threads: int, options: dict[str, Any], engine: str, block: dict[str, Array]
 ) -> tuple[dict[str, Array], str]:
     problem = Problem(**{name: block[name] for name in CORE_NDIM}, maximize=maximize)
     request = make_request(problem, method, options, None, None, None, threads, False)

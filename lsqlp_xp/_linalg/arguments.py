@@ -20,8 +20,8 @@ def checked_arrays(check_finite: bool, **given: Any) -> dict[str, Array]:
     (m, k), (rows, n) = Q.shape[-2:], R.shape[-2:]
     if m == 0 or rows != k or not (k == m or k == n < m):
         raise ValueError(
-            "Q and R must have shapes (..., m, m) and (..., m, n), or (..., m, n) and (..., n, n) with m > n, "
-            f"and m must not be 0, but they have {tuple(Q.shape)} and {tuple(R.shape)}"
+            "Q and R must have shapes (..., m, m) and (..., m, n), or (..., m, n) and (..., n, n) with "
+            f"m > n, and m must not be 0, but they have {tuple(Q.shape)} and {tuple(R.shape)}"
         )
     if check_finite:
         for name, array in arrays.items():

@@ -41,7 +41,7 @@ class Rotations:
 
 
 def reflect_tail(Q: Array, coordinates: Array, first: int) -> tuple[Array, Array]:
-    """A Householder reflection of Q's columns from `first` on, which zeroes the coordinates after that one."""
+    """Reflect Q's columns from `first` on, so that the coordinates after that one become zero."""
     xp = namespace(Q)
     index = positions(Q, Q.shape[-1])
     tail, size = _normalised(xp.where(index >= first, coordinates, 0.0))

@@ -12,7 +12,6 @@ from ..._ops import (
     namespace,
     needed,
     norm,
-    pick,
     select,
     tally,
     vecmat,

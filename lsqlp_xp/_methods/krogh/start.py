@@ -99,7 +99,7 @@ def _within_bounds(data: Data, x: Array) -> State:
 def _take_in(
     data: Data, state: State, constraint: Array, wanted: Array, target: Array, where: Array
 ) -> State:
-    """Make a row active and satisfy it, unless its every pivot is noise. `wanted` is the active set sought."""
+    """Make a row active and satisfy it, unless every pivot is noise. `wanted` holds the sides sought."""
     xp, tolerances = namespace(state.x), data.tolerances
     normal = normal_of(data.model.A, constraint)
     row = matvec(state.transform, normal)
