@@ -13,6 +13,7 @@ from ._ops import Array, full, namespace
 from ._request import require_threads
 from ._result import Result, build_result
 from ._status import INFEASIBLE, UNBOUNDED
+from ._tolerances import Tolerances, bits_of, tolerances_for
 
 BOUNDS = ("row_lower", "row_upper", "lower", "upper")
 
@@ -77,6 +78,11 @@ def checked_fields(
     for name, (array, ndim) in fields.items():
         (_inputs.require_no_nan if name in BOUNDS else _inputs.require_finite)(name, array, ndim)
     return fields, batch_shape
+
+
+def tolerances_of(data: Array, tol: float | None = None) -> Tolerances:
+    """The check follows the data's precision, and the iterations that of the arithmetic."""
+    return tolerances_for(bits_of(data), int(namespace(data).finfo(_inputs.widest_float(data)).bits), tol)
 
 
 def widened(array: Array, count: int | None = None) -> Array:

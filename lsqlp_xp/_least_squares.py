@@ -18,6 +18,7 @@ from ._fit_call import (
     fit_result,
     require_engine,
     require_vectors,
+    tolerances_of,
     widened,
 )
 from ._leastsq import bounded, checked_distance
@@ -27,7 +28,6 @@ from ._options import COMMON, checked_options
 from ._request import require_room
 from ._scaling import reciprocal_power_of_two
 from ._status import INFEASIBLE, LIMIT, OPTIMAL
-from ._tolerances import Tolerances, bits_of, tolerances_for
 
 __all__ = ["LeastSquaresResult", "bvls", "ldp", "nnls"]
 
@@ -214,7 +214,7 @@ def ldp(
         f = chunk["f"]
         model = constraints_of(f, len(span), n, A=chunk["E"], row_lower=f)
         if m:
-            answer = checked_distance.solve(model, _tolerances(f), _limit(checked["maxiter"], m, n))
+            answer = checked_distance.solve(model, tolerances_of(f), _limit(checked["maxiter"], m, n))
         else:
             count = integers(model.c, 0)
             answer = Answer(count + OPTIMAL, model.c, model.c, model.c, count, {"polish": count})
@@ -244,7 +244,7 @@ def _solve_box_on_arrays(request: BoxRequest) -> dict[str, Array]:
         lower, upper = select(crossed, 0.0, model.lower), select(crossed, 0.0, model.upper)
         x0 = widened(chunk["x0"]) if "x0" in chunk else None
         fit = bounded.solve(
-            prepare(chunk["A"]), widened(b, len(span)), lower, upper, x0, _tolerances(b), request.maxiter
+            prepare(chunk["A"]), widened(b, len(span)), lower, upper, x0, tolerances_of(b), request.maxiter
         )
         duals = xp.where(xp.where(fit.gradient > 0, fit.x == lower, fit.x == upper), fit.gradient, 0.0)
         status = xp.where(crossed, INFEASIBLE, fit.status)
@@ -282,10 +282,6 @@ def _method(method: str, known: tuple[str, ...]) -> str:
 
 def _limit(maxiter: float | None, m: int, n: int) -> int:
     return 100 + 30 * (n + min(m, 10 * n)) if maxiter is None else min(int(maxiter), 2**31 - 1)
-
-
-def _tolerances(data: Array) -> Tolerances:
-    return tolerances_for(bits_of(data), int(namespace(data).finfo(_inputs.widest_float(data)).bits))
 
 
 def _right_hand_sides(A: Array, b: Array) -> Array:

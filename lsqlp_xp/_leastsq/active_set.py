@@ -38,8 +38,6 @@ from . import box
 
 # A status within `solve`: the factor has lost accuracy and must be rebuilt.
 _DRIFTED = -2
-# Drift is ignored after this many rebuilds: the columns are then too nearly dependent for more to help.
-_MAX_REBUILDS = 30
 
 
 class Rules(NamedTuple):
@@ -86,7 +84,8 @@ class State(NamedTuple):
     rejected: Array  # (B, n) bool: the pull on these proved to be rounding, since the last move
     entered: Array  # (B, n) the direction, 1 or -1, of the column added in the last pass; else 0
     quiet: Array  # (B,) bool: the last pass found nothing to add or drop
-    drifted: Array  # (B,) bool: the factor has lost half its digits
+    worn: Array  # (B,) bool: a column was dropped since the factor was built; only that can cost accuracy
+    drifted: Array  # (B,) bool: a worn factor has lost half its digits
     age: Array  # (B, m) `nit` when each slot was filled
     record: Array  # (B,) the last minimum of the squared residual while leaping; -1 once that has ended
     outside: Array  # (B, n) each column's squared distance from the passive ones, under the rule "gain"
@@ -146,6 +145,7 @@ def start(system: System, x: Array | None = None, passive: Array | None = None) 
         rejected=nothing,
         entered=zeros,
         quiet=count != 0,
+        worn=count != 0,
         drifted=count != 0,
         age=full(count, (batch, m), 0),
         record=full(b, (batch,), math.inf),
@@ -188,14 +188,13 @@ def solve(
     xp, n = namespace(state.x), state.x.shape[1]
     # Between two changes of the passive set, each column can be rejected once.
     passes = (system.maxiter + 1) * (n + 3)
-    for _ in range(_MAX_REBUILDS):
+    while True:
         state = _batch.run(_step_until_drift, system, state, passes, deadline, observe)
         drifted = state.status == _DRIFTED
         if not bool(xp.any(drifted)):
             break
+        # Each rebuild follows a drop, so `maxiter` bounds their number.
         state = _batch.revise(drifted, rebuild, system, state)
-    else:
-        state = _batch.run(step, system, state, passes, deadline, observe)
     broken = ~xp.all(xp.isfinite(state.x), axis=1)
     return state._replace(status=xp.where(broken, NUMERICAL, state.status))
 
@@ -217,27 +216,38 @@ def by_column(state: State, by_slot: Array) -> Array:
 
 
 def _step_until_drift(system: System, state: State) -> State:
-    state = step(system, state)
-    stop = state.drifted & (state.status != LIMIT)
-    return state._replace(status=namespace(stop).where(stop, _DRIFTED, state.status))
+    running = state.status == RUNNING
+    state, change = _solve_passive(system, state, running)
+    stop = running & state.drifted
+    state = state._replace(status=namespace(stop).where(stop, _DRIFTED, state.status))
+    state, blocked = _move(system, state, select(stop, 0.0, change), running & ~stop)
+    return _enter(system, state, running & ~stop & ~blocked)
 
 
 def _solve_passive(system: System, state: State, running: Array) -> tuple[State, Array]:
     """The change (B, n) that minimises the residual over the passive columns."""
-    factor = state.factor
+    factor, tolerances = state.factor, system.tolerances
     current = system.b - vecmat(state.x, system.columns)
     rough = qr.residual(factor, qr.coordinates(factor, current))
     # One refinement gives the small entries of the residual their digits: they are the multipliers when the
     # rows are weighted.
-    leak = by_slot(state, matvec(system.columns, rough))
-    correction = vecmat(leak, factor.rows)
+    leak = matvec(system.columns, rough)
+    correction = vecmat(by_slot(state, leak), factor.rows)
     residual = rough - correction
     change = by_column(state, qr.coordinates(factor, current - residual))
-    limit = system.tolerances.dependent * by_slot(state, system.sizes + 0 * state.x) * norm(rough)[:, None]
+    missed = current - residual - vecmat(change, system.columns)
+    change = change + by_column(state, qr.coordinates(factor, missed))
+
+    # Each error must matter, and be more than a fresh factor would make.
+    leaking = state.passive & (abs(leak) > tolerances.noise * system.sizes * norm(rough)[:, None])
+    oblique = namespace(leak).any(leaking, axis=1) & (norm(correction) > tolerances.dependent * norm(rough))
+    off_target = norm(missed) > tolerances.dependent * norm(current) + tolerances.noise * norm(
+        system.sizes * change
+    )
     return state._replace(
         residual=select(running, residual, state.residual),
         pull=select(running, matvec(system.columns, residual), state.pull),
-        drifted=state.drifted | (running & namespace(leak).any(abs(leak) > limit, axis=1)),
+        drifted=state.drifted | (running & state.worn & (oblique | off_target)),
     ), select(running, change, 0.0)
 
 
@@ -361,6 +371,7 @@ def _drop(system: System, state: State, column: Array, where: Array) -> State:
     return state._replace(
         factor=factor,
         drops=tally(state.drops, where),
+        worn=state.worn | where,
         passive=state.passive & ~one_hot(xp.where(where, column, -1), state.x.shape[1]),
         outside=_shift_outside(system, state, factor, slot, where, 1.0),
     )

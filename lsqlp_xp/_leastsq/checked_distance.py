@@ -4,6 +4,7 @@ from .. import _batch
 from .._certificate import farkas_excess
 from .._model import Answer, Model
 from .._ops import Array, largest, namespace, select
+from .._scaling import reciprocal_power_of_two
 from .._status import INFEASIBLE, LIMIT, NUMERICAL, OPTIMAL
 from .._tolerances import Tolerances
 from .distance import least_distance
@@ -14,12 +15,21 @@ def solve(model: Model, tolerances: Tolerances, maxiter: int) -> Answer:
     """The point nearest the origin under the lower bounds of the model's rows, of which there are some."""
     answer = _attempt(model, tolerances, maxiter, None)
 
-    def again(model: Model, first: Answer) -> Answer:
+    def balanced(model: Model, first: Answer) -> Answer:
+        """Scaling the variables moves the nearest point, but keeps a proof of infeasibility."""
+        columns = reciprocal_power_of_two(largest(model.A.mT))
+        second = _attempt(model._replace(A=model.A * columns[:, None, :]), tolerances, maxiter, None)
+        status = namespace(columns).where(second.status == INFEASIBLE, second.status, NUMERICAL)
+        return second._replace(status=status, x=second.x * columns, nit=first.nit + second.nit)
+
+    def resized(model: Model, first: Answer) -> Answer:
+        """A point far beyond each single constraint loses digits, which knowing its size restores."""
         second = _attempt(model, tolerances, maxiter, largest(first.x))
         return second._replace(nit=first.nit + second.nit)
 
-    # A point far beyond each single constraint loses digits, which knowing its size restores.
-    return _batch.revise(answer.status == NUMERICAL, again, model, answer)
+    for remedy in (resized, balanced, resized):
+        answer = _batch.revise(answer.status == NUMERICAL, remedy, model, answer)
+    return answer
 
 
 def _attempt(model: Model, tolerances: Tolerances, maxiter: int, expected: Array | None) -> Answer:
