@@ -1,0 +1,8 @@
+"""`python -m lsqlp_xp`."""
+
+import sys
+
+from ._cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

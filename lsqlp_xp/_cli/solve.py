@@ -1,0 +1,45 @@
+"""`lsqlp solve`."""
+
+import argparse
+import time
+
+from .._certificate import is_claim
+from .._read import read
+from .._solve import solve
+from .arguments import solver_keywords
+from .output import SOLVED, UNDECIDED, print_aligned, print_json
+
+_VECTORS = ("x", "row_duals", "bound_duals", "ray", "farkas")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    problem = read(arguments.file, max_memory=arguments.max_memory)
+    started = time.perf_counter()
+    result = solve(problem, device=arguments.device, **solver_keywords(arguments)).to("cpu")
+    seconds = time.perf_counter() - started
+    status_name = result.status.name.lower()
+    if arguments.json:
+        scalars = ("status", "success", "message", "fun", "nit", "method", "engine")
+        print_json(
+            {"status_name": status_name, "seconds": seconds}
+            | {name: getattr(result, name) for name in scalars}
+            | {"column_names": problem.column_names, "row_names": problem.row_names}
+            | {name: getattr(result, name).tolist() for name in _VECTORS}
+        )
+    else:
+        print_aligned(
+            {
+                "model": f"{problem.n:,} variables, {problem.m:,} rows",
+                "status": status_name,
+                "objective": f"{result.fun:.12g}",
+                "iterations": result.nit,
+                "method": result.method,
+                "engine": result.engine,
+                "time": f"{seconds:.3g} s",
+            }
+        )
+        print(result.message)
+        if arguments.solution:
+            values = (f"{value + 0.0:.12g}" for value in result.x)
+            print_aligned(dict(zip(problem.column_names or (), values, strict=True)))
+    return SOLVED if is_claim(result.status) else UNDECIDED
