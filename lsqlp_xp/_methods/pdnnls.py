@@ -30,10 +30,9 @@ from .._ops import (
 )
 from .._options import Option
 from .._status import INFEASIBLE, LIMIT, NUMERICAL, OPTIMAL, RUNNING, UNBOUNDED
-from .polish import polish
 from .rounds import run_in_rounds
-from .standard_answer import Basis, exact_answer, exact_ray
-from .standard_form import StandardForm, columns_at, elements, point_of, sides_of, standard_form
+from .standard_answer import Basis, exact_answer, exact_ray, polished
+from .standard_form import StandardForm, columns_at, elements, point_of, standard_form, without_far_bounds
 
 __all__ = ["OPTIONS", "elements", "solve"]
 
@@ -54,6 +53,7 @@ class State(NamedTuple):
 
 
 def solve(model: Model, settings: Settings, start: Start | None) -> Answer:
+    original, model = model, without_far_bounds(model)
     xp, tolerances = namespace(model.c), settings.tolerances
     form = standard_form(model, settings.options["max_memory"])
     system = nnls.system_of(form.A, form.b, tolerances, _NO_LIMIT)
@@ -95,7 +95,7 @@ def solve(model: Model, settings: Settings, start: Start | None) -> Answer:
     changes, drops = first.fit.nit + state.fit.nit, first.fit.drops + state.fit.drops
     counts = {"phase1": first.nit, "nnls_adds": changes - drops, "nnls_drops": drops}
     answer = answer._replace(ray=ray, nit=state.nit, counts=counts)
-    return polish(model, settings, answer, sides_of(form, state.fit.passive))
+    return polished(original, form, _basis(state.fit), answer, settings)
 
 
 def _begin(system: nnls.System, c: Array, wanted: Array | None) -> State:
@@ -144,13 +144,16 @@ def _ascend(system: nnls.System, state: State, fitted: Array) -> State:
     xp, fit, tolerances = namespace(state.y), state.fit, system.tolerances
     length, size = norm(fit.residual), norm(system.b)
     rounding = tolerances.noise * (size + dot(fit.x, system.sizes))
-    blocking = (state.z > 0) & (fit.pull > (tolerances.pivot * length + rounding)[:, None] * system.sizes)
-    ratio = xp.where(blocking, state.z / fit.pull, math.inf)
+    rates = xp.where(state.z > 0, fit.pull, 0.0)
+    # Any rate limits the step, but only one beyond rounding shows that there is a limit.
+    doubt = xp.minimum(tolerances.pivot * length + rounding, tolerances.dependent * length)
+    limited = xp.any(rates > doubt[:, None] * system.sizes, axis=1)
+    ratio = xp.where(rates > 0, state.z / rates, math.inf)
     blocker = xp.argmin(ratio, axis=1)
     step = pick(ratio, blocker)
 
     status = xp.where(fitted & (state.nit >= system.maxiter), LIMIT, state.status)
-    status = xp.where(fitted & ~(step < math.inf), INFEASIBLE, status)
+    status = xp.where(fitted & ~limited, INFEASIBLE, status)
     status = xp.where(fitted & (length <= tolerances.tie * size + rounding), OPTIMAL, status)
     moving = fitted & (status == RUNNING)
     step = xp.where(moving, step, 0.0)[:, None]

@@ -1,16 +1,19 @@
 """The model's answer from a basis of its standard form, exact enough for the componentwise check.
 
 Each vector is refined against the model's own data, with the basis's factor, and an entry that is within its
-own error bound becomes zero. Nothing here is n by n.
+own error bound becomes zero. That needs no n-by-n array.
 """
 
 from typing import NamedTuple
 
 from .._linalg import factor as qr
-from .._model import Answer, Model
+from .._model import Answer, Model, Settings
 from .._ops import Array, gather, largest, matvec, namespace, needed, select, vecmat
+from .._request import DEFAULT_MAX_MEMORY
 from .._status import INFEASIBLE, LIMIT
 from .._tolerances import Tolerances
+from . import auto
+from .polish import polish
 from .standard_form import StandardForm, direction_of, duals_of, farkas_of, point_of, sides_of
 
 _ROUNDS = 2
@@ -73,6 +76,13 @@ def exact_ray(model: Model, form: StandardForm, basis: Basis, ray: Array, tolera
         return direction
     sides = xp.where(form.boxed, 1.0, sides_of(form, ray > tolerances.tie * largest(ray)[:, None]))
     return _onto_active_set(model, form, basis, direction, sides, 0.0 * sides, tolerances)
+
+
+def polished(model: Model, form: StandardForm, basis: Basis, answer: Answer, settings: Settings) -> Answer:
+    """`polish`, if its n-by-n factor fits in memory. If not, a claim that fails its check stays unproved."""
+    if 8 * auto.elements(model.n, model.m) > (settings.options["max_memory"] or DEFAULT_MAX_MEMORY):
+        return answer
+    return polish(model, settings, answer, sides_of(form, basis.basic))
 
 
 def _onto_active_set(

@@ -6,14 +6,17 @@ in a row of its own. A fixed one needs neither. A chunk gets the columns and row
 needs; in the other problems they are zero, with zero cost and right-hand side.
 """
 
+import math
 from typing import NamedTuple
 
 from .._model import Model, Start, values_at
-from .._ops import Array, device_of, full, matvec, namespace, positions, vecmat
+from .._ops import Array, device_of, full, largest, matvec, namespace, positions, vecmat
 from .._request import require_room
 
 # Enough to fill a chunk, so that a problem which may grow beyond this is solved alone.
 _LARGE = 1 << 24
+# A value measured from a bound this many times its own size keeps too few digits for the check.
+_FAR = 1e6
 
 
 class StandardForm(NamedTuple):
@@ -42,6 +45,23 @@ def elements(n: int, m: int) -> int:
 
 def _held(rows: int, columns: int) -> int:
     return 4 * rows * columns + 3 * rows * rows + 30 * (rows + columns)
+
+
+def without_far_bounds(model: Model) -> Model:
+    """The model without the huge bounds that stand for none, which would swamp the rest of b.
+
+    Its answer is the model's own unless it reaches such a bound, which the check will show.
+    """
+    xp = namespace(model.c)
+    bounds = abs(xp.concat([model.lower, model.upper], axis=1))
+    least = xp.min(xp.where(bounds > 0, bounds, math.inf), axis=1)
+    forced = largest(xp.where(model.lower > 0, model.lower, xp.where(model.upper < 0, model.upper, 0.0)))
+    size = xp.maximum(least, forced)
+    far = _FAR * xp.where(size > 1, size, 1.0)[:, None]
+    return model._replace(
+        lower=xp.where(model.lower < -far, -math.inf, model.lower),
+        upper=xp.where(model.upper > far, math.inf, model.upper),
+    )
 
 
 def standard_form(model: Model, max_memory: float | None = None) -> StandardForm:

@@ -13,9 +13,16 @@ from ..._model import Answer, Model, Settings, Start
 from ..._ops import Array, full, largest, namespace, select
 from ..._options import choice, flag, positive
 from ..._status import APPROXIMATE, INFEASIBLE, OPTIMAL, UNBOUNDED
-from ..polish import polish
-from ..standard_answer import exact_answer, exact_ray
-from ..standard_form import StandardForm, columns_at, duals_of, elements, point_of, sides_of, standard_form
+from ..standard_answer import exact_answer, exact_ray, polished
+from ..standard_form import (
+    StandardForm,
+    columns_at,
+    duals_of,
+    elements,
+    point_of,
+    standard_form,
+    without_far_bounds,
+)
 from .iteration import iterate
 from .start import begin, data_for, restart
 from .state import Data, State, fit
@@ -29,6 +36,7 @@ _THESIS_MU = 1e-8
 
 def solve(model: Model, settings: Settings, start: Start | None) -> Answer:
     xp, options = namespace(model.c), settings.options
+    original, model = model, without_far_bounds(model) if options["polish"] else model
     form = standard_form(model, options["max_memory"])
     data = data_for(form, _mu(form, options["mu"]), settings)
     wanted = columns_at(model, form, start) > 0 if start else full(form.c, form.c.shape, False, xp.bool)
@@ -53,7 +61,7 @@ def solve(model: Model, settings: Settings, start: Start | None) -> Answer:
     answer = exact_answer(model, form, state.basis, status, state.x, y, settings.tolerances)
     answer = answer._replace(ray=ray, nit=state.nit, counts=state.counts._asdict())
     if options["polish"]:
-        return polish(model, settings, answer, sides_of(form, state.basis.basic))
+        return polished(original, form, state.basis, answer, settings)
     own = answer._replace(
         status=0 * status + APPROXIMATE, x=point_of(model, form, state.x), duals=duals_of(model, state.y)
     )

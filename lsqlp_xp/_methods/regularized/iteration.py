@@ -73,9 +73,8 @@ def _sub_iteration(data: Data, state: State, running: Array, intermediate: Array
     dx = xp.where(here, 1.0, -by_column(basis, coordinates))
     residual = qr.residual(basis.factor, coordinates)
     length = norm(residual)
-    independent = length > pivot * pick(data.sizes, state.index) + data.tolerances.tie * largest(
-        dx * data.sizes
-    )
+    terms = largest(dx * data.sizes)
+    independent = length > pivot * pick(data.sizes, state.index) + data.tolerances.tie * terms
     dy = select(independent, -residual / data.mu[:, None], 0.0)
     dz = xp.where(basis.basic, 0.0, -matvec(data.columns, dy)) if needed(independent & running) else 0.0 * dx
 
@@ -84,11 +83,13 @@ def _sub_iteration(data: Data, state: State, running: Array, intermediate: Array
     full_step = xp.where(primal, to_zero_z, -pick(state.x, state.index))
     values, rates = select(primal, state.x, state.z), select(primal, dx, xp.where(here, 0.0, dz))
     unit = select(primal, 1.0 / data.sizes, data.sizes)
-    least_rate = pivot * xp.where(primal, largest(dx * data.sizes), norm(dy))
+    least_rate = pivot * xp.where(primal, terms, norm(dy))
     tie = 0.1 * data.tolerances.tie * xp.where(primal, largest(state.x * data.sizes), norm(state.y))
-    limit, blocker, blocked_step = _ratio_test(
-        data, (values - state.floor) / unit, -rates / unit, least_rate, tie
-    )
+    # A shift leaves all that it mends on their bounds. Taking the least shifted of those first halved the
+    # dual sub-iterations on assignment problems.
+    preference = data.preference * (2.0 + state.floor * divide(1.0, largest(state.floor))[:, None])
+    room = (values - state.floor) / unit
+    limit, blocker, blocked_step = _ratio_test(room, -rates / unit, least_rate, tie, preference)
     blocked = running & (limit < full_step)
     step = xp.where(blocked, blocked_step, full_step)
 
@@ -118,14 +119,14 @@ def _sub_iteration(data: Data, state: State, running: Array, intermediate: Array
 
 
 def _ratio_test(
-    data: Data, room: Array, speed: Array, least: Array, tie: Array
+    room: Array, speed: Array, least: Array, tie: Array, preference: Array
 ) -> tuple[Array, Array, Array]:
     """The longest step that oversteps no `room` by more than `tie`; the fastest blocker, and its own step."""
     xp = namespace(room)
     room = xp.where(speed > least[:, None], xp.where(room > 0, room, 0.0), math.inf)
     limit = xp.min((room + tie[:, None]) / abs(speed), axis=1)
     ratio = divide(room, abs(speed), otherwise=math.inf)
-    blocker = xp.argmax(xp.where(ratio <= limit[:, None], speed * data.preference, 0.0), axis=1)
+    blocker = xp.argmax(xp.where(ratio <= limit[:, None], speed * preference, 0.0), axis=1)
     return limit, blocker, pick(ratio, blocker)
 
 
