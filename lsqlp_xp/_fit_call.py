@@ -1,19 +1,23 @@
 """What the calls `nnls`, `bvls`, `ldp`, `lsq` and `qp` share: their arguments' checks, and their result."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
+
+import numpy as np
 
 from . import _inputs
 from ._chunks import Field
-from ._devices import move
+from ._devices import move, without_repeats
 from ._model import Answer, Model, model_of, result_arrays
 from ._ops import Array, full, namespace
 from ._request import require_threads
 from ._result import Result, build_result
 from ._status import INFEASIBLE, UNBOUNDED
 from ._tolerances import Tolerances, bits_of, tolerances_for
+
+Prepared = TypeVar("Prepared")
 
 BOUNDS = ("row_lower", "row_upper", "lower", "upper")
 
@@ -90,6 +94,29 @@ def widened(array: Array, count: int | None = None) -> Array:
     xp = namespace(array)
     array = xp.astype(array, _inputs.widest_float(array), copy=False)
     return array if count is None else xp.broadcast_to(array, (count, *array.shape[1:]))
+
+
+def is_shared(matrix: Array) -> bool:
+    """Whether the whole batch has one matrix."""
+    return math.prod(without_repeats(matrix, matrix.ndim - 2).shape[:-2]) == 1
+
+
+def once_if(shared: bool, prepare: Callable[[Array], Prepared]) -> Callable[[Array], Prepared]:
+    """Prepares each chunk's matrices, or only the first chunk's if they are `shared`."""
+    kept: list[Prepared] = []
+
+    def prepared(matrix: Array) -> Prepared:
+        if not (shared and kept):
+            kept[:] = [prepare(matrix)]
+        return kept[0]
+
+    return prepared
+
+
+def naming_problem(flat_index: int, batch_shape: tuple[int, ...]) -> str:
+    """The end of an error message that names one problem of a batch."""
+    index = tuple(map(int, np.unravel_index(flat_index, batch_shape)))
+    return f" (batch index {index[0] if len(index) == 1 else index})" if index else ""
 
 
 def constraints_of(like: Array, count: int, n: int, **given: Array) -> Model:

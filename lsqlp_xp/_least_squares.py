@@ -2,10 +2,8 @@
 
 import math
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from . import _inputs
 from ._chunks import Field, map_chunks
@@ -16,6 +14,9 @@ from ._fit_call import (
     constraints_of,
     fit_arrays,
     fit_result,
+    is_shared,
+    naming_problem,
+    once_if,
     require_engine,
     require_vectors,
     tolerances_of,
@@ -233,8 +234,8 @@ def _solve_box(request: BoxRequest, engine: str, threads: int | None) -> tuple[d
 def _solve_box_on_arrays(request: BoxRequest) -> dict[str, Array]:
     A = request.fields["A"].array
     m, n = A.shape[-2:]
-    shared = math.prod(_inputs.without_repeats(A, A.ndim - 2).shape[:-2]) == 1
-    prepare = _preparer(request.method, shared)
+    shared = is_shared(A)
+    prepare = once_if(shared, lambda A: bounded.prepare(request.method, widened(A)))
 
     def solve_chunk(chunk: dict[str, Array], span: range) -> dict[str, Array]:
         b, xp = chunk["b"], namespace(chunk["b"])
@@ -254,18 +255,6 @@ def _solve_box_on_arrays(request: BoxRequest) -> dict[str, Array]:
 
     elements = bounded.factor_elements(request.method, m, n) + (0 if shared else 5 * m * n)
     return map_chunks(solve_chunk, request.fields, request.batch_shape, elements)
-
-
-def _preparer(method: str, shared: bool) -> Callable[[Array], bounded.Prepared]:
-    """Prepares a chunk's matrices, or only the first chunk's if the whole batch shares one."""
-    kept: list[bounded.Prepared] = []
-
-    def prepare(A: Array) -> bounded.Prepared:
-        if not (shared and kept):
-            kept[:] = [bounded.prepare(method, widened(A))]
-        return kept[0]
-
-    return prepare
 
 
 def _box_request(call: str, arrays: dict[str, Array], method: str, options: Mapping[str, Any]) -> BoxRequest:
@@ -307,8 +296,7 @@ def _require_solved(status: Array) -> None:
     if not bool(xp.any(failed)):
         return
     first = int(xp.argmax(xp.astype(failed, xp.int8)))
-    index = tuple(map(int, np.unravel_index(first, tuple(status.shape))))
-    where = f" (batch index {index[0] if len(index) == 1 else index})" if index else ""
-    if int(status[index]) == LIMIT:
+    where = naming_problem(first, tuple(status.shape))
+    if int(xp.reshape(status, (-1,))[first]) == LIMIT:
         raise RuntimeError(f"Maximum number of iterations reached{where}.")
     raise RuntimeError(f"Numerical trouble: no answer passed the check{where}.")

@@ -5,8 +5,6 @@ import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import numpy as np
-
 from . import _inputs
 from ._chunks import map_chunks
 from ._fit_call import (
@@ -17,6 +15,9 @@ from ._fit_call import (
     constraints_of,
     fit_arrays,
     fit_result,
+    is_shared,
+    naming_problem,
+    once_if,
     require_engine,
     require_vectors,
     tolerances_of,
@@ -84,8 +85,10 @@ def lsq(
     _inputs.require_rank("E", arrays["E"], "p, n")
     require_vectors("f", arrays["f"], arrays["E"].shape[-2], "row of E")
 
+    prepare = once_if(is_shared(arrays["E"]), triangular)
+
     def objective(E: Array, f: Array, *_: Any) -> Objective:
-        factors = triangular(E)
+        factors = prepare(E)
         g = full(f, (f.shape[0], E.shape[2]), 0.0)
         return Objective(factors.R, reduced(factors, f), g, (E, f), _lsq_slope)
 
@@ -151,9 +154,8 @@ def qp(
         squares = as_squares(P, q, tolerances_for(bits, bits))
         if not bool(xp.all(squares.convex)):
             first = span[int(xp.argmin(xp.astype(squares.convex, xp.int8)))]
-            index = tuple(map(int, np.unravel_index(first, batch_shape))) if len(shape) > 2 else ()
-            where = f" at batch index {index[0] if len(index) == 1 else index}" if index else ""
-            raise ValueError(f"P must be positive semidefinite, but is not{where}: the problem is not convex")
+            where = naming_problem(first, batch_shape) if len(shape) > 2 else ""
+            raise ValueError(f"P must be positive semidefinite, but is not: the problem is not convex{where}")
         return Objective(squares.E, squares.f, squares.g, (P, q), _qp_slope)
 
     return _solve("qp", arrays, ("P", "q"), options, objective, lambda P, q, x: dot(matvec(P, x) / 2 + q, x))
@@ -203,6 +205,9 @@ def _solve(
 ) -> LeastSquaresResult:
     """`names` are those of the objective's matrix and vector."""
     checked = checked_options(options, _OPTIONS, call)
+    if call == "qp" and checked["epsilon"]:
+        # Übi's weight is on the Cholesky factor of P / 2, and ours on that of P.
+        checked["epsilon"] /= math.sqrt(2)
     arrays = _shaped_constraints(arrays, names[0])
     (p, n), m = arrays[names[0]].shape[-2:], arrays["A"].shape[-2]
     if n == 0:
@@ -226,7 +231,7 @@ def _solve(
         model, answer = vr_quadratic.solve(model, objective, settings)
         return fit_arrays(model, answer, value_of(matrix, vector, answer.x * model.units[:, :n]), like.dtype)
 
-    shared = math.prod(arrays[names[0]].shape[:-2]) == 1
+    shared = is_shared(arrays[names[0]])
     return fit_result(
         map_chunks(solve_chunk, fields, batch_shape, elements + p * (6 if shared else 4 * n)), "vr"
     )

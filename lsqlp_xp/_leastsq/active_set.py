@@ -236,7 +236,8 @@ def _solve_passive(system: System, state: State, running: Array) -> tuple[State,
     residual = rough - correction
     change = by_column(state, qr.coordinates(factor, current - residual))
     missed = current - residual - vecmat(change, system.columns)
-    change = change + by_column(state, qr.coordinates(factor, missed))
+    amends = qr.coordinates(factor, missed)
+    change, residual = change + by_column(state, amends), residual + qr.residual(factor, amends)
 
     # Each error must matter, and be more than a fresh factor would make.
     leaking = state.passive & (abs(leak) > tolerances.noise * system.sizes * norm(rough)[:, None])

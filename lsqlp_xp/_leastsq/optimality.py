@@ -4,9 +4,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from .. import _batch
-from .._certificate import allowance, optimality_excess
+from .._certificate import allowance
 from .._model import Model, combination, values_at
-from .._ops import Array, full, largest, matvec, namespace, needed, norm, vecmat
+from .._ops import Array, largest, matvec, namespace, needed, norm, vecmat
 from .._tolerances import Tolerances
 from . import box
 
@@ -61,6 +61,9 @@ def _check(model: Model, slope: Slope, x: Array, row_duals: Array, tolerances: T
     gradient, allowed = slope(x)
     values = values_at(model.A, x)
     near = allowance(values_at(magnitudes, abs(x)), model.units, tolerances)
+    # Rounding in the largest variable reaches every constraint, even one whose own terms are all zero.
+    spill = tolerances.noise * largest(x)[:, None] * values_at(magnitudes, xp.ones_like(x))
+    near = xp.maximum(near, xp.minimum(spill, tolerances.exact / model.units))
     at_lower, at_upper = values - model.lower <= near, model.upper - values <= near
     row_duals = xp.where(xp.where(row_duals > 0, at_lower[:, n:], at_upper[:, n:]), row_duals, 0.0)
     rest = gradient - vecmat(row_duals, model.A)
@@ -68,5 +71,5 @@ def _check(model: Model, slope: Slope, x: Array, row_duals: Array, tolerances: T
     duals = xp.concat([bound_duals, row_duals], axis=1)
     allowed = allowed + tolerances.loose * combination(magnitudes, abs(duals))
     stationary = xp.all((abs(rest - bound_duals) <= allowed) & xp.isfinite(allowed), axis=1)
-    excess = optimality_excess(model._replace(c=full(x, x.shape, 0.0)), x, duals, tolerances)
-    return Optimum(stationary & (excess.primal <= 1) & (excess.complementarity <= 1), x, duals)
+    feasible = xp.all((model.lower - values <= near) & (values - model.upper <= near), axis=1)
+    return Optimum(stationary & feasible & xp.all(xp.isfinite(near), axis=1), x, duals)

@@ -17,7 +17,7 @@ class Squares(NamedTuple):
 
 
 def as_squares(P: Array, q: Array, tolerances: Tolerances) -> Squares:
-    """P (B or 1, n, n) is symmetric, and `tolerances` follow the data's precision. This waits for the device."""
+    """P (B or 1, n, n) is symmetric; `tolerances` follow the data's precision. This waits for the device."""
     xp, n = namespace(P), P.shape[2]
     original = abs(xp.linalg.diagonal(P))
     # What rounding in the making of P can explain, as lengths: entry (i, j) gets their product.
@@ -26,7 +26,10 @@ def as_squares(P: Array, q: Array, tolerances: Tolerances) -> Squares:
     rows, targets, rank = [], [], xp.count_nonzero(tried, axis=1)
     for _ in range(n):
         diagonal = xp.linalg.diagonal(rest)
-        pivot, found = box.best(abs(diagonal), ~tried & (diagonal > n * tolerances.eps * original))
+        # Curvature that the check of a ray would call rounding is no pivot.
+        pivot, found = box.best(
+            abs(diagonal), ~tried & (diagonal > tolerances.margin * tolerances.exact * original)
+        )
         inverse_root = divide(1.0, xp.sqrt(abs(pick(diagonal, pivot))))
         row = pick(rest, pivot) * inverse_root[:, None]
         # A pivot that is itself rounding would make the other diagonal entries negative.

@@ -1,4 +1,4 @@
-"""Übi and Übi's little-epsilon method (Solving Linear Programming Problems via Weighted Least-Squares Method).
+"""The little-epsilon method (Übi and Übi, Solving Linear Programming Problems via Weighted Least-Squares).
 
 In the paper's terms: maximise z = c @ x subject to A x = b and x >= 0. With u = x / z and t = 1 / z, that is
 to minimise t subject to c @ u = 1 and A u = t b, which the NNLS problem (5) does through a last row,
@@ -54,11 +54,11 @@ class _Found(NamedTuple):
 
 
 def elements(n: int, m: int) -> int:
-    return 2 * standard.elements(n, m + 2) + 3 * n * n
+    return standard.elements(n, m + 1)
 
 
 def solve(model: Model, settings: Settings, start: Start | None) -> Answer:
-    xp, options = namespace(model.c), settings.options
+    options = settings.options
     form = standard.standard_form(model, options["max_memory"])
     # Remark 3.1 also warns of a very large maximum, which makes t very small.
     unit = 1 / reciprocal_power_of_two(largest(form.b) if options["scale"] else 0 * form.b[:, 0])

@@ -13,11 +13,11 @@ from functools import partial
 from typing import NamedTuple
 
 from .. import _batch
-from .._certificate import holds, ray_excess
+from .._certificate import certified
 from .._leastsq import active_set, box
 from .._leastsq.optimality import checked_optimum
 from .._model import Answer, Model, Settings, bounds_cross
-from .._ops import Array, divide, full, integers, largest, matvec, namespace, norm, select
+from .._ops import Array, divide, full, integers, largest, matvec, namespace, norm, select, vecmat
 from .._scaling import reciprocal_power_of_two, scale
 from .._status import APPROXIMATE, INFEASIBLE, LIMIT, NUMERICAL, OPTIMAL, UNBOUNDED
 from . import weighted
@@ -52,7 +52,7 @@ def solve(model: Model, objective: Objective, settings: Settings) -> tuple[Model
     data = _scaled(model, objective) if settings.options["scale"] else _Data(model, objective)
     count = integers(model.c, 0)
     counts = {"drops": count, "rounds": count, "proof": count, "polish": count}
-    answer = Answer(count + NUMERICAL, model.c, 0 * xp.zeros_like(model.lower), model.c, count, counts)
+    answer = Answer(count + NUMERICAL, model.c, xp.zeros_like(model.lower), model.c, count, counts)
     answer = _attempt(settings, 0, data, answer)
     answer = _batch.revise(answer.status >= NUMERICAL, partial(_settle, settings), data, answer)
     if settings.options["polish"]:
@@ -97,69 +97,90 @@ def _weights(settings: Settings, attempt: int, data: _Data) -> tuple[Array, Arra
     (model, (E, _, g, _, _)), options = data, settings.options
     xp, slope = namespace(g), norm(g)
     epsilon, damping = (settings.tolerances.eps**power for power in _ATTEMPTS[attempt])
-    as_given = attempt == 0 and options["epsilon"] is not None
     stiffness = largest(norm(E.mT))
-    linear = bool(xp.any(slope > 0))
-    if linear:
+    if bool(xp.any(slope > 0)):
         stiffness = xp.maximum(stiffness, xp.sqrt(slope / weighted.extent(model)))
-    weight = (float(options["epsilon"]) if as_given else epsilon) * reciprocal_power_of_two(
-        0 * stiffness if as_given and not options["scale"] else stiffness
-    )
-    on_g = divide(damping * stiffness, slope) if linear else 0 * stiffness
-    row = (weight * on_g)[:, None] * (g if linear else g[: stiffness.shape[0], :])
-    return (
-        weight,
-        weighted.stacked(weight[:, None, None] * E, row[:, None, :]),
-        divide(-weight, on_g) + 0 * slope,
-    )
+    else:
+        # Without a linear term, problems that share E and A share the whole system.
+        g, slope = g[:1, :], slope[:1]
+    weight = epsilon * reciprocal_power_of_two(stiffness)
+    if attempt == 0 and options["epsilon"] is not None:
+        weight = float(options["epsilon"]) * (weight / epsilon if options["scale"] else xp.ones_like(weight))
+    on_g = divide(damping * stiffness, slope)
+    rows = weighted.stacked(weight[:, None, None] * E, ((weight * on_g)[:, None] * g)[:, None, :])
+    return weight, rows, xp.broadcast_to(divide(-weight, on_g), model.offset.shape)
 
 
 def _attempt(settings: Settings, attempt: int, data: _Data, answer: Answer) -> Answer:
     """Rounds with one set of weights, until the point is OPTIMAL; otherwise it is APPROXIMATE."""
-    model, (E, f, g, _, _) = data
-    xp, n, m, exact = namespace(f), model.n, model.m, settings.options["polish"]
+    model, objective = data
+    xp, n, m, exact = namespace(model.c), model.n, model.m, settings.options["polish"]
     weight, rows, gap = _weights(settings, attempt, data)
-    system = weighted.system_of(model, rows, xp.concat([f, gap[:, None]], axis=1), settings)
+    system = weighted.system_of(model, rows, xp.concat([objective.f, gap[:, None]], axis=1), settings)
     state = weighted.begin(model, system)._replace(nit=answer.nit, drops=answer.counts["drops"])
-    point, shift, reach = state.x, full(f, (f.shape[0], m), 0.0), 0 * gap
-    going, status = answer.nit >= 0, 0 * answer.nit + APPROXIMATE
-    x, duals, rounds, first_nit = answer.x, answer.duals, answer.counts["rounds"], answer.nit
+    point, shift, reach = state.x, 0 * system.b[:, :m], 0 * gap
+    answer, going = answer._replace(status=0 * answer.nit + APPROXIMATE), answer.nit >= 0
     for done in range(_MAX_ROUNDS):
         misses = point[:, n:] - matvec(model.A, point[:, :n])
-        fit = weight[:, None] * (f - matvec(E, point[:, :n]))
-        lower, upper = model.lower - point, model.upper - point
-        system = system._replace(
-            b=xp.concat([misses + shift, fit, gap[:, None]], axis=1), lower=lower, upper=upper
-        )
-        state = active_set.resume(state._replace(x=0 * point), going)
-        state = active_set.solve(system, state, settings.deadline)
-        moved = box.clip(point + state.x, model.lower, model.upper)
-        point = xp.where(state.x == lower, model.lower, xp.where(state.x == upper, model.upper, moved))
-        reach, rounds = xp.maximum(reach, largest(point)), rounds + xp.astype(going, rounds.dtype)
-        multipliers = xp.concat([-state.pull[:, :n], state.residual[:, :m]], axis=1) / weight[:, None] ** 2
-        multipliers = xp.where(state.passive, 0.0, multipliers)
-        x, duals = select(going, point[:, :n], x), select(going, multipliers, duals)
-        status = xp.where(state.status == LIMIT, LIMIT, status)
-        going = going & (state.status == OPTIMAL)
-        if done == attempt == 0:
-            first_nit = state.nit
+        fit = weight[:, None] * (objective.f - matvec(objective.E, point[:, :n]))
+        system = system._replace(b=xp.concat([misses + shift, fit, gap[:, None]], axis=1))
+        state, point = _correct(model, system, active_set.resume(state, going), point, settings.deadline)
+        reach = xp.maximum(reach, largest(point))
+        latest = _after_round(answer, state, point[:, :n], weight, polishing=exact and done + attempt > 0)
+        # The first round's point is the paper's, which may pass the check with fewer digits than the next.
+        if exact and done:
+            latest = _checked(settings, data, latest, reach, abs(state.residual[:, -1]) < abs(gap) / 2)
+        answer = _batch.choose(going, latest, answer)
+        going = going & (answer.status == APPROXIMATE) & (state.status == OPTIMAL)
         if exact:
             shift = state.residual[:, :m]
-            # The first round's point is the paper's, which can pass the check with fewer digits than the next.
-            if done:
-                optimum = checked_optimum(
-                    model, partial(_slope, settings, data), x, duals[:, n:], reach, settings.tolerances
-                )
-                passed = going & optimum.passed
-                x, duals = select(passed, optimum.x, x), select(passed, optimum.duals, duals)
-                status, going = xp.where(passed, OPTIMAL, status), going & ~passed
         else:
-            going = going & (largest(g) > 0)
+            going = going & (largest(objective.g) > 0)
         if not bool(xp.any(going)):
             break
-    further = answer.counts["polish"] + (state.nit - first_nit if exact else 0)
-    counts = answer.counts | {"drops": state.drops, "rounds": rounds, "polish": further}
-    return Answer(status, x, duals, answer.ray, state.nit, counts)
+    return answer
+
+
+def _correct(
+    model: Model, system: active_set.System, state: active_set.State, point: Array, deadline: float | None
+) -> tuple[active_set.State, Array]:
+    """Solve for the change of `point` (B, n + m), so that rounding shrinks with the change."""
+    xp, lower, upper = namespace(point), model.lower - point, model.upper - point
+    state = active_set.solve(system._replace(lower=lower, upper=upper), state._replace(x=0 * point), deadline)
+    moved = box.clip(point + state.x, model.lower, model.upper)
+    return state, xp.where(state.x == lower, model.lower, xp.where(state.x == upper, model.upper, moved))
+
+
+def _after_round(answer: Answer, state: active_set.State, x: Array, weight: Array, polishing: bool) -> Answer:
+    xp, counts = namespace(x), answer.counts
+    return answer._replace(
+        status=xp.where(state.status == LIMIT, state.status, answer.status),
+        x=x,
+        duals=xp.where(state.passive, 0.0, -state.pull / weight[:, None] ** 2),
+        nit=state.nit,
+        counts=counts
+        | {
+            "drops": state.drops,
+            "rounds": counts["rounds"] + 1,
+            "polish": counts["polish"] + (state.nit - answer.nit if polishing else 0),
+        },
+    )
+
+
+def _checked(settings: Settings, data: _Data, answer: Answer, reach: Array, striding: Array) -> Answer:
+    """OPTIMAL where the check passes. `striding` marks the rounds that used up most of their gap."""
+    model, objective = data
+    xp, n, tolerances = namespace(reach), model.n, settings.tolerances
+    slope = partial(_slope, settings, data)
+    optimum = checked_optimum(model, slope, answer.x, answer.duals[:, n:], reach, tolerances)
+    # Far along a ray the gradient's terms are so large that any point passes.
+    linear = largest(objective.g) > tolerances.loose * largest(vecmat(objective.f, objective.E))
+    passed = optimum.passed & ~(striding & linear) & (answer.status == APPROXIMATE)
+    return answer._replace(
+        status=xp.where(passed, OPTIMAL, answer.status),
+        x=select(passed, optimum.x, answer.x),
+        duals=select(passed, optimum.duals, answer.duals),
+    )
 
 
 def _slope(settings: Settings, data: _Data, x: Array) -> tuple[Array, Array]:
@@ -171,46 +192,36 @@ def _slope(settings: Settings, data: _Data, x: Array) -> tuple[Array, Array]:
 
 def _settle(settings: Settings, data: _Data, answer: Answer) -> Answer:
     """INFEASIBLE or UNBOUNDED where that is proved. A problem stays APPROXIMATE if it has a minimum."""
-    model, objective = data
-    xp, tolerances, exact = namespace(answer.x), settings.tolerances, settings.options["polish"]
-
-    def finished(model: Model, claim: Answer) -> Answer:
-        if exact:
-            claim = polish(model, settings, claim, xp.zeros_like(model.lower))
-        status = xp.where(holds(model, claim, tolerances) | (claim.status == LIMIT), claim.status, NUMERICAL)
-        return claim._replace(status=status, counts={"polish": 0 * claim.nit} | claim.counts)
-
-    point = finished(model, weighted.feasibility(model, settings))
-    status, ray, claims = xp.where(point.status == OPTIMAL, APPROXIMATE, point.status), answer.ray, [point]
-    if bool(xp.any(objective.g != 0)):
-        cone = weighted.cone_of(model)._replace(c=objective.g)
-        flat = scale(
-            _with_null_space(cone, objective.E)._replace(
-                units=full(cone.c, (1, cone.lower.shape[1] + objective.E.shape[1]), 1.0)
-            )
-        )
-        direction = finished(flat, weighted.descent(flat, settings))
-        ray, columns = direction.ray * flat.units[:, : model.n], model.units[:, : model.n]
-        P, q = objective.given
-        given = _with_null_space(cone._replace(c=q * columns), P * columns[:, None, :])
-        unbounded = (direction.status == UNBOUNDED) & (ray_excess(given, ray, tolerances) <= 1)
-        verdict = xp.where(
-            direction.status == OPTIMAL,
-            APPROXIMATE,
-            xp.where(direction.status == LIMIT, direction.status, NUMERICAL),
-        )
-        status = xp.where(status == APPROXIMATE, xp.where(unbounded, UNBOUNDED, verdict), status)
-        claims.append(direction)
-    if not exact:
-        status = xp.where(status == NUMERICAL, APPROXIMATE, status)
+    xp = namespace(answer.x)
+    point = _proved(settings, data.model, weighted.feasibility(data.model, settings))
+    status, ray, proofs = point.status, answer.ray, [point]
+    if bool(xp.any(data.objective.g != 0)):
+        proofs.append(_ray(settings, data))
+        status, ray = xp.where(status == OPTIMAL, proofs[1].status, status), proofs[1].ray
+    undecided = (status == OPTIMAL) | ((status == NUMERICAL) & (not settings.options["polish"]))
+    polished = answer.counts["polish"] + sum(proof.counts["polish"] for proof in proofs)
     return answer._replace(
-        status=status,
+        status=xp.where(undecided, APPROXIMATE, status),
         x=select(status == UNBOUNDED, point.x, answer.x),
         duals=select(status == INFEASIBLE, point.duals, answer.duals),
         ray=ray,
-        counts=answer.counts
-        | {
-            "proof": sum(claim.nit for claim in claims),
-            "polish": answer.counts["polish"] + sum(claim.counts["polish"] for claim in claims),
-        },
+        counts=answer.counts | {"proof": sum(proof.nit for proof in proofs), "polish": polished},
     )
+
+
+def _ray(settings: Settings, data: _Data) -> Answer:
+    """UNBOUNDED with a ray in the null space of the user's own P, or OPTIMAL if that holds none."""
+    model, (P, q) = data.model, data.objective.given
+    columns = model.units[:, : model.n]
+    cone = _with_null_space(weighted.cone_of(model)._replace(c=q * columns), P * columns[:, None, :])
+    cone = scale(cone._replace(units=namespace(q).ones_like(cone.units)))
+    found = _proved(settings, cone, weighted.descent(cone, settings))
+    return found._replace(ray=found.ray * cone.units[:, : model.n])
+
+
+def _proved(settings: Settings, model: Model, claim: Answer) -> Answer:
+    """The answer to a linear program, polished if that is allowed; NUMERICAL if it fails its check."""
+    claim = claim._replace(counts={"polish": 0 * claim.nit})
+    if settings.options["polish"]:
+        claim = polish(model, settings, claim, namespace(claim.x).zeros_like(model.lower))
+    return certified(model, claim, settings.tolerances)
