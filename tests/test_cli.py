@@ -85,7 +85,7 @@ def test_a_bad_command_line_is_bad_input(run, words):
 
 def test_solve_gets_netlib_models_right(run, data_dir):
     expected = json.loads((data_dir / "netlib" / "expected.json").read_text())
-    for name in ("afiro", "galenet", "sc50a"):
+    for name in ("afiro", "sc50a", "share2b"):
         report = strict_json(run("solve", data_dir / "netlib" / f"{name}.mps.gz", "--json")[1])
         assert report["status_name"] == expected[name]["status"]
         assert report["fun"] == pytest.approx(expected[name]["fun"], rel=1e-7)
@@ -126,7 +126,10 @@ def test_devices_gives_reasons_and_the_checks_outcome(run, monkeypatch):
 
 def test_solve_needs_no_extra_and_no_unicode_terminal(model):
     absent = ("highspy", "scipy", "numba", "llvmlite", "dask")
-    script = f"import sys; sys.modules.update(dict.fromkeys({absent})); from lsqlp_xp._cli import main; sys.exit(main())"
+    script = (
+        f"import sys; sys.modules.update(dict.fromkeys({absent}));"
+        "from lsqlp_xp._cli import main; sys.exit(main())"
+    )
     done = subprocess.run(
         [sys.executable, "-c", script, "solve", model(MODELS["optimal"]), "--solution"],
         capture_output=True,

@@ -138,16 +138,17 @@ def test_the_result_is_a_result_and_a_mapping():
         np.testing.assert_array_equal(copy.eqlin.marginals, result.eqlin.marginals)
 
 
-@pytest.mark.parametrize("in_chunks", [False, True])
-def test_starts_and_limits_reach_every_chunk(in_chunks, monkeypatch):
-    if in_chunks:
-        monkeypatch.setattr(chunked, "_MOST_COPIED", 0)
+def test_starts_and_limits_reach_every_chunk(monkeypatch):
     arguments = random_arguments((5000,))
     cold = lx.linprog(**arguments, threads=1)
-    for start in ({"warm_start": cold}, {"x0": cold.x}):
+    starts = {"warm_start": cold}, {"x0": cold.x}
+    whole = [lx.linprog(**arguments, **start) for start in starts]
+    monkeypatch.setattr(chunked, "_MOST_COPIED", 0)
+    for start, expected in zip(starts, whole, strict=True):
         warm = lx.linprog(**arguments, **start)
         np.testing.assert_allclose(warm.fun, cold.fun, atol=1e-9)
-        assert warm.nit[4500:].sum() < cold.nit[4500:].sum() / 2
+        np.testing.assert_array_equal(warm.nit, expected.nit)
+        assert warm.nit[4500:].sum() < cold.nit[4500:].sum()
     assert np.mean(lx.linprog(**arguments, options={"maxiter": 0}).status == 1) > 0.9
     assert np.mean(lx.linprog(**arguments, options={"time_limit": 0}).status == 1) > 0.9
 

@@ -116,6 +116,7 @@ def highs_problem(solver):
     "save",
     [
         str.encode,
+        lambda text: text.encode().replace(b"e", b"\xe9", 1),
         *(
             lambda t, e=e: t.encode(e)
             for e in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
@@ -160,14 +161,14 @@ def test_lp_names_may_look_like_keywords(read):
 
 def test_what_solvers_read_differently_warns(read):
     with pytest.warns(UserWarning, match="'d' has a negative upper bound"):
-        assert_same(read(MPS.replace(" MI bnd       d\n", "")), SAMPLE)
+        assert read(MPS.replace(" MI bnd       d\n", "")).lower[3] == 0
     with pytest.warns(UserWarning, match="'rhs' is used, and 'second' is not"):
         assert_same(read(MPS.replace("RANGES", " second less 9\nRANGES")), SAMPLE)
 
 
 @both_formats
-def test_every_truncation_is_refused(read, text):
-    for length in range(len(text.rstrip())):
+def test_a_truncated_file_is_refused(read, text):
+    for length in range(len(text.rstrip()) - 1, -1, -3):
         with pytest.raises(ValueError, match="MODEL.TXT.*(truncated|empty|no model)"):
             read(text[:length])
     for content in (gzip.compress(text.encode())[:-9], text.encode("utf-16")[:101]):

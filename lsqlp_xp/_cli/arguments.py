@@ -59,11 +59,11 @@ def count(text: str) -> int:
     """A whole number, also written as 1e6 or 1_000_000."""
     try:
         value = Decimal(text)
-        if value >= 0 and value.adjusted() < 100 and value == int(value):
+        if value >= 0 and value.adjusted() < 18 and value == int(value):
             return int(value)
     except ArithmeticError:
         pass
-    raise argparse.ArgumentTypeError(f"must be a whole number, 0 or more, not {text!r}")
+    raise argparse.ArgumentTypeError(f"must be a whole number from 0 to below 1e18, not {text!r}")
 
 
 def dashed(name: str) -> str:

@@ -32,7 +32,7 @@ _TOKEN = re.compile(
       | (?P<sign>[+-])
       | (?P<quadratic>[\[^])
       | (?P<times>\*)
-      | (?P<name>[^\s:,;.\]][^\s:<>=+*^-]*)
+      | (?P<name>[^\s:,;\]][^\s:<>=+*^-]*)
       | (?P<other>\S)""",
     re.VERBOSE,
 )

@@ -75,7 +75,7 @@ class _Parser:
         self.draft.row_names = list(self.rows)
         self.draft.row_bounds = [self.row_bounds(name) for name in self.rows]
         self.draft.offset = 0.0 - self.values["RHS"].get(self.objective or "", 0.0)
-        self.free_negative_variables()
+        self.note_negative_bounds()
         return self.draft
 
     def take(self, line: str) -> None:
@@ -226,12 +226,11 @@ class _Parser:
             return -math.inf if math.isinf(width) else rhs - abs(width), rhs
         return rhs, math.inf if math.isinf(width) else rhs + abs(width)
 
-    def free_negative_variables(self) -> None:
+    def note_negative_bounds(self) -> None:
         for name, column in self.draft.columns.items():
             if self.draft.upper.get(column, 0) < 0 and column not in self.draft.lower:
-                self.draft.lower[column] = -math.inf
-                self.draft.notes.setdefault(
-                    "negative",
-                    f"column {name!r} has a negative upper bound and no lower one, so -inf is used; "
-                    "solvers differ on this: add an MI or LO bound",
+                self.draft.notes["negative"] = (
+                    f"column {name!r} has a negative upper bound, below its default lower bound of 0, so the "
+                    "model is infeasible. Some solvers assume -inf here; an MI bound says so"
                 )
+                return

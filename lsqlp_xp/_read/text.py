@@ -14,6 +14,11 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# Bytes that are not UTF-8. Keywords and numbers are ASCII in every code page, so if this is the wrong one it
+# can only misspell a name.
+_CODE_PAGE = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
 # What word processors and DOS leave behind. A sign that went unrecognised would pass as part of a name.
 _PLAIN = str.maketrans(
     {"\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " ", "\u2212": "-", "\u2013": "-", "≤": "<=", "≥": ">="}
@@ -42,17 +47,12 @@ def _decompressed(content: bytes) -> bytes:
 
 def _decoded(content: bytes) -> str:
     encoding = _wide_encoding(content)
+    if encoding is None:
+        return content.decode("utf-8", "surrogateescape").translate(_CODE_PAGE)
     try:
-        return content.decode(encoding or "utf-8")
+        return content.decode(encoding)
     except UnicodeDecodeError as error:
-        if encoding:
-            raise FormatError(f"this is no model, or truncated {encoding} text: {error.reason}") from None
-    # Keywords and numbers are ASCII in every code page, so a wrong guess can only misspell a name.
-    content = content.removeprefix(codecs.BOM_UTF8)
-    try:
-        return content.decode("cp1252")
-    except UnicodeDecodeError:
-        return content.decode("latin-1")
+        raise FormatError(f"this is no model, or truncated {encoding} text: {error.reason}") from None
 
 
 def _wide_encoding(content: bytes) -> str | None:
