@@ -2,10 +2,12 @@
 
 import numbers
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from .. import _dask
 from .._problem import Problem, trusted_problem
 
 # Random numbers in a block. Changing this changes every seed's problems.
@@ -18,10 +20,23 @@ class Recipe(NamedTuple):
     shared: dict[str, np.ndarray]  # the other fields
 
 
-def generate(recipe: Recipe, batch: int, seed: int, device: str | None) -> Problem:
+def generate(recipe: Recipe, batch: int, seed: int, device: str | None, chunks: int | None = None) -> Problem:
     require_count("batch", batch, 0)
     require_count("seed", seed, 0)
-    return trusted_problem(recipe.shared | varying_fields(recipe, seed, range(batch))).to(device)
+    if chunks is None:
+        return trusted_problem(recipe.shared | varying_fields(recipe, seed, range(batch))).to(device)
+    require_count("chunks", chunks, 1)
+    positions = _dask.dask_array().arange(batch, chunks=chunks)
+    make, sample = partial(_chunk_fields, recipe, seed), varying_fields(recipe, seed, range(0))
+    varying = _dask.map_blocks(make, {"positions": (positions, 0)}, sample, "generate")
+    shared = {name: _dask.as_lazy(array) for name, array in recipe.shared.items()}
+    return trusted_problem(shared | varying).to(device)
+
+
+def _chunk_fields(recipe: Recipe, seed: int, block: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    positions = block["positions"]
+    first = int(positions[0]) if len(positions) else 0
+    return varying_fields(recipe, seed, range(first, first + len(positions)))
 
 
 def varying_fields(recipe: Recipe, seed: int, span: range) -> dict[str, np.ndarray]:

@@ -33,7 +33,7 @@ def line_search(data: Data, state: State, rates: Array, phase1: Array, tie: Arra
 
     own_room, own_rate = pick(room, constraint), pick(rates, constraint)
     step = xp.where(limit < math.inf, xp.where(own_room > 0, own_room / abs(own_rate), 0.0), math.inf)
-    block = Block(step, constraint, -xp.sign(own_rate))
+    block = Block(step, constraint, xp.copysign(xp.ones_like(own_rate), -own_rate))
     if not needed(phase1):
         return block
     turn = _least_violation(data, state, xp.where(changing, state.violated * rates, 0.0))
