@@ -65,7 +65,7 @@ def solve(model: Model, settings: Settings, start: Start | None) -> Answer:
     epsilon = settings.tolerances.eps**0.35 if options["epsilon"] is None else float(options["epsilon"])
     data = _Data(model, form, form.b / unit[:, None], unit, epsilon)
 
-    # Steps 1, 3 and 4, on the objective as given: a positive maximum is enough for them.
+    # Steps 1, 3 and 4, on the objective as given: a clearly positive maximum is enough for them.
     guess = None if start is None else standard.columns_at(model, form, start) > 0
     found = _solve_five(data, settings, 0 * data.b, guess, None)
     settings = settings._replace(watch=None)
@@ -101,6 +101,8 @@ def _solve_five(
     misses = residual[:, 1:-1]
     # With a positive maximum the misses are (epsilon t) ** 2 times the multipliers.
     satisfies = (t > 0) & (norm(misses) <= data.epsilon * t + rounding)
+    # The first residual is about (epsilon / z) ** 2. A maximum too near zero spoils the answer.
+    satisfies &= residual[:, 0] <= 10 * data.epsilon + rounding
     is_ray = (t == 0) & (norm(residual) <= rounding)
     y = misses * divide(1.0, residual[:, :1]) + shift
     return _Found(

@@ -22,7 +22,7 @@ _EXAMPLE_2_TABLE = (
     (1000, 0.1, (0, 29.313, 0.989)),
     (1000, 0.001, (0, 1.003, 1.999)),
 )
-# The data of H. P. Williams, Model Building in Mathematical Programming, which Example 3.4 fits.
+# Example 3.4 omits its data. These points give the line that it prints.
 _CURVE_X = (0, 0.5, 1, 1.5, 1.9, 2.5, 3, 3.5, 4, 4.5, 5, 5.5, 6, 6.6, 7, 7.6, 8.5, 9, 10)
 _CURVE_Y = (1, 0.9, 0.7, 1.5, 2, 2.4, 3.2, 2, 2.7, 3.5, 1, 4, 3.6, 2.7, 5.7, 4.6, 6, 6.8, 7.3)
 
@@ -49,6 +49,8 @@ def ubi_vr_examples() -> Table:
             "z is the paper's estimate from the residual (step 21, and formula 7), not the objective at x.",
             "Example 2 prints z = 7.0704, but formula (7) gives 7.0423 from its own residual, 0.9296. Its "
             "table truncates digits.",
+            "In Example 4 the least-squares solution must miss the second constraint by 1.8 epsilon ** 2, "
+            "as ours does. The paper's last digits miss it by 1e-12, so they are not that solution's.",
         ),
     )
 
@@ -88,9 +90,9 @@ def ubi_hilbert(sizes: Sequence[int] = (4, 6, 8, 10, 12)) -> Table:
         "Übi, algorithm VR: Example 3, Hilbert matrices",
         rows,
         (
-            "The paper reports an error of 1e-4 at m = 12. There the condition number is beyond the reciprocal "
-            "of float64's precision, so points far from x = 1 are optimal to within the rounding of the data. "
-            "The objective is found all the same.",
+            "The paper reports an error of 1e-4 at m = 12, where the condition number exceeds the "
+            "reciprocal of float64's precision. From m = 8 on, points far from x = 1 are optimal to within "
+            "the check's tolerance, and polishing may end at one. The objective is found all the same.",
         ),
     )
 
@@ -116,7 +118,7 @@ def ubi_little_epsilon_examples() -> Table:
             "Ours are with polish=False and scale=False.",
             "At epsilon = 0 every feasible point with a positive objective solves (5), so the answer depends "
             "on the order in which columns enter. In Example 3.1 the point is not unique at epsilon = 1.",
-            "Example 3.4 omits its data; these are Williams's, which give its line. As in the paper, the "
+            "Example 3.4 omits its data; ours are 19 points that give its line. As in the paper, the "
             "objective is negated and every constraint added to it.",
         ),
     )
