@@ -43,7 +43,7 @@ def store(kernel: str, lanes: int, code: bytes) -> None:
 
 @contextlib.contextmanager
 def turn_to_compile(kernel: str, lanes: int) -> Iterator[None]:
-    """Where files can be locked, a cluster's workers wait for one compilation and do not each run their own."""
+    """Where files can be locked, a cluster's workers share one compilation."""
     with contextlib.ExitStack() as stack:
         with contextlib.suppress(OSError, ImportError):
             import fcntl

@@ -4,6 +4,7 @@ This runs in a process of its own. So it can work in the background without hold
 user's Numba settings alone, and a process that finds the code in the cache never imports Numba at all.
 """
 
+import gc
 import sys
 from importlib import import_module
 from typing import Any
@@ -64,4 +65,6 @@ def main(kernel: str, lanes: int) -> None:
 
 
 if __name__ == "__main__":
+    # The process is short-lived, and collecting would only slow Numba down.
+    gc.disable()
     main(sys.argv[1], int(sys.argv[2]))

@@ -14,16 +14,18 @@ from .refine import (
     store_prices,
     zero_below,
 )
-from .start import bound_at
+from .start import bound_at, correct
 
 # Quick passes end with errors of some tens of roundings; entries that small are taken for zero.
 QUICK_NOISE_GAIN = 16.0
 
 
 def prepare_certificates(w: at.Workspace, frozen: int, careful: bool) -> None:
-    """Tidy x and the ray, and put the multipliers into DUAL."""
+    """Refine and tidy x, tidy the ray, and put the multipliers into DUAL."""
     n, m, v, s, _, _ = w
     noise = ZERO if careful else real(QUICK_NOISE_GAIN) * s[at.NOISE]
+    if not careful:
+        correct(w, at.VALUE, ONE)
     zero_below(v, at.VALUE, n, noise * s[at.REACH])
     zero_below(v, at.RAY, n, noise)
     for j in range(n):
@@ -44,7 +46,7 @@ def prepare_certificates(w: at.Workspace, frozen: int, careful: bool) -> None:
 
 
 def proved(w: at.Workspace, careful: bool) -> Mask:
-    """Which lanes' claims hold. An answer that was not refined must be exact up to rounding."""
+    """Which lanes' claims hold. An answer from quick passes must be exact up to rounding."""
     _, _, _, s, _, _ = w
     status = s[at.STATUS]
     optimal, unbounded, infeasible = (

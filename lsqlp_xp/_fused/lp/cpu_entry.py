@@ -3,23 +3,21 @@
 from typing import Any
 
 from ..frame import LANES, integers_at, problems_from, reals_at, table_at
-from .kernel import SAME_MATRIX, configure, solve_lanes
+from .kernel import REPEAT, configure, solve_lanes
 
 
 def entry(arrays: Any, sizes: Any, settings: Any, stop: Any) -> None:
-    """`arrays` describes the four tables, `kernel.INPUTS` and `report.OUTPUTS`."""
+    """`arrays` describes the four tables, then `kernel.INPUTS`, then `report.OUTPUTS`."""
     count, n, m, flags = sizes[0], sizes[1], sizes[2], sizes[3]
     w = (n, m, table_at(arrays, 0), table_at(arrays, 1), table_at(arrays, 2), table_at(arrays, 3))
-    inputs = (
-        reals_at(arrays, 4), reals_at(arrays, 5), reals_at(arrays, 6), reals_at(arrays, 7), reals_at(arrays, 8),
-        reals_at(arrays, 9), reals_at(arrays, 10), reals_at(arrays, 11), reals_at(arrays, 12), reals_at(arrays, 13),
-    )  # fmt: skip
-    outputs = (
-        integers_at(arrays, 14), reals_at(arrays, 15), integers_at(arrays, 16), reals_at(arrays, 17),
-        reals_at(arrays, 18), reals_at(arrays, 19), reals_at(arrays, 20), reals_at(arrays, 21),
-        integers_at(arrays, 22),
-    )  # fmt: skip
+    c, A, offset = reals_at(arrays, 4), reals_at(arrays, 5), reals_at(arrays, 10)
+    bounds = (reals_at(arrays, 6), reals_at(arrays, 7), reals_at(arrays, 8), reals_at(arrays, 9))
+    start = (reals_at(arrays, 11), reals_at(arrays, 12), reals_at(arrays, 13))
+    inputs = (c, A, *bounds, offset, *start)
+    summary = (integers_at(arrays, 14), reals_at(arrays, 15), integers_at(arrays, 16))
+    solution = (reals_at(arrays, 17), reals_at(arrays, 18), reals_at(arrays, 19))
+    outputs = (*summary, *solution, reals_at(arrays, 20), reals_at(arrays, 21), integers_at(arrays, 22))
     configure(w, settings)
     for first in range(0, count, LANES):
-        known = flags if first > 0 else flags & ~SAME_MATRIX
-        solve_lanes(w, inputs, outputs, problems_from(first, count), known, stop)
+        repeat = REPEAT if first > 0 else 0
+        solve_lanes(w, inputs, outputs, problems_from(first, count), flags | repeat, stop)

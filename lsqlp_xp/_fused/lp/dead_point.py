@@ -53,7 +53,7 @@ def _enter_bounded(w: at.Workspace, frozen: int, entering: Mask, slope: Real) ->
 
 
 def _bounded_line_search(w: at.Workspace, frozen: int, slope: Real) -> tuple[Real, Mask]:
-    """Move Y towards the least-squares multipliers until an entry reaches zero: which, and whether one did."""
+    """Move Y towards the least-squares multipliers until an entry is zero: which, and whether one is."""
     n, _, v, s, _, _ = w
     slot, rho, best = ZERO, INFINITY, INFINITY
     for i in range(frozen, n):

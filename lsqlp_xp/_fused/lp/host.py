@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._chunks import Field
 from ..._methods.auto import RULES
 from ..._request import Request
 from ..._scaling import factor_limit
@@ -65,22 +66,37 @@ def solve_on_cpu(request: Request, function: Callable[..., Any], lanes: int) -> 
         "ray": np.empty((total, n), dtype),
         "farkas": np.empty((total, m), dtype),
     }
-    matrix = fields["A"].array
-    shared = matrix.ndim == 2 or all(
-        s == 0 or k == 1 for s, k in zip(matrix.strides[:-2], matrix.shape, strict=False)
-    )
+    sharing = _sharing(fields) if total > lanes else 0
     settings = settings_of(request, 8 * dtype.itemsize, sys.float_info.max)
     job = cpu.Job(
         function=function,
         lanes=lanes,
-        tables=layout.table_shapes(n, m),
+        tables=layout.table_shapes(n, m, remembering=bool(sharing & kernel.SAME_FACTOR)),
         inputs=[fields.get(name) for name in kernel.INPUTS],
         outputs=[*arrays.values(), counts.T],
         batch_shape=problem.batch_shape,
-        sizes=(n, m, flags_of(request) | kernel.SAME_MATRIX * shared),
+        sizes=(n, m, flags_of(request) | sharing),
         settings=struct.pack(f"{len(settings)}d", *settings),
         seconds_each=seconds_each(n, m),
     )
     cpu.run(job, request.threads, request.deadline, request.progress)
     arrays["counts.polish"] = np.zeros(total, np.int64)
     return arrays | {f"counts.{name}": count for name, count in zip(layout.COUNTS, counts, strict=True)}
+
+
+def _sharing(fields: dict[str, Field]) -> int:
+    """The kernel's flags for what all the problems have in common."""
+
+    def is_shared(name: str) -> bool:
+        array, core_ndim = fields[name]
+        batch_axes = range(array.ndim - core_ndim)
+        return array.size == 0 or all(
+            array.shape[axis] == 1 or array.strides[axis] == 0 for axis in batch_axes
+        )
+
+    if not is_shared("A"):
+        return 0
+    if "x0" in fields:
+        return kernel.SAME_MATRIX
+    same_bounds = all(map(is_shared, ("lower", "upper", "row_lower", "row_upper")))
+    return kernel.SAME_MATRIX | kernel.SAME_FACTOR | kernel.SAME_BOUNDS * same_bounds

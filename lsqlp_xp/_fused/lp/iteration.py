@@ -86,7 +86,7 @@ def _release(w: at.Workspace, slot: Real, dropping: Mask, exchanging: Mask) -> N
 
 
 def _move(w: at.Workspace, live: at.Live, careful: bool, moving: Mask) -> tuple[Real, Real, Mask]:
-    """Search along the direction and step. Returns the constraint met, its rate, and where it is to be added."""
+    """Search along the direction and step. Returns the constraint met, its rate, and where to add it."""
     n, _, v, s, _, A = w
     if not any_lane(moving):
         return ZERO, ZERO, moving

@@ -8,6 +8,7 @@ from ..._status import LIMIT, NUMERICAL, RUNNING
 from ..dense import copy, fill
 from ..lanes import ZERO, Index, Mask, any_lane, interrupted, no, one_if, only, real, where
 from . import layout as at
+from . import shared
 from .certify import prepare_certificates, proved
 from .iteration import step
 from .load import load_bounds, load_cost, load_matrix, load_point, load_sides
@@ -15,8 +16,9 @@ from .report import report
 from .start import factor_working_set, live_part, move_onto_working_set
 
 INPUTS = ("c", "A", "lower", "upper", "row_lower", "row_upper", "offset", "x0", "bound_duals0", "row_duals0")
-# Bits of `flags`. SAME_MATRIX says that the workspace holds this matrix already.
-SCALE, HAS_POINT, HAS_SIDES, SAME_MATRIX = 1, 2, 4, 8
+# Bits of `flags`. REPEAT says that this workspace has served earlier problems of the batch, so that it holds
+# what they share. SAME_FACTOR is for cold starts with the same matrix; SAME_BOUNDS goes only with it.
+SCALE, HAS_POINT, HAS_SIDES, SAME_MATRIX, SAME_FACTOR, SAME_BOUNDS, REPEAT = (1 << bit for bit in range(7))
 _CAREFUL_ROUNDS = 2
 
 
@@ -32,24 +34,15 @@ def solve_lanes(
 ) -> None:
     """A lane that gets no proved answer reports NUMERICAL."""
     n, m, v, s, _, _ = w
-    c, A, lower, upper, row_lower, row_upper, offset, x0, bound_duals0, row_duals0 = inputs
-    if not flags & SAME_MATRIX:
-        load_matrix(w, A, problems, flags & SCALE != 0)
-    load_cost(w, c, problems)
-    load_bounds(w, (lower, upper, row_lower, row_upper), problems)
-    if flags & HAS_POINT:
-        load_point(w, x0, problems)
-    if flags & HAS_SIDES:
-        load_sides(w, bound_duals0, row_duals0, problems)
-
+    _set_up(w, inputs, problems, flags, stop)
+    load_cost(w, inputs[0], problems)
     careful_rounds = 0
     for rounds_left in range(MAX_REBUILDS, -1, -1):
         careful = careful_rounds > 0
-        frozen = _run_round(w, careful, stop)
-        prepare_certificates(w, frozen, careful)
+        prepare_certificates(w, _iterate(w, careful, stop), careful)
         ended = _conclude(w, proved(w, careful), rounds_left == 0 or careful_rounds == _CAREFUL_ROUNDS, stop)
         if any_lane(ended):
-            report(w, outputs, only(problems, ended), offset[problems])
+            report(w, outputs, only(problems, ended), inputs[6][problems])
         pending = no(ended) & (s[at.STATUS] != real(at.REPORTED))
         if not any_lane(pending):
             return
@@ -58,12 +51,46 @@ def solve_lanes(
         s[at.STATUS] = where(pending, real(RUNNING), real(at.REPORTED))
         s[at.REBUILD_COUNT] += one_if(pending)
         copy(v, at.SIDE, at.WANTED, n + m)
+        factor_working_set(w, stop)
 
 
-def _run_round(w: at.Workspace, careful: bool, stop: Any) -> int:
-    """Factor afresh and iterate until no lane runs. Returns how many slots were frozen."""
-    n, m, v, s, _, _ = w
+def _set_up(w: at.Workspace, inputs: tuple, problems: Index, flags: int, stop: Any) -> None:
+    """Everything that does not depend on the cost, up to the first working set's factor."""
+    _, A, lower, upper, row_lower, row_upper, _, x0, bound_duals0, row_duals0 = inputs
+    known = flags if flags & REPEAT else 0
+    if known & SAME_BOUNDS:
+        shared.recall_factor(w)
+        shared.recall_point(w)
+        return
+    if not known & SAME_MATRIX:
+        load_matrix(w, A, problems, flags & SCALE != 0)
+    load_bounds(w, (lower, upper, row_lower, row_upper), problems)
+    if flags & HAS_POINT:
+        load_point(w, x0, problems)
+    if flags & HAS_SIDES:
+        load_sides(w, bound_duals0, row_duals0, problems)
+    if known & SAME_FACTOR and shared.has_remembered_equalities(w):
+        shared.recall_factor(w)
+        return
     factor_working_set(w, stop)
+    if flags & SAME_BOUNDS:
+        _run_phase1(w, stop)
+    if flags & SAME_FACTOR:
+        shared.remember(w)
+
+
+def _run_phase1(w: at.Workspace, stop: Any) -> None:
+    """With no cost, the iteration ends at the first feasible point; or where the real one would end too."""
+    n, _, v, s, _, _ = w
+    status = s[at.STATUS]
+    fill(v, at.COST, 0, n, ZERO)
+    _iterate(w, False, stop)
+    s[at.STATUS] = status
+
+
+def _iterate(w: at.Workspace, careful: bool, stop: Any) -> int:
+    """Passes from a factored working set until no lane runs. Returns how many slots were frozen."""
+    n, m, v, s, _, _ = w
     live = (0, 0, m) if careful else live_part(w)
     move_onto_working_set(w, live)
     fill(v, at.RATE, n, n + m, ZERO)

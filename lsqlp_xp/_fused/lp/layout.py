@@ -74,7 +74,8 @@ COUNT_COUNT = len(COUNTS)
 REPORTED = -3
 
 
-def table_shapes(n: int, m: int) -> tuple[tuple[int, int], ...]:
+def table_shapes(n: int, m: int, remembering: bool = False) -> tuple[tuple[int, int], ...]:
     """The shapes of v, s, J and A. Vectors have a spare last entry for the stores of idle lanes."""
+    copies = 2 if remembering else 1
     # An odd pitch spreads a column over the cache's sets.
-    return (VECTORS, (n + m + 1) | 1), (1, SCALARS), (n, n | 1), (m, n | 1)
+    return (copies * VECTORS, (n + m + 1) | 1), (1, copies * SCALARS), (copies * n, n | 1), (m, n | 1)

@@ -1,5 +1,6 @@
 """Run the iteration until its answer passes the check: quick passes, then careful ones, then remedies."""
 
+import math
 import time
 from functools import partial
 
@@ -7,7 +8,7 @@ from ... import _batch
 from ..._certificate import allowance, holds, is_claim
 from ..._model import Answer, Model, Settings, Start, values_at
 from ..._ops import Array, full, namespace, positions, select
-from ..._status import INFEASIBLE, LIMIT, NUMERICAL, RUNNING
+from ..._status import INFEASIBLE, LIMIT, NUMERICAL, OPTIMAL, RUNNING, UNBOUNDED
 from .iteration import step
 from .start import begin, rebuild
 from .state import DRIFTED, Data, Rules, State, by_constraint, in_phase1, sizes_of, slots_of
@@ -16,6 +17,7 @@ from .state import DRIFTED, Data, Rules, State, by_constraint, in_phase1, sizes_
 # that are inconsistent by too little for a proof, and points that rounding keeps off their constraints.
 WIDENINGS = (0.0, 1e-3, 3e-2, 0.6)
 MAX_REBUILDS = 40
+_MAX_CAREFUL_REBUILDS = 3
 
 
 def pass_budget(n: int, m: int, careful: bool) -> int:
@@ -34,13 +36,13 @@ def solve_by(rules: Rules, model: Model, settings: Settings, start: Start | None
     preference = (1.0 - tolerances.preference * index)[None, :]
     data = Data(model, sizes_of(model.A), preference, tolerances, settings.maxiter, rules)
 
-    state = begin(data, start or cold_start(model), settings.deadline)
-    state = _iterate(data, state, settings, careful=False)
+    state = _first_attempt(settings, data, start)
     settings = settings._replace(watch=None)
-    state = _batch.revise(state.status != LIMIT, partial(_finish, settings, None), data, state)
-    for widening in WIDENINGS:
-        state = _batch.revise(state.status == NUMERICAL, partial(_finish, settings, widening), data, state)
-    return _answer(state)
+    doubtful_ray = (state.status == NUMERICAL) & xp.any(state.ray != 0, axis=1)
+    state = _batch.revise(doubtful_ray, partial(_prove_unbounded_in_parts, settings), data, state)
+    state = _remedies(settings, data, state)
+    late_ray = (state.status == NUMERICAL) & ~doubtful_ray
+    return _answer(_batch.revise(late_ray, partial(_prove_unbounded_in_parts, settings), data, state))
 
 
 def cold_start(model: Model) -> Start:
@@ -49,6 +51,49 @@ def cold_start(model: Model) -> Start:
     lower, upper = model.lower[:, : model.n], model.upper[:, : model.n]
     x = xp.where(lower > 0, lower, xp.where(upper < 0, upper, 0.0))
     return Start(x, full(x, model.lower.shape, 0.0))
+
+
+def _first_attempt(settings: Settings, data: Data, start: Start | None) -> State:
+    state = begin(data, start or cold_start(data.model), settings.deadline)
+    state = _iterate(data, state, settings, careful=False)
+    finish = partial(_finish, settings._replace(watch=None), None)
+    return _batch.revise(state.status != LIMIT, finish, data, state)
+
+
+def _remedies(settings: Settings, data: Data, state: State) -> State:
+    data = data._replace(precise=True)
+    for widening in WIDENINGS:
+        troubled = state.status == NUMERICAL
+        if not bool(namespace(troubled).any(troubled)):
+            break
+        state = _batch.revise(troubled, partial(_finish, settings, widening), data, state)
+    return state
+
+
+def _prove_unbounded_in_parts(settings: Settings, data: Data, state: State) -> State:
+    """Find the ray and the feasible point each by a bounded problem of its own.
+
+    On the way to a ray, x may run so far that its small entries are lost.
+    """
+    xp, model = namespace(state.x), data.model
+
+    def solved(data: Data) -> State:
+        return _remedies(settings, data, _first_attempt(settings, data, None))
+
+    side = xp.where(positions(state.x, model.n + model.m) < model.n, 1.0, 0.0 * state.sides + math.inf)
+    cone = model._replace(
+        lower=xp.where(xp.isfinite(model.lower), 0.0, -side),
+        upper=xp.where(xp.isfinite(model.upper), 0.0, side),
+    )
+    ray = solved(data._replace(model=cone, tolerances=data.tolerances._replace(loose=data.tolerances.exact)))
+    point = solved(data._replace(model=model._replace(c=0.0 * model.c)))
+    claim = point._replace(
+        status=xp.where(point.status == OPTIMAL, UNBOUNDED, point.status),
+        ray=ray.x,
+        nit=state.nit + ray.nit + point.nit,
+        counts=state.counts,
+    )
+    return _batch.choose(holds(model, _answer(claim), data.tolerances), claim, state)
 
 
 def _finish(settings: Settings, widening: float | None, data: Data, state: State) -> State:
@@ -84,7 +129,7 @@ def _iterate(data: Data, state: State, settings: Settings, careful: bool) -> Sta
             watch(state.x, state.nit, 2 - xp.astype(in_phase1(state), state.nit.dtype))
 
     budget = pass_budget(data.model.n, data.model.m, careful)
-    for _ in range(MAX_REBUILDS):
+    for _ in range(_MAX_CAREFUL_REBUILDS if careful else MAX_REBUILDS):
         state = _batch.run(one_pass, data, state, budget, settings.deadline, observe if watch else None)
         drifted = state.status == DRIFTED
         if not bool(xp.any(drifted)):
@@ -102,4 +147,4 @@ def _answer(state: State) -> Answer:
     prices = xp.where(state.signs * state.prices < 0, 0.0, state.prices)
     duals = by_constraint(state, slots_of(state), prices)
     duals = select(state.status == INFEASIBLE, duals + state.violated, duals)
-    return Answer(state.status, state.x, duals, state.direction, state.nit, state.counts._asdict())
+    return Answer(state.status, state.x, duals, state.ray, state.nit, state.counts._asdict())

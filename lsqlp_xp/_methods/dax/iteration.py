@@ -56,7 +56,9 @@ def step(data: Data, state: State, careful: bool) -> State:
     status = xp.where(endless & phase1, NUMERICAL, xp.where(endless & ~phase1, UNBOUNDED, status))
     doubtful = block.blocked & (block.speed < LEAK_GAIN * leak) & (not careful)
     status = xp.where(moving & (doubtful | (leak > data.tolerances.drift)), DRIFTED, status)
-    state = state._replace(status=status, direction=select(moving, direction, state.direction))
+    state = state._replace(
+        status=status, ray=select(endless, direction, state.ray) if needed(endless) else state.ray
+    )
     return _advance(data, state, block, rates, phase1, tie, moving & (status == RUNNING))
 
 
@@ -85,9 +87,8 @@ def _advance(
 ) -> State:
     """Take the step, and add the constraint that ends it."""
     xp, model = namespace(state.x), data.model
-    length = xp.where(moving, block.step, 0.0)[:, None]
-    x = state.x + length * state.direction
-    values = state.values + length * rates
+    values = select(moving, state.values + block.step[:, None] * rates, state.values)
+    x = values[:, : model.n]
     violated = state.violated
     if needed(phase1):
         gap = xp.where(violated > 0, model.lower - values, values - model.upper)

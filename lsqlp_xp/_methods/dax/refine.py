@@ -6,6 +6,7 @@ The careful passes that end every solve use these instead, and zero exactly what
 
 from ..._certificate import allowance
 from ..._linalg import factor as qr
+from ..._linalg.accurate import accurate_residual
 from ..._model import combination, values_at
 from ..._ops import Array, largest, matvec, namespace, norm, select, vecmat
 from .state import Data, State, by_constraint, by_slot, slots_of
@@ -40,14 +41,14 @@ def refined_direction(data: Data, state: State, direction: Array) -> tuple[Array
 def refined_prices(data: Data, state: State, gradient: Array, phase1: Array) -> Array:
     """The gradient's coordinates, with zeros for those that are only rounding."""
     xp, model, factor, tolerances = namespace(gradient), data.model, state.factor, data.tolerances
-    slots = slots_of(state)
+    slots, cost = slots_of(state), select(phase1, 0.0, model.c)
     prices = qr.coordinates(factor, gradient)
     for _ in range(ROUNDS):
-        unexplained = gradient - combination(model.A, by_constraint(state, slots, prices))
+        unexplained = _unexplained(data, cost, by_constraint(state, slots, prices) + state.violated)
         prices = xp.where(factor.used, prices, 0.0) + qr.coordinates(factor, unexplained)
     weights = abs(by_constraint(state, slots, prices)) + abs(state.violated)
-    terms = combination(abs(model.A), weights) + select(phase1, 0.0, abs(model.c))
-    error = tolerances.noise * matvec(abs(factor.rows), terms)
+    terms = combination(abs(model.A), weights) + abs(cost)
+    error = _residual_noise(data) * matvec(abs(factor.rows), terms)
     error = error + tolerances.floor * largest(terms)[:, None] * norm(factor.rows)
     return xp.where(abs(prices) <= error, 0.0, prices)
 
@@ -58,9 +59,30 @@ def _onto_working_set(
     """The nearest vector whose values on the working set are `targets`, and its entries' error bounds."""
     xp, model, rows, tolerances = namespace(vector), data.model, state.factor.rows, data.tolerances
     for _ in range(ROUNDS):
-        vector = vector + vecmat(by_slot(state, targets - values_at(model.A, vector)), rows)
+        vector = vector + vecmat(by_slot(state, _shortfall(data, targets, vector)), rows)
     terms = by_slot(state, values_at(abs(model.A), abs(vector)))
-    error = tolerances.noise * (abs(vector) + vecmat(terms, abs(rows))) + tolerances.floor * size[:, None]
+    error = _residual_noise(data) * vecmat(terms, abs(rows))
+    error = error + tolerances.noise * abs(vector) + tolerances.floor * size[:, None]
     vector = xp.where(abs(vector) <= error, 0.0, vector)
     at_bound = state.sides[:, : model.n] != 0
     return xp.where(at_bound, targets[:, : model.n], vector), xp.where(at_bound, 0.0, error)
+
+
+def _residual_noise(data: Data) -> float:
+    """With precise residuals, what remains is the factor's error times the rounding of the vector."""
+    return data.tolerances.noise ** (1.5 if data.precise else 1.0)
+
+
+def _shortfall(data: Data, targets: Array, vector: Array) -> Array:
+    A, n = data.model.A, data.model.n
+    if not data.precise:
+        return targets - values_at(A, vector)
+    rows = accurate_residual([targets[:, n:]], A, vector[:, None, :])
+    return namespace(vector).concat([targets[:, :n] - vector, rows], axis=1)
+
+
+def _unexplained(data: Data, cost: Array, duals: Array) -> Array:
+    A, n = data.model.A, data.model.n
+    if not data.precise:
+        return cost - combination(A, duals)
+    return accurate_residual([cost, -duals[:, :n]], A.mT, duals[:, None, n:])

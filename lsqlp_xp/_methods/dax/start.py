@@ -38,7 +38,7 @@ def begin(data: Data, start: Start, deadline: float | None) -> State:
         bounded=zero != 0,
         y=zeros,
         prices=zeros,
-        direction=zeros,
+        ray=zeros,
     )
     urgency = xp.where(positions(x, n + model.m) >= n, abs(sides) + xp.astype(equality, x.dtype), 0.0)
     for _ in range(int(xp.max(xp.count_nonzero(urgency, axis=1)))):

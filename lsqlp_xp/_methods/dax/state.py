@@ -38,7 +38,7 @@ class State(NamedTuple):
     bounded: Array  # (B,) bool: within a solve of (2.4)
     y: Array  # (B, n) that solve's multipliers times `signs`; negative marks a slot that must go first
     prices: Array  # (B, n) the gradient's coordinates in the last pass
-    direction: Array  # (B, n) of the last pass; the ray if unbounded
+    ray: Array  # (B, n) the last direction that nothing blocked; zero if there was none
 
 
 class Data(NamedTuple):
@@ -48,6 +48,7 @@ class Data(NamedTuple):
     tolerances: Tolerances
     maxiter: int
     rules: "Rules"
+    precise: bool = False  # careful passes take their residuals in twice the precision
 
 
 class Rules(NamedTuple):

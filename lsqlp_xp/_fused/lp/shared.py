@@ -1,0 +1,51 @@
+"""Work done once for problems that share their matrix: the equalities' factor, and phase 1 if bounds agree too.
+
+The copy is kept in the second halves of the tables v and J, which only such calls allocate.
+"""
+
+from .. import factor
+from ..dense import copy
+from ..lanes import ONE, ZERO, any_lane, one_if
+from . import layout as at
+
+_BY_SLOT = (factor.USED, factor.LENGTH2, at.MEMBER, at.SIGN)
+
+
+def remember(w: at.Workspace) -> None:
+    n, m, v, s, _, _ = w
+    _copy_factor(w, 0, 1)
+    copy(v, at.VALUE, at.VECTORS + at.VALUE, n)
+    for k in range(n + m):
+        v[at.VECTORS + at.WANTED, k] = one_if(v[at.LOWER, k] == v[at.UPPER, k])
+    for scalar in range(at.SETTING_COUNT, at.SCALARS):
+        s[at.SCALARS + scalar] = s[scalar]
+
+
+def has_remembered_equalities(w: at.Workspace) -> bool:
+    n, m, v, _, _, _ = w
+    differs = ONE < ZERO
+    for k in range(n + m):
+        differs = differs | (v[at.VECTORS + at.WANTED, k] != one_if(v[at.LOWER, k] == v[at.UPPER, k]))
+    return not any_lane(differs)
+
+
+def recall_factor(w: at.Workspace) -> None:
+    _copy_factor(w, 1, 0)
+
+
+def recall_point(w: at.Workspace) -> None:
+    n, _, v, s, _, _ = w
+    copy(v, at.VECTORS + at.VALUE, at.VALUE, n)
+    for scalar in range(at.SETTING_COUNT, at.SCALARS):
+        s[scalar] = s[at.SCALARS + scalar]
+
+
+def _copy_factor(w: at.Workspace, source: int, target: int) -> None:
+    """From one half of the tables, 0 or 1, to the other."""
+    n, m, v, _, J, _ = w
+    for i in range(n):
+        for j in range(n):
+            J[target * n + i, j] = J[source * n + i, j]
+    for vector in _BY_SLOT:
+        copy(v, source * at.VECTORS + vector, target * at.VECTORS + vector, n)
+    copy(v, source * at.VECTORS + at.SIDE, target * at.VECTORS + at.SIDE, n + m)
