@@ -27,7 +27,6 @@ from ._model import Answer, bounds_cross
 from ._ops import Array, full, integers, largest, namespace, norm, select
 from ._options import COMMON, checked_options
 from ._request import require_room
-from ._scaling import reciprocal_power_of_two
 from ._status import INFEASIBLE, LIMIT, OPTIMAL
 
 __all__ = ["LeastSquaresResult", "bvls", "ldp", "nnls"]
@@ -219,7 +218,7 @@ def ldp(
         else:
             count = integers(model.c, 0)
             answer = Answer(count + OPTIMAL, model.c, model.c, model.c, count, {"polish": count})
-        shrink = reciprocal_power_of_two(largest(answer.x))
+        shrink = bounded.normaliser(largest(answer.x))
         return fit_arrays(model, answer, norm(answer.x * shrink[:, None]) / shrink, f.dtype)
 
     return fit_result(map_chunks(solve_chunk, fields, batch_shape, elements), "lawson-hanson")

@@ -82,7 +82,7 @@ class State(NamedTuple):
     slot: Array  # (B, n) of each passive column
     member: Array  # (B, m) the column in each used slot
     rejected: Array  # (B, n) bool: the pull on these proved to be rounding, since the last move
-    entered: Array  # (B, n) the direction, 1 or -1, of the column added in the last pass; else 0
+    entered: Array  # (B, n) the pull on the column added in the last pass; else 0
     quiet: Array  # (B,) bool: the last pass found nothing to add or drop
     worn: Array  # (B,) bool: a column was dropped since the factor was built; only that can cost accuracy
     drifted: Array  # (B,) bool: a worn factor has lost half its digits
@@ -263,7 +263,9 @@ def _move(system: System, state: State, change: Array, running: Array) -> tuple[
     if system.rules.leap:
         state, leaving, length = _leap(state, room, leaving, length, running & ~blocked)
     # In exact arithmetic the column just added moves the way it was pulled. If not, the pull was rounding.
-    backwards = (state.entered * change < 0) & ((room < 1) if system.rules.coordinate_step else (room <= 0))
+    backwards = box.opposed(state.entered, change) & (
+        (room < 1) if system.rules.coordinate_step else (room <= 0)
+    )
     culprit, undone = box.best(abs(change), backwards)
     leaving, length = xp.where(undone, culprit, leaving), xp.where(undone, 0.0, length)
     progress = xp.any(state.entered != 0, axis=1) & ~undone
@@ -325,7 +327,7 @@ def _enter(system: System, state: State, ready: Array) -> State:
     if system.rules.coordinate_step:
         alone = pull * divide(1.0, system.sizes**2)
         state = state._replace(x=box.clip(state.x + alone, system.lower, system.upper))
-    return state._replace(entered=xp.sign(pull), rejected=state.rejected | (here & ~genuine[:, None]))
+    return state._replace(entered=pull, rejected=state.rejected | (here & ~genuine[:, None]))
 
 
 def _weights(system: System, state: State) -> Array:

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 from .._ops import Array, dot, full, largest, matvec, namespace, norm, vecmat
-from .._scaling import reciprocal_power_of_two
 from .._status import LIMIT, NUMERICAL, OPTIMAL
 from .._tolerances import Tolerances
 from . import active_set, box, fnnls, svd
@@ -41,8 +40,14 @@ def factor_elements(method: str, m: int, n: int) -> int:
     return factors + 30 * (n + min(m, n)) + 6 * m
 
 
+def normaliser(size: Array) -> Array:
+    """The power of two that brings `size` into [1, 2), over the whole range of floats; 1 for zero."""
+    xp = namespace(size)
+    return 2.0 ** -xp.floor(xp.log2(xp.where(size >= xp.finfo(size.dtype).smallest_normal, size, 1.0)))
+
+
 def prepare(method: str, A: Array) -> Prepared:
-    columns = reciprocal_power_of_two(largest(A.mT))
+    columns = normaliser(largest(A.mT))
     A = A * columns[:, None, :]
     if method == "fnnls":
         return Prepared(method, A, columns, None, A.mT @ A)
@@ -62,7 +67,7 @@ def solve(
     xp, A = namespace(b), prepared.A
     nearest = box.clip(full(b, (b.shape[0], A.shape[2]), 0.0), lower, upper)
     # Powers of two change no digit, and keep squares from overflowing.
-    shrink = reciprocal_power_of_two(xp.maximum(largest(b), largest(nearest / prepared.columns)))
+    shrink = normaliser(xp.maximum(largest(b), largest(nearest / prepared.columns)))
     units = prepared.columns / shrink[:, None]
     b, lower, upper = b * shrink[:, None], lower / units, upper / units
     start = None if x0 is None else box.clip(x0 / units, lower, upper)

@@ -32,6 +32,11 @@ def may_follow(pull: Array, x: Array, lower: Array, upper: Array) -> Array:
     return namespace(x).where(pull > 0, x < upper, x > lower)
 
 
+def opposed(pull: Array, change: Array) -> Array:
+    """Where the signs differ. A product could underflow, and `sign` waits for the device on CuPy."""
+    return ((pull > 0) & (change < 0)) | ((pull < 0) & (change > 0))
+
+
 def best(score: Array, among: Array) -> tuple[Array, Array]:
     """The index (B,) of the largest score, which must not be negative, under a mask, and whether any is."""
     xp = namespace(score)

@@ -49,7 +49,7 @@ class State(NamedTuple):
     passive: Array  # (B, n) bool
     waiting: Array  # (B, n) bool: columns of the warm start that are not yet factored
     rejected: Array  # (B, n) bool
-    entered: Array  # (B, n) the direction of the column added in the last pass; else 0
+    entered: Array  # (B, n) the pull on the column added in the last pass; else 0
     quiet: Array  # (B,) bool: the last pass found nothing to add or drop
 
 
@@ -96,7 +96,7 @@ def _step(data: Data, state: State, careful: bool) -> State:
     state = state._replace(status=xp.where(ended, OPTIMAL, state.status), quiet=idle)
     if not needed(found):
         return state
-    return _enter(data, state, xp.where(found, column, -1), select(warming, 0.0, xp.sign(pull)), careful)
+    return _enter(data, state, xp.where(found, column, -1), select(warming, 0.0, pull), careful)
 
 
 def _inverse_times(state: State, vector: Array) -> Array:
@@ -118,7 +118,7 @@ def _move(data: Data, state: State, change: Array) -> tuple[State, Array]:
     room = box.room(state.x, change, lower, upper)
     leaving = xp.argmin(room, axis=1)
     blocked = pick(room, leaving) < 1
-    backwards = (state.entered * change < 0) & (room <= 0)
+    backwards = box.opposed(state.entered, change) & (room <= 0)
     progress = xp.any(state.entered != 0, axis=1) & ~xp.any(backwards, axis=1)
     spent = blocked & (state.nit >= data.maxiter)
     length = xp.where(blocked, pick(room, leaving), 1.0)
@@ -145,7 +145,7 @@ def _drop(state: State, here: Array) -> State:
     return state._replace(root=root, passive=state.passive & ~here)
 
 
-def _enter(data: Data, state: State, column: Array, direction: Array, careful: bool) -> State:
+def _enter(data: Data, state: State, column: Array, pull: Array, careful: bool) -> State:
     """Add `column` (B,), where it is not -1, if it is independent of the passive ones."""
     xp, here = namespace(column), one_hot(column, state.x.shape[1])
     unit = xp.astype(here, state.x.dtype)
@@ -169,5 +169,5 @@ def _enter(data: Data, state: State, column: Array, direction: Array, careful: b
         passive=state.passive | adding,
         waiting=state.waiting & ~here,
         rejected=state.rejected | (here & ~adding),
-        entered=xp.where(adding, direction, 0.0),
+        entered=xp.where(adding, pull, 0.0),
     )

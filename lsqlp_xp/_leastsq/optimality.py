@@ -27,7 +27,7 @@ def is_box_minimum(A: Array, b: Array, x: Array, lower: Array, upper: Array, tol
     rounding = tolerances.exact * (norm(b) + norm(sizes * x))
     small = abs(pull) <= sizes * (tolerances.loose * norm(residual) + rounding)[:, None]
     held = ~box.may_follow(pull, x, lower, upper) & xp.isfinite(pull)
-    return xp.all((small | held) & (x >= lower) & (x <= upper), axis=1)
+    return xp.all((small | held) & (x >= lower) & (x <= upper), axis=1) & xp.isfinite(rounding)
 
 
 def checked_optimum(
