@@ -11,6 +11,7 @@ from ..._model import Answer, combination, values_at
 from ..._ops import Array, gather, namespace, needed, select
 from ..._status import INFEASIBLE, LIMIT, UNBOUNDED
 from ..dax import refine
+from ..dax import state as dax
 from .state import Data, State, by_variable, in_phase1
 
 
@@ -25,9 +26,10 @@ class _WorkingSet(NamedTuple):
     violated: Array
 
 
-def _view(data: Data, state: State) -> tuple[Any, Any]:
+def _view(data: Data, state: State) -> tuple[dax.Data, Any]:
     factor = Factor(state.transform, by_variable(state, state.sides) != 0)
-    return data, _WorkingSet(state.x, state.reach, factor, state.sides, state.member, state.violated)
+    shared = dax.Data(data.model, data.sizes, data.preference, data.tolerances, data.maxiter, dax.Rules("A"))
+    return shared, _WorkingSet(state.x, state.reach, factor, state.sides, state.member, state.violated)
 
 
 def refined_point(data: Data, state: State) -> tuple[Array, Array]:
