@@ -30,7 +30,7 @@ def test_every_table_has_a_command_line_name():
     assert functions == set(experiments.TABLES.values())
 
 
-@pytest.mark.parametrize(("name", "computed"), [("dax-1", RANDOM), ("dax-2", DEGENERATE)])
+@pytest.mark.parametrize(("name", "computed"), [("dax-table-1", RANDOM), ("dax-table-2", DEGENERATE)])
 def test_daxs_tables_match_the_independent_calculation(name, computed):
     table = experiments.TABLES[name](problems=1000)
     for m, means in computed.items():
@@ -50,7 +50,7 @@ def objectives(row):
     return figures
 
 
-@pytest.mark.parametrize("name", ["thesis-1", "thesis-2"])
+@pytest.mark.parametrize("name", ["thesis-table-1", "thesis-table-2"])
 def test_assignment_optima(name):
     table = experiments.TABLES[name](max_size=49, problems=2, seed=3)
     assert list(table.rows) == ["n = 25"]
@@ -60,7 +60,7 @@ def test_assignment_optima(name):
         assert figure.ours == pytest.approx(expected, rel=1e-12)
 
 
-@pytest.mark.parametrize("name", ["thesis-3", "thesis-4"])
+@pytest.mark.parametrize("name", ["thesis-table-3", "thesis-table-4"])
 def test_cycling_optima_are_the_thesiss(name):
     table = experiments.TABLES[name]()
     assert len(table.rows) == 12
@@ -78,7 +78,7 @@ def test_pdnnls_takes_the_thesiss_iterations_on_nine_problems():
 
 @pytest.mark.parametrize(
     ("name", "keyword", "value"),
-    [("dax-1", "problems", 0), ("thesis-1", "max_size", 10), ("thesis-2", "problems", 1.5)],
+    [("dax-table-1", "problems", 0), ("thesis-table-1", "max_size", 10), ("thesis-table-2", "problems", 1.5)],
 )
 def test_bad_sizes_are_refused(name, keyword, value):
     with pytest.raises(ValueError, match=keyword):
