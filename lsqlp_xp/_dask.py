@@ -47,7 +47,6 @@ def map_blocks(
         batch,
         *operands,
         token=name,
-        concatenate=True,
         meta=np.empty((0,) * len(batch), object),
     )
     return {field: _extract(outputs, batch, field, like) for field, like in sample.items()}
@@ -65,11 +64,16 @@ def _labels(field: str, count: int) -> tuple[str, ...]:
 
 def _run(function: Callable[[Arrays], Arrays], names: tuple[str, ...], *blocks: Array) -> Arrays:
     try:
-        return function(dict(zip(names, blocks, strict=False)))
+        return function({name: _unwrapped(block) for name, block in zip(names, blocks, strict=False)})
     except ValueError as error:
         origin = tuple(int(positions[0]) for positions in blocks[len(names) :] if len(positions))
         start = origin[0] if len(origin) == 1 else origin
         raise ValueError(f"{error}, counting within the chunk that starts at batch index {start}") from error
+
+
+def _unwrapped(block: Any) -> Array:
+    """Dask passes a list for each trailing axis. Each holds one chunk, which joining them would copy."""
+    return _unwrapped(block[0]) if isinstance(block, list) else block
 
 
 def _extract(outputs: Array, batch: tuple[str, ...], field: str, like: Array) -> Array:

@@ -50,7 +50,7 @@ def _problems() -> dict[str, Problem]:
     return {
         "random": random,
         "random in float32": Problem(**{name: array.astype(np.float32) for name, array in fields.items()}),
-        "mostly infeasible": Problem(**fields | {"upper": 0.5}),
+        "mostly infeasible": Problem(random.c, random.A, random.row_lower, random.row_upper, -0.5, 0.5),
         "degenerate": families.dax_degenerate(67, 10, 2, 5, seed=0),
         "shared matrix": families.assignment(67, 4, seed=0),
         "cycling": families.cycling(),

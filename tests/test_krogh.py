@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from degenerate_start import cone
 from reference import assert_agrees, highs, small_integer_problems
 
 import lsqlp_xp as lx
@@ -23,14 +24,6 @@ def no_help(monkeypatch):
 
 def krogh(problem, **options):
     return lx.solve(problem, "krogh", options=options)
-
-
-def cone(batch, n, m):
-    """Every row and every lower bound is active at the start."""
-    rng = np.random.default_rng(0)
-    A = rng.integers(-3, 4, (batch, m, n))
-    A *= np.where(A.sum(axis=2) < 0, -1, 1)[..., None]
-    return lx.Problem(rng.integers(-3, 4, (batch, n)), A, row_lower=0, lower=0, upper=1)
 
 
 @pytest.mark.parametrize(
