@@ -1,8 +1,12 @@
-"""Every solver on PyTorch and JAX arrays, on the CPU. JAX compiles each operation, so the problems are tiny."""
+"""Every solver on PyTorch and JAX arrays, on the CPU.
+
+JAX compiles each operation, for seconds in all per solver. So without x64 it runs only the defaults, and
+every solver meets the same limit, float32 alone, on a device of array-api-strict.
+"""
 
 import numpy as np
 import pytest
-from conftest import Backend
+from conftest import Backend, strict_backend
 from reference import assert_agrees, highs
 
 import lsqlp_xp as lx
@@ -33,10 +37,17 @@ def jax():
     return jax
 
 
+EVERY_SOLVER = pytest.mark.parametrize("library", ["torch", "jax", "no_float64"], indirect=True)
+
+
 @pytest.fixture(params=["torch", "torch float32", "jax", "jax without x64"])
 def library(request):
     """A backend whose `numpy` insists on the library's own arrays, of the precision that went in."""
     dtype = np.float64 if request.param in ("torch", "jax") else np.float32
+    if request.param == "no_float64":
+        strict = strict_backend("no_float64")
+        yield Backend("no_float64", lambda values: strict.array(values.astype(dtype)), strict.numpy)
+        return
     module = request.getfixturevalue(request.param.split()[0])
 
     def fetch(array):
@@ -52,8 +63,7 @@ def library(request):
             yield Backend(request.param, lambda values: module.numpy.asarray(values.astype(dtype)), fetch)
 
 
-@pytest.mark.parametrize("method", NAMES)
-def test_lp_methods(library, method):
+def assert_solves(library, method):
     problem = library.problem(PROBLEM)
     result = lx.solve(problem, method, engine="array")
     assert_agrees(library.numpy(result.status), library.numpy(result.fun), highs(PROBLEM), rtol=1e-5)
@@ -61,6 +71,20 @@ def test_lp_methods(library, method):
     assert lx.verify(problem, result)
 
 
+@EVERY_SOLVER
+@pytest.mark.parametrize("method", NAMES)
+def test_lp_methods(library, method):
+    assert_solves(library, method)
+
+
+@pytest.mark.parametrize("library", ["torch float32", "jax without x64"], indirect=True)
+def test_float32(library):
+    assert_solves(library, "auto")
+    x, _ = lx.nnls(library.array(PROBLEM.A), library.array(PROBLEM.c))
+    np.testing.assert_allclose(library.numpy(x), lx.nnls(PROBLEM.A, PROBLEM.c)[0], atol=1e-5)
+
+
+@EVERY_SOLVER
 @pytest.mark.parametrize(
     "call",
     [

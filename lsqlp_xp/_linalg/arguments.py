@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .. import _inputs
-from .._devices import from_host, is_lazy
+from .._devices import is_lazy
 from .._ops import Array, namespace, positions
 
 
@@ -47,14 +47,10 @@ def as_rows(name: str, arrays: Mapping[str, Array], length: int, columns: bool) 
 def as_index(k: Any, like: Array, length: int, last: int) -> Array:
     """`k` as integers from 0 to `last` beside `like`. A negative one counts back from `length`."""
     xp = namespace(like)
-    if _inputs.is_foreign(k):
-        index = _inputs.as_array_like("k", k, like)
-        whole = namespace(k).isdtype(k.dtype, "integral")
-    else:
-        host = _inputs.on_host("k", k)
-        index, whole = from_host(host, like), host.dtype.kind in "iu"
-    if not whole:
+    given = k if _inputs.is_foreign(k) else _inputs.on_host("k", k)
+    if not namespace(given).isdtype(given.dtype, "integral"):
         raise TypeError("k must be an integer, or an array of integers with one for each problem")
+    index = _inputs.as_array_like("k", given, like)
     index = xp.astype(index, positions(like, 1).dtype)
     index = xp.where(index < 0, index + length, index)
     if bool(xp.any((index < 0) | (index > last))):
