@@ -11,7 +11,7 @@ from typing import NamedTuple
 from ._model import Answer, Model, bounds_cross, combination, values_at
 from ._ops import Array, dot, largest, namespace, vecmat
 from ._status import INFEASIBLE, NUMERICAL, OPTIMAL, UNBOUNDED
-from ._tolerances import Tolerances
+from ._tolerances import DOUBT_GROWTH, DOUBT_RATIO, Tolerances
 
 
 class Excess(NamedTuple):
@@ -79,6 +79,29 @@ def holds(model: Model, answer: Answer, tolerances: Tolerances) -> Array:
         passed |= (status == UNBOUNDED) & feasible & (ray_excess(model, answer.ray, tolerances) <= 1)
         passed |= (status == INFEASIBLE) & (farkas_excess(model, answer.duals[:, model.n :], tolerances) <= 1)
     return passed
+
+
+def doubts(model: Model, answer: Answer, tolerances: Tolerances) -> tuple[Array, Array]:
+    """Claims that may pass only because x, or the multipliers, are so large that real residuals drown.
+
+    The first mask doubts that the problem is feasible, the second that it is bounded.
+    """
+    xp, magnitudes = namespace(answer.x), abs(model.A)
+    values = values_at(model.A, answer.x)
+    allowed = allowance(values_at(magnitudes, abs(answer.x)), model.units, tolerances)
+    above, below = values - model.lower, model.upper - values
+    bound = abs(xp.where(above < below, model.lower, model.upper))
+    visible = allowed > DOUBT_RATIO * tolerances.absolute / model.units
+    sizes = abs(xp.concat([model.lower, model.upper], axis=1))
+    least = xp.min(xp.where(sizes > 0, sizes, math.inf), axis=1, keepdims=True)
+    drowned = (visible & (DOUBT_RATIO * allowed > xp.maximum(bound, least))) | (
+        (allowed > bound) & (bound > 0)
+    )
+    far_point = xp.any(drowned & (xp.minimum(above, below) <= allowed), axis=1)
+    terms = largest(combination(magnitudes, abs(answer.duals)))
+    large_multipliers = terms * math.sqrt(tolerances.loose) > DOUBT_GROWTH * largest(model.c)
+    optimal = answer.status == OPTIMAL
+    return far_point & (optimal | (answer.status == UNBOUNDED)), large_multipliers & optimal
 
 
 def is_claim(status: Array) -> Array:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from ._ops import Array, dot, full, matvec, namespace, one_hot, pick, select, vecmat
 from ._status import INFEASIBLE, NUMERICAL, OPTIMAL, UNBOUNDED
-from ._tolerances import NO_BOUND, Tolerances
+from ._tolerances import CANCELLATION, NO_BOUND, Tolerances
 
 
 class Model(NamedTuple):
@@ -114,6 +114,15 @@ def objective(model: Model, x: Array) -> Array:
     return model.offset + model.cost_unit * dot(model.c, x)
 
 
+def _best_objective(model: Model, answer: Answer) -> Array:
+    """At an optimum the primal and the dual objective agree, but one may lose its digits to cancellation."""
+    xp, duals = namespace(answer.x), answer.duals
+    bounds = xp.where(duals > 0, model.lower, xp.where(duals < 0, model.upper, 0.0))
+    cancels = dot(abs(model.c), abs(answer.x)) > CANCELLATION * dot(abs(duals), abs(bounds))
+    from_duals = model.offset + model.cost_unit * dot(duals, bounds)
+    return xp.where(cancels & (answer.status == OPTIMAL), from_duals, objective(model, answer.x))
+
+
 def result_arrays(model: Model, answer: Answer) -> dict[str, Array]:
     """An answer as `Result`'s fields, in the user's units and sense."""
     xp, n, status = namespace(answer.x), model.n, answer.status
@@ -125,7 +134,7 @@ def result_arrays(model: Model, answer: Answer) -> dict[str, Array]:
     return {
         "status": status,
         "x": select(infeasible, math.nan, answer.x * model.units[:, :n]),
-        "fun": xp.where(infeasible, worst, xp.where(unbounded, -worst, objective(model, answer.x))),
+        "fun": xp.where(infeasible, worst, xp.where(unbounded, -worst, _best_objective(model, answer))),
         "row_duals": duals[:, n:],
         "bound_duals": duals[:, :n],
         "ray": select(unbounded, answer.ray * model.units[:, :n], math.nan),

@@ -135,6 +135,9 @@ def _result_fields(problem: Problem, result: Result) -> dict[str, Field]:
     fields = {}
     for name, core in cores.items():
         value, shape = getattr(result, name), problem.batch_shape + core
+        if name == "x" and value is None:
+            # `linprog` hides x as SciPy does, but keeps the feasible point.
+            value = getattr(result, "point", None)
         array = _inputs.as_array_like(f"result.{name}", math.nan if value is None else value, problem.c)
         if value is not None and tuple(array.shape) != shape:
             raise ValueError(f"result.{name} has shape {tuple(array.shape)}, but this problem needs {shape}")

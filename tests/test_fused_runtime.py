@@ -52,7 +52,8 @@ while result.engine == 'array':
     result = lx.solve(p)
     time.sleep(0.05)
 from lsqlp_xp._fused.target import host_target
-print(first.engine, host_target().lanes, abs(result.fun - first.fun).max() < 1e-10, result.counts['rescued'].sum())"""
+agree = abs(result.fun - first.fun).max() < 1e-10
+print(first.engine, host_target().lanes, agree, result.counts['rescued'].sum())"""
     found = run_python(
         "import faulthandler; faulthandler.dump_traceback_later(600, exit=True)\n" + SMALL_BATCH + code,
         LSQLP_CACHE_DIR=str(tmp_path / "file" / "cache"),

@@ -1,7 +1,7 @@
 """Finish exactly from the active set that another method found."""
 
 from .. import _batch
-from .._certificate import holds
+from .._certificate import doubts, holds
 from .._model import Answer, Model, Settings, Start
 from .._ops import Array, integers, namespace
 from .._status import LIMIT
@@ -24,5 +24,7 @@ def polish(model: Model, settings: Settings, answer: Answer, sides: Array) -> An
         steps = exact.nit + exact.counts["minor"]
         return exact._replace(nit=answer.nit, counts={**answer.counts, "polish": steps})
 
+    far_point, large_multipliers = doubts(model, answer, settings.tolerances)
     unproved = (answer.status != LIMIT) & ~holds(model, answer, settings.tolerances)
+    unproved = unproved | far_point | large_multipliers
     return _batch.revise(unproved, finish, (model, sides), answer)

@@ -1,9 +1,10 @@
 """The checks of `_certificate.py`, in lanes. Every test is written so that NaN fails it."""
 
 from ..._status import INFEASIBLE, OPTIMAL, UNBOUNDED
+from ..._tolerances import DOUBT_GROWTH, DOUBT_RATIO
 from .. import factor
 from ..dense import accumulate, accumulate_magnitudes, fill, multiply
-from ..lanes import INFINITY, ONE, ZERO, Mask, Real, any_lane, larger, no, real, smaller, where
+from ..lanes import INFINITY, ONE, ZERO, Mask, Real, any_lane, larger, no, real, smaller, sqrt, where
 from . import layout as at
 from .refine import (
     allowance,
@@ -45,8 +46,8 @@ def prepare_certificates(w: at.Workspace, frozen: int, careful: bool) -> None:
             v[at.DUAL, k] = where(s[at.CROSSED] != ZERO, ZERO, v[at.DUAL, k] + v[at.VIOLATED, k])
 
 
-def proved(w: at.Workspace, careful: bool) -> Mask:
-    """Which lanes' claims hold. An answer from quick passes must be exact up to rounding."""
+def proved(w: at.Workspace, careful: bool) -> tuple[Mask, Mask]:
+    """Which lanes' claims hold, and which are in doubt all the same. Quick passes must be right to rounding."""
     _, _, _, s, _, _ = w
     status = s[at.STATUS]
     optimal, unbounded, infeasible = (
@@ -54,15 +55,17 @@ def proved(w: at.Workspace, careful: bool) -> Mask:
         status == real(UNBOUNDED),
         status == real(INFEASIBLE),
     )
-    passed = ONE < ZERO
+    passed = doubted = ONE < ZERO
     if any_lane(optimal | unbounded):
-        feasible, complementary = _primal_holds(w, careful)
-        passed = optimal & feasible & complementary & _dual_holds(w, careful)
+        feasible, complementary, far_point = _primal_holds(w, careful)
+        balanced, large_multipliers = _dual_holds(w, careful)
+        passed = optimal & feasible & complementary & balanced
         if any_lane(unbounded):
             passed = passed | (unbounded & feasible & _ray_holds(w))
+        doubted = passed & (far_point | (optimal & large_multipliers))
     if any_lane(infeasible):
         passed = passed | (infeasible & (_farkas_holds(w) | (s[at.CROSSED] != ZERO)))
-    return passed
+    return passed, doubted
 
 
 def _tidy_prices(w: at.Workspace, first: int, last: int, noise: Real) -> None:
@@ -74,7 +77,7 @@ def _tidy_prices(w: at.Workspace, first: int, last: int, noise: Real) -> None:
         v[factor.PRICE, i] = where(negligible | (v[at.SIGN, i] * price < ZERO), ZERO, price)
 
 
-def _primal_holds(w: at.Workspace, careful: bool) -> tuple[Mask, Mask]:
+def _primal_holds(w: at.Workspace, careful: bool) -> tuple[Mask, Mask, Mask]:
     n, m, v, s, _, A = w
     multiply(A, 0, m, n, v, at.VALUE, at.VALUE, n)
     magnitudes_of(w, at.VALUE, at.TERMS)
@@ -86,7 +89,26 @@ def _primal_holds(w: at.Workspace, careful: bool) -> tuple[Mask, Mask]:
         feasible = feasible & (v[at.LOWER, k] - value <= allowed) & (value - v[at.UPPER, k] <= allowed)
         complementary = complementary & ((dual == ZERO) | (abs(value - bound_at(v, k, dual)) <= allowed))
         total += terms
-    return feasible & (total < INFINITY), complementary
+    return feasible & (total < INFINITY), complementary, _is_far(w)
+
+
+def _is_far(w: at.Workspace) -> Mask:
+    """`_certificate.doubts`, for the point. A variable's own bounds cannot drown."""
+    n, m, v, s, _, _ = w
+    far, least = ONE < ZERO, INFINITY
+    for k in range(n + m):
+        low, high = abs(v[at.LOWER, k]), abs(v[at.UPPER, k])
+        least = smaller(least, smaller(where(low > ZERO, low, INFINITY), where(high > ZERO, high, INFINITY)))
+    for k in range(n, n + m):
+        allowed = allowance(v, s, k, v[at.TERMS, k])
+        above, below = v[at.VALUE, k] - v[at.LOWER, k], v[at.UPPER, k] - v[at.VALUE, k]
+        bound = abs(where(above < below, v[at.LOWER, k], v[at.UPPER, k]))
+        visible = allowed > real(DOUBT_RATIO) * s[at.ABSOLUTE] * v[at.PER_UNIT, k]
+        drowned = (visible & (real(DOUBT_RATIO) * allowed > larger(bound, least))) | (
+            (allowed > bound) & (bound > ZERO)
+        )
+        far = far | (drowned & (smaller(above, below) <= allowed))
+    return far
 
 
 def _combine_rows(w: at.Workspace) -> None:
@@ -98,16 +120,18 @@ def _combine_rows(w: at.Workspace) -> None:
     accumulate_magnitudes(A, 0, m, n, v, at.DUAL, n, at.TERMS)
 
 
-def _dual_holds(w: at.Workspace, careful: bool) -> Mask:
+def _dual_holds(w: at.Workspace, careful: bool) -> tuple[Mask, Mask]:
     n, _, v, s, _, _ = w
     _combine_rows(w)
     tolerance = s[at.LOOSE] if careful else s[at.MARGIN] * s[at.EXACT]
-    holds = ZERO < ONE
+    holds, top_terms, top_cost = ZERO < ONE, ZERO, ZERO
     for j in range(n):
+        top_terms = larger(top_terms, abs(v[at.DUAL, j]) + v[at.TERMS, j])
+        top_cost = larger(top_cost, abs(v[at.COST, j]))
         terms = abs(v[at.COST, j]) + abs(v[at.DUAL, j]) + v[at.TERMS, j]
         residual = v[at.COST, j] - v[at.DUAL, j] - v[at.SUM, j]
         holds = holds & (abs(residual) <= tolerance * terms) & (terms < INFINITY)
-    return holds
+    return holds, top_terms * sqrt(s[at.LOOSE]) > real(DOUBT_GROWTH) * top_cost
 
 
 def _ray_holds(w: at.Workspace) -> Mask:

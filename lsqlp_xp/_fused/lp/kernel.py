@@ -32,7 +32,7 @@ def configure(w: at.Workspace, settings: Any) -> None:
 def solve_lanes(
     w: at.Workspace, inputs: tuple, outputs: tuple, problems: Index, flags: int, stop: Any
 ) -> None:
-    """A lane that gets no proved answer reports NUMERICAL."""
+    """A lane whose answer is not proved beyond doubt reports NUMERICAL, and the array engine takes it on."""
     n, m, v, s, _, _ = w
     _set_up(w, inputs, problems, flags, stop)
     load_cost(w, inputs[0], problems)
@@ -40,7 +40,7 @@ def solve_lanes(
     for rounds_left in range(MAX_REBUILDS, -1, -1):
         careful = careful_rounds > 0
         prepare_certificates(w, _iterate(w, careful, stop), careful)
-        ended = _conclude(w, proved(w, careful), rounds_left == 0 or careful_rounds == _CAREFUL_ROUNDS, stop)
+        ended = _conclude(w, careful, rounds_left == 0 or careful_rounds == _CAREFUL_ROUNDS, stop)
         if any_lane(ended):
             report(w, outputs, only(problems, ended), inputs[6][problems])
         pending = no(ended) & (s[at.STATUS] != real(at.REPORTED))
@@ -101,10 +101,11 @@ def _iterate(w: at.Workspace, careful: bool, stop: Any) -> int:
     return live[0]
 
 
-def _conclude(w: at.Workspace, passed: Mask, last_round: bool, stop: Any) -> Mask:
+def _conclude(w: at.Workspace, careful: bool, last_round: bool, stop: Any) -> Mask:
     """Give their final status to the lanes that will not be tried again, and return them."""
     _, _, _, s, _, _ = w
-    status = s[at.STATUS]
+    passed, doubted = proved(w, careful)
+    status = s[at.STATUS] = where(doubted, real(NUMERICAL), s[at.STATUS])
     ended = passed | (status == real(LIMIT))
     if last_round or interrupted(stop):
         failure = real(LIMIT if interrupted(stop) else NUMERICAL)

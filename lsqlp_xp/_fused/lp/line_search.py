@@ -19,7 +19,7 @@ def line_search(w: at.Workspace, careful: bool) -> tuple[Real, Real, Real, Mask,
     step = where(limit < INFINITY, where(stalled & bounded, ZERO, larger(room, ZERO) / abs(rate)), INFINITY)
     blocked = step < INFINITY
     if any_lane(phase1):
-        mending = _mending_step(w, careful)
+        mending = _mending_step(w, careful) * where(blocked, real(OVERSHOOT), ONE)
         blocked = blocked & no(phase1 & (mending < step))
         step = where(phase1 & no(blocked), mending, step)
     return step, constraint, rate, blocked, stalled & blocked, leak
@@ -88,4 +88,4 @@ def _mending_step(w: at.Workspace, careful: bool) -> Real:
         mending = progress > (v[at.RATE_ERROR, k] if careful else s[at.PIVOT])
         reach += where(mending, gap_of(v, k) * progress, ZERO)
         speed2 += where(mending, progress * progress, ZERO)
-    return where(speed2 > ZERO, real(OVERSHOOT) * reach / speed2, INFINITY)
+    return where(speed2 > ZERO, reach / speed2, INFINITY)

@@ -1,9 +1,10 @@
 """Write results in the user's units, as `_model.result_arrays` does."""
 
 from ..._status import INFEASIBLE, OPTIMAL, UNBOUNDED
-from ..dense import inner
-from ..lanes import INFINITY, NAN, ZERO, Index, Real, real, where
+from ..._tolerances import CANCELLATION
+from ..lanes import INFINITY, NAN, ZERO, Index, Mask, Real, any_lane, real, where
 from . import layout as at
+from .start import bound_at
 
 OUTPUTS = ("status", "fun", "nit", "x", "bound_duals", "row_duals", "ray", "farkas", "counts")
 
@@ -14,7 +15,7 @@ def report(w: at.Workspace, outputs: tuple, problems: Index, offset: Real) -> No
     code, cost_unit = s[at.STATUS], s[at.COST_UNIT]
     optimal, infeasible, unbounded = code == real(OPTIMAL), code == real(INFEASIBLE), code == real(UNBOUNDED)
     worst = INFINITY * cost_unit
-    objective = offset + cost_unit * inner(v, at.COST, at.VALUE, n)
+    objective = offset + cost_unit * _objective(w, optimal)
     status[problems] = code
     fun[problems] = where(infeasible, worst, where(unbounded, -worst, objective))
     nit[problems] = s[at.NIT]
@@ -28,3 +29,18 @@ def report(w: at.Workspace, outputs: tuple, problems: Index, offset: Real) -> No
         multiplier = v[at.DUAL, n + i] * v[at.PER_UNIT, n + i]
         row_duals[problems, i] = where(optimal, multiplier * cost_unit + ZERO, NAN)
         farkas[problems, i] = where(infeasible, multiplier, NAN)
+
+
+def _objective(w: at.Workspace, optimal: Mask) -> Real:
+    """From x, unless that loses its digits to cancellation and the multipliers do not."""
+    n, m, v, _, _, _ = w
+    primal = primal_terms = dual = dual_terms = ZERO
+    for j in range(n):
+        term = v[at.COST, j] * v[at.VALUE, j]
+        primal, primal_terms = primal + term, primal_terms + abs(term)
+    if not any_lane(optimal & (primal_terms > real(CANCELLATION) * abs(primal))):
+        return primal
+    for k in range(n + m):
+        term = v[at.DUAL, k] * bound_at(v, k, v[at.DUAL, k])
+        dual, dual_terms = dual + term, dual_terms + abs(term)
+    return where(optimal & (primal_terms > real(CANCELLATION) * dual_terms), dual, primal)

@@ -1,4 +1,4 @@
-"""Work done once for problems that share their matrix: the equalities' factor, and phase 1 if bounds agree too.
+"""Work done once for problems with one matrix: the equalities' factor, and phase 1 if bounds agree too.
 
 The copy is kept in the second halves of the tables v and J, which only such calls allocate.
 """

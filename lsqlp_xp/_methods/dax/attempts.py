@@ -5,10 +5,11 @@ import time
 from functools import partial
 
 from ... import _batch
-from ..._certificate import allowance, holds, is_claim
+from ..._certificate import allowance, doubts, holds, is_claim
 from ..._model import Answer, Model, Settings, Start, values_at
-from ..._ops import Array, full, namespace, positions, select
+from ..._ops import Array, dot, full, namespace, positions, select
 from ..._status import INFEASIBLE, LIMIT, NUMERICAL, OPTIMAL, RUNNING, UNBOUNDED
+from ..._tolerances import Tolerances
 from .iteration import step
 from .start import begin, rebuild
 from .state import DRIFTED, Data, Rules, State, by_constraint, in_phase1, sizes_of, slots_of
@@ -38,11 +39,16 @@ def solve_by(rules: Rules, model: Model, settings: Settings, start: Start | None
 
     state = _first_attempt(settings, data, start)
     settings = settings._replace(watch=None)
-    doubtful_ray = (state.status == NUMERICAL) & xp.any(state.ray != 0, axis=1)
-    state = _batch.revise(doubtful_ray, partial(_prove_unbounded_in_parts, settings), data, state)
+    # Refinement seldom mends a failed claim of unboundedness, so those go for a second opinion at once.
+    failed_ray = (state.status == NUMERICAL) & xp.any(state.ray != 0, axis=1)
+    state = _batch.revise(failed_ray, partial(_second_opinion, settings), data, state)
     state = _remedies(settings, data, state)
-    late_ray = (state.status == NUMERICAL) & ~doubtful_ray
-    return _answer(_batch.revise(late_ray, partial(_prove_unbounded_in_parts, settings), data, state))
+    answer = _answer(state)
+    far_point, large_multipliers = doubts(model, answer, tolerances)
+    unsure = ((state.status == NUMERICAL) & ~failed_ray) | far_point | large_multipliers
+    if not bool(xp.any(unsure)):
+        return answer
+    return _answer(_batch.revise(unsure, partial(_second_opinion, settings), data, state))
 
 
 def cold_start(model: Model) -> Start:
@@ -70,30 +76,39 @@ def _remedies(settings: Settings, data: Data, state: State) -> State:
     return state
 
 
-def _prove_unbounded_in_parts(settings: Settings, data: Data, state: State) -> State:
-    """Find the ray and the feasible point each by a bounded problem of its own.
+def _second_opinion(settings: Settings, data: Data, state: State) -> State:
+    """Seek a ray and a feasible point each by a bounded problem of its own, and prefer what they prove.
 
-    On the way to a ray, x may run so far that its small entries are lost.
+    On the way to a ray or to a distant optimum, x or the multipliers may grow until small entries are lost.
     """
-    xp, model = namespace(state.x), data.model
+    xp, model, tolerances = namespace(state.x), data.model, data.tolerances
 
-    def solved(data: Data) -> State:
-        return _remedies(settings, data, _first_attempt(settings, data, None))
+    def solved(wanted: Array, model: Model, tolerances: Tolerances) -> State:
+        nothing = model._replace(c=0.0 * model.c, lower=-unlimited, upper=unlimited)
+        part = data._replace(model=_batch.choose(wanted, model, nothing), tolerances=tolerances)
+        return _remedies(settings, part, _first_attempt(settings, part, None))
 
-    side = xp.where(positions(state.x, model.n + model.m) < model.n, 1.0, 0.0 * state.sides + math.inf)
+    unlimited = full(state.x, model.lower.shape, math.inf)
+    box = xp.where(positions(state.x, model.n + model.m) < model.n, 1.0, unlimited)
     cone = model._replace(
-        lower=xp.where(xp.isfinite(model.lower), 0.0, -side),
-        upper=xp.where(xp.isfinite(model.upper), 0.0, side),
+        lower=xp.where(xp.isfinite(model.lower), 0.0, -box),
+        upper=xp.where(xp.isfinite(model.upper), 0.0, box),
     )
-    ray = solved(data._replace(model=cone, tolerances=data.tolerances._replace(loose=data.tolerances.exact)))
-    point = solved(data._replace(model=model._replace(c=0.0 * model.c)))
+    far_point, large_multipliers = doubts(model, _answer(state), tolerances)
+    undecided = state.status == NUMERICAL
+    ray = solved(undecided | large_multipliers, cone, tolerances._replace(loose=tolerances.exact))
+    # A gain that the rows' allowances could buy is no gain.
+    bought = tolerances.exact * dot(abs(_answer(ray).duals), values_at(abs(model.A), abs(ray.x)))
+    found = (ray.status == OPTIMAL) & (-dot(model.c, ray.x) > bought)
+
+    point = solved(undecided | far_point | found, model._replace(c=0.0 * model.c), tolerances)
     claim = point._replace(
         status=xp.where(point.status == OPTIMAL, UNBOUNDED, point.status),
-        ray=ray.x,
-        nit=state.nit + ray.nit + point.nit,
+        ray=select(found, ray.x, select(state.status == UNBOUNDED, state.ray, 0.0)),
+        nit=state.nit,
         counts=state.counts,
     )
-    return _batch.choose(holds(model, _answer(claim), data.tolerances), claim, state)
+    return _batch.choose(holds(model, _answer(claim), tolerances), claim, state)
 
 
 def _finish(settings: Settings, widening: float | None, data: Data, state: State) -> State:

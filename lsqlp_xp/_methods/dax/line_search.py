@@ -6,8 +6,8 @@ from typing import NamedTuple
 from ..._ops import Array, divide, dot, namespace, needed, pick, select
 from .state import Data, State
 
-# Phase 1 goes this many times as far as would mend the violations in the least-squares sense. Passing them
-# leaves the point inside, with fewer constraints to drop later.
+# Phase 1 goes this many times as far as would mend the violations in the least-squares sense, if a constraint
+# lies ahead to keep it near. Passing them leaves the point inside, with fewer constraints to drop later.
 OVERSHOOT = 5.0
 
 
@@ -53,6 +53,7 @@ def line_search(data: Data, state: State, rates: Array, phase1: Array, tie: Arra
     step = xp.where(stalled & state.bounded, 0.0, step)
     blocked = step < math.inf
     if mending is not None:
+        mending = xp.where(blocked, OVERSHOOT * mending, mending)
         blocked = blocked & ~(phase1 & (mending < step))
         step = xp.where(phase1 & ~blocked, mending, step)
     return Block(step, blocked, constraint, -xp.sign(own_rate), pick(pivots, constraint), stalled & blocked)
@@ -63,4 +64,4 @@ def _mending_step(data: Data, state: State, progress: Array) -> Array:
     xp, model = namespace(progress), data.model
     gap = xp.where(state.violated > 0, model.lower - state.values, state.values - model.upper)
     gap = xp.where(progress > 0, gap, 0.0)
-    return divide(OVERSHOOT * dot(gap, progress), dot(progress, progress), otherwise=math.inf)
+    return divide(dot(gap, progress), dot(progress, progress), otherwise=math.inf)
