@@ -17,12 +17,11 @@ _AGREEMENT = {8: 1e-8, 4: 1e-4}
 
 def check_devices() -> tuple[str, bool]:
     """A report, and whether there is a usable GPU and every comparison on each one passed."""
-    gpus = [device for device in devices() if device.name != "cpu"]
-    lines = [f"{gpu.name} cannot be used: {gpu.reason}" for gpu in gpus if not gpu.usable]
-    outcomes = [outcome for gpu in gpus if gpu.usable for outcome in comparisons(gpu.name)]
-    if not outcomes:
-        return "\n".join([*lines, "There is no GPU to check, so nothing was compared."]), False
-    lines += [f"{label}: {'FAILED, ' + fault if fault else 'passed'}" for label, fault in outcomes]
+    gpus = [device.name for device in devices() if device.usable and device.name != "cpu"]
+    if not gpus:
+        return "There is no GPU to check, so nothing was compared.", False
+    outcomes = [outcome for gpu in gpus for outcome in comparisons(gpu)]
+    lines = [f"{label}: {'FAILED, ' + fault if fault else 'passed'}" for label, fault in outcomes]
     failed = sum(bool(fault) for _, fault in outcomes)
     lines.append(f"{len(outcomes) - failed} of {len(outcomes)} comparisons with the CPU passed.")
     return "\n".join(lines), failed == 0

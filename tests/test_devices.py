@@ -175,7 +175,7 @@ def test_the_check_says_when_there_is_no_gpu(monkeypatch):
     monkeypatch.setitem(sys.modules, "cupy", None)
     report, passed = _selfcheck.check_devices()
     assert not passed
-    assert "CuPy is not installed" in report and "no GPU to check" in report
+    assert "no GPU to check" in report
 
 
 @pytest.mark.parametrize("fault", [None, "objective", "status", "crash"])
