@@ -10,7 +10,7 @@ from ._chunks import map_chunks
 from ._inputs import widest_float
 from ._methods import Method, method_named
 from ._model import Answer, Model, Settings, Start, bounds_cross, model_of, objective, result_arrays
-from ._ops import Array, full, integers, namespace, needed, select
+from ._ops import Array, full, integers, namespace, needed, select, sign
 from ._request import Request
 from ._scaling import scale
 from ._status import INFEASIBLE, NUMERICAL, OPTIMAL
@@ -117,7 +117,7 @@ def _start(chunk: Mapping[str, Array], model: Model) -> Start | None:
     if "row_duals0" not in chunk:
         return Start(x, full(x, model.lower.shape, 0.0))
     duals = xp.concat([each("bound_duals0"), each("row_duals0")], axis=1)
-    return Start(x, xp.sign(duals * model.cost_unit[:, None]))
+    return Start(x, sign(duals * model.cost_unit[:, None]))
 
 
 def _watcher(request: Request, model: Model, span: range) -> Callable[[Array, Array, Array], None]:

@@ -10,9 +10,9 @@ import numpy as np
 from . import _inputs
 from ._chunks import Field
 from ._devices import move, without_repeats
+from ._limits import require_threads
 from ._model import Answer, Model, model_of, result_arrays
 from ._ops import Array, full, namespace
-from ._request import require_threads
 from ._result import Result, build_result
 from ._status import INFEASIBLE, UNBOUNDED
 from ._tolerances import Tolerances, bits_of, tolerances_for

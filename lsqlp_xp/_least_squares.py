@@ -23,10 +23,10 @@ from ._fit_call import (
     widened,
 )
 from ._leastsq import bounded, checked_distance
+from ._limits import require_room
 from ._model import Answer, bounds_cross
 from ._ops import Array, full, integers, largest, namespace, norm, select
 from ._options import COMMON, checked_options
-from ._request import require_room
 from ._status import INFEASIBLE, LIMIT, OPTIMAL
 
 __all__ = ["LeastSquaresResult", "bvls", "ldp", "nnls"]

@@ -89,6 +89,12 @@ def divide(numerator: Array | float, denominator: Array, otherwise: float = 0.0)
     return xp.where(zero, otherwise, numerator / xp.where(zero, 1.0, denominator))
 
 
+def sign(values: Array) -> Array:
+    """1, -1 or 0, also for NaN. The standard's own waits for the device on some libraries."""
+    xp = namespace(values)
+    return xp.astype(values > 0, values.dtype) - xp.astype(values < 0, values.dtype)
+
+
 def one_hot(index: Array, count: int) -> Array:
     """(B,) indices as a (B, count) mask; an index out of range marks nothing."""
     return index[:, None] == positions(index, count)

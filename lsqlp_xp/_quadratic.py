@@ -25,12 +25,12 @@ from ._fit_call import (
 )
 from ._leastsq.squares import as_squares
 from ._leastsq.triangular import reduced, triangular
+from ._limits import require_room
 from ._methods import vr, vr_quadratic, weighted
 from ._methods.vr_quadratic import Objective
 from ._model import Settings
 from ._ops import Array, dot, full, matvec, namespace, norm, vecmat
 from ._options import COMMON, checked_options
-from ._request import require_room
 from ._tolerances import Tolerances, bits_of, tolerances_for
 
 _OPTIONS = COMMON | {name: vr.OPTIONS[name] for name in ("epsilon", "polish")}

@@ -1,21 +1,18 @@
 """One call of `solve`, with its arguments checked, as both engines receive it."""
 
 import math
-import numbers
 import time
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from . import _inputs
 from ._chunks import Field
+from ._limits import require_room, require_threads
 from ._methods import method_named
 from ._ops import Array
 from ._options import COMMON, checked_options
 from ._problem import Problem, fields_of
 from ._result import Result
-
-# For one problem. Dense factors of this size already take far longer than a sparse solver would.
-DEFAULT_MAX_MEMORY = 2_000_000_000
 
 
 class Request(NamedTuple):
@@ -58,22 +55,6 @@ def make_request(
         threads=threads,
         progress=bool(progress),
     )
-
-
-def require_threads(threads: int | None) -> None:
-    if threads is not None and (not isinstance(threads, numbers.Integral) or threads < 1):
-        raise ValueError(f"threads must be a whole number, 1 or more, not {threads!r}")
-
-
-def require_room(n: int, m: int, elements: int, max_memory: float | None = None) -> None:
-    """Refuse a problem whose dense working arrays, of `elements` numbers, would be too large."""
-    limit = DEFAULT_MAX_MEMORY if max_memory is None else max_memory
-    if 8 * elements > limit:
-        raise ValueError(
-            f"a problem with {n:,} variables and {m:,} rows is too large for dense factors: they need "
-            f"{8 * elements / 1e9:.3g} GB, and the limit is {limit / 1e9:.3g} GB. Use a sparse solver, or "
-            "raise the limit with options={'max_memory': bytes}"
-        )
 
 
 def _start_fields(problem: Problem, x0: Any, warm_start: Result | None) -> dict[str, Field]:

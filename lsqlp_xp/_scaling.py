@@ -4,7 +4,7 @@ from ._model import Model
 from ._ops import Array, divide, full, largest, matvec, namespace, needed, select, vecmat
 
 # Alternating row and column passes converge slowly on sparse patterns, and later ones gain little.
-MAX_PASSES = 8
+MAX_PASSES = 12
 # Columns whose sums are within this ratio are left alone: scaling them would only bend the path.
 BALANCED_RATIO = 4.0
 
@@ -33,7 +33,10 @@ def reciprocal_power_of_two(size: Array) -> Array:
     xp = namespace(size)
     limit = factor_limit(float(xp.finfo(size.dtype).max))
     within = xp.where(size < 1 / limit, 1 / limit, xp.where(size > limit, limit, size))
-    return 2.0 ** -xp.floor(xp.log2(xp.where(size > 0, within, 1.0)))
+    power = 2.0 ** -xp.floor(xp.log2(xp.where(size > 0, within, 1.0)))
+    # A GPU's power function may be off in its last bits; this rounds them away.
+    spread = 1025.0 * power
+    return spread - (spread - power)
 
 
 def factor_limit(largest_float: float) -> float:
@@ -45,8 +48,12 @@ def _column_factors(magnitudes: Array) -> Array:
     xp = namespace(magnitudes)
     batch, m, n = magnitudes.shape
     columns = full(magnitudes, (batch, n), 1.0)
+    pattern = xp.astype(magnitudes > 0, magnitudes.dtype)
+    # Each column aims at the share that it would have if all entries were equal. Equal shares for all would
+    # be out of reach for most sparse patterns, and chasing them would stretch a well-scaled model.
+    per_share = divide(1.0, _shares(pattern, columns))
     for _ in range(MAX_PASSES if m else 0):
-        sums = columns * vecmat(divide(1.0, matvec(magnitudes, columns)), magnitudes)
+        sums = per_share * _shares(magnitudes, columns)
         top = largest(sums)[:, None]
         shortfall = divide(top, sums, otherwise=1.0)
         unbalanced = largest(shortfall) > BALANCED_RATIO
@@ -54,3 +61,8 @@ def _column_factors(magnitudes: Array) -> Array:
             break
         columns = select(unbalanced, columns * shortfall, columns)
     return xp.astype(1.0 / reciprocal_power_of_two(columns), magnitudes.dtype)
+
+
+def _shares(magnitudes: Array, columns: Array) -> Array:
+    """The column sums once every row sums to 1."""
+    return columns * vecmat(divide(1.0, matvec(magnitudes, columns)), magnitudes)

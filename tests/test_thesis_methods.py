@@ -12,8 +12,8 @@ from stress import KINDS, judge
 
 import lsqlp_xp as lx
 from lsqlp_xp._leastsq import svd
+from lsqlp_xp._limits import DEFAULT_MAX_MEMORY
 from lsqlp_xp._methods import auto, method_named
-from lsqlp_xp._request import DEFAULT_MAX_MEMORY
 
 STANDARD_FORM = {
     "pdnnls": ("pdnnls", {}),

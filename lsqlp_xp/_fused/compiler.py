@@ -22,8 +22,8 @@ _WORDS, _REALS = types.CPointer(types.int64), types.CPointer(types.float64)
 
 
 def _jit(function: Any) -> Any:
-    options = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    dispatcher = numba.njit(**options)(function)
+    bare: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    dispatcher = numba.njit(error_model="numpy", **bare)(function)
     template_for = dispatcher.get_call_template
     # Numba would compile a helper again for each combination of constants that it is called with.
     dispatcher.get_call_template = lambda given, keywords: template_for(

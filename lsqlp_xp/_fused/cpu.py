@@ -177,7 +177,7 @@ def _address(array: np.ndarray) -> int:
     flags = array.flags
     # Several times quicker than `array.ctypes`, where it applies.
     if flags.writeable and flags.c_contiguous and array.size:
-        return addressof(c_char.from_buffer(array))
+        return addressof(c_char.from_buffer(array.data))
     return array.ctypes.data
 
 

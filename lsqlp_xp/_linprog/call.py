@@ -5,9 +5,10 @@ from typing import Any
 
 from .. import _inputs
 from .._devices import device_context, is_lazy, move
+from .._limits import require_room
 from .._methods import method_named
 from .._options import COMMON, checked_options
-from .._request import make_request, require_room
+from .._request import make_request
 from .._result import Result
 from .._solve import solve
 from .arguments import as_vectors, checked_arrays, refuse_integers

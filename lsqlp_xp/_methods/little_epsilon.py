@@ -14,7 +14,7 @@ from .._certificate import holds
 from .._leastsq import active_set
 from .._leastsq.optimality import without_traces
 from .._model import Answer, Model, Settings, Start
-from .._ops import Array, divide, dot, full, largest, namespace, norm, select, vecmat
+from .._ops import Array, divide, dot, full, largest, namespace, norm, select, sign, vecmat
 from .._options import flag, number
 from .._scaling import reciprocal_power_of_two
 from .._status import APPROXIMATE, INFEASIBLE, LIMIT, NUMERICAL, UNBOUNDED
@@ -138,7 +138,7 @@ def _remaining_steps(settings: Settings, data: _Data, first: tuple[Answer, _Foun
     # Step 2. A feasible point bounds the maximum from below, and each row adds |b| to it.
     value, total = -dot(form.c, nearest.x), xp.sum(abs(data.b), axis=1)
     shifting = ~infeasible & ~found.is_ray & (total > 0) & (value < 1)
-    shift = xp.sign(data.b) * divide(1.0 + abs(value) - value, total)[:, None]
+    shift = sign(data.b) * divide(1.0 + abs(value) - value, total)[:, None]
 
     def again(inputs: tuple[_Data, Array], found: _Found) -> _Found:
         second = _solve_five(inputs[0], settings, inputs[1], None, found.nit)

@@ -2,6 +2,7 @@
 
 from .. import _batch
 from .._certificate import doubts, holds
+from .._limits import has_room
 from .._model import Answer, Model, Settings, Start
 from .._ops import Array, integers, namespace
 from .._status import LIMIT
@@ -11,11 +12,15 @@ from . import auto
 def polish(model: Model, settings: Settings, answer: Answer, sides: Array) -> Answer:
     """Keep the claims that pass their check, and solve the rest from `answer.x` and the active set `sides`.
 
-    A problem at a limit is left there. counts["polish"] is the number of further steps: it is zero where
+    A problem at a limit is left there, and so is one whose n-by-n factor would not fit in memory.
+    counts["polish"] is the number of further steps: it is zero where
     `sides` was right, so that only the point and the multipliers had to be refined.
     """
     xp = namespace(answer.x)
     answer = answer._replace(counts={**answer.counts, "polish": integers(answer.x, 0)})
+
+    if not has_room(auto.elements(model.n, model.m), settings.options["max_memory"]):
+        return answer
 
     def finish(data: tuple[Model, Array], answer: Answer) -> Answer:
         model, sides = data

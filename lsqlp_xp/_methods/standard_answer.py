@@ -9,10 +9,8 @@ from typing import NamedTuple
 from .._linalg import factor as qr
 from .._model import Answer, Model, Settings
 from .._ops import Array, gather, largest, matvec, namespace, needed, select, vecmat
-from .._request import DEFAULT_MAX_MEMORY
 from .._status import INFEASIBLE, LIMIT
 from .._tolerances import Tolerances
-from . import auto
 from .polish import polish
 from .standard_form import StandardForm, direction_of, duals_of, farkas_of, point_of, sides_of
 
@@ -79,9 +77,6 @@ def exact_ray(model: Model, form: StandardForm, basis: Basis, ray: Array, tolera
 
 
 def polished(model: Model, form: StandardForm, basis: Basis, answer: Answer, settings: Settings) -> Answer:
-    """`polish`, if its n-by-n factor fits in memory. If not, a claim that fails its check stays unproved."""
-    if 8 * auto.elements(model.n, model.m) > (settings.options["max_memory"] or DEFAULT_MAX_MEMORY):
-        return answer
     return polish(model, settings, answer, sides_of(form, basis.basic))
 
 

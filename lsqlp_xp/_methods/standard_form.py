@@ -9,9 +9,9 @@ needs; in the other problems they are zero, with zero cost and right-hand side.
 import math
 from typing import NamedTuple
 
+from .._limits import require_room
 from .._model import Model, Start, values_at
 from .._ops import Array, device_of, full, largest, matvec, namespace, positions, vecmat
-from .._request import require_room
 
 # Enough to fill a chunk, so that a problem which may grow beyond this is solved alone.
 _LARGE = 1 << 24

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from .._limits import require_room
 from .._methods import method_named
 from .._problem import Problem
-from .._request import require_room
 from .._tolerances import NO_BOUND
 
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|inf|infinity)", re.IGNORECASE | re.ASCII)

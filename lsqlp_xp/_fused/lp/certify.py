@@ -47,7 +47,7 @@ def prepare_certificates(w: at.Workspace, frozen: int, careful: bool) -> None:
 
 
 def proved(w: at.Workspace, careful: bool) -> tuple[Mask, Mask]:
-    """Which lanes' claims hold, and which are in doubt all the same. Quick passes must be right to rounding."""
+    """Which lanes' claims hold, and which are in doubt even so. Quick passes must be right to rounding."""
     _, _, _, s, _, _ = w
     status = s[at.STATUS]
     optimal, unbounded, infeasible = (

@@ -27,12 +27,14 @@ from . import layout as at
 def load_matrix(w: at.Workspace, source: Batch, problems: Index, scale_columns: bool) -> None:
     """Rows are always scaled: that changes only the weights of phase 1, and lets one tolerance serve all."""
     n, m, v, s, _, A = w
+    sparse = ONE < ZERO
     for i in range(m):
         for j in range(n):
-            A[i, j] = source[problems, i, j]
+            entry = A[i, j] = source[problems, i, j]
+            sparse = sparse | (entry == ZERO)
     fill(v, at.UNIT, 0, n, ONE)
     multiply_magnitudes(A, 0, m, n, v, at.UNIT, at.TERMS, n)
-    if scale_columns and _balance_columns(w):
+    if scale_columns and _balance_columns(w, any_lane(sparse)):
         for j in range(n):
             v[at.UNIT, j] = reciprocal_power_of_two(_factor_for(s, v[at.UNIT, j]))
         multiply_magnitudes(A, 0, m, n, v, at.UNIT, at.TERMS, n)
@@ -100,9 +102,27 @@ def _factor_for(s: Table, size: Real) -> Real:
     return reciprocal_power_of_two(where(size > ZERO, within, ONE))
 
 
-def _balance_columns(w: at.Workspace) -> bool:
+def _aim_columns(w: at.Workspace, sparse: bool) -> None:
+    """ROOM gets the reciprocal of the share that each column would have if all entries were equal."""
+    n, m, v, _, _, A = w
+    fill(v, at.ROOM, 0, n, ZERO if sparse else ONE)
+    if not sparse:
+        return
+    for i in range(m):
+        count = ZERO
+        for j in range(n):
+            count += one_if(A[i, j] != ZERO)
+        share = ONE / count
+        for j in range(n):
+            v[at.ROOM, j] += where(A[i, j] != ZERO, share, ZERO)
+    for j in range(n):
+        v[at.ROOM, j] = reciprocal_if(v[at.ROOM, j] > ZERO, v[at.ROOM, j])
+
+
+def _balance_columns(w: at.Workspace, sparse: bool) -> bool:
     """Given the row sums in TERMS, improve the column factors in UNIT. Returns whether any changed."""
     n, m, v, _, _, A = w
+    _aim_columns(w, sparse)
     for passes in range(MAX_PASSES):
         for k in range(n, n + m):
             v[at.SUM, k] = reciprocal_if(v[at.TERMS, k] > ZERO, v[at.TERMS, k])
@@ -110,7 +130,7 @@ def _balance_columns(w: at.Workspace) -> bool:
         accumulate_magnitudes(A, 0, m, n, v, at.SUM, n, at.SUM)
         top, bottom = ZERO, INFINITY
         for j in range(n):
-            total = v[at.SUM, j] * v[at.UNIT, j]
+            total = v[at.SUM, j] * v[at.UNIT, j] * v[at.ROOM, j]
             v[at.SUM, j] = total
             top, bottom = larger(top, total), smaller(bottom, where(total > ZERO, total, INFINITY))
         unbalanced = top > real(BALANCED_RATIO) * bottom

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from ..._ops import Array, divide, dot, namespace, needed, pick, select
+from ..._ops import Array, divide, dot, namespace, needed, pick, select, sign
 from .state import Data, State
 
 # Phase 1 goes this many times as far as would mend the violations in the least-squares sense, if a constraint
@@ -56,7 +56,7 @@ def line_search(data: Data, state: State, rates: Array, phase1: Array, tie: Arra
         mending = xp.where(blocked, OVERSHOOT * mending, mending)
         blocked = blocked & ~(phase1 & (mending < step))
         step = xp.where(phase1 & ~blocked, mending, step)
-    return Block(step, blocked, constraint, -xp.sign(own_rate), pick(pivots, constraint), stalled & blocked)
+    return Block(step, blocked, constraint, -sign(own_rate), pick(pivots, constraint), stalled & blocked)
 
 
 def _mending_step(data: Data, state: State, progress: Array) -> Array:

@@ -1,0 +1,26 @@
+"""Limits on the memory and the threads of a call."""
+
+import numbers
+
+# For one problem. Dense factors of this size already take far longer than a sparse solver would.
+DEFAULT_MAX_MEMORY = 2_000_000_000
+
+
+def require_threads(threads: int | None) -> None:
+    if threads is not None and (not isinstance(threads, numbers.Integral) or threads < 1):
+        raise ValueError(f"threads must be a whole number, 1 or more, not {threads!r}")
+
+
+def require_room(n: int, m: int, elements: int, max_memory: float | None = None) -> None:
+    """Refuse a problem whose dense working arrays, of `elements` numbers, would be too large."""
+    if not has_room(elements, max_memory):
+        limit = max_memory or DEFAULT_MAX_MEMORY
+        raise ValueError(
+            f"a problem with {n:,} variables and {m:,} rows is too large for dense factors: they need "
+            f"{8 * elements / 1e9:.3g} GB, and the limit is {limit / 1e9:.3g} GB. Use a sparse solver, or "
+            "raise the limit with options={'max_memory': bytes}"
+        )
+
+
+def has_room(elements: int, max_memory: float | None) -> bool:
+    return 8 * elements <= (max_memory or DEFAULT_MAX_MEMORY)
