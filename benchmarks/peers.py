@@ -29,7 +29,7 @@ def daqp_fresh(problem):
 def daqp_reused(problem):
     """One workspace for all problems; with a shared matrix, each starts from the last one's active set."""
     data, model, shared = list(_daqp_data(problem)), daqp.Model(), problem.A.ndim == 2
-    model.setup(None, *data[0])
+    model.setup(np.zeros((problem.n, problem.n)), *data[0])
 
     def solve(c, A, upper, lower, sense):
         if shared:

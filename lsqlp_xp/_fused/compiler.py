@@ -10,39 +10,22 @@ from importlib import import_module
 from typing import Any
 
 import llvmlite.binding as llvm
-import numba
 from numba import types
 
 from . import cache, simd
 from .binding import bind
+from .lowering import Program
 from .native import ENTRY_NAME
 from .target import host_target
 
 _WORDS, _REALS = types.CPointer(types.int64), types.CPointer(types.float64)
 
 
-def _jit(function: Any) -> Any:
-    bare: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    dispatcher = numba.njit(error_model="numpy", **bare)(function)
-    template_for = dispatcher.get_call_template
-    # Numba would compile a helper again for each combination of constants that it is called with.
-    dispatcher.get_call_template = lambda given, keywords: template_for(
-        tuple(map(types.unliteral, given)), keywords
-    )
-    return dispatcher
-
-
 def kernel_module(kernel: str, lanes: int) -> Any:
     """The unoptimised LLVM module of the kernel in the package `kernel`."""
-    entry = bind(import_module(f"{__package__}.{kernel}.cpu_entry").entry, _jit, simd.install(lanes))
-    arguments = (_WORDS, _WORDS, _REALS, _WORDS)
-    entry.compile(arguments)
-    module = llvm.parse_assembly(entry.inspect_llvm(arguments))
-    module.get_function(entry.overloads[arguments].fndesc.llvm_func_name).name = ENTRY_NAME
-    for symbol in (*module.functions, *module.global_variables):
-        if symbol.name != ENTRY_NAME and not symbol.is_declaration:
-            symbol.linkage = "internal"
-    return module
+    program = Program()
+    entry = bind(import_module(f"{__package__}.{kernel}.cpu_entry").entry, program.add, simd.install(lanes))
+    return program.module(entry, (_WORDS, _WORDS, _REALS, _WORDS), ENTRY_NAME)
 
 
 def optimise(module: Any, machine: Any) -> None:
@@ -50,6 +33,10 @@ def optimise(module: Any, machine: Any) -> None:
     tuning.loop_vectorization = True
     builder = llvm.create_pass_builder(machine, tuning)
     builder.getModulePassManager().run(module, builder)
+    # The code will be loaded without Numba, where a call into its runtime would crash the process.
+    called = [function.name for function in module.functions if function.is_declaration]
+    if missing := [name for name in called if not name.startswith("llvm.")]:
+        raise RuntimeError(f"the kernel calls functions that it does not contain: {missing}")
 
 
 def main(kernel: str, lanes: int) -> None:

@@ -86,7 +86,7 @@ class Kernel:
             return
         environment = os.environ | {
             "PYTHONPATH": os.pathsep.join(os.path.abspath(path) for path in sys.path),
-            # Numba would optimise each helper again in every caller; the compiler does it once, at the end.
+            # The compiler optimises once, at the end.
             "NUMBA_OPT": "0",
             "NUMBA_DISABLE_JIT": "0",
         }

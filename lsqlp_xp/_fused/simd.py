@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.imputils import lower_constant
-from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, models, register_model, type_callable, typeof_impl
 
 from . import frame, lanes
+from .lowering import declare
 
 _DOUBLE, _INT, _BIT, _INT32 = ir.DoubleType(), ir.IntType(64), ir.IntType(1), ir.IntType(32)
 _EXPONENT_BITS = 0x7FF << 52
@@ -145,17 +145,11 @@ def install(width: int) -> dict[str, Any]:
 def _define(function: Any, arguments: tuple[Any, ...], result: Any, build: Callable[..., Any]) -> None:
     """`build(builder, *values)` emits `function` for exactly these types; any integer serves as an int64."""
 
-    def accepts(given: Any, wanted: Any) -> bool:
-        return isinstance(given, types.Integer) if wanted == types.int64 else given == wanted
+    def signature_for(given: tuple[Any, ...]) -> Any:
+        widened = tuple(types.int64 if isinstance(kind, types.Integer) else kind for kind in given)
+        return result(*arguments) if widened == arguments else None
 
-    class Template(AbstractTemplate):
-        key = function
-
-        def generic(self, given: tuple[Any, ...], keywords: Any) -> Any:
-            matches = len(given) == len(arguments) and all(map(accepts, given, arguments))
-            return result(*arguments) if matches else None
-
-    infer_global(function, types.Function(Template))
+    declare(function, signature_for)
     lower_builtin(function, *arguments)(lambda context, builder, signature, values: build(builder, *values))
 
 
