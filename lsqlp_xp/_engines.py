@@ -7,7 +7,7 @@ import numpy as np
 from ._array_engine import solve_arrays
 from ._chunks import Field
 from ._devices import from_host, host_view
-from ._fused import policy
+from ._fused import cpu, policy
 from ._fused.lp import host
 from ._fused.native import compiler_installed
 from ._ops import Array
@@ -42,7 +42,8 @@ def run(request: Request, engine: str) -> tuple[dict[str, Array], str]:
     if function is None:
         with policy.doing_without(kernel):
             return solve_arrays(request), "array"
-    arrays = host.solve_on_cpu(on_host, function, kernel.lanes)
+    job, arrays = host.job_for(on_host, function, kernel.lanes)
+    cpu.run(job, request.threads, request.deadline, request.progress)
     _rescue(on_host, arrays)
     if len(problem.batch_shape) != 1:
         arrays = {
@@ -72,7 +73,6 @@ def _on_host(request: Request) -> Request | None:
 def _rescue(request: Request, arrays: dict[str, np.ndarray]) -> None:
     """Redo on the array engine, which has more remedies, what the kernel could not prove; and count it."""
     troubled = np.flatnonzero(arrays["status"] == NUMERICAL)
-    arrays["counts.rescued"] = np.zeros(len(arrays["status"]), np.int64)
     if not troubled.size:
         return
     arrays["counts.rescued"][troubled] = 1

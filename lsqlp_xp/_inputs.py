@@ -235,6 +235,9 @@ def _require(name: str, array: Array, core_ndim: int, allow_infinite: bool) -> N
     array = without_repeats(array, array.ndim)
     if 0 in array.shape:
         return
+    # One pass settles nearly every NumPy input. A sum that overflows merely goes on to the exact test.
+    if xp is np and not allow_infinite and math.isfinite(np.einsum(array, range(array.ndim), ())):
+        return
     # Reductions carry a NaN through, and need no temporary as large as the input.
     if math.isnan(top := float(xp.max(array))) or not (
         allow_infinite or (math.isfinite(top) and math.isfinite(float(xp.min(array))))

@@ -5,10 +5,13 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from . import _dask, _engines
 from ._array_engine import Iterate
 from ._chunks import Field, zero_problem
 from ._devices import is_lazy, move
+from ._fused.lp.single import desk_for
 from ._inputs import as_array_like, is_foreign, require_finite
 from ._ops import Array, namespace
 from ._problem import CORE_NDIM, Problem
@@ -84,9 +87,22 @@ def solve(
         problem = problem.to(device)
         x0 = move(x0, device) if is_foreign(x0) else x0
         warm_start = warm_start.to(device) if isinstance(warm_start, Result) else warm_start
+    plain = method == "auto" and all(given is None for given in (options, x0, warm_start, callback, threads))
+    if plain and engine != "array" and (result := _solve_at_desk(problem)):
+        return result
     request = make_request(problem, method, options, x0, warm_start, callback, threads, progress)
     arrays, engine = (_run_lazily if is_lazy(problem.c) else _engines.run)(request, engine)
     return build_result(arrays, method, engine)
+
+
+def _solve_at_desk(problem: Problem) -> Result | None:
+    if problem.batch_shape or type(problem.c) is not np.ndarray or problem.c.dtype != np.float64:
+        return None
+    if (desk := desk_for(problem.n, problem.m, problem.maximize)) is None:
+        return None
+    for name, array in desk.fields.items():
+        array[...] = getattr(problem, name)
+    return desk.solve()
 
 
 def _run_lazily(request: Request, engine: str) -> tuple[dict[str, Array], str]:

@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from ctypes import addressof, byref, c_char, c_int64
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,6 +56,14 @@ def run(job: Job, threads: int | None, deadline: float | None, progress: bool) -
     threads = max(1, min(threads or usable_cpus(), packs, affordable))
     with progress_bar(total, progress) as advance:
         _Team(job, stop, deadline, _spans(total, job, threads), advance).run(threads)
+
+
+def prepared(job: Job) -> Callable[[], Any]:
+    """A call that solves what the job's float64 arrays, of one problem, hold at the time."""
+    worker = _Worker(job, c_int64(0))
+    call = worker.call_for([field and field.array[None] for field in job.inputs], job.outputs, 1)
+    vars(call)["keeps_alive"] = worker
+    return call
 
 
 def _spans(total: int, job: Job, threads: int) -> Iterator[range]:
@@ -147,19 +156,26 @@ class _Worker:
             address += size
 
     def solve(self, span: range) -> None:
-        job, words = self._job, list(self._tables)
+        job = self._job
         inputs = [field and self._input(field, span) for field in job.inputs]
-        for array in inputs:
-            words += _ABSENT if array is None else _described(array)
         outputs = [output[span.start : span.stop] for output in job.outputs]
         wide = [output if output.itemsize == 8 else np.empty(output.shape) for output in outputs]
-        for array in wide:
-            words += _described(array)
-        job.function(_packed(words), _packed((len(span), *job.sizes)), job.settings, byref(self._stop))
+        self.call_for(inputs, wide, len(span))()
         for output, array in zip(outputs, wide, strict=True):
             if array is not output:
                 with np.errstate(over="ignore"):
                     output[...] = array
+
+    def call_for(
+        self, inputs: Sequence[np.ndarray | None], outputs: Sequence[np.ndarray], count: int
+    ) -> Callable[[], Any]:
+        """The kernel's call on these arrays, which the caller must keep alive, as it must this worker."""
+        job, words = self._job, list(self._tables)
+        for array in (*inputs, *outputs):
+            words += _ABSENT if array is None else _described(array)
+        return partial(
+            job.function, _packed(words), _packed((count, *job.sizes)), job.settings, byref(self._stop)
+        )
 
     def _input(self, field: Field, span: range) -> np.ndarray:
         array = field.array

@@ -4,11 +4,11 @@ It works on these named vectors, which come first in every kernel's workspace.
 """
 
 from .dense import accumulate, block_of, fill, inner, multiply
-from .lanes import ONE, ZERO, Mask, Real, Table, any_lane, no, one_if, real, reciprocal_if, sqrt, where
+from .lanes import ONE, ZERO, Mask, Real, Table, any_lane, index, no, one_if, real, reciprocal_if, sqrt, where
 
 USED = 0  # by slot: 1 if its row belongs to a vector, 0 if it is a free, orthonormal row
 PRICE = 1  # by slot: its row times GRADIENT
-LENGTH2 = 2  # by slot: its row's squared length
+LENGTH2 = 2  # by slot: its row's squared length, where a kernel has needed it
 GRADIENT = 3  # the vector being fitted
 NORMAL = 4  # the vector to add
 LEAVING = 5  # the row of the slot to drop, at unit length
@@ -19,14 +19,32 @@ REFLECTOR = 9
 VECTORS = 10
 
 
-def reset(J: Table, n: int, v: Table) -> None:
-    """The factor of no vectors. Marking slot j as used then adds the j-th unit vector."""
+def reset(J: Table, n: int, v: Table, marked: int, member: int) -> None:
+    """The factor of the unit vectors j for which `marked` is not zero, in the first slots; `member` gets j."""
     for i in range(n):
         for j in range(n):
             J[i, j] = ZERO
-        J[i, i] = ONE
-        v[USED, i] = ZERO
-        v[LENGTH2, i] = ONE
+        v[PRICE, i] = ZERO
+    count = ZERO
+    for j in range(n):
+        count += one_if(v[marked, j] != ZERO)
+    next_used, next_free = ZERO, count
+    for j in range(n):
+        v[USED, j] = one_if(real(j) < count)
+        if any_lane(count != ZERO):
+            used = v[marked, j] != ZERO
+            slot = index(where(used, next_used, next_free))
+            J[slot, j], v[member, slot] = ONE, real(j)
+            next_used, next_free = next_used + one_if(used), next_free + one_if(no(used))
+        else:
+            J[j, j] = ONE
+
+
+def row_length2(J: Table, n: int, i: int) -> Real:
+    even = odd = ZERO
+    for j in range(1, n, 2):
+        even, odd = even + J[i, j - 1] * J[i, j - 1], odd + J[i, j] * J[i, j]
+    return even + odd + (J[i, n - 1] * J[i, n - 1] if n % 2 else ZERO)
 
 
 def first_free(n: int, v: Table) -> int:
@@ -62,7 +80,7 @@ def measure(J: Table, n: int, v: Table, low: int) -> Real:
 def change(
     J: Table, n: int, v: Table, frozen: int, low: int, squared: Real, adding: Mask, dropping: Mask, slot: Real
 ) -> Real:
-    """Add NORMAL, drop `slot`, or, where no slot is free, do both; then renew PRICE and LENGTH2.
+    """Add NORMAL, drop `slot`, or, where no slot is free, do both; and keep PRICE up to date.
 
     `low` is `first_free` and `squared` comes from `measure`. A lane that drops without adding must have
     NORMAL equal to LEAVING. Rows before `frozen` are left as they are. Returns the slot that changed, or -1.
@@ -70,14 +88,20 @@ def change(
     reflecting = adding & no(dropping)
     slot = where(dropping, slot, -ONE)
     fill(v, NEW_ROW, 0, n, ZERO)
-    signed_length = reflection = ZERO
+    signed_length = reflection = new_price = reflector_price = ZERO
     if any_lane(reflecting):
         slot, signed_length, reflection = _prepare_reflection(J, n, v, low, squared, reflecting, slot)
+        for i in range(low, n):
+            new_price += where(v[USED, i] == ZERO, v[COORDINATE, i] * v[PRICE, i], ZERO)
+        own_price = v[PRICE, index(where(reflecting, slot, ZERO))]
+        reflector_price = where(reflecting, new_price + signed_length * own_price, ZERO)
+        new_price = where(reflecting, new_price / squared, ZERO)
     if any_lane(dropping):
         scale = reciprocal_if(dropping, inner(v, LEAVING, NORMAL, n))
         for j in range(n):
             v[NEW_ROW, j] = where(dropping, scale * v[LEAVING, j], v[NEW_ROW, j])
-    plan = (slot, signed_length, reflection, adding | dropping, adding)
+        new_price = where(dropping, scale * inner(v, LEAVING, GRADIENT, n), new_price)
+    plan = (slot, signed_length, reflection, adding | dropping, adding, new_price, reflector_price)
     any_reflecting = any_lane(reflecting)
     for start in range(frozen, n, 4):
         # Taking the coordinates block by block brings each row into the cache once.
@@ -110,27 +134,27 @@ def _prepare_reflection(
     return slot, signed_length, reciprocal_if(reflecting, squared + signed_length * lead)
 
 
-def _row_weights(v: Table, i: int, plan: tuple) -> tuple[Real, Real, Real]:
-    """How much of NEW_ROW and of REFLECTOR row i loses, and whether its slot is used afterwards."""
-    slot, signed_length, reflection, changing, adding = plan
+def _row_weights(v: Table, i: int, plan: tuple) -> tuple[Real, Real]:
+    """How much of NEW_ROW and of REFLECTOR row i loses. Also brings its USED and PRICE up to date."""
+    slot, signed_length, reflection, changing, adding, new_price, reflector_price = plan
     here, used = slot == real(i), v[USED, i] != ZERO
     coordinate = where(changing, v[COORDINATE, i], ZERO)
     own_length = where(here, signed_length, ZERO)
     on_new_row = where(used, coordinate, -own_length) - one_if(here)
     on_reflector = where(used, ZERO, (coordinate + own_length) * reflection)
-    return on_new_row, on_reflector, where(here, one_if(adding), v[USED, i])
+    v[USED, i] = where(here, one_if(adding), v[USED, i])
+    v[PRICE, i] = v[PRICE, i] - on_new_row * new_price - on_reflector * reflector_price
+    return on_new_row, on_reflector
 
 
 def _change_block(J: Table, n: int, v: Table, start: int, plan: tuple, reflected: bool) -> None:
     a, b, c, d = block_of(start, n)
-    new_a, turn_a, used_a = _row_weights(v, a, plan)
-    new_b, turn_b, used_b = _row_weights(v, b, plan)
-    new_c, turn_c, used_c = _row_weights(v, c, plan)
-    new_d, turn_d, used_d = _row_weights(v, d, plan)
-    v[USED, a], v[USED, b], v[USED, c], v[USED, d] = used_a, used_b, used_c, used_d
-    price_a = price_b = price_c = price_d = size_a = size_b = size_c = size_d = ZERO
+    new_a, turn_a = _row_weights(v, a, plan)
+    new_b, turn_b = _row_weights(v, b, plan) if b > a else (new_a, turn_a)
+    new_c, turn_c = _row_weights(v, c, plan) if c > b else (new_b, turn_b)
+    new_d, turn_d = _row_weights(v, d, plan) if d > c else (new_c, turn_c)
     for j in range(n):
-        new, gradient = v[NEW_ROW, j], v[GRADIENT, j]
+        new = v[NEW_ROW, j]
         row_a, row_b = J[a, j] - new_a * new, J[b, j] - new_b * new
         row_c, row_d = J[c, j] - new_c * new, J[d, j] - new_d * new
         if reflected:
@@ -138,9 +162,3 @@ def _change_block(J: Table, n: int, v: Table, start: int, plan: tuple, reflected
             row_a, row_b = row_a - turn_a * turn, row_b - turn_b * turn
             row_c, row_d = row_c - turn_c * turn, row_d - turn_d * turn
         J[a, j], J[b, j], J[c, j], J[d, j] = row_a, row_b, row_c, row_d
-        price_a, price_b = price_a + row_a * gradient, price_b + row_b * gradient
-        price_c, price_d = price_c + row_c * gradient, price_d + row_d * gradient
-        size_a, size_b = size_a + row_a * row_a, size_b + row_b * row_b
-        size_c, size_d = size_c + row_c * row_c, size_d + row_d * row_d
-    v[PRICE, a], v[PRICE, b], v[PRICE, c], v[PRICE, d] = price_a, price_b, price_c, price_d
-    v[LENGTH2, a], v[LENGTH2, b], v[LENGTH2, c], v[LENGTH2, d] = size_a, size_b, size_c, size_d

@@ -1,6 +1,6 @@
 """Turn a kernel's functions into one LLVM module with Numba's type inference and lowering.
 
-`njit` would run a score of passes that kernels have no use for, and would link, optimise and emit machine code
+`njit` would run a score of passes that kernels do not need, and would link, optimise and emit machine code
 for each helper anew in every caller. That takes twice as long.
 """
 

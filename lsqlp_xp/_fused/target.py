@@ -9,11 +9,7 @@ class Target(NamedTuple):
     triple: str
     cpu: str
     features: str
-
-    @property
-    def lanes(self) -> int:
-        """One AVX-512 or AVX2 register of doubles, or two of NEON's or SSE's."""
-        return 8 if "+avx512f" in self.features.split(",") else 4
+    lanes: int  # one AVX-512 or AVX2 register of doubles, or two of NEON's or SSE's
 
     def machine(self) -> Any:
         import llvmlite.binding as llvm
@@ -37,4 +33,5 @@ def host_target() -> Target:
             features = llvm.get_host_cpu_features().flatten()
         except RuntimeError:
             features = ""
-    return Target(llvm.get_process_triple(), cpu or llvm.get_host_cpu_name(), features or "")
+    lanes = 8 if "+avx512f" in (features or "").split(",") else 4
+    return Target(llvm.get_process_triple(), cpu or llvm.get_host_cpu_name(), features or "", lanes)

@@ -15,7 +15,7 @@ from .arguments import as_vectors, checked_arrays, refuse_integers
 from .chunked import copies_too_much, solve_in_chunks
 from .options import translate
 from .result import LinprogResult, last_report, linprog_result, reporter
-from .stacking import outline_problem, stacked_problem
+from .stacking import outline_problem, solve_at_desk, stacked_problem
 
 _SMALL_MATRIX = 1 << 16
 
@@ -91,6 +91,10 @@ def linprog(
         arrays = {name: move(array, device) for name, array in arrays.items()}
         x0 = move(x0, device) if _inputs.is_foreign(x0) else x0
         warm_start = warm_start.to(device) if isinstance(warm_start, Result) else warm_start
+    defaults = not options and x0 is None and warm_start is None and callback is None and threads is None
+    quick = defaults and not (batch_shape or display) and method == "auto" and engine in ("auto", "fused")
+    if quick and (answer := solve_at_desk(arrays)):
+        return linprog_result(answer, arrays, batch_shape)
     if x0 is not None:
         x0 = as_vectors(_inputs.as_array_like("x0", x0, arrays["c"]), arrays["c"].shape[-1])
     how: dict[str, Any] = {

@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
+import numpy as np
+
 from .._array_engine import Iterate
 from .._chunks import chunk_of, map_chunks
 from .._devices import computing_on, is_lazy
@@ -96,7 +98,10 @@ def linprog_result(
         own |= dict.fromkeys(("x", "fun", "slack", "con"))
         return LinprogResult(**own)
     solved = {**arrays, "x": result.x, "bound_duals": result.bound_duals}
-    if not batch_shape:
+    if not batch_shape and type(result.x) is np.ndarray and result.status == OPTIMAL:
+        # Nothing can warn here, so the commonest call is spared the context.
+        parts = _sensitivities(solved)
+    elif not batch_shape:
         with computing_on(result.x):
             parts = _sensitivities(solved)
     elif is_lazy(result.x):

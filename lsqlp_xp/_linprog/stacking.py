@@ -8,8 +8,10 @@ import numpy as np
 
 from .._chunks import Field
 from .._devices import is_lazy, without_repeats
+from .._fused.lp.single import desk_for
 from .._ops import Array, full, namespace
 from .._problem import Problem, trusted_problem
+from .._result import Result
 from .lazy import deferred
 
 
@@ -31,6 +33,26 @@ def stacked_problem(arrays: Mapping[str, Array]) -> Problem:
         A = full(c, (0, c.shape[-1]), 0.0)
         row_lower = row_upper = full(c, (0,), 0.0)
     return _problem(arrays, A, row_lower, row_upper)
+
+
+def solve_at_desk(arrays: Mapping[str, Array]) -> Result | None:
+    """Stack one small problem straight into the kernel's arrays and solve it, where that is possible."""
+    c = arrays["c"]
+    if type(c) is not np.ndarray or c.dtype != np.float64:
+        return None
+    split, equalities = len(arrays.get("b_ub", ())), len(arrays.get("b_eq", ()))
+    if (desk := desk_for(len(c), split + equalities)) is None:
+        return None
+    fields = desk.fields
+    fields["c"][:], fields["lower"][:], fields["upper"][:] = c, arrays["lower"], arrays["upper"]
+    A, row_lower, row_upper = fields["A"], fields["row_lower"], fields["row_upper"]
+    fields["offset"][()] = 0.0
+    if split:
+        A[:split], row_lower[:split], row_upper[:split] = arrays["A_ub"], -math.inf, arrays["b_ub"]
+    if equalities:
+        A[split:] = arrays["A_eq"]
+        row_lower[split:] = row_upper[split:] = arrays["b_eq"]
+    return desk.solve()
 
 
 def outline_problem(arrays: Mapping[str, Array], batch_shape: tuple[int, ...]) -> Problem:

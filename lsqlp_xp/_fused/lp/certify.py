@@ -12,7 +12,6 @@ from .refine import (
     price_unexplained,
     refine_prices,
     spread_prices,
-    store_prices,
     zero_below,
 )
 from .start import bound_at, correct
@@ -34,13 +33,13 @@ def prepare_certificates(w: at.Workspace, frozen: int, careful: bool) -> None:
         v[at.VALUE, j] = where(v[at.SIDE, j] != ZERO, bound_at(v, j, v[at.SIDE, j]), inside)
     if careful:
         refine_prices(w)
-    _tidy_prices(w, frozen, n, noise)
-    spread_prices(w, frozen)
-    if frozen > 0:
+    else:
+        # One step of refinement, which also prices the frozen slots.
         fill(v, factor.PRICE, 0, frozen, ZERO)
-        price_unexplained(w, frozen)
-        _tidy_prices(w, 0, frozen, noise)
-        store_prices(w, 0, frozen)
+        spread_prices(w, frozen)
+        price_unexplained(w)
+    _tidy_prices(w, noise)
+    spread_prices(w, 0)
     if any_lane(s[at.STATUS] == real(INFEASIBLE)):
         for k in range(n + m):
             v[at.DUAL, k] = where(s[at.CROSSED] != ZERO, ZERO, v[at.DUAL, k] + v[at.VIOLATED, k])
@@ -68,12 +67,14 @@ def proved(w: at.Workspace, careful: bool) -> tuple[Mask, Mask]:
     return passed, doubted
 
 
-def _tidy_prices(w: at.Workspace, first: int, last: int, noise: Real) -> None:
-    _, _, v, s, _, _ = w
+def _tidy_prices(w: at.Workspace, noise: Real) -> None:
+    n, _, v, s, J, _ = w
     threshold = noise * s[at.GRADIENT_SIZE]
-    for i in range(first, last):
+    for i in range(n):
         price = v[factor.PRICE, i]
-        negligible = price * price < threshold * threshold * v[factor.LENGTH2, i]
+        negligible = (v[factor.USED, i] != ZERO) & (price * price < threshold * s[at.GRADIENT_SIZE])
+        if any_lane(negligible):
+            negligible = negligible & (price * price < threshold * threshold * factor.row_length2(J, n, i))
         v[factor.PRICE, i] = where(negligible | (v[at.SIGN, i] * price < ZERO), ZERO, price)
 
 

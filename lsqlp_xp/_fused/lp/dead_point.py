@@ -9,7 +9,7 @@ from . import layout as at
 def leave_dead_point(w: at.Workspace, frozen: int, dead: Mask, slope: Real) -> tuple[Real, Mask, Mask]:
     """Returns the slot to drop, where to drop it as a single constraint, and where as part of section 5."""
     _, _, _, s, _, _ = w
-    slot, any_wrong = _steepest_edge(w, frozen, slope)
+    slot, any_wrong = _steepest_edge(w, frozen, dead | (s[at.BOUNDED] != ZERO), slope)
     bounded = s[at.BOUNDED] != ZERO
     stuck = dead & any_wrong & no(bounded)
     entering = stuck & (s[at.STALLS] >= s[at.PATIENCE])
@@ -28,11 +28,14 @@ def _is_wrong(v: Table, i: int, slope: Real) -> Mask:
     return (signed < ZERO) & (signed * signed > slope * slope * v[factor.LENGTH2, i])
 
 
-def _steepest_edge(w: at.Workspace, frozen: int, slope: Real) -> tuple[Real, Mask]:
+def _steepest_edge(w: at.Workspace, frozen: int, asking: Mask, slope: Real) -> tuple[Real, Mask]:
     """The wrongly signed multiplier that is largest beside its row's length, and whether there is one."""
-    n, _, v, s, _, _ = w
+    n, _, v, s, J, _ = w
     slot, best, best_length2 = ZERO, ZERO, ONE
     for i in range(frozen, n):
+        if not any_lane(asking & (v[at.SIGN, i] * v[factor.PRICE, i] < ZERO)):
+            continue
+        v[factor.LENGTH2, i] = factor.row_length2(J, n, i)
         price = v[factor.PRICE, i] * (ONE - s[at.PREFERENCE] * v[at.MEMBER, i])
         better = _is_wrong(v, i, slope) & (price * price * best_length2 > best * v[factor.LENGTH2, i])
         slot = where(better, real(i), slot)

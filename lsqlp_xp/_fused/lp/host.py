@@ -1,4 +1,4 @@
-"""Solve a request on the CPU kernel."""
+"""Describe a request to the CPU kernel."""
 
 import math
 import struct
@@ -51,8 +51,10 @@ def flags_of(request: Request) -> int:
     )
 
 
-def solve_on_cpu(request: Request, function: Callable[..., Any], lanes: int) -> dict[str, np.ndarray]:
-    """`Result`'s arrays with one flat batch axis, from a request whose fields are NumPy's."""
+def job_for(
+    request: Request, function: Callable[..., Any], lanes: int
+) -> tuple[cpu.Job, dict[str, np.ndarray]]:
+    """For a request whose fields are NumPy's: the job, and the `Result` arrays, on one axis, that it fills."""
     problem, fields = request.problem, request.fields
     n, m, total, dtype = problem.n, problem.m, math.prod(problem.batch_shape), fields["c"].array.dtype
     counts = np.empty((len(layout.COUNTS), total), np.int64)
@@ -79,9 +81,8 @@ def solve_on_cpu(request: Request, function: Callable[..., Any], lanes: int) -> 
         settings=struct.pack(f"{len(settings)}d", *settings),
         seconds_each=seconds_each(n, m),
     )
-    cpu.run(job, request.threads, request.deadline, request.progress)
-    arrays["counts.polish"] = np.zeros(total, np.int64)
-    return arrays | {f"counts.{name}": count for name, count in zip(layout.COUNTS, counts, strict=True)}
+    arrays |= {name: np.zeros(total, np.int64) for name in ("counts.polish", "counts.rescued")}
+    return job, arrays | {f"counts.{name}": count for name, count in zip(layout.COUNTS, counts, strict=True)}
 
 
 def _sharing(fields: dict[str, Field]) -> int:

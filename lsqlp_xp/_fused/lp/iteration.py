@@ -113,11 +113,11 @@ def _move(w: at.Workspace, live: at.Live, careful: bool, moving: Mask) -> tuple[
     s[at.PHASE1_COUNT] += where(major, s[at.PHASE1], ZERO)
     s[at.STALLS] = where(moving & no(stalled), ZERO, s[at.STALLS] + one_if(moving))
     s[at.BOUNDED] = where(major, ZERO, s[at.BOUNDED])
-    _advance(w, careful, length, moving, where(moving & blocked, constraint, -ONE))
+    _advance(w, live[0], careful, length, moving, where(moving & blocked, constraint, -ONE))
     return constraint, rate, moving & blocked
 
 
-def _advance(w: at.Workspace, careful: bool, length: Real, moving: Mask, entering: Real) -> None:
+def _advance(w: at.Workspace, frozen: int, careful: bool, length: Real, moving: Mask, entering: Real) -> None:
     n, m, v, s, _, _ = w
     for k in range(n + m):
         v[at.VALUE, k] = where(moving, v[at.VALUE, k] + length * v[at.RATE, k], v[at.VALUE, k])
@@ -125,7 +125,7 @@ def _advance(w: at.Workspace, careful: bool, length: Real, moving: Mask, enterin
         for k in range(n + m):
             mended = (moving & (gap_of(v, k) <= tie_of(v, s, k, careful))) | (entering == real(k))
             v[at.VIOLATED, k] = where(mended, ZERO, v[at.VIOLATED, k])
-        renew_gradient(w)
+        renew_gradient(w, frozen)
     extend_reach(w)
 
 

@@ -39,7 +39,7 @@ def settle(w: at.Workspace, running: Mask) -> None:
         changed = changed | (violated != v[at.VIOLATED, k])
         v[at.VIOLATED, k], v[at.SLACK_ERROR, k] = violated, real(0.5) * tie
     s[at.BOUNDED] = where(changed, ZERO, s[at.BOUNDED])
-    renew_gradient(w)
+    renew_gradient(w, n)
 
 
 def refine_direction(w: at.Workspace) -> None:
@@ -55,7 +55,7 @@ def refine_prices(w: at.Workspace) -> None:
     multiply(J, 0, n, n, v, factor.GRADIENT, factor.PRICE, 0)
     for _ in range(ROUNDS):
         spread_prices(w, 0)
-        price_unexplained(w, n)
+        price_unexplained(w)
     top = ZERO
     for k in range(n + m):
         v[at.TERMS, k] = abs(v[at.DUAL, k]) + abs(v[at.VIOLATED, k])
@@ -65,7 +65,7 @@ def refine_prices(w: at.Workspace) -> None:
         top = larger(top, v[at.TERMS, j])
     multiply_magnitudes(J, 0, n, n, v, at.TERMS, factor.WEIGHT, 0)
     for i in range(n):
-        error = s[at.NOISE] * v[factor.WEIGHT, i] + s[at.FLOOR] * top * sqrt(v[factor.LENGTH2, i])
+        error = s[at.NOISE] * v[factor.WEIGHT, i] + s[at.FLOOR] * top * sqrt(factor.row_length2(J, n, i))
         v[factor.PRICE, i] = where(abs(v[factor.PRICE, i]) <= error, ZERO, v[factor.PRICE, i])
 
 
@@ -73,25 +73,20 @@ def spread_prices(w: at.Workspace, first: int) -> None:
     """DUAL gets the prices of the used slots from `first` on, and zero elsewhere."""
     n, m, v, _, _, _ = w
     fill(v, at.DUAL, 0, n + m, ZERO)
-    store_prices(w, first, n)
-
-
-def store_prices(w: at.Workspace, first: int, last: int) -> None:
-    n, m, v, _, _, _ = w
-    for i in range(first, last):
+    for i in range(first, n):
         used = v[factor.USED, i] != ZERO
         if any_lane(used):
             v[at.DUAL, index(where(used, v[at.MEMBER, i], real(n + m)))] = v[factor.PRICE, i]
 
 
-def price_unexplained(w: at.Workspace, slots: int) -> None:
-    """Add to the first `slots` prices those of what DUAL leaves unexplained of the gradient."""
+def price_unexplained(w: at.Workspace) -> None:
+    """Add to the prices those of what DUAL leaves unexplained of the gradient."""
     n, m, v, _, J, A = w
     for j in range(n):
         v[at.SUM, j] = v[at.DUAL, j] - v[factor.GRADIENT, j]
     accumulate(A, 0, m, n, v, at.DUAL, n, at.SUM)
-    multiply(J, 0, slots, n, v, at.SUM, factor.WEIGHT, 0)
-    for i in range(slots):
+    multiply(J, 0, n, n, v, at.SUM, factor.WEIGHT, 0)
+    for i in range(n):
         v[factor.PRICE, i] = where(v[factor.USED, i] != ZERO, v[factor.PRICE, i], ZERO) - v[factor.WEIGHT, i]
 
 

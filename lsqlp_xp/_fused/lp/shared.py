@@ -8,7 +8,7 @@ from ..dense import copy
 from ..lanes import ONE, ZERO, any_lane, one_if
 from . import layout as at
 
-_BY_SLOT = (factor.USED, factor.LENGTH2, at.MEMBER, at.SIGN)
+_BY_SLOT = (factor.USED, at.MEMBER, at.SIGN)
 
 
 def remember(w: at.Workspace) -> None:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from .. import factor
-from ..dense import accumulate, copy, fill, inner, multiply
+from ..dense import accumulate, copy, inner, multiply
 from ..lanes import (
     INFINITY,
     ONE,
@@ -15,7 +15,6 @@ from ..lanes import (
     index,
     interrupted,
     larger,
-    no,
     one_if,
     real,
     sqrt,
@@ -26,32 +25,36 @@ from . import layout as at
 
 def factor_working_set(w: at.Workspace, stop: Any) -> None:
     """Take in every equality, and as many of the WANTED constraints as are independent."""
-    n, m, v, _, J, _ = w
-    factor.reset(J, n, v)
-    fill(v, factor.GRADIENT, 0, n, ZERO)
+    n, m, v, _, J, A = w
     for k in range(n + m):
-        equality = v[at.LOWER, k] == v[at.UPPER, k]
-        side = where(equality, ONE, v[at.WANTED, k])
-        side = where(abs(bound_at(v, k, side)) < INFINITY, side, ZERO)
-        v[at.WANTED, k] = side
+        side = where(v[at.LOWER, k] == v[at.UPPER, k], ONE, v[at.WANTED, k])
+        side = v[at.WANTED, k] = where(abs(bound_at(v, k, side)) < INFINITY, side, ZERO)
         v[at.SIDE, k] = side if k < n else ZERO
-        if k < n:
-            v[factor.USED, k], v[at.MEMBER, k], v[at.SIGN, k] = (
-                abs(side),
-                real(k),
-                where(equality, ZERO, side),
-            )
-    for sweep in range(2):
-        for k in range(n, n + m):
-            equality = v[at.LOWER, k] == v[at.UPPER, k]
-            wanted = equality if sweep == 0 else no(equality) & (v[at.WANTED, k] != ZERO)
-            if any_lane(wanted) and not interrupted(stop):
-                _take_in(w, k, wanted)
+    factor.reset(J, n, v, at.SIDE, at.MEMBER)
+    for j in range(n):
+        v[at.SUM, j] = where(v[at.LOWER, j] == v[at.UPPER, j], ZERO, v[at.SIDE, j])
+    by_slot(w, at.SUM, at.SIGN)
+    # Lanes mostly have their equalities in the same rows, but each has its own active inequalities.
+    for k in range(n, n + m):
+        equality = (v[at.LOWER, k] == v[at.UPPER, k]) & (v[at.WANTED, k] != ZERO)
+        v[at.WANTED, k] = where(equality, ZERO, v[at.WANTED, k])
+        if any_lane(equality) and not interrupted(stop):
+            for j in range(n):
+                v[factor.NORMAL, j] = A[k - n, j]
+            _take_in(w, real(k), ONE, ZERO, equality)
+    row = _next_wanted(w, ZERO)
+    while any_lane(row < INFINITY) and not interrupted(stop):
+        constraint = where(row < INFINITY, row, real(n))
+        for j in range(n):
+            v[factor.NORMAL, j] = A[index(constraint - real(n)), j]
+        side = v[at.WANTED, index(constraint)]
+        _take_in(w, constraint, side, side, row < INFINITY)
+        row = _next_wanted(w, row)
 
 
 def move_onto_working_set(w: at.Workspace, live: at.Live) -> None:
     """Then find the violated constraints, the gradient and its prices."""
-    n, m, v, s, J, A = w
+    n, m, v, s, _, A = w
     for j in range(n):
         v[at.VALUE, j] = where(v[at.SIDE, j] != ZERO, bound_at(v, j, v[at.SIDE, j]), v[at.VALUE, j])
     extend_reach(w)
@@ -62,8 +65,7 @@ def move_onto_working_set(w: at.Workspace, live: at.Live) -> None:
     for k in range(n + m):
         v[at.VIOLATED, k] = violation(v, k, tie)
     s[at.STALLS] = s[at.BOUNDED] = ZERO
-    renew_gradient(w)
-    multiply(J, live[0], n, n, v, factor.GRADIENT, factor.PRICE, 0)
+    renew_gradient(w, live[0])
 
 
 def live_part(w: at.Workspace) -> at.Live:
@@ -110,9 +112,9 @@ def violation(v: Table, k: int, tie: Real) -> Real:
     return where(v[at.SIDE, k] == ZERO, where(below, ONE, where(above, -ONE, ZERO)), ZERO)
 
 
-def renew_gradient(w: at.Workspace) -> None:
-    """The cost, or in phase 1 the gradient of the sum of violations."""
-    n, m, v, s, _, A = w
+def renew_gradient(w: at.Workspace, frozen: int) -> None:
+    """The cost, or in phase 1 the gradient of the sum of violations; and its prices."""
+    n, m, v, s, J, A = w
     phase1 = ONE < ZERO
     for k in range(n + m):
         phase1 = phase1 | (v[at.VIOLATED, k] != ZERO)
@@ -120,6 +122,7 @@ def renew_gradient(w: at.Workspace) -> None:
     accumulate(A, 0, m, n, v, at.VIOLATED, n, factor.GRADIENT)
     for j in range(n):
         v[factor.GRADIENT, j] = where(phase1, -v[factor.GRADIENT, j], v[at.COST, j])
+    multiply(J, frozen, n, n, v, factor.GRADIENT, factor.PRICE, 0)
     s[at.PHASE1] = one_if(phase1)
     s[at.GRADIENT_SIZE] = larger(sqrt(inner(v, factor.GRADIENT, factor.GRADIENT, n)), one_if(phase1))
 
@@ -131,18 +134,25 @@ def record_member(w: at.Workspace, slot: Real, constraint: Real, sign: Real) -> 
     v[at.MEMBER, place], v[at.SIGN, place] = constraint, sign
 
 
-def _take_in(w: at.Workspace, k: int, wanted: Mask) -> None:
-    n, _, v, s, J, A = w
-    for j in range(n):
-        v[factor.NORMAL, j] = A[k - n, j]
+def _next_wanted(w: at.Workspace, after: Real) -> Real:
+    """Each lane's first WANTED row beyond the constraint `after`, or infinity."""
+    n, m, v, _, _, _ = w
+    row, position = INFINITY, real(n + m)
+    for k in range(n + m - 1, n - 1, -1):
+        position -= ONE
+        row = where((v[at.WANTED, k] != ZERO) & (position > after), position, row)
+    return row
+
+
+def _take_in(w: at.Workspace, constraint: Real, side: Real, sign: Real, wanted: Mask) -> None:
+    """Add the row in NORMAL, unless it depends on the working set."""
+    n, m, v, s, J, _ = w
     low = factor.first_free(n, v)
     squared = factor.measure(J, n, v, low)
     adding = wanted & (squared > s[at.DEPENDENT] * s[at.DEPENDENT])
     if any_lane(adding):
-        slot = factor.change(J, n, v, 0, low, squared, adding, ONE < ZERO, ZERO)
-        side = v[at.WANTED, k]
-        record_member(w, slot, real(k), where(v[at.LOWER, k] == v[at.UPPER, k], ZERO, side))
-        v[at.SIDE, k] = where(adding, side, v[at.SIDE, k])
+        record_member(w, factor.change(J, n, v, 0, low, squared, adding, ONE < ZERO, ZERO), constraint, sign)
+        v[at.SIDE, index(where(adding, constraint, real(n + m)))] = side
 
 
 def _is_held(v: Table, k: int) -> bool:
