@@ -13,7 +13,7 @@ from ._ops import Array, device_of, namespace
 from ._progress import progress_bar
 
 # On a CPU, larger chunks fall out of the cache and smaller ones pay more for each array call.
-_HOST_CHUNK_BYTES = 24 << 20
+_HOST_CHUNK_BYTES = 40 << 20
 _HOST_CHUNK_PROBLEMS = 4096
 # A GPU wants as many problems as fit. The rest is for temporaries, the results and the pool's fragments.
 _GPU_MEMORY_SHARE = 0.4

@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from ._ops import Array, dot, full, matvec, namespace, one_hot, pick, select, vecmat
+from ._ops import Array, dot, full, masked, matvec, namespace, one_hot, pick, select, vecmat
 from ._status import INFEASIBLE, NUMERICAL, OPTIMAL, UNBOUNDED
 from ._tolerances import CANCELLATION, NO_BOUND, Tolerances
 
@@ -100,7 +100,7 @@ def normal_of(A: Array, constraint: Array) -> Array:
     if m == 0:
         return unit
     is_row = constraint >= n
-    return select(is_row, pick(A, xp.where(is_row, constraint - n, 0)), unit)
+    return unit + masked(pick(A, xp.where(is_row, constraint - n, 0)), is_row[:, None])
 
 
 def bounds_cross(model: Model) -> Array:

@@ -14,7 +14,7 @@ Namespace: TypeAlias = Any
 
 def namespace(array: Array) -> Namespace:
     # NumPy 2 follows the standard itself, and its wrapper is slow both to import and to call.
-    if isinstance(array, np.ndarray | np.generic):
+    if isinstance(array, (np.ndarray, np.generic)):
         return np
     return array_api_compat.array_namespace(array)
 
@@ -89,6 +89,11 @@ def divide(numerator: Array | float, denominator: Array, otherwise: float = 0.0)
     return xp.where(zero, otherwise, numerator / xp.where(zero, 1.0, denominator))
 
 
+def masked(values: Array, mask: Array) -> Array:
+    """Finite `values`, with zeros outside `mask`. On an irregular mask NumPy's `where` is slower."""
+    return values * namespace(values).astype(mask, values.dtype)
+
+
 def sign(values: Array) -> Array:
     """1, -1 or 0, also for NaN. The standard's own waits for the device on some libraries."""
     xp = namespace(values)
@@ -106,6 +111,8 @@ def pick(values: Array, index: Array) -> Array:
     batch, count = values.shape[:2]
     if batch == 1:
         return xp.take(values[0, ...], index, axis=0)
+    if xp is np:
+        return values[np.arange(batch), index]
     flat = xp.reshape(values, (batch * count, *values.shape[2:]))
     return xp.take(flat, positions(index, batch) * count + index, axis=0)
 

@@ -20,7 +20,7 @@ VECTORS = 10
 
 
 def reset(J: Table, n: int, v: Table, marked: int, member: int) -> None:
-    """The factor of the unit vectors j for which `marked` is not zero, in the first slots; `member` gets j."""
+    """The factor of the unit vectors j whose `marked` is not zero, in the first slots; `member` gets j."""
     for i in range(n):
         for j in range(n):
             J[i, j] = ZERO

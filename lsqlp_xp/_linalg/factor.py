@@ -10,7 +10,20 @@ The updates work in place where the library allows it: use only the factor that 
 
 from typing import NamedTuple
 
-from .._ops import Array, device_of, divide, dot, full, matvec, namespace, one_hot, pick, vecmat
+from .._ops import (
+    Array,
+    device_of,
+    divide,
+    dot,
+    full,
+    masked,
+    matvec,
+    namespace,
+    one_hot,
+    pick,
+    select,
+    vecmat,
+)
 
 
 class Factor(NamedTuple):
@@ -32,7 +45,7 @@ def coordinates(factor: Factor, vector: Array) -> Array:
 
 def free_part(factor: Factor, coordinates: Array) -> Array:
     """`coordinates` with zeros in the used slots; its norm is the residual's."""
-    return namespace(coordinates).where(factor.used, 0.0, coordinates)
+    return masked(coordinates, ~factor.used)
 
 
 def residual(factor: Factor, coordinates: Array) -> Array:
@@ -46,7 +59,7 @@ def add(factor: Factor, coordinates: Array, where: Array) -> tuple[Factor, Array
     Returns the factor and the vector's slot (B,), which is -1 outside `where`.
     """
     xp, rows = namespace(coordinates), factor.rows
-    coordinates = xp.where(where[:, None], coordinates, 0.0)
+    coordinates = select(where, coordinates, 0.0)
     free = free_part(factor, coordinates)
     # Reflecting onto the largest coordinate disturbs the other free rows least, and keeps zeros zero.
     slot = xp.argmax(abs(free), axis=1)
@@ -72,7 +85,7 @@ def drop(factor: Factor, slot: Array, where: Array) -> Factor:
     leaving = xp.where(where[:, None], pick(rows, xp.where(where, slot, 0)), 0.0)
     unit = leaving * divide(1.0, xp.sqrt(dot(leaving, leaving)))[:, None]
     here = one_hot(xp.where(where, slot, -1), rows.shape[1])
-    overlap = xp.where(factor.used, matvec(rows, unit), 0.0)
+    overlap = masked(matvec(rows, unit), factor.used)
     own = xp.astype(here, rows.dtype)
     rows -= xp.stack([xp.where(here, 0.0, overlap), own], axis=2) @ xp.stack([unit, leaving - unit], axis=1)
     return Factor(rows, factor.used & ~here)

@@ -54,7 +54,7 @@ def flags_of(request: Request) -> int:
 def job_for(
     request: Request, function: Callable[..., Any], lanes: int
 ) -> tuple[cpu.Job, dict[str, np.ndarray]]:
-    """For a request whose fields are NumPy's: the job, and the `Result` arrays, on one axis, that it fills."""
+    """For a request of NumPy fields: the job, and the `Result` arrays, on one axis, that it fills."""
     problem, fields = request.problem, request.fields
     n, m, total, dtype = problem.n, problem.m, math.prod(problem.batch_shape), fields["c"].array.dtype
     counts = np.empty((len(layout.COUNTS), total), np.int64)

@@ -87,7 +87,7 @@ def _advance(
 ) -> State:
     """Take the step, and add the constraint that ends it."""
     xp, model = namespace(state.x), data.model
-    values = select(moving, state.values + block.step[:, None] * rates, state.values)
+    values = state.values + xp.where(moving, block.step, 0.0)[:, None] * rates
     x = values[:, : model.n]
     violated = state.violated
     if needed(phase1):
@@ -108,12 +108,12 @@ def _advance(
     )
     normal = normal_of(model.A, block.constraint)
     coordinates = qr.coordinates(state.factor, normal)
-    residual_length = norm(qr.free_part(state.factor, state.prices))
+    pull = None
+    if needed(state.bounded):
+        # (5.2): the best multiplier for the new constraint with the others held.
+        residual = norm(qr.free_part(state.factor, state.prices))
+        pull = abs(pick(rates, block.constraint)) * residual / dot(normal, normal)
     state, here = admit(model, state, block.constraint, block.side, coordinates, moving & block.blocked)
     if needed(phase1):
         state = state._replace(violated=xp.where(state.sides == 0, state.violated, 0.0))
-    if needed(state.bounded):
-        # (5.2): the best multiplier for the new constraint with the others held.
-        pull = abs(pick(rates, block.constraint)) * residual_length
-        state = state._replace(y=xp.where(here, (pull / dot(normal, normal))[:, None], state.y))
-    return state
+    return state if pull is None else state._replace(y=xp.where(here, pull[:, None], state.y))

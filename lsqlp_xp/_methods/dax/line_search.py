@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from ..._ops import Array, divide, dot, namespace, needed, pick, select, sign
+from ..._ops import Array, divide, dot, masked, namespace, needed, pick, select, sign
 from .state import Data, State
 
 # Phase 1 goes this many times as far as would mend the violations in the least-squares sense, if a constraint
@@ -28,28 +28,28 @@ def line_search(data: Data, state: State, rates: Array, phase1: Array, tie: Arra
     Slacks within `tie` count as zero, and rates within `pivot` too.
     """
     xp, model = namespace(rates), data.model
-    falling, speed = rates < 0, abs(rates)
-    room = xp.where(falling, state.values - model.lower, model.upper - state.values)
+    speed, per_rate = abs(rates), 1.0 / rates
+    ahead = xp.maximum((model.lower - state.values) * per_rate, (model.upper - state.values) * per_rate)
     moving = (speed > pivot) & (state.sides == 0)
     mending = None
     if needed(phase1):
         progress = state.violated * rates
-        mending = _mending_step(data, state, xp.where(moving & (progress > 0), progress, 0.0))
+        mending = _mending_step(data, state, masked(progress, moving & (progress > 0)))
         moving = moving & (progress >= 0)
-    room = xp.where(moving, room, math.inf)
-    limit = xp.min((room + tie) / speed, axis=1)
+    ahead = xp.where(moving, ahead, math.inf)
+    limit = xp.min(ahead + tie / (speed + xp.finfo(speed.dtype).smallest_normal), axis=1)
     limit = xp.where(limit > 0, limit, 0.0)
-    # Section 5 needs the most violated of all the active constraints, however small its rate.
-    candidate = room / speed <= limit[:, None]
+    candidate = ahead <= limit[:, None]
     if needed(state.bounded):
-        active = room <= tie
+        # Section 5 needs the most violated of all the active constraints, however small its rate.
+        active = ahead * speed <= tie
         candidate = select(state.bounded & xp.any(active, axis=1), active, candidate)
-    pivots = xp.where(candidate, speed * (data.preference / data.sizes), 0.0)
+    pivots = masked(speed * (data.preference / data.sizes), candidate)
     constraint = xp.argmax(pivots, axis=1)
 
-    own_room, own_rate = pick(room, constraint), pick(rates, constraint)
-    step = xp.where(limit < math.inf, xp.where(own_room > 0, own_room / abs(own_rate), 0.0), math.inf)
-    stalled = own_room <= pick(tie, constraint)
+    step, own_rate = pick(ahead, constraint), pick(rates, constraint)
+    step = xp.where(step < 0, 0.0, step)
+    stalled = step * abs(own_rate) <= pick(tie, constraint)
     step = xp.where(stalled & state.bounded, 0.0, step)
     blocked = step < math.inf
     if mending is not None:
