@@ -11,7 +11,14 @@ from .target import host_target
 
 _PACKAGE = Path(__file__).parents[1]
 # Kernels take constants from these, beside their own sources.
-_SOURCES = ("_fused/**/*.py", "_methods/dax/*.py", "_scaling.py", "_status.py", "_tolerances.py")
+_SOURCES = (
+    "_fused/*.py",
+    "_methods/dax/*.py",
+    "_leastsq/*.py",
+    "_scaling.py",
+    "_status.py",
+    "_tolerances.py",
+)
 _SEAL_BYTES = hashlib.sha256().digest_size
 
 
@@ -64,14 +71,16 @@ def unsealed(content: bytes) -> bytes | None:
 
 
 def _path(kernel: str, lanes: int) -> Path:
-    return folder() / f"{kernel}-{lanes}-{_key()}.bin"
+    return folder() / f"{kernel}-{lanes}-{_key(kernel)}.bin"
 
 
 @cache
-def _key() -> str:
+def _key(kernel: str) -> str:
     import llvmlite
 
     digest = hashlib.sha256(repr((llvmlite.__version__, host_target())).encode())
-    for source in sorted(path for pattern in _SOURCES for path in _PACKAGE.glob(pattern)):
+    for source in sorted(
+        path for pattern in (*_SOURCES, f"_fused/{kernel}/*.py") for path in _PACKAGE.glob(pattern)
+    ):
         digest.update(source.read_bytes())
     return digest.hexdigest()[:24]

@@ -153,6 +153,9 @@ def _change_block(J: Table, n: int, v: Table, start: int, plan: tuple, reflected
     new_b, turn_b = _row_weights(v, b, plan) if b > a else (new_a, turn_a)
     new_c, turn_c = _row_weights(v, c, plan) if c > b else (new_b, turn_b)
     new_d, turn_d = _row_weights(v, d, plan) if d > c else (new_c, turn_c)
+    # Sparse models leave many rows as they are.
+    if not (reflected or any_lane((new_a != ZERO) | (new_b != ZERO) | (new_c != ZERO) | (new_d != ZERO))):
+        return
     for j in range(n):
         new = v[NEW_ROW, j]
         row_a, row_b = J[a, j] - new_a * new, J[b, j] - new_b * new
