@@ -110,7 +110,7 @@ def test_pandas_objects_and_integers_are_float64():
     assert result.x.dtype == np.float64 and result.fun == 1
 
 
-@pytest.mark.parametrize("engine, batch", [("array", 20_000), ("fused", 400_000)])
+@pytest.mark.parametrize("engine, batch", [("array", 36_000), ("fused", 400_000)])
 def test_working_memory_does_not_grow_with_the_batch(engine, batch):
     def overhead(size):
         one = lx.families.dax_random(1, 6, 1, 30, seed=0)[0]
