@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -47,10 +47,22 @@ class LeastSquaresResult(Result):
     """
 
 
+class BoxRequest(NamedTuple):
+    """One call of `nnls` or `bvls`, with its arguments checked."""
+
+    call: str  # "nnls" or "bvls"
+    fields: dict[str, Field]  # "A" and "b"; for `bvls` "lower" and "upper"; for `nnls` perhaps "x0"
+    batch_shape: tuple[int, ...]
+    method: str
+    maxiter: int
+    deadline: float | None = None  # by time.monotonic
+    max_memory: float | None = None
+
+
 def require_engine(call: str, engine: str, threads: int | None) -> None:
     if engine not in ("auto", "array", "fused"):
         raise ValueError(f"engine must be 'auto', 'array' or 'fused', not {engine!r}")
-    if engine == "fused":
+    if engine == "fused" and call not in ("nnls", "bvls"):
         raise ValueError(f"engine='fused' has no kernel for {call}; use engine='auto' or 'array'")
     require_threads(threads)
 

@@ -1,49 +1,48 @@
 """`nnls`, `bvls` and `ldp`: check the arguments, and solve the batch chunk by chunk."""
 
 import math
+import time
 import warnings
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
+
+import numpy as np
 
 from . import _inputs
-from ._chunks import Field, map_chunks
+from ._box_engines import kernel_obstacle, solve_on_arrays, solve_on_kernel
+from ._chunks import map_chunks
 from ._fit_call import (
+    BoxRequest,
     LeastSquaresResult,
     arrays_on,
     checked_fields,
     constraints_of,
     fit_arrays,
     fit_result,
-    is_shared,
     naming_problem,
-    once_if,
     require_engine,
     require_vectors,
     tolerances_of,
-    widened,
 )
+from ._fused import policy
+from ._fused.lsq import host
+from ._fused.lsq.single import desk_for
+from ._fused.native import compiler_installed
 from ._leastsq import bounded, checked_distance
 from ._limits import require_room
-from ._model import Answer, bounds_cross
-from ._ops import Array, full, integers, largest, namespace, norm, select
+from ._methods.rounds import expired
+from ._model import Answer
+from ._ops import Array, integers, largest, namespace, norm
 from ._options import COMMON, checked_options
-from ._status import INFEASIBLE, LIMIT, OPTIMAL
+from ._status import LIMIT, OPTIMAL
 
 __all__ = ["LeastSquaresResult", "bvls", "ldp", "nnls"]
 
 _NNLS_METHODS = ("auto", "lawson-hanson", "fnnls", "ls1", "dax")
 _BVLS_METHODS = ("auto", "lawson-hanson", "ls1", "dax", "ldp")
 _OPTIONS = {name: COMMON[name] for name in ("maxiter", "max_memory")}
-
-
-class BoxRequest(NamedTuple):
-    """One call of `nnls` or `bvls`, with its arguments checked."""
-
-    call: str  # "nnls" or "bvls"
-    fields: dict[str, Field]  # "A" and "b"; for `bvls` "lower" and "upper"; for `nnls` perhaps "x0"
-    batch_shape: tuple[int, ...]
-    method: str
-    maxiter: int
+_NNLS_OPTIONS = {name: COMMON[name] for name in ("time_limit", "max_memory")}
+_FLOAT64 = np.dtype(np.float64)
 
 
 def nnls(
@@ -68,13 +67,14 @@ def nnls(
     b : array, shape (..., m)
         With one matrix, a column of shape (m, 1) is one right-hand side, as in SciPy.
     method : str
-        ``"lawson-hanson"`` (the same as ``"auto"``), ``"fnnls"``, ``"ls1"`` or ``"dax"``.
+        ``"auto"``, which alone can use the fused engine, ``"lawson-hanson"``, ``"fnnls"``, ``"ls1"`` or
+        ``"dax"``.
     maxiter : int, optional
         The most columns that one problem may add and drop.
     x0 : array, shape (..., n), optional
         A warm start, such as the solution of a nearby problem. Negative entries count as zero.
     options : dict, optional
-        ``max_memory``, as in `solve`.
+        ``time_limit`` and ``max_memory``, as in `solve`.
     engine, device, threads
         As in `solve`.
     atol : float, optional
@@ -89,7 +89,7 @@ def nnls(
     Raises
     ------
     RuntimeError
-        If a problem reaches `maxiter`, or its answer fails the check. `bvls` gives a status for each instead.
+        If a problem reaches a limit, or its answer fails the check. `bvls` gives a status for each instead.
 
     Examples
     --------
@@ -104,7 +104,10 @@ def nnls(
         )
     if maxiter is not None and not COMMON["maxiter"].accepts(maxiter):
         raise ValueError(f"maxiter must be {COMMON['maxiter'].expected}, not {maxiter!r}")
-    checked = checked_options(options, {"max_memory": COMMON["max_memory"]}, "nnls")
+    plain = x0 is options is device is threads is None and method == "auto" and engine in ("auto", "fused")
+    if plain and (answer := _solve_at_desk(A, b, maxiter)):
+        return answer
+    checked = checked_options(options, _NNLS_OPTIONS, "nnls")
     arrays = arrays_on(device, A=A, b=b, x0=x0)
     arrays["b"] = _right_hand_sides(arrays["A"], arrays["b"])
     if "x0" in arrays:
@@ -114,7 +117,7 @@ def nnls(
         "nnls", arrays, _method(method, _NNLS_METHODS), checked | {"maxiter": maxiter or None}
     )
     found, _ = _solve_box(request, engine, threads)
-    _require_solved(found["status"])
+    _require_solved(found["status"], request.deadline)
     return found["x"], found["fun"] if request.batch_shape else float(found["fun"])
 
 
@@ -140,10 +143,10 @@ def bvls(
     lower, upper : scalar or array, shape (..., n)
         Infinity, or 1e20 and more, means no bound. Bounds that cross make the problem infeasible.
     method : str
-        ``"lawson-hanson"`` (the same as ``"auto"``), ``"ls1"``, ``"dax"``, or ``"ldp"``, which goes through
-        the singular value decomposition and a least-distance problem.
+        ``"auto"``, which alone can use the fused engine, ``"lawson-hanson"``, ``"ls1"``, ``"dax"``, or
+        ``"ldp"``, which goes through the singular value decomposition and a least-distance problem.
     options : dict, optional
-        ``maxiter`` and ``max_memory``, as in `solve`.
+        ``maxiter``, ``time_limit`` and ``max_memory``, as in `solve`.
     engine, device, threads
         As in `solve`.
 
@@ -159,7 +162,7 @@ def bvls(
     >>> result.x, result.fun
     (array([1. , 0.5]), 4.0)
     """
-    checked = checked_options(options, _OPTIONS, "bvls")
+    checked = checked_options(options, _OPTIONS | _NNLS_OPTIONS, "bvls")
     arrays = arrays_on(device, A=A, b=b, lower=lower, upper=upper)
     arrays["b"] = _right_hand_sides(arrays["A"], arrays["b"])
     for name in ("lower", "upper"):
@@ -227,45 +230,47 @@ def ldp(
 def _solve_box(request: BoxRequest, engine: str, threads: int | None) -> tuple[dict[str, Array], str]:
     """The result's arrays, of which `nnls` needs "status", "x" and "fun", and the engine that made them."""
     require_engine(request.call, engine, threads)
-    return _solve_box_on_arrays(request), "array"
+    if engine == "array":
+        return solve_on_arrays(request), "array"
+    obstacle = kernel_obstacle(request)
+    if engine == "fused":
+        if obstacle:
+            raise ValueError(
+                f"engine='fused' cannot serve this call: {obstacle}. Use engine='auto' or 'array'"
+            )
+        policy.require_compiler()
+    if obstacle or not compiler_installed():
+        return solve_on_arrays(request), "array"
+    (m, n), total = request.fields["A"].array.shape[-2:], math.prod(request.batch_shape)
+    kernel = host.kernel_for_size(n, m, total)
+    function = policy.function_of(kernel, engine, total, host.seconds_each(n, m))
+    if function is None:
+        with policy.doing_without(kernel):
+            return solve_on_arrays(request), "array"
+    return solve_on_kernel(request, function, kernel.lanes, threads), "fused"
 
 
-def _solve_box_on_arrays(request: BoxRequest) -> dict[str, Array]:
-    A = request.fields["A"].array
-    m, n = A.shape[-2:]
-    shared = is_shared(A)
-    prepare = once_if(shared, lambda A: bounded.prepare(request.method, widened(A)))
-
-    def solve_chunk(chunk: dict[str, Array], span: range) -> dict[str, Array]:
-        b, xp = chunk["b"], namespace(chunk["b"])
-        bounds = {name: chunk[name] for name in ("lower", "upper") if name in chunk}
-        model = constraints_of(b, len(span), n, **(bounds or {"lower": full(b, (1, n), 0.0)}))
-        crossed = bounds_cross(model)
-        lower, upper = select(crossed, 0.0, model.lower), select(crossed, 0.0, model.upper)
-        x0 = widened(chunk["x0"]) if "x0" in chunk else None
-        fit = bounded.solve(
-            prepare(chunk["A"]), widened(b, len(span)), lower, upper, x0, tolerances_of(b), request.maxiter
-        )
-        duals = xp.where(xp.where(fit.gradient > 0, fit.x == lower, fit.x == upper), fit.gradient, 0.0)
-        status = xp.where(crossed, INFEASIBLE, fit.status)
-        answer = Answer(status, fit.x, duals, fit.x, fit.nit, {"polish": fit.polish})
-        arrays = fit_arrays(model, answer, fit.norm, b.dtype)
-        return {name: arrays[name] for name in ("status", "x", "fun")} if request.call == "nnls" else arrays
-
-    elements = bounded.factor_elements(request.method, m, n) + (0 if shared else 5 * m * n)
-    return map_chunks(solve_chunk, request.fields, request.batch_shape, elements)
+def _solve_at_desk(A: Any, b: Any, maxiter: int | None) -> tuple[np.ndarray, float] | None:
+    """The answer to one small problem of float64 arrays, if the kernel is ready and proves it."""
+    if not (type(A) is type(b) is np.ndarray and A.dtype == b.dtype == _FLOAT64 and A.ndim == 2):
+        return None
+    m, n = A.shape
+    desk = desk_for(n, m, _limit(maxiter or None, m, n)) if b.shape == (m,) else None
+    return desk and desk.solve(A, b)
 
 
 def _box_request(call: str, arrays: dict[str, Array], method: str, options: Mapping[str, Any]) -> BoxRequest:
     m, n = arrays["A"].shape[-2:]
     require_room(n, m, bounded.factor_elements(method, m, n), options["max_memory"])
-    return BoxRequest(call, *checked_fields(arrays, ("A",)), method, _limit(options["maxiter"], m, n))
+    deadline = None if options["time_limit"] is None else time.monotonic() + options["time_limit"]
+    limits = _limit(options["maxiter"], m, n), deadline, options["max_memory"]
+    return BoxRequest(call, *checked_fields(arrays, ("A",)), method, *limits)
 
 
 def _method(method: str, known: tuple[str, ...]) -> str:
     if not isinstance(method, str) or method not in known:
         raise ValueError(f"method must be one of {', '.join(map(repr, known))}, not {method!r}")
-    return "lawson-hanson" if method == "auto" else method
+    return method
 
 
 def _limit(maxiter: float | None, m: int, n: int) -> int:
@@ -289,7 +294,7 @@ def _right_hand_sides(A: Array, b: Array) -> Array:
     raise ValueError(f"{lead}: b must have shape (..., {m}), one entry for each row of A, not {shape}")
 
 
-def _require_solved(status: Array) -> None:
+def _require_solved(status: Array, deadline: float | None) -> None:
     xp = namespace(status)
     failed = xp.reshape(status != OPTIMAL, (-1,))
     if not bool(xp.any(failed)):
@@ -297,5 +302,6 @@ def _require_solved(status: Array) -> None:
     first = int(xp.argmax(xp.astype(failed, xp.int8)))
     where = naming_problem(first, tuple(status.shape))
     if int(xp.reshape(status, (-1,))[first]) == LIMIT:
-        raise RuntimeError(f"Maximum number of iterations reached{where}.")
+        limit = "Time limit" if expired(deadline) else "Maximum number of iterations"
+        raise RuntimeError(f"{limit} reached{where}.")
     raise RuntimeError(f"Numerical trouble: no answer passed the check{where}.")

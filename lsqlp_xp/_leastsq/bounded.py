@@ -25,6 +25,11 @@ class Prepared(NamedTuple):
     gram: Array | None  # (B or 1, n, n) for "fnnls"
 
 
+class Limits(NamedTuple):
+    maxiter: int
+    deadline: float | None  # by time.monotonic
+
+
 class Fit(NamedTuple):
     status: Array  # (B,); OPTIMAL only after the check
     x: Array  # (B, n)
@@ -61,7 +66,7 @@ def solve(
     upper: Array,
     x0: Array | None,
     tolerances: Tolerances,
-    maxiter: int,
+    limits: Limits,
 ) -> Fit:
     """b is (B, m); the bounds, which must not cross, and the start `x0` are (B or 1, n)."""
     xp, A = namespace(b), prepared.A
@@ -75,7 +80,7 @@ def solve(
         x, nit = nearest / units, xp.count_nonzero(b[:, :0], axis=1)
         status, polish = nit + OPTIMAL, nit
     else:
-        status, x, nit, polish = _run(prepared, b, lower, upper, start, tolerances, maxiter)
+        status, x, nit, polish = _run(prepared, b, lower, upper, start, tolerances, limits)
     passed = is_box_minimum(A, b, x, lower, upper, tolerances) & xp.all(xp.isfinite(x * units), axis=1)
     residual = matvec(A, x) - b
     # What b's own rounding can explain is an exact fit.
@@ -97,15 +102,15 @@ def _run(
     upper: Array,
     x: Array | None,
     tolerances: Tolerances,
-    maxiter: int,
+    limits: Limits,
 ) -> tuple[Array, Array, Array, Array]:
     """The status, x, and the changes of the passive set by the method and after it."""
-    xp, method = namespace(b), prepared.method
+    xp, method, (maxiter, deadline) = namespace(b), prepared.method, limits
     # Choosing by the unscaled gradient follows SciPy's path, and so finds its x where that is not unique.
     weights = xp.min(prepared.columns, axis=1, keepdims=True) / prepared.columns
     if prepared.factors is None:
         x = xp.zeros_like(lower) if x is None else x
-        ended = fnnls.solve(prepared.A, prepared.gram, weights, b, x, tolerances, maxiter)
+        ended = fnnls.solve(prepared.A, prepared.gram, weights, b, x, tolerances, maxiter, deadline)
         return ended.status, ended.x, ended.nit, 0 * ended.nit
 
     R, b = prepared.factors.R, reduced(prepared.factors, b)
@@ -114,13 +119,15 @@ def _run(
     if rules.entering == "gradient":
         system = system._replace(weights=weights)
     if method == "ldp":
-        rounds = svd.solve(R, b, lower, upper, tolerances, maxiter)
-        state = active_set.solve(system, active_set.start(system, rounds.x)._replace(nit=rounds.nit))
+        rounds = svd.solve(R, b, lower, upper, tolerances, maxiter, deadline)
+        state = active_set.solve(
+            system, active_set.start(system, rounds.x)._replace(nit=rounds.nit), deadline
+        )
         status = xp.where(rounds.nit > maxiter, LIMIT, state.status)
         return status, state.x, rounds.nit, state.nit - rounds.nit
     if method == "dax" and x is None:
         x = _unconstrained(system)
-    state = active_set.solve(system, active_set.start(system, x))
+    state = active_set.solve(system, active_set.start(system, x), deadline)
     return state.status, state.x, state.nit, 0 * state.nit
 
 

@@ -54,7 +54,14 @@ class State(NamedTuple):
 
 
 def solve(
-    A: Array, gram: Array, weights: Array, b: Array, x: Array, tolerances: Tolerances, maxiter: int
+    A: Array,
+    gram: Array,
+    weights: Array,
+    b: Array,
+    x: Array,
+    tolerances: Tolerances,
+    maxiter: int,
+    deadline: float | None,
 ) -> State:
     """Start from x (B, n), which is not negative, with its positive variables as the passive set."""
     xp, (batch, n), count = namespace(b), x.shape, integers(b, 0)
@@ -64,10 +71,10 @@ def solve(
         count + RUNNING, count, x, full(x, (batch, n, n), 0.0), x < 0, x > 0, x < 0, 0 * x, count != 0
     )
     passes = (maxiter + 2) * (n + 3)
-    state = _batch.run(partial(_step, careful=False), data, state, passes)
+    state = _batch.run(partial(_step, careful=False), data, state, passes, deadline)
     status = xp.where(state.status == OPTIMAL, RUNNING, state.status)
     state = state._replace(status=status, rejected=x < 0, quiet=count != 0)
-    return _batch.run(partial(_step, careful=True), data, state, passes)
+    return _batch.run(partial(_step, careful=True), data, state, passes, deadline)
 
 
 def _step(data: Data, state: State, careful: bool) -> State:

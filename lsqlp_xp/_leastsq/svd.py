@@ -39,11 +39,19 @@ class _Data(NamedTuple):
     maxiter: int
 
 
-def solve(A: Array, b: Array, lower: Array, upper: Array, tolerances: Tolerances, maxiter: int) -> Rounds:
+def solve(
+    A: Array,
+    b: Array,
+    lower: Array,
+    upper: Array,
+    tolerances: Tolerances,
+    maxiter: int,
+    deadline: float | None = None,
+) -> Rounds:
     """A is (B or 1, m, n), of any rank and best with columns of like size; the bounds are (B or 1, n)."""
     data = _Data(A, *_decompose(A, tolerances), b, lower, upper, tolerances, maxiter)
     x, count = box.clip(full(b, (b.shape[0], A.shape[2]), 0.0), lower, upper), integers(b, 0)
-    return _batch.run(_round, data, Rounds(count + RUNNING, x, count, count), MAX_ROUNDS)
+    return _batch.run(_round, data, Rounds(count + RUNNING, x, count, count), MAX_ROUNDS, deadline)
 
 
 def _decompose(A: Array, tolerances: Tolerances) -> tuple[Array, Array]:

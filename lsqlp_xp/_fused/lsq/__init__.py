@@ -1,0 +1,1 @@
+"""The kernel of `nnls` and `bvls`: least squares in a box."""
