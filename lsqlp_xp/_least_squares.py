@@ -256,7 +256,7 @@ def _solve_at_desk(A: Any, b: Any, maxiter: int | None) -> tuple[np.ndarray, flo
         return None
     m, n = A.shape
     desk = desk_for(n, m, _limit(maxiter or None, m, n)) if b.shape == (m,) else None
-    return desk and desk.solve(A, b)
+    return None if desk is None else desk.solve(A, b)
 
 
 def _box_request(call: str, arrays: dict[str, Array], method: str, options: Mapping[str, Any]) -> BoxRequest:

@@ -191,6 +191,25 @@ def test_bvls_reports_its_limit():
     assert (result.status, result.nit) == (lx.Status.LIMIT, 2)
 
 
+@pytest.mark.parametrize("method", NNLS_METHODS)
+def test_nnls_has_a_time_limit(method):
+    with pytest.raises(RuntimeError, match="Time limit reached"):
+        lx.nnls(*problems("plain", 7, 18), method=method, options={"time_limit": 0})
+
+
+@pytest.mark.parametrize("method", BVLS_METHODS)
+def test_bvls_has_a_time_limit(method):
+    result = lx.bvls(*problems("plain", 7, 18), 0, method=method, options={"time_limit": 0})
+    assert_array_equal(result.status, lx.Status.LIMIT)
+
+
+def test_an_exact_fit_by_a_huge_x_has_scipys_norm():
+    A, b = problems("plain", 7, 18, batch=100)
+    left, _, right = np.linalg.svd(A, full_matrices=False)
+    A = left * np.logspace(0, -8, 7) @ right
+    assert_allclose(lx.nnls(A, b, engine="array")[1], scipy_norms(A, b), atol=1e-8, rtol=0)
+
+
 def test_the_check_refuses_points_that_are_not_the_minimum():
     x = np.array([[1, 0], [1 + 1e-7, 0], [0, 0], [1, -1], [np.nan, 0]])
     A, b, tolerances = np.eye(2)[None], np.array([[1.0, -1]]), tolerances_for(64, 64)

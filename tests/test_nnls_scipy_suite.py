@@ -9,6 +9,11 @@ import lsqlp_xp as lx
 
 
 class TestNNLS(theirs.TestNNLS):
-    @pytest.fixture(autouse=True, params=["auto", "fnnls"])
+    @pytest.fixture(
+        autouse=True, params=[("auto", "array"), ("auto", "fused"), ("fnnls", "auto")], ids="-".join
+    )
     def substitute(self, request, monkeypatch):
-        monkeypatch.setattr(theirs, "nnls", partial(lx.nnls, method=request.param))
+        method, engine = request.param
+        if engine == "fused":
+            pytest.importorskip("numba")
+        monkeypatch.setattr(theirs, "nnls", partial(lx.nnls, method=method, engine=engine))

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from .._ops import Array, dot, full, largest, matvec, namespace, norm, vecmat
+from .._ops import Array, full, largest, matvec, namespace, norm, select, vecmat
 from .._status import LIMIT, NUMERICAL, OPTIMAL
 from .._tolerances import Tolerances
 from . import active_set, box, fnnls, svd
@@ -51,6 +51,11 @@ def normaliser(size: Array) -> Array:
     return 2.0 ** -xp.floor(xp.log2(xp.where(size >= xp.finfo(size.dtype).smallest_normal, size, 1.0)))
 
 
+def farthest_start(tolerances: Tolerances) -> float:
+    """The largest scaled entry of a useful start. The way back from farther would cost too many digits."""
+    return tolerances.eps**-0.375
+
+
 def prepare(method: str, A: Array) -> Prepared:
     columns = normaliser(largest(A.mT))
     A = A * columns[:, None, :]
@@ -76,6 +81,8 @@ def solve(
     units = prepared.columns / shrink[:, None]
     b, lower, upper = b * shrink[:, None], lower / units, upper / units
     start = None if x0 is None else box.clip(x0 / units, lower, upper)
+    if start is not None:
+        start = select(largest(start) <= farthest_start(tolerances), start, nearest / units)
     if 0 in A.shape:
         x, nit = nearest / units, xp.count_nonzero(b[:, :0], axis=1)
         status, polish = nit + OPTIMAL, nit
@@ -83,8 +90,7 @@ def solve(
         status, x, nit, polish = _run(prepared, b, lower, upper, start, tolerances, limits)
     passed = is_box_minimum(A, b, x, lower, upper, tolerances) & xp.all(xp.isfinite(x * units), axis=1)
     residual = matvec(A, x) - b
-    # What b's own rounding can explain is an exact fit.
-    exact = dot(residual, residual) <= (2 * tolerances.eps) ** 2 * dot(b, b)
+    exact = norm(residual) <= _rounding_of_exact_fit(A, b, x, (x > lower) & (x < upper), tolerances)
     return Fit(
         status=xp.where((status == OPTIMAL) & ~passed, NUMERICAL, status),
         x=x * units,
@@ -93,6 +99,13 @@ def solve(
         nit=nit,
         polish=polish,
     )
+
+
+def _rounding_of_exact_fit(A: Array, b: Array, x: Array, free: Array, tolerances: Tolerances) -> Array:
+    """b's own rounding. With a free variable for each row nothing is left to fit, so x's counts too."""
+    xp = namespace(x)
+    spanning = xp.count_nonzero(free, axis=1) >= A.shape[1]
+    return 2 * tolerances.eps * (norm(b) + xp.where(spanning, norm(matvec(abs(A), abs(x))), 0.0))
 
 
 def _run(

@@ -3,17 +3,21 @@
 A held column keeps its place and gets a zero for PER_PIVOT, so that all lanes run the same loops.
 """
 
+from typing import Any
+
 from ..dense import block_of, multiply
-from ..lanes import ONE, ZERO, Mask, no, real, reciprocal_if, sqrt
+from ..lanes import ONE, ZERO, Mask, any_lane, interrupted, no, real, reciprocal_if, sqrt
 from . import layout as at
 
 # Below this squared sine between a column and the earlier ones, refinement may not restore the lost digits.
 _LEAST_PIVOT_IN_EPS = 1e7
 
 
-def form_products(w: at.Workspace) -> None:
+def form_products(w: at.Workspace, stop: Any) -> None:
     n, _, _, _, _, G, _, _ = w
     for start in range(0, n, 4):
+        if interrupted(stop):
+            return
         for j in range(0, min(start + 4, n), 2):
             _multiply_block(w, start, j, min(j + 1, n - 1))
     for i in range(n):
@@ -44,8 +48,14 @@ def factorise(w: at.Workspace) -> Mask:
     n, _, v, s, _, G, _, R = w
     least, sound = real(_LEAST_PIVOT_IN_EPS) * s[at.EPS], ZERO < ONE
     for j in range(n):
+        passive = v[at.PASSIVE, j] != ZERO
+        if not any_lane(passive):
+            v[at.PER_PIVOT, j] = ZERO
+            for i in range(j + 1, n):
+                R[i, j] = ZERO
+            continue
         multiply(R, j, n, j, R, j, n, 0)
-        pivot, passive = G[j, j] - R[n, j], v[at.PASSIVE, j] != ZERO
+        pivot = G[j, j] - R[n, j]
         safe = pivot > least * G[j, j]
         sound = sound & (safe | no(passive))
         scale = v[at.PER_PIVOT, j] = reciprocal_if(passive & safe, sqrt(abs(pivot)))

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._chunks import Field
 from ..._fit_call import BoxRequest, is_shared
+from ..._leastsq.bounded import farthest_start
 from ..._tolerances import Tolerances, tolerances_for
 from .. import cpu
 from ..native import Kernel, kernel_for
@@ -41,13 +42,15 @@ def settings_of(tolerances: Tolerances, maxiter: int, largest_float: float) -> t
     # The largest power of two whose reciprocal is a normal float.
     factor_limit = 2.0 ** (math.frexp(largest_float)[1] - 2)
     values = tolerances._asdict() | {"maxiter": maxiter, "factor_limit": factor_limit}
+    values["farthest_start"] = farthest_start(tolerances)
     return tuple(values[name] for name in layout.SETTINGS)
 
 
 def flags_of(request: BoxRequest) -> int:
+    same_matrix = math.prod(request.batch_shape) > 1 and is_shared(request.fields["A"].array)
     return (
         kernel.HAS_POINT * ("x0" in request.fields)
-        | kernel.SAME_MATRIX * is_shared(request.fields["A"].array)
+        | kernel.SAME_MATRIX * same_matrix
         | kernel.FULL_REPORT * (request.call == "bvls")
     )
 

@@ -35,7 +35,7 @@ def solve_lanes(
     if not (flags & REPEAT and flags & SAME_MATRIX):
         load_matrix(w, A, problems)
         if m >= n:
-            form_products(w)
+            form_products(w, stop)
     load_bounds(w, lower, upper, problems)
     load_target(w, b, problems)
     if warm:

@@ -41,8 +41,10 @@ Workspace: TypeAlias = tuple[int, int, Table, Table, Table, Table, Table, Table]
 ) = range(23)
 
 # The first scalars are the same for the whole call.
-SETTINGS = ("exact", "loose", "eps", "noise", "dependent", "maxiter", "factor_limit")
-EXACT, LOOSE, EPS, NOISE, DEPENDENT, MAXITER, FACTOR_LIMIT, SETTING_COUNT = range(len(SETTINGS) + 1)
+SETTINGS = ("exact", "loose", "eps", "noise", "dependent", "maxiter", "factor_limit", "farthest_start")
+EXACT, LOOSE, EPS, NOISE, DEPENDENT, MAXITER, FACTOR_LIMIT, FARTHEST_START, SETTING_COUNT = range(
+    len(SETTINGS) + 1
+)
 (
     STATUS,
     NIT,
@@ -53,8 +55,9 @@ EXACT, LOOSE, EPS, NOISE, DEPENDENT, MAXITER, FACTOR_LIMIT, SETTING_COUNT = rang
     UNFITTED_NORM,
     SLOTS,  # how many are in use
     BLOCKED,  # the slot that stopped the last step, or -1
+    SERVED,  # on a CPU, 1 once the workspace has been used; it starts as zeros
     SCALARS,
-) = range(SETTING_COUNT, SETTING_COUNT + 10)
+) = range(SETTING_COUNT, SETTING_COUNT + 11)
 
 # Times `noise`: a cosine, or a residual beside its terms, that the rounding of a whole solve can explain.
 NOISE_GROWTH = 32.0

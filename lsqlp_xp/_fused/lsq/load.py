@@ -70,9 +70,14 @@ def load_target(w: at.Workspace, source: Batch, problems: Index) -> None:
 
 
 def load_point(w: at.Workspace, source: Batch, problems: Index) -> None:
+    """A start that is too far away gives way to the cold one."""
     n, _, v, s, _, _, _, _ = w
+    near = ZERO < ONE
     for j in range(n):
-        v[at.START, j] = clipped(v, j, source[problems, j] * (v[at.COLUMN_UNIT, j] * s[at.B_FACTOR]))
+        x = v[at.START, j] = clipped(v, j, source[problems, j] * (v[at.COLUMN_UNIT, j] * s[at.B_FACTOR]))
+        near = near & (abs(x) <= s[at.FARTHEST_START])
+    for j in range(n):
+        v[at.START, j] = where(near, v[at.START, j], clipped(v, j, ZERO))
 
 
 def _scale_bounds(w: at.Workspace) -> None:
