@@ -6,9 +6,10 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from . import _inputs
+from . import _algebra, _inputs
 from ._chunks import Field
 from ._devices import device_context, is_lazy, move
+from ._display import Displayed, Line, Summary, batch_text, counted, kind_of
 from ._ops import Array, device_of, full, namespace
 
 # How many trailing axes of each field belong to one problem.
@@ -17,7 +18,7 @@ _BOUNDS = ("row_lower", "row_upper", "lower", "upper")
 _WEAK = (*_BOUNDS, "offset")
 
 
-class Problem:
+class Problem(Displayed):
     """A linear program, or a batch of programs of one size.
 
     Minimise ``c @ x + offset`` subject to ``row_lower <= A @ x <= row_upper`` and ``lower <= x <= upper``.
@@ -132,9 +133,22 @@ class Problem:
             raise TypeError("this Problem is not a batch, so it has no length")
         return self.batch_shape[0]
 
-    def __repr__(self) -> str:
+    def _summary(self) -> Summary:
         sense = "maximize" if self.maximize else "minimize"
-        return f"<Problem: {sense}, n={self.n}, m={self.m}, batch_shape={self.batch_shape}, {self.c.dtype}>"
+        size = f"{counted(self.n, 'variable')}, {counted(self.m, 'row')} ({kind_of(self.c)})"
+        if self.batch_shape:
+            return Summary(
+                f"Problem: {batch_text(self.batch_shape)} to {sense}, each of {size}", _shapes(self)
+            )
+        if is_lazy(self.c):
+            return Summary(f"Problem: {sense}, {size}", [])
+        columns = self.column_names
+        lines = [
+            (sense, _algebra.sum_text(self.c, columns, float(self.offset))),
+            *_algebra.row_lines(self.A, self.row_lower, self.row_upper, self.row_names, columns),
+            ("bounds", _algebra.bounds_text(self.lower, self.upper, columns)),
+        ]
+        return Summary(f"Problem: {size}", lines)
 
     def __bool__(self) -> bool:
         return True
@@ -166,6 +180,16 @@ def trusted_problem(
 
 def fields_of(problem: Problem) -> dict[str, Field]:
     return {name: Field(getattr(problem, name), ndim) for name, ndim in CORE_NDIM.items()}
+
+
+def _shapes(batch: Problem) -> list[Line]:
+    """The shapes of the fields that have batch axes, and the names of the rest."""
+    fields = fields_of(batch)
+    shared = [name for name, field in fields.items() if field.array.ndim == field.core_ndim]
+    lines = [
+        (name, f"shape {tuple(field.array.shape)}") for name, field in fields.items() if name not in shared
+    ]
+    return [*lines, ("shared", ", ".join(shared))] if shared else lines
 
 
 def _assign(

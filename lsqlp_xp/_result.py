@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from ._dask import computed
 from ._devices import device_context, is_lazy, move
+from ._display import Displayed, Line, Summary, counted, kind_of, spread_text, to_numpy, vector_text
 from ._gpus import parse_device
 from ._ops import Array, namespace
 from ._status import OPTIMAL, Status
@@ -20,10 +21,15 @@ _SENTENCES = {
 }
 _STATUSES = tuple(Status)
 _LABELS = ("optimal", "at a limit", "infeasible", "unbounded", "in numerical trouble", "approximate")
+_CERTIFICATES = {
+    Status.OPTIMAL: ("row_duals", "bound_duals"),
+    Status.INFEASIBLE: ("farkas",),
+    Status.UNBOUNDED: ("ray",),
+}
 
 
 @dataclass(eq=False, kw_only=True)
-class Result:
+class Result(Displayed):
     """The answer to one problem or to a batch.
 
     For one problem `status`, `success`, `fun`, `nit` and the counts are Python scalars; for a batch they are
@@ -64,6 +70,9 @@ class Result:
     method: str
     engine: str
 
+    # The vectors that a display lists before the certificate.
+    _SHOWN: ClassVar[tuple[str, ...]] = ("x",)
+
     @property
     def success(self) -> Any:
         """Whether the status is optimal."""
@@ -76,12 +85,12 @@ class Result:
         if isinstance(self.status, int):
             return _SENTENCES[Status(self.status)]
         if is_lazy(self.status):
-            return f"{self.status.size:,} problems in Dask arrays; compute() gives their statuses."
+            return f"{counted(self.status.size, 'problem')} in Dask arrays; compute() gives their statuses."
         xp = namespace(self.status)
         with device_context(self.status):
             totals = [int(xp.count_nonzero(self.status == int(status))) for status in Status]
         parts = [f"{total:,} {label}" for total, label in zip(totals, _LABELS, strict=True) if total]
-        return f"{sum(totals):,} problems: {', '.join(parts)}." if parts else "The batch is empty."
+        return f"{counted(sum(totals), 'problem')}: {', '.join(parts)}." if parts else "The batch is empty."
 
     def to(self, device: str | None) -> Self:
         """The same result on `device`: ``"cpu"``, ``"cuda"``, ``"cuda:1"`` or ``"auto"``."""
@@ -96,6 +105,32 @@ class Result:
     def persist(self) -> Self:
         """Like `compute`, but the answers stay on the workers, as Dask arrays that need no further solve."""
         return self._evaluated(keep=True)
+
+    def _summary(self) -> Summary:
+        lines = self._single_lines() if isinstance(self.status, int) else self._batch_lines()
+        ran = ("method", f"{self.method}, on the {self.engine} engine")
+        return Summary(f"{type(self).__name__}: {self.message}", [*lines, ran])
+
+    def _single_lines(self) -> list[Line]:
+        status = Status(self.status)
+        lines = [("status", f"{status.value} ({status.name.lower()})")]
+        if self.fun is not None:
+            lines.append(("fun", f"{self.fun + 0.0:.10g}"))
+        for name in (() if status == Status.INFEASIBLE else self._SHOWN) + _CERTIFICATES.get(status, ()):
+            vector = getattr(self, name)
+            if vector is not None and vector.shape[0]:
+                lines.append((name, vector_text(vector)))
+        return [*lines, ("nit", str(self.nit))]
+
+    def _batch_lines(self) -> list[Line]:
+        lines = [("x", f"shape {tuple(self.x.shape)} ({kind_of(self.x)})")]
+        if is_lazy(self.status) or 0 in self.status.shape:
+            return lines
+        optimal = to_numpy(self.status) == OPTIMAL
+        if optimal.any():
+            among = "" if optimal.all() else ", among the optimal"
+            lines.append(("fun", spread_text(to_numpy(self.fun)[optimal]) + among))
+        return [*lines, ("nit", spread_text(to_numpy(self.nit)))]
 
     def _evaluated(self, keep: bool) -> Self:
         if not is_lazy(self.status):

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from . import _dask, _inputs
 from ._certificate import farkas_excess, holds, optimality_excess, ray_excess
 from ._chunks import Field, map_chunks, zero_problem
 from ._devices import device_context, is_lazy
+from ._display import Displayed, Summary, counted, kind_of, to_numpy
 from ._model import Answer, model_of
 from ._ops import Array, namespace
 from ._options import COMMON, checked_options
@@ -19,7 +22,7 @@ from ._tolerances import Tolerances, bits_of, tolerances_for
 
 
 @dataclass(frozen=True, eq=False)
-class Verification:
+class Verification(Displayed):
     """The outcome of `verify`. Each field has the batch's shape, or is a scalar for one problem.
 
     A residual is given as a share of what the check allows, so 1 or less passes. It is NaN where the
@@ -52,6 +55,27 @@ class Verification:
             return self.passed
         with device_context(self.passed):
             return bool(namespace(self.passed).all(self.passed))
+
+    def _summary(self) -> Summary:
+        if is_lazy(self.passed):
+            return Summary(
+                f"Verification: {counted(self.passed.size, 'problem')} ({kind_of(self.primal)})", []
+            )
+        passed = to_numpy(self.passed)
+        if passed.ndim:
+            verdict = f"{np.count_nonzero(passed):,} of {counted(passed.size, 'problem')} passed"
+        else:
+            verdict = "passed" if passed else "failed"
+        lines = []
+        for name in ("primal", "dual", "complementarity", "ray", "farkas"):
+            shares = to_numpy(getattr(self, name))
+            if not np.isnan(shares).all():
+                worst = f"{np.nanmax(shares) + 0.0:.2g} of the allowance"
+                lines.append((name, f"at most {worst}" if passed.ndim else worst))
+        if passed.ndim and not passed.all():
+            first = tuple(map(int, np.unravel_index(np.argmin(passed), passed.shape)))
+            lines.append(("first failure", f"batch index {first[0] if len(first) == 1 else first}"))
+        return Summary(f"Verification: {verdict}", lines)
 
 
 def verify(problem: Problem, result: Result, *, tol: float | None = None) -> Verification:

@@ -28,7 +28,7 @@ class Record(dict[str, Any]):
             raise AttributeError(name) from None
 
 
-@dataclass(eq=False, kw_only=True, repr=False)
+@dataclass(eq=False, kw_only=True)
 class LinprogResult(Result, Mapping[str, Any]):
     """What `linprog` returns: a `Result` with SciPy's fields, each also reachable by key.
 
@@ -61,6 +61,7 @@ class LinprogResult(Result, Mapping[str, Any]):
     upper: Record
     point: Array
 
+    _SHOWN = ("x", "slack", "con")
     __eq__, __hash__ = object.__eq__, object.__hash__
 
     @property
@@ -80,10 +81,6 @@ class LinprogResult(Result, Mapping[str, Any]):
 
     def __len__(self) -> int:
         return len(_KEYS)
-
-    def __repr__(self) -> str:
-        names = ("message", "status", "fun", "x", "nit", "slack", "con", "method", "engine")
-        return "\n".join(f"{name:>8}: " + str(self[name]).replace("\n", "\n" + " " * 10) for name in names)
 
 
 _KEYS = ("success", "message", *(field.name for field in fields(LinprogResult)))

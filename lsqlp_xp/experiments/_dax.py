@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from .._display import to_numpy
 from .._problem import Problem
 from .._solve import solve
 from ..families import dax_degenerate, dax_random
@@ -27,7 +28,7 @@ _DEGENERATE: _Printed = {
 }
 
 
-def dax_table_1(*, problems: int = 1000, seed: int = 0) -> Table:
+def dax_table_1(*, problems: int = 1000, seed: int = 0, device: str | None = None) -> Table:
     """Dax's Table 1: iterations of Strategies A and B on `lsqlp_xp.families.dax_random`.
 
     Parameters
@@ -36,6 +37,8 @@ def dax_table_1(*, problems: int = 1000, seed: int = 0) -> Table:
         How many problems each mean is taken over.
     seed : int
         Picks the problems.
+    device : str, optional
+        Where they are solved, as in `solve`.
 
     Returns
     -------
@@ -55,15 +58,15 @@ def dax_table_1(*, problems: int = 1000, seed: int = 0) -> Table:
         "Our Strategy B drops the most negative multiplier. The paper names no rule, which may be why it "
         "takes more major iterations at m = 40.",
     )
-    return _table('Dax, Table 1: "random" problems', dax_random, _RANDOM, problems, seed, notes)
+    return _table('Dax, Table 1: "random" problems', dax_random, _RANDOM, problems, seed, device, notes)
 
 
-def dax_table_2(*, problems: int = 1000, seed: int = 0) -> Table:
+def dax_table_2(*, problems: int = 1000, seed: int = 0, device: str | None = None) -> Table:
     """Dax's Table 2: iterations of Strategies A and B on `lsqlp_xp.families.dax_degenerate`.
 
     Parameters
     ----------
-    problems, seed
+    problems, seed, device
         As for `dax_table_1`.
 
     Returns
@@ -85,7 +88,9 @@ def dax_table_2(*, problems: int = 1000, seed: int = 0) -> Table:
         "Our Strategy B solves (2.4) only where more constraints are active than the working set holds. A "
         "few dead points are not degenerate, so it does so a little less often than Strategy A.",
     )
-    return _table('Dax, Table 2: "degenerate" problems', dax_degenerate, _DEGENERATE, problems, seed, notes)
+    return _table(
+        'Dax, Table 2: "degenerate" problems', dax_degenerate, _DEGENERATE, problems, seed, device, notes
+    )
 
 
 def _table(
@@ -94,22 +99,27 @@ def _table(
     printed: _Printed,
     problems: int,
     seed: int,
+    device: str | None,
     notes: tuple[str, ...],
 ) -> Table:
     require_count("problems", problems, 1)
     rows: dict[str, dict[str, Figure]] = {}
+    samples: dict[str, dict[str, np.ndarray]] = {}
     for m, by_strategy in printed.items():
-        problem, row = family(problems, inequalities=m, seed=seed), rows.setdefault(f"m = {m}", {})
+        problem = family(problems, inequalities=m, seed=seed, device=device)
+        row, counts = rows.setdefault(f"m = {m}", {}), samples.setdefault(f"m = {m}", {})
         for strategy, paper in zip("AB", by_strategy, strict=True):
             result = solve(
                 problem, "dax", x0=np.ones(problem.n), options={"strategy": strategy, "scale": False}
             )
             ours = result.nit, result.counts["bounded_solves"], result.counts["minor"]
-            for column, figure, samples in zip(_COLUMNS, paper, ours, strict=True):
-                row[f"{strategy}: {column}"] = Figure.mean(figure, samples)
+            for column, figure, values in zip(_COLUMNS, paper, ours, strict=True):
+                name = f"{strategy}: {column}"
+                counts[name] = to_numpy(values)
+                row[name] = Figure.mean(figure, counts[name])
     setting = (
         f"Ours are means over {problems:,} problems with their standard errors: 20 variables, 5 equalities, "
         "unscaled, from x = (1, ..., 1). A major iteration is a line search. The paper averages 10 problems, "
         "which leaves its major iterations uncertain by about 0.5 to 1."
     )
-    return Table(title, rows, (setting, *notes))
+    return Table(title, rows, (setting, *notes), samples)

@@ -3,10 +3,13 @@
 import math
 import textwrap
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
+
+from .._display import cell, html_table
 
 Value = float | str | None
 
@@ -56,6 +59,8 @@ class Table:
         columns.
     notes : tuple of str
         How our figures were made, where they differ from the paper's, and why.
+    samples : mapping
+        For Dax's tables, ``samples[row][column]`` is the NumPy array of the counts whose mean is that figure.
 
     Examples
     --------
@@ -70,6 +75,7 @@ class Table:
     title: str
     rows: Mapping[str, Mapping[str, Figure]]
     notes: tuple[str, ...] = ()
+    samples: Mapping[str, Mapping[str, np.ndarray]] = field(default_factory=dict, compare=False)
 
     def __repr__(self) -> str:
         lines = [("", "", "paper", "ours")]
@@ -86,6 +92,17 @@ class Table:
             for note in self.notes
         ]
         return "\n\n".join(part for part in (self.title, body, "\n".join(notes)) if part)
+
+    def _repr_html_(self) -> str:
+        """Each row as two lines, the paper's above ours, with a new heading wherever the columns change."""
+        lines = []
+        for columns, rows in groupby(self.rows.items(), key=lambda row: tuple(row[1])):
+            lines.append(cell("", tag="th", columns=2) + "".join(cell(name, tag="th") for name in columns))
+            for label, figures in rows:
+                paper = "".join(cell(_text(figure.paper)) for figure in figures.values())
+                ours = "".join(cell(_our_text(figure).replace(" +- ", " ± ")) for figure in figures.values())
+                lines += [cell(label, "left", "th") + cell("paper") + paper, cell("") + cell("ours") + ours]
+        return html_table(self.title, lines, self.notes)
 
 
 def _text(value: Value) -> str:
