@@ -1,12 +1,20 @@
 """Row, column and cost scaling by powers of two, which changes no digit of the data."""
 
 from ._model import Model
-from ._ops import Array, divide, full, largest, matvec, namespace, needed, select, vecmat
+from ._ops import Array, divide, full, largest, matvec, namespace, select, vecmat
 
-# Alternating row and column passes converge slowly on sparse patterns, and later ones gain little.
-MAX_PASSES = 12
-# Columns whose sums are within this ratio are left alone: scaling them would only bend the path.
-BALANCED_RATIO = 4.0
+
+def most_passes(n: int) -> int:
+    """A pass costs about one iteration, and the iterations grow with n."""
+    return 12 + n // 2
+
+
+def balanced_ratio(n: int, passes: int) -> float:
+    """Columns whose sums are within this ratio are left alone: scaling them would only bend the path.
+
+    In a large sparse model, small ratios between neighbours multiply up, so once begun it goes further.
+    """
+    return 4.0 if passes == 0 or n <= 20 else 1.0 + 60.0 / n
 
 
 def scale(model: Model) -> Model:
@@ -52,12 +60,13 @@ def _column_factors(magnitudes: Array) -> Array:
     # Each column aims at the share that it would have if all entries were equal. Equal shares for all would
     # be out of reach for most sparse patterns, and chasing them would stretch a well-scaled model.
     per_share = divide(1.0, _shares(pattern, columns))
-    for _ in range(MAX_PASSES if m else 0):
+    unbalanced = full(columns, (batch,), True, xp.bool)
+    for passes in range(most_passes(n) if m else 0):
         sums = per_share * _shares(magnitudes, columns)
         top = largest(sums)[:, None]
         shortfall = divide(top, sums, otherwise=1.0)
-        unbalanced = largest(shortfall) > BALANCED_RATIO
-        if not needed(unbalanced):
+        unbalanced = unbalanced & (largest(shortfall) > balanced_ratio(n, passes))
+        if not bool(xp.any(unbalanced)):
             break
         columns = select(unbalanced, columns * shortfall, columns)
     return xp.astype(1.0 / reciprocal_power_of_two(columns), magnitudes.dtype)

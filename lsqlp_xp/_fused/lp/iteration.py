@@ -1,6 +1,6 @@
 """One pass of the basic iteration."""
 
-from ..._methods.dax.iteration import LEAK_GAIN
+from ..._methods.dax.iteration import LEAK_GAIN, MAX_RELAPSES
 from ..._methods.dax.state import DRIFTED
 from ..._status import LIMIT, NUMERICAL, RUNNING, UNBOUNDED
 from .. import factor
@@ -102,6 +102,7 @@ def _move(w: at.Workspace, live: at.Live, careful: bool, moving: Mask) -> tuple[
         drifted = drifted | (blocked & (abs(rate) < real(LEAK_GAIN) * leak))
     status = where(moving & (s[at.NIT] >= s[at.MAXITER]), real(LIMIT), s[at.STATUS])
     status = where(endless, where(s[at.PHASE1] != ZERO, real(NUMERICAL), real(UNBOUNDED)), status)
+    status = where(moving & (s[at.RELAPSES] > real(MAX_RELAPSES)), real(NUMERICAL), status)
     s[at.STATUS] = where(moving & drifted, real(DRIFTED), status)
     if any_lane(endless):
         for j in range(n):

@@ -13,13 +13,15 @@ from .certify import prepare_certificates, proved
 from .iteration import step
 from .load import load_bounds, load_cost, load_matrix, load_point, load_sides
 from .report import report
-from .start import factor_working_set, live_part, move_onto_working_set
+from .start import factor_working_set, live_part, move_onto_working_set, renew_gradient
 
 INPUTS = ("c", "A", "lower", "upper", "row_lower", "row_upper", "offset", "x0", "bound_duals0", "row_duals0")
 # Bits of `flags`. REPEAT says that this workspace has served earlier problems of the batch, so that it holds
 # what they share. SAME_FACTOR is for cold starts with the same matrix; SAME_BOUNDS goes only with it.
 SCALE, HAS_POINT, HAS_SIDES, SAME_MATRIX, SAME_FACTOR, SAME_BOUNDS, REPEAT = (1 << bit for bit in range(7))
 _CAREFUL_ROUNDS = 2
+# Prices follow each change of the factor by recurrence, whose errors would pile up until they cause pivots.
+_PASSES_PER_PRICING = 32
 
 
 def configure(w: at.Workspace, settings: Any) -> None:
@@ -94,10 +96,12 @@ def _iterate(w: at.Workspace, careful: bool, stop: Any) -> int:
     live = (0, 0, m) if careful else live_part(w)
     move_onto_working_set(w, live)
     fill(v, at.RATE, n, n + m, ZERO)
-    for _ in range(pass_budget(n, m, careful)):
+    for passes in range(1, pass_budget(n, m, careful) + 1):
         if interrupted(stop) or not any_lane(s[at.STATUS] == real(RUNNING)):
             break
         step(w, live, careful)
+        if passes % _PASSES_PER_PRICING == 0:
+            renew_gradient(w, live[0])
     return live[0]
 
 

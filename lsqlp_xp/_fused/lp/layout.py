@@ -63,11 +63,12 @@ COUNTS = ("phase1", "bounded_solves", "minor", "rebuilds")
     CROSSED,  # 1 if two bounds cross
     REACH,  # the largest |x| so far
     STALLS,  # steps of length zero since the last real one
+    RELAPSES,  # times that refinement has shown a feasible point to be infeasible
     BOUNDED,  # 1 within a solve of (2.4)
     PHASE1,  # 1 while a constraint is violated
     GRADIENT_SIZE,
     SCALARS,
-) = range(SETTING_COUNT, SETTING_COUNT + 14)
+) = range(SETTING_COUNT, SETTING_COUNT + 15)
 COUNT_COUNT = len(COUNTS)
 
 # A status of the kernel's own: the lane's result has been written.

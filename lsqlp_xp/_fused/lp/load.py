@@ -1,6 +1,6 @@
 """Read problems into the workspace and scale them, as `_scaling.py` does."""
 
-from ..._scaling import BALANCED_RATIO, MAX_PASSES
+from ..._scaling import balanced_ratio, most_passes
 from ..._status import INFEASIBLE, RUNNING
 from ..._tolerances import NO_BOUND
 from ..dense import accumulate_magnitudes, fill, multiply_magnitudes
@@ -123,7 +123,8 @@ def _balance_columns(w: at.Workspace, sparse: bool) -> bool:
     """Given the row sums in TERMS, improve the column factors in UNIT. Returns whether any changed."""
     n, m, v, _, _, A = w
     _aim_columns(w, sparse)
-    for passes in range(MAX_PASSES):
+    unbalanced = ZERO < ONE
+    for passes in range(most_passes(n)):
         for k in range(n, n + m):
             v[at.SUM, k] = reciprocal_if(v[at.TERMS, k] > ZERO, v[at.TERMS, k])
         fill(v, at.SUM, 0, n, ZERO)
@@ -133,7 +134,7 @@ def _balance_columns(w: at.Workspace, sparse: bool) -> bool:
             total = v[at.SUM, j] * v[at.UNIT, j] * v[at.ROOM, j]
             v[at.SUM, j] = total
             top, bottom = larger(top, total), smaller(bottom, where(total > ZERO, total, INFINITY))
-        unbalanced = top > real(BALANCED_RATIO) * bottom
+        unbalanced = unbalanced & (top > real(balanced_ratio(n, passes)) * bottom)
         if not any_lane(unbalanced):
             return passes > 0
         for j in range(n):

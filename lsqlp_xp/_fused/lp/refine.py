@@ -34,10 +34,12 @@ def settle(w: at.Workspace, running: Mask) -> None:
     _onto_working_set(w, at.VALUE, ONE, s[at.REACH], at.SLACK_ERROR)
     changed = ONE < ZERO
     for k in range(n + m):
-        tie = smaller(v[at.SLACK_ERROR, k], s[at.MARGIN] * allowance(v, s, k, v[at.TERMS, k]))
+        rounding = v[at.SLACK_ERROR, k] + s[at.MARGIN] * s[at.EXACT] * v[at.TERMS, k]
+        tie = smaller(rounding, s[at.MARGIN] * allowance(v, s, k, v[at.TERMS, k]))
         violated = where(running, violation(v, k, tie), v[at.VIOLATED, k])
         changed = changed | (violated != v[at.VIOLATED, k])
         v[at.VIOLATED, k], v[at.SLACK_ERROR, k] = violated, real(0.5) * tie
+    s[at.RELAPSES] += where(changed, ONE - s[at.PHASE1], ZERO)
     s[at.BOUNDED] = where(changed, ZERO, s[at.BOUNDED])
     renew_gradient(w, n)
 

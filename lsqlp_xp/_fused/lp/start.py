@@ -64,7 +64,7 @@ def move_onto_working_set(w: at.Workspace, live: at.Live) -> None:
     tie = s[at.TIE] * s[at.REACH]
     for k in range(n + m):
         v[at.VIOLATED, k] = violation(v, k, tie)
-    s[at.STALLS] = s[at.BOUNDED] = ZERO
+    s[at.STALLS] = s[at.RELAPSES] = s[at.BOUNDED] = ZERO
     renew_gradient(w, live[0])
 
 

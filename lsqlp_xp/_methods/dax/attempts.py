@@ -23,7 +23,7 @@ _MAX_CAREFUL_REBUILDS = 3
 
 def pass_budget(n: int, m: int, careful: bool) -> int:
     """Passes between rebuilds; far more than a sound run takes, so that only one lost in rounding is cut."""
-    return (4 if careful else 30) * (n + m) + 100
+    return (4 if careful else 10) * (n + m) + 100
 
 
 def elements(n: int, m: int) -> int:

@@ -14,6 +14,8 @@ from .state import DRIFTED, Data, State, admit, gradient_of, in_phase1
 
 # A constraint that depends on the working set shows that set's own leak, magnified by its coefficients.
 LEAK_GAIN = 100.0
+# With more relapses than this, the two phases are undoing each other's steps within rounding.
+MAX_RELAPSES = 6
 
 
 def step(data: Data, state: State, careful: bool) -> State:
@@ -54,6 +56,8 @@ def step(data: Data, state: State, careful: bool) -> State:
     endless = moving & ~(block.step < math.inf)
     status = xp.where(moving & (state.nit >= data.maxiter), LIMIT, state.status)
     status = xp.where(endless & phase1, NUMERICAL, xp.where(endless & ~phase1, UNBOUNDED, status))
+    if careful:
+        status = xp.where(moving & (state.relapses > MAX_RELAPSES), NUMERICAL, status)
     doubtful = block.blocked & (block.speed < LEAK_GAIN * leak) & (not careful)
     status = xp.where(moving & (doubtful | (leak > data.tolerances.drift)), DRIFTED, status)
     state = state._replace(
@@ -79,7 +83,10 @@ def _settle(data: Data, state: State, running: Array) -> tuple[State, Array]:
     violated = select(running, settled.violated, state.violated)
     # Section 5's multipliers belong to one gradient.
     same_gradient = namespace(x).all(violated == state.violated, axis=1)
-    return settled._replace(violated=violated, bounded=state.bounded & same_gradient), 0.5 * tie
+    relapses = tally(state.relapses, ~same_gradient & ~in_phase1(state))
+    return settled._replace(
+        violated=violated, relapses=relapses, bounded=state.bounded & same_gradient
+    ), 0.5 * tie
 
 
 def _advance(

@@ -23,8 +23,9 @@ def refined_point(data: Data, state: State) -> tuple[Array, Array]:
     x = xp.where((x < lower) & (x >= lower - error), lower, x)
     x = xp.where((x > upper) & (x <= upper + error), upper, x)
     magnitudes = abs(model.A)
-    allowed = tolerances.margin * allowance(values_at(magnitudes, abs(x)), model.units, tolerances)
-    return x, xp.minimum(values_at(magnitudes, error), allowed)
+    terms = values_at(magnitudes, abs(x))
+    rounding = values_at(magnitudes, error) + tolerances.margin * tolerances.exact * terms
+    return x, xp.minimum(rounding, tolerances.margin * allowance(terms, model.units, tolerances))
 
 
 def refined_direction(data: Data, state: State, direction: Array) -> tuple[Array, Array]:
@@ -50,7 +51,19 @@ def refined_prices(data: Data, state: State, gradient: Array, phase1: Array) -> 
     terms = combination(abs(model.A), weights) + abs(cost)
     error = _residual_noise(data) * matvec(abs(factor.rows), terms)
     error = error + tolerances.floor * largest(terms)[:, None] * norm(factor.rows)
-    return xp.where(abs(prices) <= error, 0.0, prices)
+    prices = xp.where(abs(prices) <= error, 0.0, prices)
+    return _without_negligible(data, state, prices, terms) if data.precise else prices
+
+
+def _without_negligible(data: Data, state: State, prices: Array, terms: Array) -> Array:
+    """Precise residuals also resolve the rounding of the data. Drop what no column would miss."""
+    xp, tolerances = namespace(prices), data.tolerances
+    per_allowed = 1.0 / (
+        tolerances.margin * tolerances.exact * terms + tolerances.floor * largest(terms)[:, None]
+    )
+    harmless = abs(prices) * by_slot(state, values_at(abs(data.model.A), per_allowed)) <= 1
+    level = largest(qr.residual(state.factor, prices) * per_allowed) <= 1
+    return xp.where(xp.where(state.factor.used, harmless, level[:, None]), 0.0, prices)
 
 
 def _onto_working_set(

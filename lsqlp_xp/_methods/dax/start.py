@@ -35,6 +35,7 @@ def begin(data: Data, start: Start, deadline: float | None) -> State:
         member=zero[:, None] + positions(x, n),
         signs=xp.where(equality[:, :n], 0.0, sides[:, :n]),
         stalls=zero,
+        relapses=zero,
         bounded=zero != 0,
         y=zeros,
         prices=zeros,

@@ -35,6 +35,7 @@ class State(NamedTuple):
     member: Array  # (B, n) the constraint in each used slot
     signs: Array  # (B, n) the sign that each slot's multiplier should have; 0 for equalities and free slots
     stalls: Array  # (B,) steps of length zero since the last real one
+    relapses: Array  # (B,) times that refinement has shown a feasible point to be infeasible
     bounded: Array  # (B,) bool: within a solve of (2.4)
     y: Array  # (B, n) that solve's multipliers times `signs`; negative marks a slot that must go first
     prices: Array  # (B, n) the gradient's coordinates in the last pass
