@@ -2,14 +2,18 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+CUDA_VENV ?= .venv-cuda
 
-.PHONY: demo test lint bench stress
+.PHONY: demo test test-cuda lint bench stress
 
 demo: $(VENV)/has-fast
 	$(BIN)/lsqlp batch dax-random --size 100000 --engine fused
 
 test: $(VENV)/has-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2
+
+test-cuda: $(CUDA_VENV)/ready
+	OPENBLAS_NUM_THREADS=1 $(CUDA_VENV)/bin/python -m pytest -s tests/cuda
 
 lint: $(VENV)/has-dev
 	$(BIN)/ruff check .
@@ -27,4 +31,9 @@ $(BIN)/python:
 
 $(VENV)/has-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@
+
+$(CUDA_VENV)/ready: pyproject.toml
+	$(PYTHON) -m venv $(CUDA_VENV)
+	$(CUDA_VENV)/bin/python -m pip install --quiet --editable ".[test-cuda]"
 	touch $@

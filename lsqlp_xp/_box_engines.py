@@ -10,6 +10,7 @@ from ._chunks import Field, map_chunks
 from ._devices import from_host, host_view
 from ._fit_call import BoxRequest, constraints_of, fit_arrays, is_shared, once_if, tolerances_of, widened
 from ._fused import cpu
+from ._fused.cuda import driver
 from ._fused.lsq import host
 from ._leastsq import bounded
 from ._limits import has_room
@@ -48,7 +49,7 @@ def solve_on_arrays(request: BoxRequest) -> dict[str, Array]:
 
 
 def kernel_obstacle(request: BoxRequest) -> str | None:
-    """Why the CPU kernel cannot serve this request, if it cannot."""
+    """Why the kernel cannot serve this request, if it cannot."""
     m, n = request.fields["A"].array.shape[-2:]
     if request.method != "auto":
         return f"it runs method 'auto' only, not {request.method!r}"
@@ -56,8 +57,9 @@ def kernel_obstacle(request: BoxRequest) -> str | None:
         return "A has no rows or no columns"
     if not has_room(host.workspace_elements(n, m), request.max_memory):
         return "its two copies of A need more than options['max_memory']"
-    if any(host_view(field.array) is None for field in request.fields.values()):
-        return "it needs arrays in the host's memory"
+    on_host = all(host_view(field.array) is not None for field in request.fields.values())
+    if not (on_host or driver.serves(request.fields["A"].array)):
+        return "it needs arrays in the host's memory, or CuPy's"
     return None
 
 

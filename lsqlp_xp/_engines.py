@@ -6,8 +6,10 @@ import numpy as np
 
 from ._array_engine import solve_arrays
 from ._chunks import Field
+from ._cuda_engine import solve_on_gpu
 from ._devices import from_host, host_view
 from ._fused import cpu, policy
+from ._fused.cuda import driver
 from ._fused.lp import host
 from ._fused.native import compiler_installed
 from ._ops import Array
@@ -24,8 +26,11 @@ def run(request: Request, engine: str) -> tuple[dict[str, Array], str]:
     if engine == "array":
         return solve_arrays(request), "array"
     on_host, obstacle = _on_host(request), _obstacle(request)
-    if on_host is None:
-        obstacle = obstacle or "it needs arrays in the host's memory"
+    if on_host is None and not obstacle:
+        if driver.serves(request.problem.c):
+            solved = solve_on_gpu(request, engine)
+            return (solve_arrays(request), "array") if solved is None else (solved, "fused")
+        obstacle = "it needs arrays in the host's memory, or CuPy's"
     if engine == "fused":
         if obstacle:
             raise ValueError(

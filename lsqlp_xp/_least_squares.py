@@ -11,6 +11,7 @@ import numpy as np
 from . import _inputs
 from ._box_engines import kernel_obstacle, solve_on_arrays, solve_on_kernel
 from ._chunks import map_chunks
+from ._cuda_box_engine import solve_on_gpu
 from ._fit_call import (
     BoxRequest,
     LeastSquaresResult,
@@ -25,6 +26,7 @@ from ._fit_call import (
     tolerances_of,
 )
 from ._fused import policy
+from ._fused.cuda import driver
 from ._fused.lsq import host
 from ._fused.lsq.single import desk_for
 from ._fused.native import compiler_installed
@@ -233,6 +235,9 @@ def _solve_box(request: BoxRequest, engine: str, threads: int | None) -> tuple[d
     if engine == "array":
         return solve_on_arrays(request), "array"
     obstacle = kernel_obstacle(request)
+    if not obstacle and driver.serves(request.fields["A"].array):
+        solved = solve_on_gpu(request, engine)
+        return (solve_on_arrays(request), "array") if solved is None else (solved, "fused")
     if engine == "fused":
         if obstacle:
             raise ValueError(

@@ -1,18 +1,23 @@
 """`lsqlp devices --check`: compare each GPU's answers with the CPU's."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
 from . import families
 from ._devices import devices
+from ._least_squares import bvls
 from ._methods import NAMES
 from ._problem import CORE_NDIM, Problem
+from ._result import Result
 from ._solve import solve
 from ._verify import verify
 
 # The largest relative difference between two correct objectives, by the bytes in a float.
 _AGREEMENT = {8: 1e-8, 4: 1e-4}
+# The share of a batch that the array engine may redo for the kernel. More means that the kernel is at fault.
+_RESCUED_SHARE = {8: 0.02, 4: 0.1}
 
 
 def check_devices() -> tuple[str, bool]:
@@ -29,17 +34,28 @@ def check_devices() -> tuple[str, bool]:
 
 def comparisons(device: str) -> Iterator[tuple[str, str]]:
     """A label for each comparison on `device`, with what went wrong, or "" if nothing did."""
-    problems = _problems()
-    runs = [("auto", engine, name) for engine in ("array", "fused") for name in problems]
-    runs += [(method, "array", "cycling") for method in NAMES if method != "auto"]
-    for method, engine, name in runs:
+    for label, compare in _runs().items():
         try:
-            fault = _fault(problems[name], method, engine, device)
-        except (
-            Exception
-        ) as error:  # A broken driver or compiler may raise anything, and belongs in the report.
+            fault = compare(device)
+        # A broken driver or compiler may raise anything, and that belongs in the report.
+        except Exception as error:
             fault = f"{type(error).__name__}: {error}"
-        yield f"{device}, {engine} engine, method {method}, {name}", fault
+        yield f"{device}, {label}", fault
+
+
+def _runs() -> dict[str, Callable[[str], str]]:
+    problems, engines = _problems(), ("array", "fused")
+    solves = [("auto", engine, name) for engine in engines for name in problems]
+    solves += [(method, "array", "cycling") for method in NAMES if method != "auto"]
+    runs: dict[str, Callable[[str], str]] = {
+        f"{engine} engine, method {method}, {name}": partial(_lp_fault, problems[name], method, engine)
+        for method, engine, name in solves
+    }
+    return runs | {
+        f"{engine} engine, bvls in {dtype}": partial(_fit_fault, dtype, engine)
+        for engine in engines
+        for dtype in ("float64", "float32")
+    }
 
 
 def _problems() -> dict[str, Problem]:
@@ -56,15 +72,30 @@ def _problems() -> dict[str, Problem]:
     }
 
 
-def _fault(problem: Problem, method: str, engine: str, device: str) -> str:
-    expected = solve(problem, engine="array")
+def _lp_fault(problem: Problem, method: str, engine: str, device: str) -> str:
     result = solve(problem, method, engine=engine, device=device).to("cpu")
-    rtol = _AGREEMENT[problem.c.itemsize]
-    faults = {
+    refuted = {"fail the CPU's certificate check": ~verify(problem, result).passed}
+    return _described(_differences(result, solve(problem, engine="array")) | refuted)
+
+
+def _fit_fault(dtype: str, engine: str, device: str) -> str:
+    rng = np.random.default_rng(0)
+    A, b, upper = rng.normal(size=(67, 20, 8)), rng.normal(size=(67, 20)), np.full(8, 0.2)
+    arrays = [array.astype(dtype) for array in (A, b, -upper, upper)]
+    result = bvls(*arrays, engine=engine, device=device).to("cpu")
+    return _described(_differences(result, bvls(*arrays, engine="array")))
+
+
+def _differences(result: Result, expected: Result) -> dict[str, np.ndarray]:
+    size, rescued = expected.fun.itemsize, np.asarray(result.counts.get("rescued", 0)) > 0
+    rtol = _AGREEMENT[size]
+    return {
         "have another status": result.status != expected.status,
         "have another objective": ~np.isclose(result.fun, expected.fun, rtol=rtol, atol=rtol),
-        "fail the CPU's certificate check": ~verify(problem, result).passed,
-        "had to be redone by the array engine": np.asarray(result.counts.get("rescued", 0)) > 0,
+        "had to be redone by the array engine": rescued
+        & (rescued.sum() > 1 + _RESCUED_SHARE[size] * rescued.size),
     }
-    total = len(problem)
-    return "; ".join(f"{bad.sum()} of {total} {what}" for what, bad in faults.items() if bad.any())
+
+
+def _described(faults: dict[str, np.ndarray]) -> str:
+    return "; ".join(f"{bad.sum()} of {bad.size} {what}" for what, bad in faults.items() if bad.any())

@@ -178,7 +178,7 @@ def test_the_check_says_when_there_is_no_gpu(monkeypatch):
     assert "no GPU to check" in report
 
 
-@pytest.mark.parametrize("fault", [None, "objective", "status", "crash"])
+@pytest.mark.parametrize("fault", [None, "objective", "status", "crash", "rescues"])
 def test_the_check_on_a_stand_in_passes_only_right_answers(monkeypatch, fault):
     pytest.importorskip("numba", reason="the fast extra is not installed")
 
@@ -189,10 +189,12 @@ def test_the_check_on_a_stand_in_passes_only_right_answers(monkeypatch, fault):
                 raise RuntimeError("the launch failed")
             result.fun[0] += fault == "objective"
             result.status[0] += fault == "status"
+            result.counts["rescued"][: None if fault == "rescues" else 1] = 1
         return result
 
     monkeypatch.setattr(_selfcheck, "devices", lambda: [_gpus.Device("cuda:0", True)])
     monkeypatch.setattr(_selfcheck, "solve", solve)
+    monkeypatch.setattr(_selfcheck, "bvls", lambda *arrays, **keywords: lx.bvls(*arrays, engine="array"))
     if fault:
         monkeypatch.setattr(_selfcheck, "NAMES", ())
     report, passed = _selfcheck.check_devices()

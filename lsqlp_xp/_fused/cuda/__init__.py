@@ -1,0 +1,1 @@
+"""The fused kernels on an NVIDIA GPU, with one thread for each problem."""

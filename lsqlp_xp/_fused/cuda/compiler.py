@@ -1,0 +1,62 @@
+"""Compile a kernel for a GPU: `python -m lsqlp_xp._fused.cuda.compiler KERNEL DTYPE CAPABILITY`.
+
+As for the CPU, this runs in a process of its own, and one that finds the code in the cache never imports it.
+"""
+
+import contextlib
+import gc
+import sys
+from importlib import import_module
+from typing import Any
+
+from numba_cuda_mlir import compiler, cuda, tools, types
+
+from .. import cache
+from ..binding import bind
+from . import binaries, vocabulary
+from .binaries import Binary, Variant
+from .grid import BLOCK
+from .lowering import Program
+
+
+def compiled(kernel: str, dtype: str, capability: int) -> Any:
+    """The compiler's record, with "ptx", "cubin", "func_name" and "nvvm_ir". Call it once in a process."""
+    _assume_capability(capability)
+    program = Program()
+    source = import_module(f"..{kernel}.cpu_entry", __package__).entry
+    entry = bind(source, program.add, vocabulary.install(dtype, program))
+
+    def launch(arrays, sizes, settings, stop):  # type: ignore[no-untyped-def]
+        if cuda.grid(1) < sizes[0]:
+            entry(arrays, sizes, settings, stop)
+
+    words, reals = types.CPointer(types.int64), types.CPointer(getattr(types, dtype))
+    function = cuda.jit(launch, chip=f"sm_{capability}", launch_bounds=BLOCK)
+    record = compiler.compile_result(function, types.none(words, words, reals, words)).metadata
+    return record | {"nvvm_ir": program.nvvm_ir}
+
+
+def _assume_capability(capability: int) -> None:
+    """The compiler would ask the driver, which opens a context on the first GPU, whichever is meant."""
+    answers = {str: f"sm_{capability}", tuple: divmod(capability, 10)}
+    query = tools.get_gpu_compute_capability.__name__
+    for name, module in list(sys.modules.items()):
+        if name.startswith("numba_cuda_mlir") and query in vars(module):
+            setattr(module, query, lambda as_type=str: answers[as_type])
+
+
+def main(variant: Variant) -> None:
+    with cache.turn_to_compile(f"{variant.kernel}-{variant.dtype}", variant.capability):
+        binary = binaries.cached(variant)
+        if binary is None:
+            with contextlib.redirect_stdout(sys.stderr):
+                record = compiled(*variant)
+            binary = Binary(record["func_name"], record["cubin"])
+            binaries.store(variant, binary)
+    sys.stdout.buffer.write(binary.packed())
+
+
+if __name__ == "__main__":
+    # The process is short-lived, and collecting would only slow the compiler down.
+    gc.disable()
+    main(Variant(sys.argv[1], sys.argv[2], int(sys.argv[3])))
