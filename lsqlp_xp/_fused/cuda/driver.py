@@ -6,12 +6,13 @@ from typing import Any
 
 from array_api_compat import is_cupy_array
 
+from ..._devices import on_gpu
 from ..._ops import Array
 from .binaries import Binary
 
 
 def serves(array: Array) -> bool:
-    return is_cupy_array(array) and not sys.modules["cupy"].cuda.runtime.is_hip
+    return on_gpu(array) and is_cupy_array(array) and not sys.modules["cupy"].cuda.runtime.is_hip
 
 
 def place_of(array: Array) -> tuple[int, tuple[int, ...]]:
