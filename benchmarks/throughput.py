@@ -49,6 +49,20 @@ def five_shapes():
     return table([*header, "fused over DAQP", "two cores over one", "array over SciPy"], rows)
 
 
+def on_device(device):
+    """The data are on the device before the clock starts, and the objectives are fetched before it stops."""
+    rows = []
+    for shape, batch in zip(SHAPES, BATCHES, strict=True):
+        problem = lx.families.dax_random(10 * batch, *shape, seed=0)
+        moved = problem.to(device)
+        rivals = {engine: ours(moved, engine=engine, threads=None) for engine in ("fused", "array")}
+        times = race(
+            rivals | {"CPU": ours(problem, threads=None), "DAQP": peers.daqp_fresh(problem[:100])}, 2
+        )
+        rows.append([str(shape), *times.values()])
+    return table(["shape", f"fused on {device}", f"array on {device}", "fused on all CPUs", "DAQP"], rows)
+
+
 def degenerate():
     rows = []
     for name, problem in {

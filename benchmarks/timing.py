@@ -5,6 +5,7 @@ import time
 import numpy as np
 
 import lsqlp_xp as lx
+from lsqlp_xp._devices import move
 
 FIELDS = ("c", "A", "row_lower", "row_upper", "lower", "upper")
 
@@ -35,7 +36,8 @@ def ours(problem, **arguments):
 
     def solve():
         result = lx.solve(lx.Problem(*arrays), **arguments)
-        return np.where(result.success, result.fun, np.nan)
+        assert np.all(result.success)
+        return np.asarray(move(result.fun, "cpu")) if problem.batch_shape else result.fun
 
     return solve
 

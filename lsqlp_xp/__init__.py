@@ -29,7 +29,29 @@ _SUBMODULES = ("experiments", "families", "linalg", "plot")
 
 __all__ = [*_HOMES, *_SUBMODULES]
 
-if not _TYPE_CHECKING:
+if _TYPE_CHECKING:
+    from . import experiments as experiments
+    from . import families as families
+    from . import linalg as linalg
+    from . import plot as plot
+    from ._array_engine import Iterate as Iterate
+    from ._devices import devices as devices
+    from ._least_squares import LeastSquaresResult as LeastSquaresResult
+    from ._least_squares import bvls as bvls
+    from ._least_squares import ldp as ldp
+    from ._least_squares import nnls as nnls
+    from ._linprog import LinprogResult as LinprogResult
+    from ._linprog import linprog as linprog
+    from ._problem import Problem as Problem
+    from ._quadratic import lsq as lsq
+    from ._quadratic import qp as qp
+    from ._read import read as read
+    from ._result import Result as Result
+    from ._solve import solve as solve
+    from ._status import Status as Status
+    from ._verify import Verification as Verification
+    from ._verify import verify as verify
+else:
 
     def __getattr__(name: str) -> object:
         if name in _SUBMODULES:

@@ -146,6 +146,13 @@ def test_a_gap_of_one_counts_beside_ten_billion(engine, gap, status):
 
 
 @pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("far", [1e9, 1e13, 1e18])
+def test_huge_bounds_do_not_hide_a_small_contradiction(engine, far):
+    problem = lx.Problem([-1, -1], [[1, -1], [1, -1]], [1, -np.inf], [np.inf, 0], far, 10 * far)
+    assert lx.solve(problem, engine=engine).status == lx.Status.INFEASIBLE
+
+
+@pytest.mark.parametrize("engine", ENGINES)
 def test_equalities_that_disagree_only_by_printing_are_consistent(engine):
     b = [0.33333333333, 0.33333333333, 0.66666666667]
     problem = lx.Problem([1, 1], [[1, 0], [0, 1], [1, 1]], b, b)

@@ -1,18 +1,17 @@
 """Run the iteration until its answer passes the check: quick passes, then careful ones, then remedies."""
 
-import math
 import time
 from functools import partial
 
 from ... import _batch
 from ..._certificate import allowance, doubts, holds, is_claim
 from ..._model import Answer, Model, Settings, Start, values_at
-from ..._ops import Array, dot, full, namespace, positions, select
-from ..._status import INFEASIBLE, LIMIT, NUMERICAL, OPTIMAL, RUNNING, UNBOUNDED
-from ..._tolerances import Tolerances
+from ..._ops import Array, full, namespace, positions
+from ..._status import LIMIT, NUMERICAL, RUNNING
 from .iteration import step
+from .second_opinion import second_opinion
 from .start import begin, rebuild
-from .state import DRIFTED, Data, Rules, State, by_constraint, in_phase1, sizes_of, slots_of
+from .state import DRIFTED, Data, Rules, State, answer_of, in_phase1, sizes_of
 
 # Shares of their allowance by which the rows are widened in the attempts after the first. This settles data
 # that are inconsistent by too little for a proof, and points that rounding keeps off their constraints.
@@ -39,16 +38,18 @@ def solve_by(rules: Rules, model: Model, settings: Settings, start: Start | None
 
     state = _first_attempt(settings, data, start)
     settings = settings._replace(watch=None)
+    reconsider = partial(second_opinion, partial(_solved, settings))
     # Refinement seldom mends a failed claim of unboundedness, so those go for a second opinion at once.
     failed_ray = (state.status == NUMERICAL) & xp.any(state.ray != 0, axis=1)
-    state = _batch.revise(failed_ray, partial(_second_opinion, settings), data, state)
+    state = _batch.revise(failed_ray, reconsider, data, state)
     state = _remedies(settings, data, state)
-    answer = _answer(state)
+    answer = answer_of(state)
     far_point, large_multipliers = doubts(model, answer, tolerances)
     unsure = ((state.status == NUMERICAL) & ~failed_ray) | far_point | large_multipliers
     if not bool(xp.any(unsure)):
         return answer
-    return _answer(_batch.revise(unsure, partial(_second_opinion, settings), data, state))
+    state = _batch.revise(large_multipliers, partial(_sharpened, settings), data, state)
+    return answer_of(_batch.revise(unsure, reconsider, data, state))
 
 
 def cold_start(model: Model) -> Start:
@@ -76,39 +77,14 @@ def _remedies(settings: Settings, data: Data, state: State) -> State:
     return state
 
 
-def _second_opinion(settings: Settings, data: Data, state: State) -> State:
-    """Seek a ray and a feasible point each by a bounded problem of its own, and prefer what they prove.
+def _sharpened(settings: Settings, data: Data, state: State) -> State:
+    """Large multipliers magnify what the check allows into the objective, so refine further if possible."""
+    precise = _finish(settings, 0.0, data._replace(precise=True), state)
+    return _batch.choose(is_claim(precise.status), precise, state)
 
-    On the way to a ray or to a distant optimum, x or the multipliers may grow until small entries are lost.
-    """
-    xp, model, tolerances = namespace(state.x), data.model, data.tolerances
 
-    def solved(wanted: Array, model: Model, tolerances: Tolerances) -> State:
-        nothing = model._replace(c=0.0 * model.c, lower=-unlimited, upper=unlimited)
-        part = data._replace(model=_batch.choose(wanted, model, nothing), tolerances=tolerances)
-        return _remedies(settings, part, _first_attempt(settings, part, None))
-
-    unlimited = full(state.x, model.lower.shape, math.inf)
-    box = xp.where(positions(state.x, model.n + model.m) < model.n, 1.0, unlimited)
-    cone = model._replace(
-        lower=xp.where(xp.isfinite(model.lower), 0.0, -box),
-        upper=xp.where(xp.isfinite(model.upper), 0.0, box),
-    )
-    far_point, large_multipliers = doubts(model, _answer(state), tolerances)
-    undecided = state.status == NUMERICAL
-    ray = solved(undecided | large_multipliers, cone, tolerances._replace(loose=tolerances.exact))
-    # A gain that the rows' allowances could buy is no gain.
-    bought = tolerances.exact * dot(abs(_answer(ray).duals), values_at(abs(model.A), abs(ray.x)))
-    found = (ray.status == OPTIMAL) & (-dot(model.c, ray.x) > bought)
-
-    point = solved(undecided | far_point | found, model._replace(c=0.0 * model.c), tolerances)
-    claim = point._replace(
-        status=xp.where(point.status == OPTIMAL, UNBOUNDED, point.status),
-        ray=select(found, ray.x, select(state.status == UNBOUNDED, state.ray, 0.0)),
-        nit=state.nit,
-        counts=state.counts,
-    )
-    return _batch.choose(holds(model, _answer(claim), tolerances), claim, state)
+def _solved(settings: Settings, data: Data) -> State:
+    return _remedies(settings, data, _first_attempt(settings, data, None))
 
 
 def _finish(settings: Settings, widening: float | None, data: Data, state: State) -> State:
@@ -120,7 +96,7 @@ def _finish(settings: Settings, widening: float | None, data: Data, state: State
         data = data._replace(model=_widened(data, state.x, widening))
         state = rebuild(data, state, settings.deadline)
     state = _iterate(data, state, settings, careful=True)
-    refuted = is_claim(state.status) & ~holds(model, _answer(state), data.tolerances)
+    refuted = is_claim(state.status) & ~holds(model, answer_of(state), data.tolerances)
     return state._replace(status=xp.where(refuted, NUMERICAL, state.status))
 
 
@@ -155,11 +131,3 @@ def _iterate(data: Data, state: State, settings: Settings, careful: bool) -> Sta
         return state._replace(status=xp.where(unfinished, LIMIT, state.status))
     status = xp.where(unfinished, NUMERICAL, state.status)
     return state._replace(status=xp.where(unfinished & (state.nit >= data.maxiter), LIMIT, status))
-
-
-def _answer(state: State) -> Answer:
-    xp = namespace(state.x)
-    prices = xp.where(state.signs * state.prices < 0, 0.0, state.prices)
-    duals = by_constraint(state, slots_of(state), prices)
-    duals = select(state.status == INFEASIBLE, duals + state.violated, duals)
-    return Answer(state.status, state.x, duals, state.ray, state.nit, state.counts._asdict())

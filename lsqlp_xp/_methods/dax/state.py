@@ -4,9 +4,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ..._linalg import factor as qr
-from ..._model import Model, combination
+from ..._model import Answer, Model, combination
 from ..._ops import Array, full, gather, matvec, namespace, one_hot, pick, select
 from ..._scaling import reciprocal_power_of_two
+from ..._status import INFEASIBLE
 from ..._tolerances import Tolerances
 
 # A status between rounds: the factor has lost accuracy and must be rebuilt.
@@ -125,3 +126,11 @@ def release(state: State, slot: Array, where: Array) -> State:
         signs=xp.where(here, 0.0, state.signs),
         y=xp.where(here, 0.0, state.y),
     )
+
+
+def answer_of(state: State) -> Answer:
+    xp = namespace(state.x)
+    prices = xp.where(state.signs * state.prices < 0, 0.0, state.prices)
+    duals = by_constraint(state, slots_of(state), prices)
+    duals = select(state.status == INFEASIBLE, duals + state.violated, duals)
+    return Answer(state.status, state.x, duals, state.ray, state.nit, state.counts._asdict())

@@ -1,0 +1,88 @@
+"""Run benchmarks and print their tables. `--write` also puts them into docs/, between their markers."""
+
+import argparse
+import platform
+import re
+from importlib.metadata import version
+from pathlib import Path
+
+import jax_peer
+import least_squares
+import methods
+import netlib
+import scaling
+import startup
+import throughput
+from threadpoolctl import threadpool_limits
+
+from lsqlp_xp._fused.cpu import usable_cpus
+from lsqlp_xp._fused.target import host_target
+
+DOCS = Path(__file__).parents[1] / "docs"
+
+
+def hardware():
+    info, target = Path("/proc/cpuinfo"), host_target()
+    model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    libraries = ", ".join(
+        f"{name} {version(name)}" for name in ("numpy", "numba", "scipy", "highspy", "daqp")
+    )
+    processor = f"{model[1] if model else platform.machine()} ({target.cpu}, {target.lanes} lanes)"
+    return f"{processor}, {usable_cpus()} cores; Python {platform.python_version()}, {libraries}."
+
+
+def picture():
+    scaling.picture(DOCS / "images" / "throughput.png")
+    return "![Throughput against batch size and problem size](images/throughput.png)"
+
+
+# Each gives Markdown, or None if what it needs is absent.
+SECTIONS = {
+    "hardware": hardware,
+    "shapes": throughput.five_shapes,
+    "degenerate": throughput.degenerate,
+    "shared": throughput.shared_matrix,
+    "warm": throughput.warm_start,
+    "single": throughput.single_call,
+    "growth": throughput.growth,
+    "nnls": least_squares.nnls_table,
+    "arithmetic": scaling.arithmetic,
+    "startup": startup.start_up,
+    "picture": picture,
+    "methods": methods.comparison,
+    "netlib": netlib.models,
+    "linrax": jax_peer.linrax,
+}
+
+
+def write(name, text):
+    start, end = f"<!-- {name} -->", f"<!-- /{name} -->"
+    for page in DOCS.glob("*.md"):
+        before, found, rest = page.read_text().partition(start)
+        if found:
+            page.write_text(f"{before}{start}\n{text}\n{end}{rest.partition(end)[2]}")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "sections", nargs="*", metavar="SECTION", help=f"default: all of {', '.join(SECTIONS)}"
+    )
+    parser.add_argument("--write", action="store_true")
+    parser.add_argument("--device", help="run only the five shapes, with our side on this device")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.sections) - set(SECTIONS):
+        parser.error(f"unknown sections: {', '.join(sorted(unknown))}")
+    if arguments.device:
+        print(throughput.on_device(arguments.device))
+        return
+    for name in arguments.sections or SECTIONS:
+        with threadpool_limits(1):
+            text = SECTIONS[name]()
+        print(f"\n{name}\n\n{text or 'skipped: what it needs is absent'}", flush=True)
+        if text and arguments.write:
+            write(name, text)
+
+
+if __name__ == "__main__":
+    main()
