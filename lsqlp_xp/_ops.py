@@ -3,6 +3,8 @@
 The batch axis comes first. A matrix whose batch axis has length 1 is shared by the whole batch.
 """
 
+import sys
+import threading
 from typing import Any, TypeAlias
 
 import array_api_compat
@@ -10,6 +12,8 @@ import numpy as np
 
 Array: TypeAlias = Any
 Namespace: TypeAlias = Any
+
+_latest = threading.local()
 
 
 def namespace(array: Array) -> Namespace:
@@ -30,8 +34,18 @@ def full(like: Array, shape: tuple[int, ...], value: float, dtype: Any = None) -
 
 
 def positions(like: Array, count: int) -> Array:
-    """0, ..., count - 1 on `like`'s device, in the dtype that `argmax` returns there."""
-    return namespace(like).arange(count, device=device_of(like))
+    """0, ..., count - 1 on `like`'s device, in the dtype that `argmax` returns there. Do not write to it."""
+    xp, device = namespace(like), device_of(like)
+    # A slice is a launch of its own in JAX, and PyTorch ties a tensor to the mode that it was made in.
+    if xp is np or array_api_compat.is_jax_array(like) or array_api_compat.is_torch_array(like):
+        return xp.arange(count, device=device)
+    # A view of the last one costs no launch. Another stream might read it before it is written.
+    stream = sys.modules["cupy"].cuda.get_current_stream() if array_api_compat.is_cupy_array(like) else None
+    place, kept = getattr(_latest, "positions", (None, like))
+    if place != (xp, device, stream) or kept.shape[0] < count:
+        kept = xp.arange(count, device=device)
+        _latest.positions = (xp, device, stream), kept
+    return kept[:count]
 
 
 def integers(like: Array, value: int) -> Array:
