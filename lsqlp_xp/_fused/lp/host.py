@@ -11,7 +11,7 @@ import numpy as np
 from ..._chunks import Field
 from ..._methods.auto import RULES
 from ..._request import Request
-from ..._scaling import factor_limit
+from ..._scaling import balanced_ratio, factor_limit
 from ..._tolerances import tolerances_for
 from .. import cpu
 from ..native import Kernel, kernel_for
@@ -40,7 +40,8 @@ def settings_of(request: Request, data_bits: int, largest_float: float) -> tuple
     """The values of `layout.SETTINGS`."""
     tolerances = tolerances_for(data_bits, data_bits, request.options["tol"])
     sense = -1.0 if request.problem.maximize else 1.0
-    return (*tolerances, request.maxiter, sense, factor_limit(largest_float), RULES.patience)
+    ratios = balanced_ratio(request.problem.n, 0), balanced_ratio(request.problem.n, 1)
+    return (*tolerances, request.maxiter, sense, factor_limit(largest_float), RULES.patience, *ratios)
 
 
 def flags_of(request: Request) -> int:

@@ -43,12 +43,14 @@ Live: TypeAlias = tuple[int, int, int]
 ) = range(factor.VECTORS, factor.VECTORS + 21)
 
 # The first scalars are the same for the whole call.
-SETTINGS = (*Tolerances._fields, "maxiter", "sense", "factor_limit", "patience")
+SETTINGS = (*Tolerances._fields, "maxiter", "sense", "factor_limit", "patience", "first_ratio", "later_ratio")
 EXACT, LOOSE, ABSOLUTE, MARGIN, NOISE, FLOOR, TIE, SLOPE, PIVOT, DEPENDENT, DRIFT, PREFERENCE = (
     SETTINGS.index(name)
     for name in "exact loose absolute margin noise floor tie slope pivot dependent drift preference".split()  # noqa: SIM905
 )
-MAXITER, SENSE, FACTOR_LIMIT, PATIENCE = range(len(Tolerances._fields), len(SETTINGS))
+MAXITER, SENSE, FACTOR_LIMIT, PATIENCE, FIRST_RATIO, LATER_RATIO = range(
+    len(Tolerances._fields), len(SETTINGS)
+)
 SETTING_COUNT = len(SETTINGS)
 
 COUNTS = ("phase1", "bounded_solves", "minor", "rebuilds")

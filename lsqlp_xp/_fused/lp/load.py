@@ -1,6 +1,6 @@
 """Read problems into the workspace and scale them, as `_scaling.py` does."""
 
-from ..._scaling import balanced_ratio, most_passes
+from ..._scaling import most_passes
 from ..._status import INFEASIBLE, RUNNING
 from ..._tolerances import NO_BOUND
 from ..dense import accumulate_magnitudes, fill, multiply_magnitudes
@@ -121,7 +121,7 @@ def _aim_columns(w: at.Workspace, sparse: bool) -> None:
 
 def _balance_columns(w: at.Workspace, sparse: bool) -> bool:
     """Given the row sums in TERMS, improve the column factors in UNIT. Returns whether any changed."""
-    n, m, v, _, _, A = w
+    n, m, v, s, _, A = w
     _aim_columns(w, sparse)
     unbalanced = ZERO < ONE
     for passes in range(most_passes(n)):
@@ -134,7 +134,7 @@ def _balance_columns(w: at.Workspace, sparse: bool) -> bool:
             total = v[at.SUM, j] * v[at.UNIT, j] * v[at.ROOM, j]
             v[at.SUM, j] = total
             top, bottom = larger(top, total), smaller(bottom, where(total > ZERO, total, INFINITY))
-        unbalanced = unbalanced & (top > real(balanced_ratio(n, passes)) * bottom)
+        unbalanced = unbalanced & (top > s[at.LATER_RATIO if passes else at.FIRST_RATIO] * bottom)
         if not any_lane(unbalanced):
             return passes > 0
         for j in range(n):
