@@ -49,13 +49,14 @@ def test_the_ptx_has_one_precision_and_takes_four_addresses(built, kernel, dtype
 
 
 def test_a_first_call_compiles_and_caches_and_survives_a_damaged_file(tmp_path, monkeypatch):
-    """From sm_100 on, the compiler takes another route to PTX."""
+    """For a GPU that is newer than the PTX."""
     monkeypatch.setenv("LSQLP_CACHE_DIR", str(tmp_path))
-    variant = binaries.Variant("lsq", "float32", 120)
+    variant = binaries.Variant("lp", "float32", 120)
     binaries._path(variant).write_bytes(b"damaged")
     assert binaries.cached(variant) is None
     binary = binaries.compiled(variant)
     assert binary.cubin.startswith(b"\x7fELF") and binary.symbol.encode() in binary.cubin
+    assert binary.cubin[49] == 120  # the architecture, in the ELF header's flags
     assert binaries.cached(variant) == binary
 
 

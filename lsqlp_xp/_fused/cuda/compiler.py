@@ -31,7 +31,8 @@ def compiled(kernel: str, dtype: str, capability: int) -> Any:
             entry(arrays, sizes, settings, stop)
 
     words, reals = types.CPointer(types.int64), types.CPointer(getattr(types, dtype))
-    function = cuda.jit(launch, chip=f"sm_{capability}", launch_bounds=BLOCK)
+    # From sm_100 on, the compiler's route to PTX is far slower. Older PTX is assembled for the real GPU.
+    function = cuda.jit(launch, chip=f"sm_{min(capability, 90)}", launch_bounds=BLOCK)
     record = compiler.compile_result(function, types.none(words, words, reals, words)).metadata
     return record | {"nvvm_ir": program.nvvm_ir}
 
