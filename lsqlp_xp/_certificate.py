@@ -54,7 +54,10 @@ def ray_excess(model: Model, ray: Array, tolerances: Tolerances) -> Array:
     return xp.maximum(leak, _shortfall(-dot(model.c, ray), rounding))
 
 
-def farkas_excess(model: Model, row_multipliers: Array, tolerances: Tolerances) -> Array:
+def farkas_excess(
+    model: Model, row_multipliers: Array, tolerances: Tolerances, x: Array | None = None
+) -> Array:
+    """`x` is where the search ended. The proof must outweigh rounding at points of that size."""
     xp = namespace(row_multipliers)
     implied = -vecmat(row_multipliers, model.A)
     terms = vecmat(abs(row_multipliers), abs(model.A))
@@ -62,8 +65,13 @@ def farkas_excess(model: Model, row_multipliers: Array, tolerances: Tolerances) 
     bounds = xp.where(multipliers > 0, model.lower, model.upper)
     # Rounding leaves a trace where columns cancel; it must not meet an absent or a huge bound.
     cancelled = xp.concat([abs(implied) <= tolerances.exact * terms, row_multipliers == 0], axis=1)
+    moderate = abs(bounds) * model.units * math.sqrt(tolerances.exact) <= 1
+    traces = dot(abs(multipliers), xp.where(cancelled & moderate, abs(bounds), 0.0))
     bounds = xp.where(cancelled, 0.0, bounds)
-    rounding = tolerances.noise * dot(terms, abs(bounds[:, : model.n]))
+    rounding = traces + tolerances.noise * dot(terms, abs(bounds[:, : model.n]))
+    if x is not None:
+        doubt = xp.where(cancelled[:, : model.n], abs(implied) + tolerances.eps * terms, 0.0)
+        rounding = rounding + xp.sum(doubt, axis=1) * largest(xp.where(xp.isfinite(x), x, 0.0))
     needed = tolerances.margin * dot(abs(multipliers), allowance(abs(bounds), model.units, tolerances))
     excess = _shortfall(dot(multipliers, bounds), needed + rounding)
     return xp.where(bounds_cross(model), 0.0, excess)
@@ -77,7 +85,8 @@ def holds(model: Model, answer: Answer, tolerances: Tolerances) -> Array:
     passed = (status == OPTIMAL) & feasible & (excess.dual <= 1) & (excess.complementarity <= 1)
     if bool(xp.any((status == UNBOUNDED) | (status == INFEASIBLE))):
         passed |= (status == UNBOUNDED) & feasible & (ray_excess(model, answer.ray, tolerances) <= 1)
-        passed |= (status == INFEASIBLE) & (farkas_excess(model, answer.duals[:, model.n :], tolerances) <= 1)
+        farkas = farkas_excess(model, answer.duals[:, model.n :], tolerances, answer.x)
+        passed |= (status == INFEASIBLE) & (farkas <= 1)
     return passed
 
 
@@ -102,6 +111,12 @@ def doubts(model: Model, answer: Answer, tolerances: Tolerances) -> tuple[Array,
     large_multipliers = terms * math.sqrt(tolerances.loose) > DOUBT_GROWTH * largest(model.c)
     optimal = answer.status == OPTIMAL
     return far_point & (optimal | (answer.status == UNBOUNDED)), large_multipliers & optimal
+
+
+def loses_the_cost(model: Model, answer: Answer, tolerances: Tolerances) -> Array:
+    """Claims of optimality whose multipliers are so large that their rounding could explain any cost."""
+    terms = largest(combination(abs(model.A), abs(answer.duals)))
+    return (answer.status == OPTIMAL) & (DOUBT_RATIO * tolerances.noise * terms > largest(model.c))
 
 
 def is_claim(status: Array) -> Array:

@@ -4,7 +4,7 @@ from ..._status import INFEASIBLE, OPTIMAL, UNBOUNDED
 from ..._tolerances import DOUBT_GROWTH, DOUBT_RATIO
 from .. import factor
 from ..dense import accumulate, accumulate_magnitudes, fill, multiply
-from ..lanes import INFINITY, ONE, ZERO, Mask, Real, any_lane, larger, no, real, smaller, sqrt, where
+from ..lanes import INFINITY, ONE, ZERO, Mask, Real, any_lane, larger, real, smaller, sqrt, where
 from . import layout as at
 from .refine import (
     allowance,
@@ -154,13 +154,17 @@ def _ray_holds(w: at.Workspace) -> Mask:
 def _farkas_holds(w: at.Workspace) -> Mask:
     n, m, v, s, _, _ = w
     _combine_rows(w)
-    gain, needed = ZERO, ZERO
+    gain = needed = doubt = size = ZERO
+    moderate = ONE / sqrt(s[at.EXACT])
     for k in range(n + m):
         multiplier = -v[at.SUM, k] if k < n else v[at.DUAL, k]
         terms = v[at.TERMS, k] if k < n else ZERO
-        bound = where(no(abs(multiplier) <= s[at.EXACT] * terms), bound_at(v, k, multiplier), ZERO)
+        cancelled, bound = abs(multiplier) <= s[at.EXACT] * terms, bound_at(v, k, multiplier)
+        needed += where(cancelled & (abs(bound) * v[at.UNIT, k] <= moderate), abs(multiplier * bound), ZERO)
+        doubt += where(cancelled, abs(multiplier) + s[at.EPS] * terms, ZERO)
+        size = larger(size, abs(v[at.VALUE, k]) if k < n else ZERO)
+        bound = where(cancelled, ZERO, bound)
         gain += multiplier * bound
-        needed += s[at.MARGIN] * abs(multiplier) * allowance(v, s, k, abs(bound)) + s[at.NOISE] * terms * abs(
-            bound
-        )
-    return (gain > needed) & (gain < INFINITY)
+        needed += s[at.MARGIN] * abs(multiplier) * allowance(v, s, k, abs(bound))
+        needed += s[at.NOISE] * terms * abs(bound)
+    return (gain > needed + doubt * size) & (gain < INFINITY)

@@ -44,9 +44,9 @@ Live: TypeAlias = tuple[int, int, int]
 
 # The first scalars are the same for the whole call.
 SETTINGS = (*Tolerances._fields, "maxiter", "sense", "factor_limit", "patience", "first_ratio", "later_ratio")
-EXACT, LOOSE, ABSOLUTE, MARGIN, NOISE, FLOOR, TIE, SLOPE, PIVOT, DEPENDENT, DRIFT, PREFERENCE = (
+EXACT, LOOSE, ABSOLUTE, MARGIN, EPS, NOISE, FLOOR, TIE, SLOPE, PIVOT, DEPENDENT, DRIFT, PREFERENCE = (
     SETTINGS.index(name)
-    for name in "exact loose absolute margin noise floor tie slope pivot dependent drift preference".split()  # noqa: SIM905
+    for name in "exact loose absolute margin eps noise floor tie slope pivot dependent drift preference".split()  # noqa: SIM905
 )
 MAXITER, SENSE, FACTOR_LIMIT, PATIENCE, FIRST_RATIO, LATER_RATIO = range(
     len(Tolerances._fields), len(SETTINGS)
@@ -69,8 +69,9 @@ COUNTS = ("phase1", "bounded_solves", "minor", "rebuilds")
     BOUNDED,  # 1 within a solve of (2.4)
     PHASE1,  # 1 while a constraint is violated
     GRADIENT_SIZE,
+    LEAST_PIVOT2,  # the smallest squared pivot of the present factorisation
     SCALARS,
-) = range(SETTING_COUNT, SETTING_COUNT + 15)
+) = range(SETTING_COUNT, SETTING_COUNT + 16)
 COUNT_COUNT = len(COUNTS)
 
 # A status of the kernel's own: the lane's result has been written.

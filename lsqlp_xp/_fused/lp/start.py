@@ -17,6 +17,7 @@ from ..lanes import (
     larger,
     one_if,
     real,
+    smaller,
     sqrt,
     where,
 )
@@ -25,7 +26,8 @@ from . import layout as at
 
 def factor_working_set(w: at.Workspace, stop: Any) -> None:
     """Take in every equality, and as many of the WANTED constraints as are independent."""
-    n, m, v, _, J, A = w
+    n, m, v, s, J, A = w
+    s[at.LEAST_PIVOT2] = ONE
     for k in range(n + m):
         side = where(v[at.LOWER, k] == v[at.UPPER, k], ONE, v[at.WANTED, k])
         side = v[at.WANTED, k] = where(abs(bound_at(v, k, side)) < INFINITY, side, ZERO)
@@ -149,7 +151,14 @@ def _take_in(w: at.Workspace, constraint: Real, side: Real, sign: Real, wanted: 
     n, m, v, s, J, _ = w
     low = factor.first_free(n, v)
     squared = factor.measure(J, n, v, low)
-    adding = wanted & (squared > s[at.DEPENDENT] * s[at.DEPENDENT])
+    growth = ONE
+    # The used rows grow by the row's coordinates over its residual, which matters only after small pivots.
+    if any_lane(wanted & (smaller(squared, s[at.LEAST_PIVOT2]) < sqrt(s[at.DEPENDENT]))):
+        multiply(J, 0, low, n, v, factor.NORMAL, factor.COORDINATE, 0)
+        for i in range(n):
+            growth = larger(growth, abs(v[factor.COORDINATE, i]))
+    adding = wanted & (sqrt(squared) > s[at.DEPENDENT] * growth)
+    s[at.LEAST_PIVOT2] = where(adding, smaller(squared, s[at.LEAST_PIVOT2]), s[at.LEAST_PIVOT2])
     if any_lane(adding):
         record_member(w, factor.change(J, n, v, 0, low, squared, adding, ONE < ZERO, ZERO), constraint, sign)
         v[at.SIDE, index(where(adding, constraint, real(n + m)))] = side

@@ -4,7 +4,7 @@ import time
 from functools import partial
 
 from ... import _batch
-from ..._certificate import allowance, doubts, holds, is_claim
+from ..._certificate import allowance, doubts, holds, is_claim, loses_the_cost
 from ..._model import Answer, Model, Settings, Start, values_at
 from ..._ops import Array, full, namespace, positions
 from ..._status import LIMIT, NUMERICAL, RUNNING
@@ -96,7 +96,9 @@ def _finish(settings: Settings, widening: float | None, data: Data, state: State
         data = data._replace(model=_widened(data, state.x, widening))
         state = rebuild(data, state, settings.deadline)
     state = _iterate(data, state, settings, careful=True)
-    refuted = is_claim(state.status) & ~holds(model, answer_of(state), data.tolerances)
+    answer = answer_of(state)
+    refuted = is_claim(state.status) & ~holds(model, answer, data.tolerances)
+    refuted = refuted | loses_the_cost(model, answer, data.tolerances)
     return state._replace(status=xp.where(refuted, NUMERICAL, state.status))
 
 

@@ -27,7 +27,9 @@ def second_opinion(solve: Solver, data: Data, state: State) -> State:
         ray=select(found, ray, select(state.status == UNBOUNDED, state.ray, 0.0)),
     )
     state = _prefer(data, unbounded_or_infeasible, state)
-    relaxed = _solve_where(solve, data, far_point, _without_large_bounds(data, point.x))
+    relaxed = _solve_where(
+        solve, data, far_point | (state.status == NUMERICAL), _without_large_bounds(data, point.x)
+    )
     return _prefer(data, relaxed, state)
 
 

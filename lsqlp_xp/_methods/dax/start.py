@@ -74,6 +74,8 @@ def _take_in(data: Data, state: State, row: Array, side: Array, where: Array) ->
     """Section 6's rank rule: a dependent row stays out. If x then violates it, phase 1 sees to that."""
     tolerances = data.tolerances
     coordinates = qr.coordinates(state.factor, normal_of(data.model.A, row))
-    threshold = pick(data.sizes, row) * (tolerances.dependent + tolerances.noise * largest(coordinates))
+    # The other rows of the factor grow by the row's coordinates over its residual.
+    growth = largest(coordinates * by_slot(state, data.sizes + 0.0 * state.sides))
+    threshold = tolerances.dependent * namespace(row).maximum(pick(data.sizes, row), growth)
     where = where & (norm(qr.free_part(state.factor, coordinates)) > threshold)
     return admit(data.model, state, row, side, coordinates, where)[0]
