@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 CUDA_VENV ?= .venv-cuda
 
-.PHONY: demo test test-cuda lint bench stress
+.PHONY: demo test test-cuda test-arrays notebooks lint bench stress
 
 demo: $(VENV)/has-fast
 	$(BIN)/lsqlp batch dax-random --size 100000 --engine fused
@@ -14,6 +14,12 @@ test: $(VENV)/has-dev
 
 test-cuda: $(CUDA_VENV)/ready
 	OPENBLAS_NUM_THREADS=1 $(CUDA_VENV)/bin/python -m pytest -s tests/cuda
+
+test-arrays: $(VENV)/has-dev $(VENV)/has-test-arrays
+	$(BIN)/python -m pytest tests/test_torch_jax.py
+
+notebooks: $(VENV)/has-notebooks
+	$(BIN)/python notebooks/execute.py $(ARGS)
 
 lint: $(VENV)/has-dev
 	$(BIN)/ruff check .

@@ -19,9 +19,9 @@ from ._tolerances import bits_of, tolerances_for
 
 @dataclass(frozen=True)
 class Iterate:
-    """What a callback receives after an iteration.
+    """What a callback receives after each iteration; the start itself is not reported.
 
-    For one problem `x` has shape (n,) and `fun`, `nit` and `phase` (1 while seeking a feasible point, then 2)
+    For one problem `x` has shape (n,), and `fun`, `nit` and `phase` (1 if `x` is still infeasible, else 2)
     are scalars. A batch is solved in chunks: the fields then have one leading axis, over the problems at the
     flat positions `problems`.
     """

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from . import _batch
-from ._box_engines import solve_on_arrays
+from ._box_array_engine import solve_on_arrays
 from ._chunks import Field, map_chunks
 from ._fit_call import BoxRequest, constraints_of, tolerances_of, widened
 from ._fused.cuda import launcher, policy

@@ -8,10 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from . import _inputs
-from ._box_engines import kernel_obstacle, solve_on_arrays, solve_on_kernel
+from . import _box_engines, _inputs
 from ._chunks import map_chunks
-from ._cuda_box_engine import solve_on_gpu
 from ._fit_call import (
     BoxRequest,
     LeastSquaresResult,
@@ -25,11 +23,8 @@ from ._fit_call import (
     require_vectors,
     tolerances_of,
 )
-from ._fused import policy
-from ._fused.cuda import driver
-from ._fused.lsq import host
-from ._fused.lsq.single import desk_for
-from ._fused.native import compiler_installed
+from ._fused.desks import desk_for
+from ._fused.lsq.single import Desk
 from ._leastsq import bounded, checked_distance
 from ._limits import require_room
 from ._methods.rounds import expired
@@ -232,27 +227,7 @@ def ldp(
 def _solve_box(request: BoxRequest, engine: str, threads: int | None) -> tuple[dict[str, Array], str]:
     """The result's arrays, of which `nnls` needs "status", "x" and "fun", and the engine that made them."""
     require_engine(request.call, engine, threads)
-    if engine == "array":
-        return solve_on_arrays(request), "array"
-    obstacle = kernel_obstacle(request)
-    if not obstacle and driver.serves(request.fields["A"].array):
-        solved = solve_on_gpu(request, engine)
-        return (solve_on_arrays(request), "array") if solved is None else (solved, "fused")
-    if engine == "fused":
-        if obstacle:
-            raise ValueError(
-                f"engine='fused' cannot serve this call: {obstacle}. Use engine='auto' or 'array'"
-            )
-        policy.require_compiler()
-    if obstacle or not compiler_installed():
-        return solve_on_arrays(request), "array"
-    (m, n), total = request.fields["A"].array.shape[-2:], math.prod(request.batch_shape)
-    kernel = host.kernel_for_size(n, m, total)
-    function = policy.function_of(kernel, engine, total, host.seconds_each(n, m))
-    if function is None:
-        with policy.doing_without(kernel):
-            return solve_on_arrays(request), "array"
-    return solve_on_kernel(request, function, kernel.lanes, threads), "fused"
+    return _box_engines.run(request, engine, threads)
 
 
 def _solve_at_desk(A: Any, b: Any, maxiter: int | None) -> tuple[np.ndarray, float] | None:
@@ -260,7 +235,7 @@ def _solve_at_desk(A: Any, b: Any, maxiter: int | None) -> tuple[np.ndarray, flo
     if not (type(A) is type(b) is np.ndarray and A.dtype == b.dtype == _FLOAT64 and A.ndim == 2):
         return None
     m, n = A.shape
-    desk = desk_for(n, m, _limit(maxiter or None, m, n)) if b.shape == (m,) else None
+    desk = desk_for(Desk, n, m, _limit(maxiter or None, m, n)) if A.size and b.shape == (m,) else None
     return None if desk is None else desk.solve(A, b)
 
 

@@ -11,7 +11,8 @@ from . import _dask, _engines
 from ._array_engine import Iterate
 from ._chunks import Field, zero_problem
 from ._devices import is_lazy, move
-from ._fused.lp.single import desk_for
+from ._fused.desks import desk_for
+from ._fused.lp.single import Desk
 from ._inputs import as_array_like, is_foreign, require_finite
 from ._ops import Array, namespace
 from ._problem import CORE_NDIM, Problem
@@ -98,7 +99,7 @@ def solve(
 def _solve_at_desk(problem: Problem) -> Result | None:
     if problem.batch_shape or type(problem.c) is not np.ndarray or problem.c.dtype != np.float64:
         return None
-    if (desk := desk_for(problem.n, problem.m, problem.maximize)) is None:
+    if problem.n == 0 or (desk := desk_for(Desk, problem.n, problem.m, problem.maximize)) is None:
         return None
     for name, array in desk.fields.items():
         array[...] = getattr(problem, name)

@@ -10,7 +10,7 @@ import numpy as np
 from . import _dask, _inputs
 from ._certificate import farkas_excess, holds, optimality_excess, ray_excess
 from ._chunks import Field, map_chunks, zero_problem
-from ._devices import device_context, is_lazy
+from ._devices import device_context, is_lazy, on_gpu
 from ._display import Displayed, Summary, counted, kind_of, to_numpy
 from ._model import Answer, model_of
 from ._ops import Array, namespace
@@ -86,7 +86,7 @@ def verify(problem: Problem, result: Result, *, tol: float | None = None) -> Ver
     problem : Problem
         One problem or a batch.
     result : Result
-        Its result, in the same array library and on the same device.
+        Its result. One that `device=` took to or from a GPU is brought back for the check.
     tol : float, optional
         The ``tol`` option of the solve, if one was given.
 
@@ -107,6 +107,8 @@ def verify(problem: Problem, result: Result, *, tol: float | None = None) -> Ver
     if not isinstance(result, Result):
         raise TypeError(f"result must be a Result, not {type(result).__name__}")
     checked_options({"tol": tol}, COMMON, "verify")
+    if on_gpu(result.ray) != on_gpu(problem.c):
+        result = result.to("cuda" if on_gpu(problem.c) else "cpu")
     bits = bits_of(problem.c)
     tolerances = _with_headroom(tolerances_for(bits, bits, tol))
     fields = fields_of(problem) | _result_fields(problem, result)

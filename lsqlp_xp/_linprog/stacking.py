@@ -8,7 +8,8 @@ import numpy as np
 
 from .._chunks import Field
 from .._devices import is_lazy, without_repeats
-from .._fused.lp.single import desk_for
+from .._fused.desks import desk_for
+from .._fused.lp.single import Desk
 from .._ops import Array, full, namespace
 from .._problem import Problem, trusted_problem
 from .._result import Result
@@ -41,7 +42,7 @@ def solve_at_desk(arrays: Mapping[str, Array]) -> Result | None:
     if type(c) is not np.ndarray or c.dtype != np.float64:
         return None
     split, equalities = len(arrays.get("b_ub", ())), len(arrays.get("b_eq", ()))
-    if (desk := desk_for(len(c), split + equalities)) is None:
+    if (desk := desk_for(Desk, len(c), split + equalities, False)) is None:
         return None
     fields = desk.fields
     fields["c"][:], fields["lower"][:], fields["upper"][:] = c, arrays["lower"], arrays["upper"]

@@ -44,10 +44,10 @@ Live: TypeAlias = tuple[int, int, int]
 
 # The first scalars are the same for the whole call.
 SETTINGS = (*Tolerances._fields, "maxiter", "sense", "factor_limit", "patience", "first_ratio", "later_ratio")
-EXACT, LOOSE, ABSOLUTE, MARGIN, EPS, NOISE, FLOOR, TIE, SLOPE, PIVOT, DEPENDENT, DRIFT, PREFERENCE = (
-    SETTINGS.index(name)
-    for name in "exact loose absolute margin eps noise floor tie slope pivot dependent drift preference".split()  # noqa: SIM905
-)
+_place = SETTINGS.index
+EXACT, LOOSE, ABSOLUTE, MARGIN = map(_place, ("exact", "loose", "absolute", "margin"))
+EPS, NOISE, FLOOR, TIE, SLOPE = map(_place, ("eps", "noise", "floor", "tie", "slope"))
+PIVOT, DEPENDENT, DRIFT, PREFERENCE = map(_place, ("pivot", "dependent", "drift", "preference"))
 MAXITER, SENSE, FACTOR_LIMIT, PATIENCE, FIRST_RATIO, LATER_RATIO = range(
     len(Tolerances._fields), len(SETTINGS)
 )

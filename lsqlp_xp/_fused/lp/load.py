@@ -10,14 +10,13 @@ from ..lanes import (
     ZERO,
     Batch,
     Index,
-    Real,
-    Table,
     any_lane,
     larger,
     one_if,
     real,
     reciprocal_if,
     reciprocal_power_of_two,
+    scale_factor,
     smaller,
     where,
 )
@@ -36,12 +35,12 @@ def load_matrix(w: at.Workspace, source: Batch, problems: Index, scale_columns: 
     multiply_magnitudes(A, 0, m, n, v, at.UNIT, at.TERMS, n)
     if scale_columns and _balance_columns(w, any_lane(sparse)):
         for j in range(n):
-            v[at.UNIT, j] = reciprocal_power_of_two(_factor_for(s, v[at.UNIT, j]))
+            v[at.UNIT, j] = reciprocal_power_of_two(scale_factor(s[at.FACTOR_LIMIT], v[at.UNIT, j]))
         multiply_magnitudes(A, 0, m, n, v, at.UNIT, at.TERMS, n)
     for j in range(n):
         v[at.PER_UNIT, j] = reciprocal_power_of_two(v[at.UNIT, j])
     for i in range(m):
-        factor = _factor_for(s, v[at.TERMS, n + i])
+        factor = scale_factor(s[at.FACTOR_LIMIT], v[at.TERMS, n + i])
         v[at.PER_UNIT, n + i] = factor
         v[at.UNIT, n + i] = reciprocal_power_of_two(factor)
         for j in range(n):
@@ -54,7 +53,7 @@ def load_cost(w: at.Workspace, source: Batch, problems: Index) -> None:
     for j in range(n):
         v[at.COST, j] = source[problems, j] * v[at.UNIT, j]
         top = larger(top, abs(v[at.COST, j]))
-    factor = _factor_for(s, top)
+    factor = scale_factor(s[at.FACTOR_LIMIT], top)
     s[at.COST_UNIT] = s[at.SENSE] * reciprocal_power_of_two(factor)
     for j in range(n):
         v[at.COST, j] = v[at.COST, j] * (s[at.SENSE] * factor)
@@ -94,12 +93,6 @@ def load_sides(w: at.Workspace, bound_duals: Batch, row_duals: Batch, problems: 
     for k in range(n + m):
         dual = s[at.SENSE] * (bound_duals[problems, k] if k < n else row_duals[problems, k - n])
         v[at.WANTED, k] = one_if(dual > ZERO) - one_if(dual < ZERO)
-
-
-def _factor_for(s: Table, size: Real) -> Real:
-    limit = s[at.FACTOR_LIMIT]
-    within = larger(smaller(size, limit), reciprocal_power_of_two(limit))
-    return reciprocal_power_of_two(where(size > ZERO, within, ONE))
 
 
 def _aim_columns(w: at.Workspace, sparse: bool) -> None:

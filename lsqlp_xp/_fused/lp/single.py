@@ -1,10 +1,4 @@
-"""One small problem at a time, for loops of unbatched calls.
-
-Describing the arrays to the kernel takes several times as long as such a solve. So each thread keeps a desk
-for each recent size: arrays that are described once, and that a caller copies its problem into.
-"""
-
-import threading
+"""The desk for one small LP; see `desks.py`."""
 
 import numpy as np
 
@@ -13,17 +7,14 @@ from ..._request import make_request
 from ..._result import Result, build_result
 from ..._status import NUMERICAL
 from .. import cpu
-from ..native import compiler_installed
 from . import host
-
-# Beyond this a solve dwarfs the time that a desk saves, and should be open to Ctrl-C.
-_MOST_SECONDS = 2e-4
-_MOST_DESKS = 16
-_local = threading.local()
 
 
 class Desk:
     """Fill `fields`, named as `Problem`'s, then call `solve`."""
+
+    seconds_each = staticmethod(host.seconds_each)
+    kernel_for = staticmethod(host.kernel_for_size)
 
     def __init__(self, n: int, m: int, maximize: bool) -> None:
         shapes = {"A": (m, n), "row_lower": (m,), "row_upper": (m,), "offset": ()}
@@ -45,18 +36,3 @@ class Desk:
         for name in self._vectors:
             own[name] = own[name].copy()
         return None if result.status == NUMERICAL else result
-
-
-def desk_for(n: int, m: int, maximize: bool = False) -> Desk | None:
-    """This thread's desk, or None if the problem is not small or its kernel is not ready."""
-    desks: dict[tuple[int, int, bool], Desk] = vars(_local).setdefault("desks", {})
-    if (desk := desks.get((n, m, maximize))) is not None:
-        return desk
-    if n == 0 or host.seconds_each(n, m) > _MOST_SECONDS or not compiler_installed():
-        return None
-    if host.kernel_for_size(n, m).if_ready() is None:
-        return None
-    if len(desks) >= _MOST_DESKS:
-        del desks[next(iter(desks))]
-    desk = desks[n, m, maximize] = Desk(n, m, maximize)
-    return desk

@@ -14,6 +14,7 @@ from ..lanes import (
     larger,
     real,
     reciprocal_power_of_two,
+    scale_factor,
     smaller,
     sqrt,
     where,
@@ -33,7 +34,7 @@ def load_matrix(w: at.Workspace, source: Batch, problems: Index) -> None:
             entry = A[j, i] = source[problems, i, j]
             v[at.SIZE, j] = larger(v[at.SIZE, j], abs(entry))
     for j in range(n):
-        factor, squared = _factor_for(s, v[at.SIZE, j]), ZERO
+        factor, squared = scale_factor(s[at.FACTOR_LIMIT], v[at.SIZE, j]), ZERO
         for i in range(m):
             entry = A[j, i] = factor * A[j, i]
             squared += entry * entry
@@ -62,7 +63,7 @@ def load_target(w: at.Workspace, source: Batch, problems: Index) -> None:
         top = larger(top, abs(entry))
     for j in range(n):
         top = larger(top, abs(clipped(v, j, ZERO)) * v[at.COLUMN_UNIT, j])
-    factor = s[at.B_FACTOR] = _factor_for(s, top)
+    factor = s[at.B_FACTOR] = scale_factor(s[at.FACTOR_LIMIT], top)
     for i in range(m):
         v[at.MINUS_B, i] = -factor * v[at.MINUS_B, i]
     s[at.B_NORM] = sqrt(inner(v, at.MINUS_B, at.MINUS_B, m))
@@ -91,9 +92,3 @@ def _scale_bounds(w: at.Workspace) -> None:
         v[at.LOWER, j], v[at.UPPER, j] = low, high
         v[at.START, j] = v[at.X, j] = clipped(v, j, ZERO)
     s[at.STATUS] = where(changed & (s[at.STATUS] == real(RUNNING)), real(NUMERICAL), s[at.STATUS])
-
-
-def _factor_for(s: Table, size: Real) -> Real:
-    limit = s[at.FACTOR_LIMIT]
-    within = larger(smaller(size, limit), reciprocal_power_of_two(limit))
-    return reciprocal_power_of_two(where(size > ZERO, within, ONE))
