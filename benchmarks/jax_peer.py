@@ -23,7 +23,7 @@ def linrax():
     widths = np.broadcast_to(problem.upper - problem.lower, problem.c.shape)
     A_ub, b_ub = np.hstack([-problem.A[:, split:], box]), np.hstack([-b[:, split:], widths])
     arguments = jax.device_put((problem.c, A_ub, b_ub, problem.A[:, :split], b[:, :split]))
-    solve = jax.jit(jax.vmap(lambda *one: linprog(*one)[0].fun[0]))
+    solve = jax.jit(jax.vmap(lambda *one: linprog(*one)[0].fun.sum()))
     theirs = {"linrax": lambda: np.asarray(solve(*arguments)) + problem.c @ problem.lower}
     times = race({"array": ours(problem, engine="array")} | theirs, 3)
     return table(

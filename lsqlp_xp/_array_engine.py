@@ -43,6 +43,7 @@ def solve_arrays(request: Request) -> dict[str, Array]:
         problem.batch_shape,
         elements,
         request.progress,
+        1 if request.callback else request.threads,
     )
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import NamedTuple
 
 import array_api_compat
@@ -11,6 +12,7 @@ from ._devices import computing_on, is_lazy, without_repeats
 from ._memory import free_bytes, is_out_of_memory
 from ._ops import Array, device_of, namespace
 from ._progress import progress_bar
+from ._threads import LEAST_PART, MOST_THREADS, in_threads, usable_cpus
 
 # On a CPU, larger chunks fall out of the cache and smaller ones pay more for each array call.
 _HOST_CHUNK_BYTES = 40 << 20
@@ -50,10 +52,12 @@ def map_chunks(
     batch_shape: tuple[int, ...],
     elements_each: int,
     progress: bool = False,
+    threads: int | None = 1,
 ) -> dict[str, Array]:
     """Apply `function(chunk, span)` across the batch, and give its arrays the batch's shape.
 
-    `elements_each` is about how many numbers `function` holds at once for one problem.
+    `elements_each` is about how many numbers `function` holds at once for one problem. `threads` serve
+    NumPy's arrays only; None means the process's CPUs.
     """
     like = next(iter(fields.values())).array
     xp, total = namespace(like), math.prod(batch_shape)
@@ -62,6 +66,9 @@ def map_chunks(
     collected = _Collector(total)
     with computing_on(like), progress_bar(total, progress) as advance:
         size, start = _chunk_size(like, elements_each), 0
+        if xp is np and size >= LEAST_PART:
+            threads = min(threads or usable_cpus(), MOST_THREADS)
+            function, size = partial(in_threads, function, threads), size * threads
         if total == 0:
             outputs = function(zero_problem(fields), range(1))
             collected.put(range(0), {name: array[:0, ...] for name, array in outputs.items()})

@@ -100,6 +100,8 @@ def divide(numerator: Array | float, denominator: Array, otherwise: float = 0.0)
     """The quotient, or `otherwise` where the denominator is zero."""
     xp = namespace(denominator)
     zero = denominator == 0
+    if not needed(zero):
+        return numerator / denominator
     return xp.where(zero, otherwise, numerator / xp.where(zero, 1.0, denominator))
 
 

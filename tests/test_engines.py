@@ -215,6 +215,12 @@ def test_a_nan_written_after_the_checks_gets_no_verdict_and_spoils_no_neighbour(
     assert status[3] == lx.Status.NUMERICAL and not np.delete(status, 3).any()
 
 
+def test_threads_of_the_array_engine_keep_the_order_of_the_batch():
+    problem, truth = batch_and_truth("integers_4x3")
+    result = lx.solve(problem, engine="array", threads=3)
+    assert_agrees(result.status, result.fun, truth)
+
+
 def test_the_callback_sees_every_iteration_in_the_users_units():
     problem, seen = lx.families.dax_random(1, seed=12)[0], []
     result = lx.solve(problem, callback=seen.append)

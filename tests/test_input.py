@@ -117,7 +117,7 @@ def test_working_memory_does_not_grow_with_the_batch(engine, batch):
         costs = np.random.default_rng(0).normal(size=(size, 6))
         problem = lx.Problem(costs, one.A, one.row_lower, one.row_upper, -10, 10)
         tracemalloc.start()
-        result = lx.solve(problem, engine=engine)
+        result = lx.solve(problem, engine=engine, threads=1)
         kept, peak = tracemalloc.get_traced_memory()
         tracemalloc.stop()
         assert result.success.all()

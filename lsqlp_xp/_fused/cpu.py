@@ -1,7 +1,6 @@
 """Run a CPU kernel over a batch: chunks, workspaces, threads, the time limit and Ctrl-C."""
 
 import math
-import os
 import struct
 import threading
 import time
@@ -14,6 +13,7 @@ import numpy as np
 
 from .._chunks import Field, chunk_of
 from .._progress import progress_bar
+from .._threads import usable_cpus
 from .frame import WORDS
 
 # Long enough to hide the Python between chunks, short enough to share the work evenly.
@@ -37,10 +37,6 @@ class Job(NamedTuple):
     sizes: Sequence[int]  # the kernel gets these after the chunk's length
     settings: bytes  # doubles
     seconds_each: float  # a rough guess for one problem
-
-
-def usable_cpus() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def run(job: Job, threads: int | None, deadline: float | None, progress: bool) -> None:

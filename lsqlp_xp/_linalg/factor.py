@@ -19,6 +19,7 @@ from .._ops import (
     masked,
     matvec,
     namespace,
+    needed,
     one_hot,
     pick,
     select,
@@ -59,7 +60,8 @@ def add(factor: Factor, coordinates: Array, where: Array) -> tuple[Factor, Array
     Returns the factor and the vector's slot (B,), which is -1 outside `where`.
     """
     xp, rows = namespace(coordinates), factor.rows
-    coordinates = select(where, coordinates, 0.0)
+    if needed(~where):
+        coordinates = select(where, coordinates, 0.0)
     free = free_part(factor, coordinates)
     # Reflecting onto the largest coordinate disturbs the other free rows least, and keeps zeros zero.
     slot = xp.argmax(abs(free), axis=1)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ..._linalg import factor as qr
 from ..._model import Answer, Model, combination
-from ..._ops import Array, full, gather, matvec, namespace, one_hot, pick, select
+from ..._ops import Array, full, gather, matvec, namespace, needed, one_hot, pick, select
 from ..._scaling import reciprocal_power_of_two
 from ..._status import INFEASIBLE
 from ..._tolerances import Tolerances
@@ -76,7 +76,9 @@ def gradient_of(model: Model, state: State, phase1: Array) -> Array:
 
 def sizes_of(A: Array) -> Array:
     rows = 1.0 / reciprocal_power_of_two(matvec(abs(A), full(A, (A.shape[0], A.shape[2]), 1.0)))
-    return namespace(A).concat([full(A, (A.shape[0], A.shape[2]), 1.0), rows], axis=1)
+    sizes = namespace(A).concat([full(A, (A.shape[0], A.shape[2]), 1.0), rows], axis=1)
+    # One shared row is cheaper in every pass.
+    return sizes if needed(sizes != 1) else sizes[:1, :]
 
 
 def by_slot(state: State, by_constraint: Array) -> Array:
