@@ -1,5 +1,6 @@
 """The engines that can serve a request of `solve`."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -20,7 +21,7 @@ def run(request: Request, engine: str) -> tuple[Arrays, str]:
         fields=request.fields,
         batch_shape=problem.batch_shape,
         obstacle=_obstacle(request),
-        kernel=partial(host.kernel_for_size, problem.n, problem.m),
+        kernel=partial(host.kernel_for_size, problem.n, problem.m, math.prod(problem.batch_shape)),
         seconds_each=host.seconds_each(problem.n, problem.m),
         on_arrays=partial(solve_arrays, request),
         on_gpu=partial(solve_on_gpu, request, engine),

@@ -61,7 +61,8 @@ def solve(
     device : str, optional
         ``"cpu"``, ``"cuda"``, ``"cuda:1"`` or ``"auto"``. By default the arrays stay where they are.
     threads : int, optional
-        By default, the CPUs that the process may run on, or 1 in each Dask task. The array engine uses at\n        most 3, on NumPy only.
+        By default, the CPUs that the process may run on, or 1 in each Dask task. The array engine uses at
+        most 3, on NumPy only.
     progress : bool
         Show a progress bar on standard error during long work.
 

@@ -19,15 +19,16 @@ from ..target import host_target
 from . import kernel, layout
 
 # Beyond these a pack's workspace leaves the cache, and one problem at a time is faster.
-_MOST_VARIABLES_IN_LANES = 64
+_MOST_VARIABLES_IN_LANES = 128
 _MOST_BYTES_IN_LANES = 16 << 20
+# Up to here idle lanes cost so little that a few problems are not worth a second compilation.
+_MOST_VARIABLES_IN_IDLE_LANES = 64
 
 
-def kernel_for_size(n: int, m: int) -> Kernel:
+def kernel_for_size(n: int, m: int, problems: int = 1) -> Kernel:
     lanes = host_target().lanes
-    fits = (
-        n <= _MOST_VARIABLES_IN_LANES and 8 * lanes * (n + m) * (n + layout.VECTORS) <= _MOST_BYTES_IN_LANES
-    )
+    most = _MOST_VARIABLES_IN_LANES if problems >= lanes else _MOST_VARIABLES_IN_IDLE_LANES
+    fits = n <= most and 8 * lanes * (n + m) * (n + layout.VECTORS) <= _MOST_BYTES_IN_LANES
     return kernel_for("lp", lanes if fits else 1)
 
 
