@@ -7,7 +7,7 @@ from ... import _batch
 from ..._certificate import allowance, doubts, holds, is_claim, loses_the_cost
 from ..._model import Answer, Model, Settings, Start, values_at
 from ..._ops import Array, full, namespace, positions
-from ..._status import LIMIT, NUMERICAL, RUNNING
+from ..._status import LIMIT, NUMERICAL, OPTIMAL, RUNNING
 from .iteration import step
 from .second_opinion import second_opinion
 from .start import begin, rebuild
@@ -48,7 +48,8 @@ def solve_by(rules: Rules, model: Model, settings: Settings, start: Start | None
     unsure = ((state.status == NUMERICAL) & ~failed_ray) | far_point | large_multipliers
     if not bool(xp.any(unsure)):
         return answer
-    state = _batch.revise(large_multipliers, partial(_sharpened, settings), data, state)
+    distant = far_point & (state.status == OPTIMAL)
+    state = _batch.revise(distant | large_multipliers, partial(_sharpened, settings), data, state)
     return answer_of(_batch.revise(unsure, reconsider, data, state))
 
 
@@ -78,7 +79,7 @@ def _remedies(settings: Settings, data: Data, state: State) -> State:
 
 
 def _sharpened(settings: Settings, data: Data, state: State) -> State:
-    """Large multipliers magnify what the check allows into the objective, so refine further if possible."""
+    """Large entries magnify what the check allows into the objective, so refine further if possible."""
     precise = _finish(settings, 0.0, data._replace(precise=True), state)
     return _batch.choose(is_claim(precise.status), precise, state)
 

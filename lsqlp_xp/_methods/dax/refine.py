@@ -24,7 +24,8 @@ def refined_point(data: Data, state: State) -> tuple[Array, Array]:
     x = xp.where((x > upper) & (x <= upper + error), upper, x)
     magnitudes = abs(model.A)
     terms = values_at(magnitudes, abs(x))
-    rounding = values_at(magnitudes, error) + tolerances.margin * tolerances.exact * terms
+    own = tolerances.noise if data.precise else tolerances.margin * tolerances.exact
+    rounding = values_at(magnitudes, error) + own * terms
     return x, xp.minimum(rounding, tolerances.margin * allowance(terms, model.units, tolerances))
 
 

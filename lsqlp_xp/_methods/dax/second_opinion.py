@@ -20,7 +20,8 @@ def second_opinion(solve: Solver, data: Data, state: State) -> State:
     xp, model = namespace(state.x), data.model
     far_point, large_multipliers = doubts(model, answer_of(state), data.tolerances)
     undecided = state.status == NUMERICAL
-    ray, found = _seek_ray(solve, data, undecided | large_multipliers)
+    ray, found, ruled_out = _seek_ray(solve, data, undecided | large_multipliers)
+    state = state._replace(status=xp.where(large_multipliers & ~ruled_out, NUMERICAL, state.status))
     point = _solve_where(solve, data, undecided | far_point | found, model._replace(c=0.0 * model.c))
     unbounded_or_infeasible = point._replace(
         status=xp.where(point.status == OPTIMAL, UNBOUNDED, point.status),
@@ -33,8 +34,8 @@ def second_opinion(solve: Solver, data: Data, state: State) -> State:
     return _prefer(data, relaxed, state)
 
 
-def _seek_ray(solve: Solver, data: Data, wanted: Array) -> tuple[Array, Array]:
-    """The best feasible direction within the unit box, and whether it improves the objective."""
+def _seek_ray(solve: Solver, data: Data, wanted: Array) -> tuple[Array, Array, Array]:
+    """The best feasible direction within the unit box; whether it surely gains; whether surely none does."""
     xp, model, exact = namespace(wanted), data.model, data.tolerances.exact
     unlimited = full(model.c, model.lower.shape, math.inf)
     box = xp.where(positions(model.c, model.n + model.m) < model.n, 1.0, unlimited)
@@ -45,7 +46,9 @@ def _seek_ray(solve: Solver, data: Data, wanted: Array) -> tuple[Array, Array]:
     best = _solve_where(solve, data._replace(tolerances=data.tolerances._replace(loose=exact)), wanted, cone)
     # A gain that the rows' allowances could buy is no gain.
     bought = exact * dot(abs(answer_of(best).duals), values_at(abs(model.A), abs(best.x)))
-    return best.x, (best.status == OPTIMAL) & (-dot(model.c, best.x) > bought)
+    gain, solved = -dot(model.c, best.x), best.status == OPTIMAL
+    rounding = data.tolerances.loose * dot(abs(model.c), abs(best.x))
+    return best.x, solved & (gain > bought), solved & (gain <= rounding)
 
 
 def _without_large_bounds(data: Data, x: Array) -> Model:
