@@ -91,9 +91,9 @@ def holds(model: Model, answer: Answer, tolerances: Tolerances) -> Array:
 
 
 def doubts(model: Model, answer: Answer, tolerances: Tolerances) -> tuple[Array, Array]:
-    """Claims that may pass only because x, or the multipliers, are so large that real residuals drown.
+    """Claims that may pass only because x, the multipliers or the ray are so large that residuals drown.
 
-    The first mask doubts that the problem is feasible, the second that it is bounded.
+    The first mask doubts that the problem is feasible, the second whether it is bounded.
     """
     xp, magnitudes = namespace(answer.x), abs(model.A)
     values = values_at(model.A, answer.x)
@@ -107,10 +107,13 @@ def doubts(model: Model, answer: Answer, tolerances: Tolerances) -> tuple[Array,
         (allowed > bound) & (bound > 0)
     )
     far_point = xp.any(drowned & (xp.minimum(above, below) <= allowed), axis=1)
-    terms = largest(combination(magnitudes, abs(answer.duals)))
-    large_multipliers = terms * math.sqrt(tolerances.loose) > DOUBT_GROWTH * largest(model.c)
-    optimal = answer.status == OPTIMAL
-    return far_point & (optimal | (answer.status == UNBOUNDED)), large_multipliers & optimal
+    terms, cost = combination(magnitudes, abs(answer.duals)), largest(model.c)
+    large = largest(terms) * math.sqrt(tolerances.loose) > DOUBT_GROWTH * cost
+    residual = abs(model.c - combination(model.A, answer.duals))
+    inexact = xp.any(residual > tolerances.exact * (terms + abs(model.c)), axis=1)
+    faint_ray = -dot(model.c, answer.ray) < DOUBT_RATIO * tolerances.loose * cost * largest(answer.ray)
+    optimal, unbounded = answer.status == OPTIMAL, answer.status == UNBOUNDED
+    return far_point & (optimal | unbounded), (optimal & (large | inexact)) | (unbounded & faint_ray)
 
 
 def loses_the_cost(model: Model, answer: Answer, tolerances: Tolerances) -> Array:

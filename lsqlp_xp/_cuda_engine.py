@@ -89,8 +89,8 @@ def _checked(
         _answer(model, arrays),
         tolerances_for(bits_of(c), bits_of(c), request.options["tol"]),
     )
-    far_point, large_multipliers = doubts(model, answer, tolerances)
-    proved = holds(model, answer, tolerances) & ~far_point & ~large_multipliers
+    far_point, weak_proof = doubts(model, answer, tolerances)
+    proved = holds(model, answer, tolerances) & ~far_point & ~weak_proof
     return proved | (status == LIMIT), namespace(c).astype(result_arrays(model, answer)["fun"], c.dtype)
 
 

@@ -9,6 +9,7 @@ from ._ops import Array, namespace
 NO_BOUND = 1e20
 # A tight row's allowance casts doubt on x when it is this many times `absolute`, and no more than this many
 # times smaller than the row's own bound or, if that is zero, the problem's least other one.
+# A ray is in doubt when its slope is under this many times `loose`.
 DOUBT_RATIO = 100.0
 # The multipliers' terms cast doubt when they exceed the cost by this over the square root of `loose`.
 DOUBT_GROWTH = 4.0

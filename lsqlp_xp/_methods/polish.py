@@ -29,7 +29,7 @@ def polish(model: Model, settings: Settings, answer: Answer, sides: Array) -> An
         steps = exact.nit + exact.counts["minor"]
         return exact._replace(nit=answer.nit, counts={**answer.counts, "polish": steps})
 
-    far_point, large_multipliers = doubts(model, answer, settings.tolerances)
+    far_point, weak_proof = doubts(model, answer, settings.tolerances)
     unproved = (answer.status != LIMIT) & ~holds(model, answer, settings.tolerances)
-    unproved = unproved | far_point | large_multipliers
+    unproved = unproved | far_point | weak_proof
     return _batch.revise(unproved, finish, (model, sides), answer)

@@ -57,11 +57,13 @@ def proved(w: at.Workspace, careful: bool) -> tuple[Mask, Mask]:
     passed = doubted = ONE < ZERO
     if any_lane(optimal | unbounded):
         feasible, complementary, far_point = _primal_holds(w, careful)
-        balanced, large_multipliers = _dual_holds(w, careful)
+        balanced, weak_duals = _dual_holds(w, careful)
         passed = optimal & feasible & complementary & balanced
+        doubted = passed & (far_point | weak_duals)
         if any_lane(unbounded):
-            passed = passed | (unbounded & feasible & _ray_holds(w))
-        doubted = passed & (far_point | (optimal & large_multipliers))
+            improves, faint = _ray_holds(w)
+            endless = unbounded & feasible & improves
+            passed, doubted = passed | endless, doubted | (endless & (far_point | faint))
     if any_lane(infeasible):
         passed = passed | (infeasible & (_farkas_holds(w) | (s[at.CROSSED] != ZERO)))
     return passed, doubted
@@ -125,17 +127,18 @@ def _dual_holds(w: at.Workspace, careful: bool) -> tuple[Mask, Mask]:
     n, _, v, s, _, _ = w
     _combine_rows(w)
     tolerance = s[at.LOOSE] if careful else s[at.MARGIN] * s[at.EXACT]
-    holds, top_terms, top_cost = ZERO < ONE, ZERO, ZERO
+    holds, inexact, top_terms, top_cost = ZERO < ONE, ONE < ZERO, ZERO, ZERO
     for j in range(n):
         top_terms = larger(top_terms, abs(v[at.DUAL, j]) + v[at.TERMS, j])
         top_cost = larger(top_cost, abs(v[at.COST, j]))
         terms = abs(v[at.COST, j]) + abs(v[at.DUAL, j]) + v[at.TERMS, j]
         residual = v[at.COST, j] - v[at.DUAL, j] - v[at.SUM, j]
         holds = holds & (abs(residual) <= tolerance * terms) & (terms < INFINITY)
-    return holds, top_terms * sqrt(s[at.LOOSE]) > real(DOUBT_GROWTH) * top_cost
+        inexact = inexact | (abs(residual) > s[at.EXACT] * terms)
+    return holds, inexact | (top_terms * sqrt(s[at.LOOSE]) > real(DOUBT_GROWTH) * top_cost)
 
 
-def _ray_holds(w: at.Workspace) -> Mask:
+def _ray_holds(w: at.Workspace) -> tuple[Mask, Mask]:
     n, m, v, s, _, A = w
     multiply(A, 0, m, n, v, at.RAY, at.RAY, n)
     magnitudes_of(w, at.RAY, at.TERMS)
@@ -144,11 +147,13 @@ def _ray_holds(w: at.Workspace) -> Mask:
         rate = v[at.RAY, k]
         unblocked = abs(bound_at(v, k, -rate)) == INFINITY
         holds = holds & (unblocked | (abs(rate) <= s[at.EXACT] * v[at.TERMS, k]))
-    gain, terms = ZERO, ZERO
+    gain = terms = cost = length = ZERO
     for j in range(n):
+        cost, length = larger(cost, abs(v[at.COST, j])), larger(length, abs(v[at.RAY, j]))
         gain -= v[at.COST, j] * v[at.RAY, j]
         terms += abs(v[at.COST, j] * v[at.RAY, j])
-    return holds & (gain > s[at.MARGIN] * s[at.EXACT] * terms)
+    faint = gain < real(DOUBT_RATIO) * s[at.LOOSE] * cost * length
+    return holds & (gain > s[at.MARGIN] * s[at.EXACT] * terms), faint
 
 
 def _farkas_holds(w: at.Workspace) -> Mask:

@@ -44,12 +44,12 @@ def solve_by(rules: Rules, model: Model, settings: Settings, start: Start | None
     state = _batch.revise(failed_ray, reconsider, data, state)
     state = _remedies(settings, data, state)
     answer = answer_of(state)
-    far_point, large_multipliers = doubts(model, answer, tolerances)
-    unsure = ((state.status == NUMERICAL) & ~failed_ray) | far_point | large_multipliers
+    far_point, weak_proof = doubts(model, answer, tolerances)
+    unsure = ((state.status == NUMERICAL) & ~failed_ray) | far_point | weak_proof
     if not bool(xp.any(unsure)):
         return answer
     distant = far_point & (state.status == OPTIMAL)
-    state = _batch.revise(distant | large_multipliers, partial(_sharpened, settings), data, state)
+    state = _batch.revise(distant | weak_proof, partial(_sharpened, settings), data, state)
     return answer_of(_batch.revise(unsure, reconsider, data, state))
 
 

@@ -18,10 +18,12 @@ Solver = Callable[[Data], State]
 
 def second_opinion(solve: Solver, data: Data, state: State) -> State:
     xp, model = namespace(state.x), data.model
-    far_point, large_multipliers = doubts(model, answer_of(state), data.tolerances)
+    far_point, weak_proof = doubts(model, answer_of(state), data.tolerances)
     undecided = state.status == NUMERICAL
-    ray, found, ruled_out = _seek_ray(solve, data, undecided | large_multipliers)
-    state = state._replace(status=xp.where(large_multipliers & ~ruled_out, NUMERICAL, state.status))
+    ray, found, ruled_out = _seek_ray(solve, data, undecided | weak_proof)
+    # A weak proof falls unless the search agrees with it.
+    refuted = weak_proof & (ruled_out == (state.status == UNBOUNDED))
+    state = state._replace(status=xp.where(refuted, NUMERICAL, state.status))
     point = _solve_where(solve, data, undecided | far_point | found, model._replace(c=0.0 * model.c))
     unbounded_or_infeasible = point._replace(
         status=xp.where(point.status == OPTIMAL, UNBOUNDED, point.status),
