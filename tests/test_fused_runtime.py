@@ -3,6 +3,7 @@
 import _thread
 import multiprocessing
 import os
+import signal
 import subprocess
 import sys
 import threading
@@ -97,8 +98,16 @@ def test_a_forked_child_can_solve():
         np.testing.assert_array_equal(pool.apply_async(optimum, (0,)).get(120), expected)
 
 
+@pytest.fixture
+def terminal_signals():
+    """A background job inherits an ignored SIGINT."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 @pytest.mark.parametrize("threads", [1, 2])
-def test_ctrl_c_abandons_the_batch_and_leaves_no_thread(threads, monkeypatch):
+def test_ctrl_c_abandons_the_batch_and_leaves_no_thread(threads, monkeypatch, terminal_signals):
     problem, chunks, solve = lx.families.dax_random(20_000, seed=0), [], cpu._Worker.solve
     optimum(0)
 
