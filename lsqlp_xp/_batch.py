@@ -4,13 +4,13 @@
 and its arrays may be shared (batch axis of length 1). `state` has no shared arrays, and has a `status`.
 """
 
-import time
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import array_api_compat
 import numpy as np
 
+from ._limits import expired
 from ._ops import Array, namespace, positions, select
 from ._status import LIMIT, RUNNING
 
@@ -47,7 +47,7 @@ def run(
         if passes % interval == 0:
             running = state.status == RUNNING
             size, count = running.shape[0], int(xp.count_nonzero(running))
-            if count == 0 or (deadline is not None and time.monotonic() >= deadline):
+            if count == 0 or expired(deadline):
                 break
             if may_retire and size - count >= _RETIRE_SHARE * size:
                 kept, ended = _partition(running, count)

@@ -10,7 +10,7 @@ import numpy as np
 from . import _inputs
 from ._chunks import Field
 from ._devices import move, without_repeats
-from ._limits import require_threads
+from ._limits import require_engine_name, require_threads
 from ._model import Answer, Model, model_of, result_arrays
 from ._ops import Array, full, namespace
 from ._result import Result, build_result
@@ -60,8 +60,7 @@ class BoxRequest(NamedTuple):
 
 
 def require_engine(call: str, engine: str, threads: int | None) -> None:
-    if engine not in ("auto", "array", "fused"):
-        raise ValueError(f"engine must be 'auto', 'array' or 'fused', not {engine!r}")
+    require_engine_name(engine)
     if engine == "fused" and call not in ("nnls", "bvls"):
         raise ValueError(f"engine='fused' has no kernel for {call}; use engine='auto' or 'array'")
     require_threads(threads)

@@ -1,7 +1,6 @@
 """`nnls`, `bvls` and `ldp`: check the arguments, and solve the batch chunk by chunk."""
 
 import math
-import time
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -26,8 +25,7 @@ from ._fit_call import (
 from ._fused.desks import desk_for
 from ._fused.lsq.single import Desk
 from ._leastsq import bounded, checked_distance
-from ._limits import require_room
-from ._methods.rounds import expired
+from ._limits import deadline_after, expired, require_room
 from ._model import Answer
 from ._ops import Array, integers, largest, namespace, norm
 from ._options import COMMON, checked_options
@@ -242,7 +240,7 @@ def _solve_at_desk(A: Any, b: Any, maxiter: int | None) -> tuple[np.ndarray, flo
 def _box_request(call: str, arrays: dict[str, Array], method: str, options: Mapping[str, Any]) -> BoxRequest:
     m, n = arrays["A"].shape[-2:]
     require_room(n, m, bounded.factor_elements(method, m, n), options["max_memory"])
-    deadline = None if options["time_limit"] is None else time.monotonic() + options["time_limit"]
+    deadline = deadline_after(options["time_limit"])
     limits = _limit(options["maxiter"], m, n), deadline, options["max_memory"]
     return BoxRequest(call, *checked_fields(arrays, ("A",)), method, *limits)
 

@@ -1,6 +1,10 @@
-"""Limits on the memory and the threads of a call."""
+"""What a call may use: memory, time, threads and engines."""
 
+import math
 import numbers
+import time
+
+ENGINES = ("auto", "array", "fused")
 
 # For one problem. Dense factors of this size already take far longer than a sparse solver would.
 DEFAULT_MAX_MEMORY = 2_000_000_000
@@ -24,3 +28,17 @@ def require_room(n: int, m: int, elements: int, max_memory: float | None = None)
 
 def has_room(elements: int, max_memory: float | None) -> bool:
     return 8 * elements <= (max_memory or DEFAULT_MAX_MEMORY)
+
+
+def require_engine_name(engine: str) -> None:
+    if engine not in ENGINES:
+        raise ValueError(f"engine must be 'auto', 'array' or 'fused', not {engine!r}")
+
+
+def deadline_after(time_limit: float | None) -> float | None:
+    """By `time.monotonic`; None if there is no limit."""
+    return None if time_limit is None or time_limit == math.inf else time.monotonic() + time_limit
+
+
+def expired(deadline: float | None) -> bool:
+    return deadline is not None and time.monotonic() >= deadline

@@ -1,7 +1,6 @@
 """`lsq` and `qp`: check the arguments, write the objective as a sum of squares, and hand it to VR."""
 
 import math
-import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -25,7 +24,7 @@ from ._fit_call import (
 )
 from ._leastsq.squares import as_squares
 from ._leastsq.triangular import reduced, triangular
-from ._limits import require_room
+from ._limits import deadline_after, require_room
 from ._methods import vr, vr_quadratic, weighted
 from ._methods.vr_quadratic import Objective
 from ._model import Settings
@@ -219,7 +218,7 @@ def _solve(
     settings = Settings(
         tolerances_of(arrays["A"], checked["tol"]),
         1000 + 100 * (n + m) if maxiter is None else min(int(maxiter), 2**31 - 1),
-        None if time_limit is None else time.monotonic() + time_limit,
+        deadline_after(time_limit),
         checked,
     )
 

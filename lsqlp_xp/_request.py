@@ -1,13 +1,11 @@
 """One call of `solve`, with its arguments checked, as both engines receive it."""
 
-import math
-import time
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from . import _inputs
 from ._chunks import Field
-from ._limits import require_room, require_threads
+from ._limits import deadline_after, require_room, require_threads
 from ._methods import method_named
 from ._ops import Array
 from ._options import COMMON, checked_options
@@ -50,7 +48,7 @@ def make_request(
         method=method,
         options=checked,
         maxiter=1000 + 100 * (problem.n + problem.m) if maxiter is None else min(int(maxiter), 2**31 - 1),
-        deadline=None if time_limit in (None, math.inf) else time.monotonic() + time_limit,
+        deadline=deadline_after(time_limit),
         callback=callback,
         threads=threads,
         progress=bool(progress),

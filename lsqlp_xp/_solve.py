@@ -14,6 +14,7 @@ from ._devices import is_lazy, move
 from ._fused.desks import desk_for
 from ._fused.lp.single import Desk
 from ._inputs import as_array_like, is_foreign, require_finite
+from ._limits import require_engine_name
 from ._ops import Array, namespace
 from ._problem import CORE_NDIM, Problem
 from ._request import Request, make_request
@@ -83,8 +84,7 @@ def solve(
     """
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be a Problem, not {type(problem).__name__}")
-    if engine not in ("auto", "array", "fused"):
-        raise ValueError(f"engine must be 'auto', 'array' or 'fused', not {engine!r}")
+    require_engine_name(engine)
     if device is not None:
         problem = problem.to(device)
         x0 = move(x0, device) if is_foreign(x0) else x0

@@ -5,6 +5,7 @@ from decimal import Decimal
 from typing import Any
 
 from .. import __version__
+from .._limits import ENGINES
 
 FAMILIES = ("dax-random", "dax-degenerate", "assignment", "hilbert", "cycling", "klee-minty")
 DEFAULT_SIZE = 100_000
@@ -77,7 +78,7 @@ def _add_solver_flags(command: argparse.ArgumentParser) -> None:
         default="auto",
         help="auto (default), dax, krogh, pdnnls, regularized, vr or little-epsilon",
     )
-    command.add_argument("--engine", default="auto", choices=("auto", "array", "fused"))
+    command.add_argument("--engine", default="auto", choices=ENGINES)
     command.add_argument("--device", help="cpu (default), cuda, cuda:N or auto")
     command.add_argument("--threads", type=count, help="default: the CPUs that the process may use")
     command.add_argument("--maxiter", type=count, help="iterations for each problem")

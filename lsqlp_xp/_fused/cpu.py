@@ -3,7 +3,6 @@
 import math
 import struct
 import threading
-import time
 from collections.abc import Callable, Iterator, Sequence
 from ctypes import addressof, byref, c_char, c_int64
 from functools import partial
@@ -12,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._chunks import Field, chunk_of
+from .._limits import expired
 from .._progress import progress_bar
 from .._threads import usable_cpus
 from .frame import WORDS
@@ -42,7 +42,7 @@ class Job(NamedTuple):
 def run(job: Job, threads: int | None, deadline: float | None, progress: bool) -> None:
     """Fill `job.outputs`. After the `deadline`, the kernel ends each problem as soon as it has read it."""
     total = math.prod(job.batch_shape)
-    stop = c_int64(deadline is not None and time.monotonic() >= deadline)
+    stop = c_int64(expired(deadline))
     if total * job.seconds_each < _THREAD_SECONDS:
         if total:
             _Worker(job, stop).solve(range(total))
@@ -129,7 +129,7 @@ class _Team:
             self._abandon(error)
 
     def _watch_clock(self) -> None:
-        if self._deadline is not None and time.monotonic() >= self._deadline:
+        if expired(self._deadline):
             self._stop.value = 1
 
     def _abandon(self, error: BaseException) -> None:

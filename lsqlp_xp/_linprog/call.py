@@ -5,7 +5,7 @@ from typing import Any
 
 from .. import _inputs
 from .._devices import device_context, is_lazy, move
-from .._limits import require_room
+from .._limits import ENGINES, require_room
 from .._methods import method_named
 from .._options import COMMON, checked_options
 from .._request import make_request
@@ -107,7 +107,7 @@ def linprog(
         "progress": progress or (display and not is_lazy(arrays["c"])),
     }
     with device_context(arrays["c"]):
-        if batch_shape and engine in ("auto", "array", "fused") and copies_too_much(arrays, batch_shape):
+        if batch_shape and engine in ENGINES and copies_too_much(arrays, batch_shape):
             plain = solve_in_chunks(arrays, make_request(outline_problem(arrays, batch_shape), **how), engine)
         else:
             plain = solve(stacked_problem(arrays), engine=engine, **how)

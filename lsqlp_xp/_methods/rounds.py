@@ -1,16 +1,12 @@
 """Run a method on a standard form, with a fresh factor now and then, because an updated one drifts."""
 
-import time
 from collections.abc import Callable
 
 from .. import _batch
 from .._batch import Data, State
+from .._limits import expired
 from .._ops import namespace
 from .._status import LIMIT, NUMERICAL, RUNNING
-
-
-def expired(deadline: float | None) -> bool:
-    return deadline is not None and time.monotonic() >= deadline
 
 
 def run_in_rounds(

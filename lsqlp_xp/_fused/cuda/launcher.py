@@ -1,10 +1,10 @@
 """Run a CUDA kernel on one chunk: its workspace, its outputs and the words that describe them."""
 
 import math
-import time
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from ..._limits import expired
 from ..._ops import Array, device_of, namespace
 from ..frame import WORDS
 from . import driver
@@ -44,7 +44,7 @@ def run(job: Job, chunk: Mapping[str, Array], count: int) -> dict[str, Array]:
     }
     words = [word for table in tables for word in _table_words(table)]
     words += [word for array in (*inputs, *outputs.values()) for word in _batch_words(array)]
-    stop = int(job.deadline is not None and time.monotonic() >= job.deadline)
+    stop = int(expired(job.deadline))
     frame = xp.asarray([stop, *words, count, *job.sizes], dtype=xp.int64, device=device)
     settings = xp.asarray(job.settings, dtype=dtype, device=device)
     arguments = (frame[1:], frame[1 + len(words) :], settings, frame)

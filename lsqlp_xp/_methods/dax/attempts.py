@@ -1,10 +1,10 @@
 """Run the iteration until its answer passes the check: quick passes, then careful ones, then remedies."""
 
-import time
 from functools import partial
 
 from ... import _batch
 from ..._certificate import allowance, doubts, holds, is_claim, loses_the_cost
+from ..._limits import expired
 from ..._model import Answer, Model, Settings, Start, values_at
 from ..._ops import Array, full, namespace, positions
 from ..._status import LIMIT, NUMERICAL, OPTIMAL, RUNNING
@@ -130,7 +130,7 @@ def _iterate(data: Data, state: State, settings: Settings, careful: bool) -> Sta
             break
         state = _batch.revise(drifted, partial(rebuild, deadline=settings.deadline), data, state)
     unfinished = (state.status < 0) | (state.status == LIMIT)
-    if settings.deadline is not None and time.monotonic() >= settings.deadline:
+    if expired(settings.deadline):
         return state._replace(status=xp.where(unfinished, LIMIT, state.status))
     status = xp.where(unfinished, NUMERICAL, state.status)
     return state._replace(status=xp.where(unfinished & (state.nit >= data.maxiter), LIMIT, status))

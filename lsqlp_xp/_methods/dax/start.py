@@ -1,7 +1,6 @@
 """Factor a working set and move the point onto it: the cold start, the warm start and the rebuild."""
 
-import time
-
+from ..._limits import expired
 from ..._linalg import factor as qr
 from ..._model import Start, normal_of, values_at
 from ..._ops import Array, full, integers, largest, namespace, norm, one_hot, pick, positions, tally, vecmat
@@ -43,7 +42,7 @@ def begin(data: Data, start: Start, deadline: float | None) -> State:
     )
     urgency = xp.where(positions(x, n + model.m) >= n, abs(sides) + xp.astype(equality, x.dtype), 0.0)
     for _ in range(int(xp.max(xp.count_nonzero(urgency, axis=1)))):
-        if deadline is not None and time.monotonic() >= deadline:
+        if expired(deadline):
             break
         row = xp.argmax(urgency, axis=1)
         state = _take_in(data, state, row, pick(sides, row), pick(urgency, row) > 0)

@@ -1,10 +1,10 @@
 """Run the iteration until its answer passes the check: quick passes, then careful ones, then `polish`."""
 
-import time
 from functools import partial
 
 from ... import _batch
 from ..._certificate import holds
+from ..._limits import expired
 from ..._model import Answer, Model, Settings, Start
 from ..._ops import namespace, positions
 from ..._status import LIMIT, NUMERICAL, OPTIMAL, RUNNING
@@ -69,6 +69,6 @@ def _iterate(data: Data, state: State, settings: Settings, careful: bool) -> Sta
             break
         state = _batch.revise(drifted, refresh, data, state)
     unfinished = (state.status < 0) | (state.status == LIMIT)
-    late = deadline is not None and time.monotonic() >= deadline
+    late = expired(deadline)
     status = xp.where(unfinished, NUMERICAL, state.status)
     return state._replace(status=xp.where(unfinished & ((state.nit >= data.maxiter) | late), LIMIT, status))

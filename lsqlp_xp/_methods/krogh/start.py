@@ -1,8 +1,7 @@
 """Section 3, getting started: bounds, removals, then the equalities."""
 
-import time
-
 from ..._certificate import allowance
+from ..._limits import expired
 from ..._model import Start, normal_of, values_at
 from ..._ops import (
     Array,
@@ -39,7 +38,7 @@ def begin(data: Data, start: Start, deadline: float | None) -> State:
     waiting = (positions(sides, n + model.m) >= n) & ~state.ignored
     urgency = xp.where(waiting, abs(sides) + xp.astype(data.equality, sides.dtype), 0.0)
     for _ in range(int(xp.max(xp.count_nonzero(urgency, axis=1)))):
-        if deadline is not None and time.monotonic() >= deadline:
+        if expired(deadline):
             break
         row = xp.argmax(urgency, axis=1)
         state = _take_in(data, state, row, sides, pick(targets, row), pick(urgency, row) > 0)

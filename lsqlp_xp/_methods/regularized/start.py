@@ -1,10 +1,10 @@
 """The first basis of Algorithm 9, and a fresh factor for a later one."""
 
+from ..._limits import expired
 from ..._linalg import factor as qr
 from ..._model import Settings
 from ..._ops import Array, full, integers, matvec, namespace, needed, norm, pick, positions
 from ..._status import RUNNING
-from ..rounds import expired
 from ..standard_answer import Basis
 from ..standard_form import StandardForm
 from .state import Counts, Data, State, enter, solve_for_basis
