@@ -17,13 +17,16 @@ _WORDS, _REALS = types.CPointer(types.int64), types.CPointer(types.float64)
 def kernel_module(kernel: str, lanes: int) -> Any:
     """The unoptimised LLVM module of the kernel in the package `kernel`."""
     program = Program()
-    entry = bind(import_module(f"{__package__}.{kernel}.entry").entry, program.add, simd.install(lanes))
+    vocabulary = simd.install(lanes, has_avx="+avx" in host_target().features.split(","))
+    entry = bind(import_module(f"{__package__}.{kernel}.entry").entry, program.add, vocabulary)
     return program.module(entry, (_WORDS, _WORDS, _REALS, _WORDS), ENTRY_NAME)
 
 
-def optimise(module: Any, machine: Any) -> None:
+def optimise(module: Any, machine: Any, lanes: int) -> None:
     tuning = llvm.create_pipeline_tuning_options(speed_level=3)
     tuning.loop_vectorization = True
+    # Loops over lanes are short, so unrolling them only doubles the code and adds branches.
+    tuning.loop_unrolling = lanes == 1
     builder = llvm.create_pass_builder(machine, tuning)
     builder.getModulePassManager().run(module, builder)
     # The code will be loaded without Numba, where a call into its runtime would crash the process.
@@ -34,5 +37,5 @@ def optimise(module: Any, machine: Any) -> None:
 
 def object_code(kernel: str, lanes: int) -> bytes:
     module, machine = kernel_module(kernel, lanes), host_target().machine()
-    optimise(module, machine)
+    optimise(module, machine, lanes)
     return machine.emit_object(module)

@@ -72,15 +72,28 @@ def interrupted(flag: Any) -> bool:
     return flag[0] != 0
 
 
-PRIMITIVES = (real, index, looked_up, where, no, any_lane, only, sqrt, reciprocal_power_of_two, interrupted)
-
-
 def larger(left: Real, right: Real) -> Real:
     return where(left > right, left, right)
 
 
 def smaller(left: Real, right: Real) -> Real:
     return where(left < right, left, right)
+
+
+PRIMITIVES = (
+    real,
+    index,
+    looked_up,
+    where,
+    no,
+    any_lane,
+    only,
+    sqrt,
+    reciprocal_power_of_two,
+    interrupted,
+    larger,
+    smaller,
+)
 
 
 def one_if(mask: Mask) -> Real:
