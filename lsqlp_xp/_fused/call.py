@@ -26,8 +26,8 @@ class KernelCall(NamedTuple):
     settings: Sequence[float]
     seconds_each: float  # a rough guess for one problem on a CPU
     constants: Mapping[str, Any] = {}  # inputs that the host made, which the batch shares
-    repeat_flag: int = 0  # a CPU sets this in `sizes[2]` once a workspace holds what the batch shares
-    kept: Mapping[str, int] = {}  # and these where a single problem's matrix is that of the last call
+    kept: Mapping[str, int] = {}  # the flag that says, beside `frame.REPEAT`, that this matrix is unchanged
+    reuses: bool = False  # a problem starts where an earlier one ended, so similar ones should be neighbours
     better_alone: bool = False  # one problem at a time is faster, but not worth another compilation
     shared_tables: Sequence[int] = ()  # the places of those that a CPU's lanes share
     # A is shared along only these batch axes, so a chunk must keep to them.

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays.chunks import Field, chunk_of
+from .._arrays.chunks import Field, chunk_of, problems_at
 from .._arrays.limits import expired
 from .._arrays.progress import progress_bar
 from .._arrays.threads import usable_cpus
@@ -16,6 +16,7 @@ from .._data.fields import Arrays, fields_of
 from .._data.request import Request
 from .call import KernelCall
 from .memory import Memory
+from .order import order_of
 
 # Long enough to hide the Python between chunks, short enough to share the work evenly.
 _CHUNK_SECONDS = 0.01
@@ -33,31 +34,22 @@ class Job(NamedTuple):
     inputs: Sequence[Field | None]
     outputs: Sequence[np.ndarray | None]  # each with one flat batch axis
     batch_shape: tuple[int, ...]
+    order: np.ndarray | None  # the problems' flat positions, if they are not solved in that order
     group: int  # so many problems in a row have one matrix, and no chunk has two; 0 if that does not matter
 
 
 def run(call: KernelCall, function: Callable[..., Any], lanes: int, request: Request) -> Arrays:
     """The answer on one batch axis. After the deadline, the kernel ends each problem once it has read it."""
-    if not call.grouped_axes:
-        return _run(call, function, lanes, request, 0)
-    shape, rank = request.batch_shape, len(request.batch_shape)
-    order = [*(axis for axis in range(rank) if axis not in call.grouped_axes), *call.grouped_axes]
-    arrays = {}
-    for name, (array, core_ndim) in fields_of(request.arrays).items():
-        whole = array.reshape((1,) * (rank + core_ndim - array.ndim) + array.shape)
-        arrays[name] = np.moveaxis(whole, order, range(rank))
-    turned = request._replace(arrays=arrays, batch_shape=tuple(shape[axis] for axis in order))
-    answer = _run(call, function, lanes, turned, math.prod(shape[axis] for axis in call.grouped_axes))
-    places = np.moveaxis(np.arange(request.total).reshape(turned.batch_shape), range(rank), order).ravel()
-    return answer if order == sorted(order) else {name: array[places] for name, array in answer.items()}
-
-
-def _run(call: KernelCall, function: Callable[..., Any], lanes: int, request: Request, group: int) -> Arrays:
     total, dtype, fields = request.total, request.like.dtype, fields_of({**request.arrays, **call.constants})
+    shape, axes = request.batch_shape, call.grouped_axes
+    order, group = (
+        order_of(fields, shape, axes, call.reuses),
+        math.prod(shape[at] for at in axes) if axes else 0,
+    )
     answer, outputs = call.allocate(
         lambda shape, is_integer: np.empty(shape, np.int64 if is_integer else dtype), total
     )
-    job = Job(call, function, lanes, [*map(fields.get, call.inputs)], outputs, request.batch_shape, group)
+    job = Job(call, function, lanes, [*map(fields.get, call.inputs)], outputs, shape, order, group)
     stop = c_int64(expired(request.deadline))
     if total * call.seconds_each >= _THREAD_SECONDS or (group and total):
         affordable = _WORKSPACE_BYTES // (8 * lanes * call.workspace_elements)
@@ -155,17 +147,31 @@ class _Worker:
         job, one = self._job, span[:1] if self._job.group else span
         named = zip(job.call.inputs, job.inputs, strict=True)
         inputs = [field and self._input(field, one if name == "A" else span) for name, field in named]
-        outputs = [None if output is None else output[span.start : span.stop] for output in self._job.outputs]
-        wide = [one if one is None or one.itemsize == 8 else np.empty(one.shape) for one in outputs]
-        self._memory.launcher([*inputs, *wide], len(span))()
-        if job.call.repeat_flag and not self._stop.value:
-            self._memory.set_flags(job.call.sizes[2] | job.call.repeat_flag)
-        for output, array in zip(outputs, wide, strict=True):
-            if output is not None and array is not output:
+        rows = slice(span.start, span.stop)
+        direct = [array is None or (array.itemsize == 8 and job.order is None) for array in job.outputs]
+        written = [
+            None if array is None else array[rows] if is_direct else _scratch(array, len(span))
+            for array, is_direct in zip(job.outputs, direct, strict=True)
+        ]
+        self._memory.launcher([*inputs, *written], len(span))()
+        if not job.group and not self._stop.value:
+            self._memory.repeat()
+        for output, array, is_direct in zip(job.outputs, written, direct, strict=True):
+            if output is not None and not is_direct:
                 with np.errstate(over="ignore"):
-                    output[...] = array
+                    output[rows if job.order is None else job.order[rows]] = array
 
     def _input(self, field: Field, span: range) -> np.ndarray:
-        array = field.array
-        array = array[None] if array.ndim == field.core_ndim else chunk_of(field, self._job.batch_shape, span)
+        job = self._job
+        if field.array.ndim == field.core_ndim:
+            array = field.array[None]
+        elif job.order is None:
+            array = chunk_of(field, job.batch_shape, span)
+        else:
+            array = problems_at(field, job.batch_shape, job.order[span.start : span.stop])
         return array.astype(np.float64, copy=False)
+
+
+def _scratch(output: np.ndarray, count: int) -> np.ndarray:
+    """A kernel writes eight bytes for each number, and consecutive problems."""
+    return np.empty((count, *output.shape[1:]), f"{output.dtype.kind}8")

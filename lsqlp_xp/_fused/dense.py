@@ -89,10 +89,13 @@ def accumulate_columns(
         on_b = v[weights, shift + b] if b > a else ZERO
         on_c = v[weights, shift + c] if c > b else ZERO
         on_d = v[weights, shift + d] if d > c else ZERO
-        if any_lane((on_a != ZERO) | (on_b != ZERO) | (on_c != ZERO) | (on_d != ZERO)):
+        if any_lane((on_c != ZERO) | (on_d != ZERO)):
             for j in range(left, right):
                 total = v[target, j] + on_a * matrix[a, j] + on_b * matrix[b, j]
                 v[target, j] = total + on_c * matrix[c, j] + on_d * matrix[d, j]
+        elif any_lane((on_a != ZERO) | (on_b != ZERO)):
+            for j in range(left, right):
+                v[target, j] = v[target, j] + on_a * matrix[a, j] + on_b * matrix[b, j]
 
 
 def multiply_magnitudes(

@@ -11,6 +11,14 @@ from .lanes import Batch, Index, Table
 WORDS = 4
 # Problems solved at once; each binding replaces this.
 LANES = 1
+# `sizes` starts with the chunk's length, n, m and the kernel's flags. This flag says that the workspace has
+# served earlier problems, so that it still holds whatever the other flags say that they share with these.
+FLAGS, REPEAT = 3, 1 << 20
+
+
+def flags_from(sizes: Any, first: int) -> int:
+    """For the pack that starts with the chunk's problem `first`."""
+    return sizes[FLAGS] | (REPEAT if first else 0)
 
 
 def table_at(arrays: Any, place: int) -> Table:

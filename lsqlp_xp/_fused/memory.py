@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .call import KernelCall
-from .frame import WORDS
+from .frame import FLAGS, REPEAT, WORDS
 
 _CACHE_LINE = 64
 _ABSENT = (0,) * WORDS
@@ -29,11 +29,13 @@ class Memory:
             self._words += (address, pitch * entry, entry, 0)
             address += size
         self._sizes = np.concatenate(([0], call.sizes), dtype=np.int64)
+        self._flags = int(self._sizes[FLAGS])
         self._settings = struct.pack(f"{len(call.settings)}d", *call.settings)
         self._function, self._stop = function, stop
 
-    def set_flags(self, flags: int) -> None:
-        self._sizes[3] = flags
+    def repeat(self, unchanged: int = 0) -> None:
+        """Let the next launches rely on the last for what the batch shares, and what these flags name."""
+        self._sizes[FLAGS] = self._flags | REPEAT | unchanged
 
     def launcher(self, arrays: Sequence[np.ndarray | None], count: int) -> Callable[[], Any]:
         """The kernel's call on these inputs and outputs. The caller keeps them, and this object, alive."""

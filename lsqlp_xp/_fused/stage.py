@@ -53,7 +53,7 @@ class Stage:
         self._narrow = [name for name, output in call.answer.items() if single and not output.is_integer]
         self._memory, self._flat = Memory(call, function, lanes, c_int64(0)), flat
         self._kept = {name: flags for name, flags in call.kept.items() if name in arrays and count == 1}
-        self._flags, self._last = int(call.sizes[2]) if self._kept else 0, dict[str, bytes]()
+        self._last: dict[str, bytes] = {}
         self._launch = self._memory.launcher([*map(flat.get, call.inputs), *outputs], count)
 
     def solve(self, arrays: Arrays) -> tuple[Arrays, bool]:
@@ -75,12 +75,12 @@ class Stage:
     def _launch_keeping(self) -> None:
         """A control loop passes the same matrices each time, and the workspace still has them prepared."""
         # Nothing counts as prepared if this call is interrupted.
-        flags, last, now, self._last = self._flags, self._last, {}, {}
+        flags, last, now, self._last = 0, self._last, {}, {}
         for name, unchanged in self._kept.items():
             now[name] = self.inputs[name].tobytes()
             if now[name] == last.get(name):
                 flags |= unchanged
-        self._memory.set_flags(flags)
+        self._memory.repeat(flags)
         self._launch()
         self._last = now
 

@@ -13,6 +13,7 @@ from stress import KINDS, judge
 
 import lsqlp_xp as lx
 from lsqlp_xp._fused.lp import pattern
+from lsqlp_xp._fused.target import host_target
 
 WIDE = ["efficiency", "hull", "transport", "path", "knapsack", "quantile"]
 
@@ -95,17 +96,19 @@ def test_a_matrix_shared_along_one_axis(name, axis):
 
 def test_a_shared_matrix_is_stored_once():
     problem = job("support", 16, dim=100, faces=1000)
-    lx.solve(problem, engine="fused")
+    # With starts of their own, the problems share nothing else that takes memory.
+    how = {"engine": "fused", "threads": 1, "x0": np.zeros((16, 100)) + np.arange(16)[:, None] / 1e4}
+    lx.solve(problem, **how)
     tracemalloc.start()
-    lx.solve(problem, engine="fused", threads=1)
+    lx.solve(problem, **how)
     _, shared = tracemalloc.get_traced_memory()
     copies = problem.replace(A=np.tile(problem.A, (16, 1, 1)))
     before, _ = tracemalloc.get_traced_memory()
     tracemalloc.reset_peak()
-    lx.solve(copies, engine="fused", threads=1)
+    lx.solve(copies, **how)
     _, stacked = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert stacked - before - shared > 3 * problem.A.nbytes
+    assert stacked - before - shared == pytest.approx((host_target().lanes - 1) * problem.A.nbytes, rel=0.05)
 
 
 def repeated(side):

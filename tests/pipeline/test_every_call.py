@@ -118,6 +118,24 @@ def test_a_loop_of_small_calls_keeps_its_answers_and_its_checks(case, size, dtyp
                 call(*spoilt)
 
 
+@pytest.mark.parametrize("size", [None, 2, 12])
+def test_a_loop_sees_every_change_of_any_argument(case, size):
+    """The first vectors are a batch of `size`, and the rest is shared. Some arrays change in place."""
+    call, *arrays = case
+    rng, batched = np.random.default_rng(1), [one.ndim for one in arrays].index(2)
+    given, steps = [one[0].copy() for one in arrays], []
+    given[batched] = given[batched] * (rng.uniform(0.5, 1.5, (size, 1)) if size else 1)
+    for step in range(24):
+        for place in np.flatnonzero(rng.random(len(arrays)) < 0.4):
+            factor = 8.0 ** rng.integers(-1, 2) * (
+                rng.uniform(0.5, 1.5, given[place].shape) if place == batched else 1
+            )
+            given[place][...] = factor * arrays[place][step % 6]
+        steps.append(([one.copy() for one in given], x_of(call(*given))))
+    for copies, x in steps:
+        assert_allclose(x, x_of(call(*copies, engine="array")), rtol=1e-7, atol=1e-9)
+
+
 def test_a_loop_does_not_take_one_calls_sharing_or_zeros_for_the_next():
     A, c = np.tile(M, (3, 1, 1)), np.tile(C, (3, 1))
     for _ in range(3):

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..frame import LANES, problems_from, reals_at, table_at
+from ..frame import LANES, REPEAT, flags_from, problems_from, reals_at, table_at
 from ..lanes import real
 from .kernel import solve_lanes
 from .layout import SETTING_COUNT, Inputs, Outputs, Workspace
@@ -14,8 +14,8 @@ def entry(arrays: Any, sizes: Any, settings: Any, stop: Any) -> None:
     w = Workspace(
         sizes[1],
         sizes[2],
-        sizes[3],
         sizes[4],
+        sizes[3],
         table_at(arrays, 0),
         s,
         table_at(arrays, 2),
@@ -52,4 +52,4 @@ def entry(arrays: Any, sizes: Any, settings: Any, stop: Any) -> None:
     for place in range(SETTING_COUNT):
         s[place] = real(settings[place])
     for first in range(0, count, LANES):
-        solve_lanes(w, inputs, outputs, problems_from(first, count), first > 0)
+        solve_lanes(w, inputs, outputs, problems_from(first, count), flags_from(sizes, first) & REPEAT != 0)

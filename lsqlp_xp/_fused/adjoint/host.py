@@ -27,7 +27,7 @@ def describe(system: Arrays, total: int, maximize: bool, tolerances: Tolerances)
         outputs=at.Outputs._fields,
         answer={name: Output(system[load].shape[-1:]) for name, load in zip(RESPONSES, LOADS, strict=True)},
         counts=(),
-        sizes=(n, m, p, flags),
+        sizes=(n, m, flags, p),
         settings=[settings[name] for name in at.SETTINGS],
         seconds_each=1e-10 * (n + 4) * (m + p + 4) * (10 + min(n, m + p) / 2),
     )

@@ -2,15 +2,14 @@
 
 from typing import Any
 
-from ..frame import LANES, integers_at, problems_from, reals_at, table_at
-from ..lanes import ONE, any_lane
-from .kernel import REPEAT, Inputs, Outputs, configure, solve_lanes
-from .layout import SERVED, Workspace
+from ..frame import LANES, flags_from, integers_at, problems_from, reals_at, table_at
+from .kernel import Inputs, Outputs, configure, solve_lanes
+from .layout import Workspace
 
 
 def entry(arrays: Any, sizes: Any, settings: Any, stop: Any) -> None:
     """`arrays` describes the tables, the inputs and the outputs, in the order of their fields."""
-    count, n, m, flags = sizes[0], sizes[1], sizes[2], sizes[3]
+    count, n, m = sizes[0], sizes[1], sizes[2]
     s = table_at(arrays, 1)
     w = Workspace(
         n,
@@ -38,6 +37,4 @@ def entry(arrays: Any, sizes: Any, settings: Any, stop: Any) -> None:
     )
     configure(w, settings)
     for first in range(0, count, LANES):
-        repeat = REPEAT if any_lane(s[SERVED] == ONE) else 0
-        solve_lanes(w, inputs, outputs, problems_from(first, count), flags | repeat, stop)
-        s[SERVED] = ONE
+        solve_lanes(w, inputs, outputs, problems_from(first, count), flags_from(sizes, first), stop)

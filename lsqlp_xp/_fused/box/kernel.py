@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from ..._data.status import INFEASIBLE, NUMERICAL, OPTIMAL, RUNNING
+from ..frame import REPEAT
 from ..lanes import INFINITY, NAN, ZERO, Batch, Index, any_lane, no, real, reciprocal_power_of_two, where
 from . import layout as at
 from .certify import descent, evaluate, is_minimum
@@ -28,9 +29,8 @@ class Outputs(NamedTuple):
     bound_duals: Batch
 
 
-# Bits of `flags`. REPEAT says that this workspace has served earlier problems of the batch, so that it holds
-# the matrix if they share it. Without FULL_REPORT, "nit" and "bound_duals" are not written.
-HAS_POINT, SAME_MATRIX, FULL_REPORT, REPEAT = (1 << bit for bit in range(4))
+# Bits of `flags`. Without FULL_REPORT, "nit" and "bound_duals" are not written.
+HAS_POINT, SAME_MATRIX, FULL_REPORT = (1 << bit for bit in range(3))
 
 
 def configure(w: at.Workspace, settings: Any) -> None:

@@ -60,9 +60,8 @@ EXACT, LOOSE, EPS, NOISE, DEPENDENT, MAXITER, FACTOR_LIMIT, FARTHEST_START, SETT
     UNFITTED_NORM,
     SLOTS,  # how many are in use
     BLOCKED,  # the slot that stopped the last step, or -1
-    SERVED,  # on a CPU, 1 once the workspace has been used; it starts as zeros
     SCALARS,
-) = range(SETTING_COUNT, SETTING_COUNT + 11)
+) = range(SETTING_COUNT, SETTING_COUNT + 10)
 
 
 def table_shapes(n: int, m: int) -> tuple[tuple[int, int], ...]:

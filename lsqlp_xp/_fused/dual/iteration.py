@@ -11,14 +11,14 @@ from ..lp.workspace import Workspace
 from . import layout as on
 from .basis import exchange, fetch_row, solve_for_column
 from .line_search import line_search
-from .refine import absorb_shift, find_levels
+from .refine import absorb_shift, refine_levels
 
 
 def step(w: Workspace, refined: bool) -> None:
     n, m, v, s = w.n, w.m, w.vectors, w.scalars
     running = s[at.STATUS] == real(RUNNING)
     if refined:
-        find_levels(w, True)
+        refine_levels(w, True)
     tie = ZERO if refined else s[at.TIE] * s[at.REACH]
     slot, score = _most_violated(w)
     moving = running & (score > tie * tie)

@@ -2,15 +2,16 @@
 
 from typing import Any
 
-from ..._data.status import LIMIT, NUMERICAL, RUNNING
+from ..._data.status import LIMIT, NUMERICAL, OPTIMAL, RUNNING
 from ..._methods.lp.dual.phases import MAX_ROUNDS, WIDENED_FROM
 from ..dense import copy, fill
+from ..frame import REPEAT
 from ..lanes import ONE, ZERO, Index, any_lane, interrupted, no, one_if, only, real, where
 from ..lp import layout as at
 from ..lp import matrix
 from ..lp.allowances import widen_rows
 from ..lp.certify import proved
-from ..lp.flags import HAS_POINT, HAS_SIDES, REPEAT, REUSE, SAME_MATRIX, SAME_START, VERTEX
+from ..lp.flags import HAS_POINT, HAS_SIDES, REUSE, SAME_MATRIX, SAME_START, VERTEX
 from ..lp.load import load_bounds, load_cost, load_point, load_sides, read_bounds
 from ..lp.report import linear_objective, report
 from ..lp.reuse import judge_reuse, may_reuse
@@ -19,7 +20,7 @@ from ..lp.workspace import Inputs, Outputs, Workspace
 from . import basis
 from . import layout as on
 from .phases import run_phases
-from .refine import find_duals, measure_columns
+from .refine import find_duals, has_priced_the_cost, measure_columns
 
 
 def solve_lanes(
@@ -31,17 +32,19 @@ def solve_lanes(
     if not known & SAME_MATRIX:
         load_matrix(w, inputs.A, problems, flags)
         measure_columns(w)
+    solved_last = not any_lane(s[at.STATUS] != real(OPTIMAL))
     load_bounds(w, inputs, problems)
     load_cost(w, inputs.c, problems)
     reusing = known & REUSE != 0 and may_reuse(w)
     if not reusing:
         _choose_basis(w, inputs, problems, flags, stop)
     for done in range(MAX_ROUNDS):
-        if done or reusing or flags & HAS_POINT:
-            find_duals(w)
+        priced = done == 0 and reusing and solved_last and has_priced_the_cost(w)
+        if not priced and (done > 0 or reusing or flags & HAS_POINT != 0):
+            find_duals(w, done > 0)
         if done >= WIDENED_FROM:
             widen_rows(w, ZERO < ONE)
-        run_phases(w, done > 0, flags & VERTEX != 0, stop)
+        run_phases(w, done > 0, flags & VERTEX != 0, priced, stop)
         if done >= WIDENED_FROM:
             read_bounds(w, inputs, problems)
         passed, inconclusive = proved(w, done > 0)

@@ -5,6 +5,10 @@ from ..lp import layout as at
 from ..lp.workspace import Workspace
 from . import layout as on
 
+# More breakpoints can only bring the turn nearer. So many columns are searched in growing stretches, and the
+# turn among those seen so far keeps most of the next stretch off the list.
+_FIRST_STRETCH, _GROWTH = 512, 4
+
 
 def line_search(
     w: Workspace, slope: Real, length: Real, moving: Mask, refined: bool
@@ -16,14 +20,15 @@ def line_search(
     """
     v, s = w.vectors, w.scalars
     tie = s[at.TIE if refined else at.DRIFT] * s[on.DUAL_REACH]
-    count, first, last, total = _list_breakpoints(
-        w, slope, where(moving, s[at.PIVOT] * length, INFINITY), tie
-    )
-    turn = _turning_point(w, count, slope, where(total >= slope, first, INFINITY), last)
-    limit = INFINITY
-    for place in range(count):
-        ratio = v[on.RATIO, place]
-        limit = smaller(where(ratio >= turn, ratio + tie * v[on.SPREAD, place], INFINITY), limit)
+    least_pivot = where(moving, s[at.PIVOT] * length, INFINITY)
+    start, end, count, turn, limit = 0, _FIRST_STRETCH, 0, INFINITY, INFINITY
+    while start < w.n + w.m:
+        count = _drop_beyond(w, count, limit)
+        count = _list_breakpoints(w, start, min(end, w.n + w.m), count, slope, least_pivot, tie, limit)
+        turn, limit, start, end = _turning_point(w, count, slope), INFINITY, end, _GROWTH * end
+        for place in range(count):
+            ratio = v[on.RATIO, place]
+            limit = smaller(where(ratio >= turn, ratio + tie * v[on.SPREAD, place], INFINITY), limit)
     entering, step, best = ZERO, INFINITY, INFINITY
     for place in range(count):
         ratio, owner = v[on.RATIO, place], v[on.OWNER, place]
@@ -39,12 +44,11 @@ def line_search(
 
 
 def _list_breakpoints(
-    w: Workspace, slope: Real, least_pivot: Real, tie: Real
-) -> tuple[int, Real, Real, Real]:
-    """Those up to the first that ends the rise by itself. Also the search's range, and the total loss."""
+    w: Workspace, start: int, end: int, count: int, slope: Real, least_pivot: Real, tie: Real, limit: Real
+) -> int:
+    """Add those of these constraints that lie within `limit`, and before any that ends the rise by itself."""
     v = w.vectors
-    count, first, last, wall, limit, total = 0, INFINITY, ZERO, INFINITY, INFINITY, ZERO
-    for k in range(w.n + w.m):
+    for k in range(start, end):
         rate = v[at.RATE, k]
         speed, rising = abs(rate), rate < ZERO
         room, slack = (
@@ -54,20 +58,33 @@ def _list_breakpoints(
         ahead = (room > ZERO) & (speed > least_pivot * v[on.SIZE, k]) & (slack <= limit * speed)
         if any_lane(ahead):
             per_speed, loss = ONE / speed, where(ahead, speed * room, ZERO)
-            ratio = where(ahead, larger(slack, ZERO) * per_speed, INFINITY)
-            ending, spread = ahead & (loss >= slope), v[on.SIZE, k] * per_speed
-            wall = where(ending, smaller(wall, ratio), wall)
-            limit = where(ending, smaller(limit, ratio + tie * spread), limit)
-            first, last, total = smaller(first, ratio), where(ahead, larger(last, ratio), last), total + loss
+            ratio, spread = where(ahead, larger(slack, ZERO) * per_speed, INFINITY), v[on.SIZE, k] * per_speed
+            limit = where(ahead & (loss >= slope), smaller(limit, ratio + tie * spread), limit)
             v[on.OWNER, count], v[on.RATIO, count], v[on.LOSS, count] = real(k), ratio, loss
             v[on.SPREAD, count] = spread
             count += 1
-    return count, first, smaller(wall, last), total
+    return count
 
 
-def _turning_point(w: Workspace, count: int, slope: Real, low: Real, high: Real) -> Real:
+def _drop_beyond(w: Workspace, count: int, limit: Real) -> int:
+    v, kept = w.vectors, 0
+    for place in range(count):
+        ratio = v[on.RATIO, place]
+        for vector in range(on.OWNER, on.SPREAD + 1):
+            v[vector, kept] = v[vector, place]
+        kept += 1 if any_lane((ratio <= limit) & (ratio < INFINITY)) else 0
+    return kept
+
+
+def _turning_point(w: Workspace, count: int, slope: Real) -> Real:
     """The least ratio at which the losses reach the slope, by bisection between breakpoints."""
     v = w.vectors
+    low, last, wall, total = INFINITY, ZERO, INFINITY, ZERO
+    for place in range(count):
+        ratio, loss = v[on.RATIO, place], v[on.LOSS, place]
+        low, last = smaller(low, ratio), larger(where(ratio < INFINITY, ratio, ZERO), last)
+        wall, total = smaller(where(loss >= slope, ratio, INFINITY), wall), total + loss
+    low, high = where(total >= slope, low, INFINITY), smaller(wall, last)
     while any_lane(low < high):
         middle = low + real(0.5) * (high - low)
         middle = where(middle < high, middle, low)

@@ -11,11 +11,14 @@ from ..lp.workspace import Workspace
 from . import layout as on
 from .basis import fetch_row, solve_for_column
 from .iteration import pivot, rest, step
-from .refine import find_duals, find_levels
+from .refine import find_duals, find_levels, refine_levels
 
 
-def run_phases(w: Workspace, refined: bool, vertex: bool, stop: Any) -> None:
-    """From the multipliers in DUAL. Leaves the certificates in VALUE, DUAL and RAY."""
+def run_phases(w: Workspace, refined: bool, vertex: bool, priced: bool, stop: Any) -> None:
+    """From the multipliers in DUAL, which are final for this basis if `priced`.
+
+    Leaves the certificates in VALUE, DUAL and RAY.
+    """
     n, m, v, s = w.n, w.m, w.vectors, w.scalars
     seeking = (s[at.STATUS] == real(RUNNING)) & _points_at_no_bound(w)
     has_ray = ONE < ZERO
@@ -26,16 +29,17 @@ def run_phases(w: Workspace, refined: bool, vertex: bool, stop: Any) -> None:
         s[at.PHASE1_COUNT] += s[at.NIT] - before
         failure = where(s[at.STATUS] == real(LIMIT), real(LIMIT), real(NUMERICAL))
         s[at.STATUS] = where(seeking & (s[at.STATUS] != real(OPTIMAL)), failure, status)
-        find_duals(w)
+        find_duals(w, refined)
         has_ray = seeking & _points_at_no_bound(w)
         if any_lane(has_ray):
-            find_levels(w, True)
+            refine_levels(w, True)
             copy(v, at.VALUE, at.RAY, n)
     _iterate(w, ONE < ZERO, refined, stop)
     if vertex:
         _push_to_vertex(w, stop)
-    find_levels(w, True)
-    find_duals(w)
+    refine_levels(w, refined)
+    if not priced or any_lane((s[at.NIT] > ZERO) | (s[at.STATUS] != real(OPTIMAL))):
+        find_duals(w, refined)
     copy(v, at.VALUE, on.START, n + m)
     s[at.STATUS] = where(has_ray & (s[at.STATUS] == real(OPTIMAL)), real(UNBOUNDED), s[at.STATUS])
     infeasible, crossed = s[at.STATUS] == real(INFEASIBLE), s[at.CROSSED] != ZERO
@@ -63,7 +67,7 @@ def _points_at_no_bound(w: Workspace) -> Mask:
 def _iterate(w: Workspace, phase1: Mask, refined: bool, stop: Any) -> None:
     s = w.scalars
     _place(w, phase1)
-    find_levels(w, False)
+    find_levels(w)
     s[at.STALLS] = ZERO
     for _ in range(pass_budget(w.m)):
         if interrupted(stop) or not any_lane(s[at.STATUS] == real(RUNNING)):

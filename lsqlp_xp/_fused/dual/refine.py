@@ -1,9 +1,9 @@
 """The basic values and the multipliers from the data themselves, with zeros for what is only rounding."""
 
 from ..._data.status import INFEASIBLE
-from ..._methods.lp.dual.refine import ROUNDS
+from ..._methods.lp.dual.refine import refinements
 from ..dense import accumulate, accumulate_magnitudes, copy, fill, multiply_magnitudes
-from ..lanes import ONE, ZERO, any_lane, index, larger, real, smaller, where
+from ..lanes import INFINITY, ONE, ZERO, Mask, any_lane, index, larger, real, smaller, where
 from ..lp import layout as at
 from ..lp import matrix
 from ..lp.workspace import Workspace
@@ -27,20 +27,38 @@ def absorb_shift(w: Workspace) -> None:
         v[on.LEVEL, i] += v[on.COLUMN, i]
 
 
-def find_levels(w: Workspace, refined: bool) -> None:
-    """LEVEL from the other constraints' values. If `refined`, VALUE gets them too."""
+def find_levels(w: Workspace) -> None:
+    """LEVEL from the other constraints' values."""
     n, m, v, s = w.n, w.m, w.vectors, w.scalars
     fill(v, on.LEVEL, 0, m, ZERO)
     s[at.REACH] = ZERO
     for k in range(n + m):
         v[on.SHIFT, k] = where(v[on.BASIC, k] != ZERO, ZERO, v[at.VALUE, k])
     absorb_shift(w)
-    if not refined:
-        return
-    for _ in range(ROUNDS):
+
+
+def refine_levels(w: Workspace, refined: bool) -> None:
+    """VALUE gets them too. A quick round keeps the iteration's levels as its first guess."""
+    v, s = w.vectors, w.scalars
+    if refined:
+        find_levels(w)
+    for _ in range(refinements(refined)):
         _spread_levels(w)
-        copy(v, at.VALUE, on.SHIFT, n + m)
+        copy(v, at.VALUE, on.SHIFT, w.n + w.m)
         absorb_shift(w)
+    near, tie = ONE < ZERO, INFINITY if refined else s[at.DRIFT] * s[at.REACH]
+    for i in range(w.m):
+        level = v[on.LEVEL, i]
+        excess = larger(v[on.SLOT_FLOOR, i] - level, level - v[on.SLOT_CEILING, i])
+        near = near | (excess > ZERO) | ((abs(level) <= tie) & (level != ZERO))
+    if any_lane(near):
+        _drop_rounding(w, near)
+    _spread_levels(w)
+
+
+def _drop_rounding(w: Workspace, wanted: Mask) -> None:
+    """Levels that are within their error bounds of zero, or of feasibility, go there."""
+    n, m, v, s = w.n, w.m, w.vectors, w.scalars
     for i in range(m):
         v[at.VALUE, index(v[at.MEMBER, i])] = abs(v[on.LEVEL, i]) + abs(v[on.COLUMN, i])
     matrix.multiply_magnitudes(w, at.VALUE, at.TERMS)
@@ -48,14 +66,13 @@ def find_levels(w: Workspace, refined: bool) -> None:
         v[on.RIGHT_SIDE, i] = v[at.TERMS, n + i]
     multiply_magnitudes(w.factor, 0, m, m, v, on.RIGHT_SIDE, on.COLUMN, 0)
     for i in range(m):
-        level, error = v[on.LEVEL, i], s[at.NOISE] * v[on.COLUMN, i]
+        level, error = v[on.LEVEL, i], where(wanted, s[at.NOISE] * v[on.COLUMN, i], ZERO)
         level = where(abs(level) <= error, ZERO, level)
         within = larger(v[on.SLOT_FLOOR, i], smaller(v[on.SLOT_CEILING, i], level))
         v[on.LEVEL, i] = where(abs(within - level) <= error, within, level)
-    _spread_levels(w)
 
 
-def find_duals(w: Workspace) -> None:
+def find_duals(w: Workspace, refined: bool) -> None:
     """DUAL for the cost, or in a lane that is infeasible, for the constraint that could not be mended."""
     n, m, v, s, J = w.n, w.m, w.vectors, w.scalars, w.factor
     infeasible = s[at.STATUS] == real(INFEASIBLE)
@@ -65,7 +82,7 @@ def find_duals(w: Workspace) -> None:
         v[on.PRICED, index(where(infeasible, s[on.LEAVING], real(n + m)))] = -s[on.LEAVING_SIDE]
     copy(v, on.PRICED, at.DUAL, n + m)
     fill(v, on.PIVOT_ROW, 0, m, ZERO)
-    for done in range(ROUNDS + 1):
+    for done in range(refinements(refined) + 1):
         if done:
             _reduce_costs(w)
         _by_slot(w, at.DUAL)
@@ -89,6 +106,14 @@ def find_duals(w: Workspace) -> None:
         v[at.DUAL, j] = where(rounding | (v[on.BASIC, j] != ZERO), ZERO, v[at.DUAL, j])
     for i in range(m):
         v[at.DUAL, n + i] = v[on.PIVOT_ROW, i]
+
+
+def has_priced_the_cost(w: Workspace) -> bool:
+    """Whether the last `find_duals` was for the present cost."""
+    v, differs = w.vectors, ONE < ZERO
+    for j in range(w.n):
+        differs = differs | (v[on.PRICED, j] != v[at.COST, j])
+    return not any_lane(differs)
 
 
 def measure_columns(w: Workspace) -> None:

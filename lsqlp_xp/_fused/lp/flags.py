@@ -13,6 +13,4 @@
     SAME_BOUNDS,  # goes only with SAME_FACTOR
     SAME_START,
     SAME_HESSIAN,
-    # This workspace has served earlier problems of the batch, so that it holds what they share.
-    REPEAT,
-) = (1 << bit for bit in range(12))
+) = (1 << bit for bit in range(11))

@@ -59,8 +59,8 @@ def describe(request: Request, on_gpu: bool, dual: bool) -> KernelCall:
         settings=settings_of(request),
         seconds_each=seconds,
         constants=constants,
-        repeat_flag=0 if grouped_axes else flags.REPEAT,
-        kept={"A": flags.SAME_MATRIX | flags.REPEAT},
+        kept={"A": flags.SAME_MATRIX},
+        reuses=bool(bits & flags.REUSE),
         grouped_axes=grouped_axes,
         shared_tables=(3,) if bits & flags.SAME_MATRIX else (),
     )

@@ -6,6 +6,7 @@ from ..._data.status import LIMIT, NUMERICAL, OPTIMAL, RUNNING
 from ..._methods.lp.dax.attempts import MAX_REBUILDS, pass_budget
 from ..._methods.lp.dax.state import DRIFTED
 from ..dense import copy, fill
+from ..frame import REPEAT
 from ..lanes import (
     INFINITY,
     ONE,
@@ -28,7 +29,6 @@ from .claims import prepare_certificates
 from .flags import (
     HAS_POINT,
     HAS_SIDES,
-    REPEAT,
     REUSE,
     SAME_BOUNDS,
     SAME_FACTOR,

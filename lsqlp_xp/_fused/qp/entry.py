@@ -2,9 +2,8 @@
 
 from typing import Any
 
-from ..frame import LANES, matrix_at, problems_from, reals_at, table_at
+from ..frame import LANES, flags_from, matrix_at, problems_from, reals_at, table_at
 from ..lanes import real
-from ..lp.flags import REPEAT
 from ..lp.layout import SETTING_COUNT
 from ..lp.workspace import configured_workspace, inputs_at, outputs_at
 from .kernel import solve_lanes
@@ -26,7 +25,6 @@ def entry(arrays: Any, sizes: Any, settings: Any, stop: Any) -> None:
         source=reals_at(arrays, 17),
         targets=reals_at(arrays, 18),
     )
-    count, flags = sizes[0], sizes[3]
-    for first in range(0, count, LANES):
-        repeat = REPEAT if first else 0
-        solve_lanes(w, objective, inputs, outputs, problems_from(first, count), flags | repeat, stop)
+    for first in range(0, sizes[0], LANES):
+        problems = problems_from(first, sizes[0])
+        solve_lanes(w, objective, inputs, outputs, problems, flags_from(sizes, first), stop)

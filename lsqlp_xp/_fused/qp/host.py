@@ -48,8 +48,8 @@ def describe(request: Request, on_gpu: bool) -> KernelCall:
         settings=(*settings_of(request), CONVEXITY[bits], FLAT[bits], roundoff),
         seconds_each=2e-10 * (n + 2) * (n + 4) * (n + m + terms + 8),
         constants={name: array for name, array in absent.items() if name not in arrays},
-        repeat_flag=0 if grouped_axes else flags.REPEAT,
-        kept={"A": flags.SAME_MATRIX | flags.REPEAT, source: flags.SAME_HESSIAN | flags.REPEAT},
+        kept={"A": flags.SAME_MATRIX, source: flags.SAME_HESSIAN},
+        reuses=bool(shared & flags.REUSE),
         grouped_axes=grouped_axes,
         shared_tables=(3,) * bool(shared & flags.SAME_MATRIX) + (4, 5) * bool(shared & flags.SAME_HESSIAN),
     )

@@ -6,6 +6,7 @@ from ..._data.status import INFEASIBLE, INVALID, LIMIT, NUMERICAL, OPTIMAL, RUNN
 from ..._methods.qp.auto.rounds import SQUARES_STEPS, STRICT_ROUNDS, pass_budget, rebuilds, round_budget
 from .. import factor
 from ..dense import copy, inner
+from ..frame import REPEAT
 from ..lanes import (
     NAN,
     ONE,
@@ -26,7 +27,7 @@ from ..lanes import (
 )
 from ..lp import layout as at
 from ..lp.certify import proved_by
-from ..lp.flags import HAS_SIDES, REPEAT, REUSE, SAME_HESSIAN, SAME_MATRIX
+from ..lp.flags import HAS_SIDES, REUSE, SAME_HESSIAN, SAME_MATRIX
 from ..lp.load import load_bounds, load_sides
 from ..lp.report import report
 from ..lp.reuse import judge_reuse, may_reuse, working_set_applies

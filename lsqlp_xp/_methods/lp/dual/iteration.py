@@ -49,7 +49,7 @@ def step(data: Data, state: State, refined: bool) -> State:
     """A refined pass finds the levels anew, and judges each by its own error bound."""
     xp, model, basis, tolerances = namespace(state.values), data.model, state.basis, data.tolerances
     running = state.status == RUNNING
-    levels = by_slot(basis, refined_values(data, basis, state.values)) if refined else state.levels
+    levels = by_slot(basis, refined_values(data, basis, state.values, True)) if refined else state.levels
     tie = (0.0 if refined else tolerances.tie) * state.reach
     floors, ceilings = by_slot(basis, model.lower), by_slot(basis, model.upper)
     violations, lengths = xp.maximum(floors - levels, levels - ceilings), xp.sqrt(basis.lengths2)

@@ -106,7 +106,7 @@ def _run(settings: Settings, done: int, data: Data, last: _Round) -> _Round:
         data = data._replace(model=widened(exact, last.answer.x, WIDENING, data.tolerances))
     xp, model, nit, counts = namespace(last.values), data.model, last.answer.nit, last.answer.counts
     costs, zeros = xp.concat([model.c, 0.0 * last.basis.lengths2], axis=1), 0.0 * model.c[:, 0]
-    duals = refined_duals(data, last.basis, costs)
+    duals = refined_duals(data, last.basis, costs, refined)
     state = State(
         0 * nit + RUNNING,
         nit,
@@ -132,8 +132,8 @@ def _run(settings: Settings, done: int, data: Data, last: _Round) -> _Round:
         state = at_vertex(data, state)
     infeasible = state.status == INFEASIBLE
     unmended = -state.side[:, None] * xp.astype(one_hot(state.leaving, costs.shape[1]), costs.dtype)
-    values = refined_values(data, state.basis, state.values)
-    duals = refined_duals(data, state.basis, select(infeasible, unmended, costs))
+    values = refined_values(data, state.basis, state.values, refined)
+    duals = refined_duals(data, state.basis, select(infeasible, unmended, costs), refined)
     held = xp.where(duals > 0, model.lower, model.upper)
     duals = xp.where((values == held) | (infeasible[:, None] & xp.isfinite(held)), duals, 0.0)
     status = xp.where(has_ray & (state.status == OPTIMAL), UNBOUNDED, state.status)
@@ -164,8 +164,8 @@ def _phase1(settings: Settings, refined: bool, data: Data, state: State) -> Stat
     state = _iterate(settings, refined, cone, state._replace(values=0.0 * lower))
     return state._replace(
         status=xp.where(state.status == OPTIMAL, RUNNING, 0 * state.status + NUMERICAL),
-        values=refined_values(cone, state.basis, state.values),
-        duals=refined_duals(data, state.basis, xp.concat([model.c, 0.0 * state.levels], axis=1)),
+        values=refined_values(cone, state.basis, state.values, True),
+        duals=refined_duals(data, state.basis, xp.concat([model.c, 0.0 * state.levels], axis=1), refined),
     )
 
 

@@ -4,7 +4,10 @@ from ...._arrays.ops import Array, gather, matvec, namespace, vecmat
 from ...._numerics.bounds import clip
 from .basis import Basis, Data, by_slot, slots_of
 
-ROUNDS = 2
+
+def refinements(refined: bool) -> int:
+    """One serves a sound inverse. The later rounds are for problems on which that has failed."""
+    return 2 if refined else 1
 
 
 def unbalanced(A: Array, values: Array) -> Array:
@@ -12,12 +15,12 @@ def unbalanced(A: Array, values: Array) -> Array:
     return values[:, A.shape[2] :] - matvec(A, values[:, : A.shape[2]])
 
 
-def refined_values(data: Data, basis: Basis, values: Array) -> Array:
+def refined_values(data: Data, basis: Basis, values: Array, refined: bool) -> Array:
     """`values` (B, n + m), with the basic ones found anew from the others."""
     xp, model, slots = namespace(values), data.model, slots_of(basis)
     values = xp.where(basis.basic, 0.0, values)
     levels = 0.0 * basis.lengths2
-    for _ in range(ROUNDS + 1):
+    for _ in range(refinements(refined) + 1):
         correction = matvec(basis.inverse, unbalanced(model.A, values))
         levels = levels + correction
         values = xp.where(basis.basic, gather(levels, slots), values)
@@ -31,11 +34,11 @@ def refined_values(data: Data, basis: Basis, values: Array) -> Array:
     )
 
 
-def refined_duals(data: Data, basis: Basis, costs: Array) -> Array:
+def refined_duals(data: Data, basis: Basis, costs: Array, refined: bool) -> Array:
     """The multipliers (B, n + m) that balance `costs` (B, n + m) with zeros for the basic variables."""
     xp, A, n, tolerances = namespace(costs), data.model.A, data.model.n, data.tolerances
     y = 0.0 * basis.lengths2
-    for _ in range(ROUNDS + 1):
+    for _ in range(refinements(refined) + 1):
         correction = vecmat(by_slot(basis, costs + xp.concat([-vecmat(y, A), y], axis=1)), basis.inverse)
         y = y + correction
     sizes = abs(y) + abs(correction)
