@@ -101,7 +101,9 @@ def nnls(
     keywords = (method, engine, threads, progress, check_finite, False)
     answer, _ = route.run(_NNLS, box_arrays({"A": A, "b": b}), keywords, options, device, x0)
     x, norm = answer["x"], answer["fun"]
-    if type(x) is not np.ndarray and is_traced(x):
+    if type(x) is np.ndarray:
+        return x, norm if norm.ndim else norm.item()
+    if is_traced(x):
         xp, solved = namespace(x), answer["status"] == OPTIMAL
         return xp.where(solved[..., None], x, math.nan), xp.where(solved, norm, math.nan)
     return x, norm if norm.ndim or is_tracked(norm) else float(norm)
@@ -164,7 +166,7 @@ def bvls(
 def box_arrays(given: dict[str, Any], pair: Any = None) -> Arrays:
     arrays = converted(given)
     A, b = arrays["A"], arrays["b"]
-    if A.ndim != 2 or b.shape != A.shape[:1]:
+    if A.ndim != 2 or b.ndim != 1 or A.shape[0] != b.shape[0]:
         arrays["b"] = _right_hand_sides(A, b)
     if "lower" in arrays:
         ambiguity.check_pair(pair, arrays)

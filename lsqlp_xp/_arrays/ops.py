@@ -58,6 +58,11 @@ def tally(counter: Array, mask: Array) -> Array:
     return counter + namespace(counter).astype(mask, counter.dtype)
 
 
+def by_problem(array: Array) -> Array:
+    """With each problem's entries side by side. What NumPy makes from shared vectors lies the other way."""
+    return np.ascontiguousarray(array) if type(array) is np.ndarray else array
+
+
 def needed(mask: Array) -> bool:
     """Whether work under `mask` must be done. Only NumPy can tell without a wait, so elsewhere: yes."""
     return bool(mask.any()) if isinstance(mask, np.ndarray) else True
@@ -136,6 +141,17 @@ def pick(values: Array, index: Array) -> Array:
         return values[np.arange(batch), index]
     flat = xp.reshape(values, (batch * count, *values.shape[2:]))
     return xp.take(flat, positions(index, batch) * count + index, axis=0)
+
+
+def put(values: Array, index: Array, entry: Array | float | bool, where: Array) -> Array:
+    """A copy of `values` (B, k) with `entry` (B,) at `index` (B,), in the problems under the mask `where`."""
+    xp = namespace(values)
+    if xp is np:
+        values, places = values.copy(), (np.arange(len(values)), index)
+        values[places] = np.where(where, entry, values[places])
+        return values
+    here = one_hot(xp.where(where, index, -1), values.shape[1])
+    return xp.where(here, entry if isinstance(entry, float | bool) else entry[:, None], values)
 
 
 def gather(values: Array, index: Array) -> Array:

@@ -29,6 +29,7 @@ AXES = {
     "P": ("variables", "variables"),
     "bounds": ("variables", "sides"),
 }
+_CORE_NDIM = {name: len(axes) for name, axes in AXES.items()}
 # The value that means "no bound". Either infinity may stand in a bound.
 BOUNDS = {
     **dict.fromkeys(("row_lower", "lower", "lb"), -math.inf),
@@ -42,7 +43,7 @@ _PADDED = ("b_ub", "h")
 
 def core_ndim(name: str) -> int:
     """How many trailing axes belong to one problem. What is not listed is a vector."""
-    return len(AXES[name]) if name in AXES else 1
+    return _CORE_NDIM.get(name, 1)
 
 
 def fields_of(arrays: Mapping[str, Array]) -> dict[str, Field]:
@@ -50,14 +51,16 @@ def fields_of(arrays: Mapping[str, Array]) -> dict[str, Field]:
 
 
 def batch_shape_of(arrays: Mapping[str, Array]) -> tuple[int, ...]:
-    return inputs.batch_shape_of(
-        {name: array.shape[: array.ndim - core_ndim(name)] for name, array in arrays.items()}
-    )
+    shapes = {}
+    for name, array in arrays.items():
+        if (axes := array.ndim - _CORE_NDIM.get(name, 1)) > 0:
+            shapes[name] = array.shape[:axes]
+    return inputs.batch_shape_of(shapes)
 
 
 def require_values(arrays: Mapping[str, Array]) -> None:
     """Refuse NaN, and infinity where it has no meaning. Dask's chunks are checked when they are solved."""
-    if all(not is_traced(array) and on_gpu(array) for array in arrays.values()) and passes_on_gpu(
+    if all(map(_can_be_read_on_gpu, arrays.values())) and passes_on_gpu(
         [(array, *_infinities(name)) for name, array in arrays.items() if name not in STARTS]
     ):
         return
@@ -82,6 +85,10 @@ def require_start(x0: Array) -> None:
     else:
         return
     inputs.require_numbers("x0", cleared, 1)
+
+
+def _can_be_read_on_gpu(array: Array) -> bool:
+    return not is_traced(array) and on_gpu(array)
 
 
 def _infinities(name: str) -> tuple[bool, bool]:

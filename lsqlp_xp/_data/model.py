@@ -7,7 +7,19 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from .._arrays.ops import Array, dot, full, masked, matvec, namespace, one_hot, pick, select, vecmat
+from .._arrays.ops import (
+    Array,
+    by_problem,
+    dot,
+    full,
+    masked,
+    matvec,
+    namespace,
+    one_hot,
+    pick,
+    select,
+    vecmat,
+)
 from .status import APPROXIMATE, INFEASIBLE, OPTIMAL, UNBOUNDED
 from .tolerances import CANCELLATION, NO_BOUND, Tolerances
 
@@ -72,11 +84,11 @@ def model_of(chunk: Mapping[str, Array], count: int, maximize: bool, dtype: Any)
         array = xp.astype(chunk[name], dtype, copy=False)
         return xp.broadcast_to(array, (count, *array.shape[1:]))
 
-    lower = xp.concat([each("lower"), each("row_lower")], axis=1)
-    upper = xp.concat([each("upper"), each("row_upper")], axis=1)
+    lower = by_problem(xp.concat([each("lower"), each("row_lower")], axis=1))
+    upper = by_problem(xp.concat([each("upper"), each("row_upper")], axis=1))
     sense = -1.0 if maximize else 1.0
     return Model(
-        c=sense * each("c"),
+        c=sense * by_problem(each("c")),
         A=xp.astype(chunk["A"], dtype, copy=False),
         lower=xp.where(lower <= -NO_BOUND, -math.inf, lower),
         upper=xp.where(upper >= NO_BOUND, math.inf, upper),

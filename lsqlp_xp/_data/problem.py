@@ -274,7 +274,7 @@ def _is_plain(name: str, value: Any) -> bool:
 def _read_only(array: Array) -> Array:
     if isinstance(array, np.ndarray) and array.flags.writeable:
         array = array.view()
-        array.setflags(write=False)
+        array.setflags(False)
     return array
 
 

@@ -21,6 +21,8 @@ RESIDUE_ROUNDINGS = 200.0
 NEAR_MISS = 2e-6
 # The objective comes from the multipliers when its terms at x are this many times larger than theirs.
 CANCELLATION = 1e4
+# Rows whose terms, times their multipliers, are this many times the objective's would leave it ten digits.
+BLURRING = 1e6
 
 
 class Tolerances(NamedTuple):

@@ -22,11 +22,11 @@ def kernel_module(kernel: str, lanes: int) -> Any:
     return program.module(entry, (_WORDS, _WORDS, _REALS, _WORDS), ENTRY_NAME)
 
 
-def optimise(module: Any, machine: Any, lanes: int) -> None:
+def optimise(module: Any, machine: Any) -> None:
     tuning = llvm.create_pipeline_tuning_options(speed_level=3)
     tuning.loop_vectorization = True
-    # Loops over lanes are short, so unrolling them only doubles the code and adds branches.
-    tuning.loop_unrolling = lanes == 1
+    # The loops are short, so unrolling them only doubles the code and adds branches.
+    tuning.loop_unrolling = tuning.loop_interleaving = False
     builder = llvm.create_pass_builder(machine, tuning)
     builder.getModulePassManager().run(module, builder)
     # The code will be loaded without Numba, where a call into its runtime would crash the process.
@@ -37,5 +37,5 @@ def optimise(module: Any, machine: Any, lanes: int) -> None:
 
 def object_code(kernel: str, lanes: int) -> bytes:
     module, machine = kernel_module(kernel, lanes), host_target().machine()
-    optimise(module, machine, lanes)
+    optimise(module, machine)
     return machine.emit_object(module)

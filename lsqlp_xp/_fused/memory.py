@@ -2,7 +2,7 @@
 
 import struct
 from collections.abc import Callable, Sequence
-from ctypes import addressof, c_char, c_int64
+from ctypes import addressof, byref, c_char, c_int64
 from functools import partial
 from typing import Any
 
@@ -30,8 +30,11 @@ class Memory:
             address += size
         self._sizes = np.concatenate(([0], call.sizes), dtype=np.int64)
         self._flags = int(self._sizes[FLAGS])
-        self._settings = struct.pack(f"{len(call.settings)}d", *call.settings)
-        self._function, self._stop = function, stop
+        settings = struct.pack(f"{len(call.settings)}d", *call.settings)
+        self._function, self._other_arguments = (
+            function,
+            (byref(c_char.from_buffer(self._sizes.data)), settings, byref(stop)),
+        )
 
     def repeat(self, unchanged: int = 0) -> None:
         """Let the next launches rely on the last for what the batch shares, and what these flags name."""
@@ -43,8 +46,7 @@ class Memory:
         for array in arrays:
             words += _ABSENT if array is None else _described(array)
         self._sizes[0] = count
-        packed = struct.pack(f"{len(words)}q", *words)
-        return partial(self._function, packed, address_of(self._sizes), self._settings, addressof(self._stop))
+        return partial(self._function, struct.pack(f"{len(words)}q", *words), *self._other_arguments)
 
 
 def address_of(array: np.ndarray) -> int:

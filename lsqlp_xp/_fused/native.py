@@ -8,7 +8,7 @@ import functools
 import importlib.util
 import sys
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .compilation import Compilation, Recipe
 from .target import ENTRY_NAME, host_target
@@ -30,7 +30,7 @@ KERNELS = {
 }
 
 # Numba's convention: places for the result and for an exception come first. ctypes releases the GIL.
-_PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_void_p] * 6)
+_PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int32)
 
 
 @functools.cache
@@ -70,8 +70,10 @@ class Kernel(Compilation):
         self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), host_target().machine())
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         self._engine.finalize_object()
-        unused = (ctypes.c_void_p * 2)()
-        return functools.partial(_PROTOTYPE(self._engine.get_function_address(ENTRY_NAME)), unused, unused)
+        function: Any = _PROTOTYPE(self._engine.get_function_address(ENTRY_NAME))
+        # Callers pass only `bytes` and `byref`s, which are pointers as they stand. Checking them takes time.
+        function.argtypes, unused = None, ctypes.byref((ctypes.c_void_p * 2)())
+        return functools.partial(function, unused, unused)
 
 
 _kernels: dict[tuple[str, int], Kernel] = {}

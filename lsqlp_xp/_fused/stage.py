@@ -5,7 +5,7 @@ once: a call copies its problems into them, and gets a copy of the answer's bloc
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from ctypes import c_int64
 from typing import Any
 
@@ -28,7 +28,9 @@ class Stage:
         lanes: int,
         arrays: Arrays,
         batch_shape: tuple[int, ...],
+        alarms: Sequence[str],
     ) -> None:
+        """`alarms` names the integer outputs that are zero unless a problem needs more attention."""
         count, self.inputs = math.prod(batch_shape), {}
         flat = {name: vector[None] for name, vector in call.constants.items()}
         for name, array in arrays.items():
@@ -48,7 +50,8 @@ class Stage:
                 "itemsize": len(self._block),
             }
         )
-        self._names, self._status, self._all_optimal = tuple(answer), answer["status"], bytes(_WORD * count)
+        self._names = tuple(answer)
+        self._alarms, self._quiet = [answer[name] for name in alarms if name in answer], bytes(_WORD * count)
         single = arrays["A"].dtype == np.float32
         self._narrow = [name for name, output in call.answer.items() if single and not output.is_integer]
         self._memory, self._flat = Memory(call, function, lanes, c_int64(0)), flat
@@ -57,7 +60,7 @@ class Stage:
         self._launch = self._memory.launcher([*map(flat.get, call.inputs), *outputs], count)
 
     def solve(self, arrays: Arrays) -> tuple[Arrays, bool]:
-        """The answer, and whether every problem is optimal."""
+        """The answer, and whether no alarm is raised."""
         inputs = self.inputs
         for name, array in arrays.items():
             inputs[name][...] = array
@@ -65,12 +68,16 @@ class Stage:
             self._launch_keeping()
         else:
             self._launch()
-        record = np.ndarray((), self._record, self._block[:])
-        answer = {name: record[name] for name in self._names}
+        record, answer = np.ndarray((), self._record, self._block.copy()), {}
+        for name in self._names:
+            answer[name] = record[name]
         if self._narrow:
             with np.errstate(over="ignore"):
                 answer |= {name: answer[name].astype(np.float32) for name in self._narrow}
-        return answer, self._status.tobytes() == self._all_optimal
+        for alarm in self._alarms:
+            if alarm.tobytes() != self._quiet:
+                return answer, False
+        return answer, True
 
     def _launch_keeping(self) -> None:
         """A control loop passes the same matrices each time, and the workspace still has them prepared."""

@@ -5,7 +5,7 @@ from functools import partial
 
 from .._arrays.inputs import widest_float
 from .._arrays.ops import Array, namespace, needed, select
-from .._data.fields import Arrays
+from .._data.fields import Arrays, fields_of
 from .._data.model import Answer, Model, Settings, Start, bounds_cross, model_of, objective, result_arrays
 from .._data.options import COMMON, RESIDUE, Option
 from .._data.request import Iterate, Request
@@ -13,7 +13,7 @@ from .._data.status import INFEASIBLE, NUMERICAL
 from .._data.tolerances import bits_of, tolerances_for
 from .._fused.call import KernelCall
 from .._fused.lp import host
-from .._methods.lp import Method, method_named, sides
+from .._methods.lp import Method, dual, method_named, sides
 from .._numerics import lockstep
 from .._numerics.lp_certificate import certified
 from .._numerics.scaling import scale
@@ -33,6 +33,12 @@ class LinearProgram(Kind):
 
     def elements(self, request: Request) -> int:
         return method_named(request.method).elements(request.n, request.m)
+
+    def chunk_elements(self, request: Request) -> int:
+        n, m = request.n, request.m
+        if request.method == "auto" and sides.side_of(n, m, request.options) == "dual":
+            return dual.elements(n, m, fields_of(request.arrays)["A"].is_shared)
+        return self.elements(request)
 
     def solver(self, request: Request) -> ChunkSolver:
         return partial(_solve_chunk, request)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from .._arrays.ops import Array, divide, dot, largest, matvec, namespace, vecmat
 from .._data.model import Model, values_at
-from .._data.tolerances import ORDINARY_GROWTH, Tolerances, allowance
+from .._data.tolerances import BLURRING, ORDINARY_GROWTH, Tolerances, allowance
 from . import lockstep
 from .accurate import accurate_residual
 
@@ -52,6 +52,13 @@ def is_sharp(model: Model, x: Array, duals: Array, tolerances: Tolerances) -> Ar
     """Whether the gap is as small as ordinary multipliers would make it, however tiny the costs."""
     share = min(tolerances.gap, max(tolerances.loose, ORDINARY_GROWTH * _rounding(model, tolerances, False)))
     return _excess(_Claim(model, x, duals, abs(model.c)), tolerances, share, 0.0, False) <= 1
+
+
+def is_blurred(model: Model, x: Array, duals: Array) -> Array:
+    """Whether rounding in the rows' large terms shows in the objective unless x is refined accurately."""
+    objective = dot(abs(model.c), abs(x))
+    row_terms = dot(abs(duals[:, model.n :]), matvec(abs(model.A), abs(x)))
+    return (objective > 0) & (row_terms > BLURRING * objective)
 
 
 def _rounding(model: Model, tolerances: Tolerances, precise: bool) -> float:

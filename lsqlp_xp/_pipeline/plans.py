@@ -14,6 +14,7 @@ from .._fused.call import KernelCall
 from .._fused.stage import Stage
 from .._kinds.kind import Kind
 from .engines import cpu_call, cpu_kernel
+from .residue import FLAG
 from .starts import require_start_shapes
 
 # method, engine, threads, progress, check_finite and maximize. A plain tuple is the quickest to make.
@@ -31,6 +32,8 @@ class Plan:
     def __init__(self, request: Request) -> None:
         self.request = request  # without its arrays
         self.stage: Stage | None = None
+        # A kernel's flags for rounding residue hold only for the default size.
+        self.trusts_flags = request.options.get("residue") is None
         self._calls = 0
 
     def set_stage(self, kind: Kind, given: Arrays) -> None:
@@ -52,7 +55,9 @@ class Plan:
         ):
             kernel = cpu_kernel(call)
             if (function := kernel.if_ready()) is not None:
-                self.stage = Stage(call, function, kernel.lanes, arrays, request.batch_shape)
+                self.stage = Stage(
+                    call, function, kernel.lanes, arrays, request.batch_shape, ("status", FLAG)
+                )
 
 
 class _Kept(threading.local):
@@ -64,16 +69,17 @@ _kept = _Kept()
 
 
 def plan_for(kind: Kind, given: Arrays, keywords: Keywords, options: Mapping[str, Any] | None) -> Plan:
-    plans, key = _kept.plans, [kind, keywords]
+    plans = _kept.plans
+    key: tuple[Any, ...] = (kind, keywords)
     for name, array in given.items():
         key += (name, array.shape)
     try:
         if options is not None:
-            key += [(name, value, type(value)) for name, value in options.items()]
+            key += tuple([(name, value, type(value)) for name, value in options.items()])
         key += (type(array), array.dtype)
-        return plans[tuple(key)]
+        return plans[key]
     except KeyError:
-        plan = plans[tuple(key)] = Plan(_checked_request(kind, given, keywords, options))
+        plan = plans[key] = Plan(_checked_request(kind, given, keywords, options))
     except (TypeError, AttributeError):
         return Plan(_checked_request(kind, given, keywords, options))
     if len(plans) > _MOST_PLANS:

@@ -32,7 +32,7 @@ _BLOCK_ELEMENTS = 1 << 21
 _WIDENINGS = (2.0, 32.0, math.inf)
 
 
-def needs_a_look(request: Request, answer: Arrays) -> bool:
+def _needs_a_look(request: Request, answer: Arrays) -> bool:
     """A kernel's flags hold for the default `residue` only."""
     if FLAG not in answer:
         return False
@@ -45,7 +45,7 @@ def needs_a_look(request: Request, answer: Arrays) -> bool:
 
 
 def settled(kind: Kind, request: Request, answer: Arrays, engine: str) -> Arrays:
-    if not needs_a_look(request, answer) or request.total == 0:
+    if not _needs_a_look(request, answer) or request.total == 0:
         return answer
     given = request.options["residue"]
     rule = residue.rule_for(tolerances_of(request), *(given if isinstance(given, Leeway) else (given,)))

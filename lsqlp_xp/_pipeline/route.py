@@ -51,9 +51,9 @@ def run(
     plan = plan_for(kind, given, keywords, options)
     staged = None
     if plan.stage is not None and callback is None:
-        staged, all_optimal = plan.stage.solve(kind.standard(given))
+        staged, is_settled = plan.stage.solve(kind.standard(given))
         # No bad value passes the certificate check.
-        if all_optimal and not residue.needs_a_look(plan.request, staged):
+        if is_settled and plan.trusts_flags:
             return kind.finished(given, staged), "fused"
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be callable, not {type(callback).__name__}")

@@ -18,7 +18,7 @@ def step(w: Workspace, refined: bool) -> None:
     n, m, v, s = w.n, w.m, w.vectors, w.scalars
     running = s[at.STATUS] == real(RUNNING)
     if refined:
-        refine_levels(w, True)
+        refine_levels(w, True, False)
     tie = ZERO if refined else s[at.TIE] * s[at.REACH]
     slot, score = _most_violated(w)
     moving = running & (score > tie * tie)

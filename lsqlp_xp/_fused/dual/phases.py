@@ -32,12 +32,12 @@ def run_phases(w: Workspace, refined: bool, vertex: bool, priced: bool, stop: An
         find_duals(w, refined)
         has_ray = seeking & _points_at_no_bound(w)
         if any_lane(has_ray):
-            refine_levels(w, True)
+            refine_levels(w, True, False)
             copy(v, at.VALUE, at.RAY, n)
     _iterate(w, ONE < ZERO, refined, stop)
     if vertex:
         _push_to_vertex(w, stop)
-    refine_levels(w, refined)
+    refine_levels(w, refined, True)
     if not priced or any_lane((s[at.NIT] > ZERO) | (s[at.STATUS] != real(OPTIMAL))):
         find_duals(w, refined)
     copy(v, at.VALUE, on.START, n + m)

@@ -4,8 +4,8 @@ from ..._data.status import INFEASIBLE
 from ..._methods.lp.dual.refine import refinements
 from ..dense import accumulate, accumulate_magnitudes, copy, fill, multiply_magnitudes
 from ..lanes import INFINITY, ONE, ZERO, Mask, any_lane, index, larger, real, smaller, where
+from ..lp import accurate, matrix
 from ..lp import layout as at
-from ..lp import matrix
 from ..lp.workspace import Workspace
 from . import layout as on
 from .basis import solve
@@ -22,9 +22,14 @@ def absorb_shift(w: Workspace) -> None:
         v[on.RIGHT_SIDE, i] -= v[on.SHIFT, n + i]
         reach = larger(reach, abs(v[on.RIGHT_SIDE, i]))
     s[at.REACH] = reach
+    _make_up(w)
+
+
+def _make_up(w: Workspace) -> None:
+    """For the rows' shortfalls in RIGHT_SIDE."""
     solve(w)
-    for i in range(m):
-        v[on.LEVEL, i] += v[on.COLUMN, i]
+    for i in range(w.m):
+        w.vectors[on.LEVEL, i] += w.vectors[on.COLUMN, i]
 
 
 def find_levels(w: Workspace) -> None:
@@ -37,15 +42,23 @@ def find_levels(w: Workspace) -> None:
     absorb_shift(w)
 
 
-def refine_levels(w: Workspace, refined: bool) -> None:
-    """VALUE gets them too. A quick round keeps the iteration's levels as its first guess."""
+def refine_levels(w: Workspace, refined: bool, last: bool) -> None:
+    """VALUE gets them too. A quick round keeps the iteration's levels as its first guess.
+
+    The `last` levels of a refined round come from accurate residuals.
+    """
     v, s = w.vectors, w.scalars
     if refined:
         find_levels(w)
-    for _ in range(refinements(refined)):
+    for done in range(refinements(refined)):
         _spread_levels(w)
-        copy(v, at.VALUE, on.SHIFT, w.n + w.m)
-        absorb_shift(w)
+        if last and done > 0:
+            for i in range(w.m):
+                v[on.RIGHT_SIDE, i] = accurate.residual(w, i, at.VALUE, v[at.VALUE, w.n + i])
+            _make_up(w)
+        else:
+            copy(v, at.VALUE, on.SHIFT, w.n + w.m)
+            absorb_shift(w)
     near, tie = ONE < ZERO, INFINITY if refined else s[at.DRIFT] * s[at.REACH]
     for i in range(w.m):
         level = v[on.LEVEL, i]

@@ -1,7 +1,7 @@
 """The check of `_numerics/duality_gap.py`, in lanes and in the working precision."""
 
-from ..._data.tolerances import ORDINARY_GROWTH
-from ..lanes import INFINITY, ONE, ZERO, Mask, Real, larger, one_if, real, smaller, where
+from ..._data.tolerances import BLURRING, ORDINARY_GROWTH
+from ..lanes import INFINITY, ONE, ZERO, Mask, Real, larger, no, one_if, real, smaller, where
 from . import layout as at
 from .allowances import allowance
 from .start import bound_at
@@ -19,11 +19,18 @@ def gap_holds(w: Workspace, cost_terms: int, refined: bool) -> Mask:
     sharp = _is_within(w, cost_terms, share, ZERO)
     s[at.SHARP] = one_if(sharp)
     if not refined:
-        return sharp
+        return sharp & no(_is_blurred(w)) if cost_terms == at.COST else sharp
     top = ZERO
     for j in range(n):
         top = larger(top, abs(v[cost_terms, j]) * v[at.PER_UNIT, j])
     return _is_within(w, cost_terms, s[at.GAP], s[at.EXACT] * smaller(top, ONE / abs(s[at.COST_UNIT])))
+
+
+def _is_blurred(w: Workspace) -> Mask:
+    """`is_blurred`, after `_is_within`."""
+    s = w.scalars
+    objective = s[at.OBJECTIVE_TERMS]
+    return (objective > ZERO) & (s[at.ROW_TERMS] > real(BLURRING) * objective)
 
 
 def _rounding(w: Workspace) -> Real:
@@ -59,6 +66,6 @@ def _is_within(w: Workspace, cost_terms: int, share: Real, negligible: Real) -> 
         worse = terms * worst_resolution > worst_terms * resolution
         worst_terms = where(worse, terms, worst_terms)
         worst_resolution = where(worse, resolution, worst_resolution)
-    s[at.OBJECTIVE_TERMS] = objective
+    s[at.OBJECTIVE_TERMS], s[at.ROW_TERMS] = objective, row_terms
     rows = where(worst_terms > ZERO, smaller(rows, row_terms * (worst_resolution / worst_terms)), rows)
     return gap + rounding * row_terms <= share * objective + rows + s[at.UNDERFLOW] / abs(s[at.COST_UNIT])

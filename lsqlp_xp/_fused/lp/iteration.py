@@ -138,9 +138,10 @@ def _advance(w: Workspace, frozen: int, refined: bool, length: Real, moving: Mas
     for k in range(n + m):
         v[at.VALUE, k] = where(moving, v[at.VALUE, k] + length * v[at.RATE, k], v[at.VALUE, k])
     if any_lane(moving & (s[at.PHASE1] != ZERO)):
+        position = ZERO
         for k in range(n + m):
-            mended = (moving & (gap_of(v, k) <= tie_of(v, s, k, refined))) | (entering == real(k))
-            v[at.VIOLATED, k] = where(mended, ZERO, v[at.VIOLATED, k])
+            mended = (moving & (gap_of(v, k) <= tie_of(v, s, k, refined))) | (entering == position)
+            v[at.VIOLATED, k], position = where(no(mended), v[at.VIOLATED, k], ZERO), position + ONE
         renew_gradient(w, frozen)
     if refined:
         s[at.REACH] = where(moving & (length > ZERO), length, s[at.REACH])

@@ -70,11 +70,12 @@ COUNTS = ("phase1", "bounded_solves", "minor", "rebuilds", "residue")
     GRADIENT_SIZE,
     LEAST_PIVOT2,  # the smallest squared pivot of the present factorisation
     OBJECTIVE_TERMS,  # the sum of their magnitudes at the last check
+    ROW_TERMS,  # and of the rows' terms, times their multipliers
     SHARP,  # 1 if smaller multipliers could not have made that check much better
     COLD_STEPS,  # what the last cold start took; see `reuse.py`
     COLD_TURNS,  # how many more packs start cold
     SCALARS,
-) = range(SETTING_COUNT, SETTING_COUNT + 21)
+) = range(SETTING_COUNT, SETTING_COUNT + 22)
 COUNT_COUNT = len(COUNTS)
 
 # A status of the kernel's own: the lane's result has been written.

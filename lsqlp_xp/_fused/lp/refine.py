@@ -7,7 +7,7 @@ from ..lanes import ONE, ZERO, Mask, Real, Table, any_lane, index, larger, no, r
 from . import layout as at
 from . import matrix
 from .allowances import allowance, cost_underflow, magnitudes_of
-from .start import bound_at, by_slot, correct, renew_gradient, violation
+from .start import bound_at, by_slot, correct, correct_accurately, renew_gradient, violation
 from .workspace import Workspace
 
 
@@ -142,8 +142,11 @@ def _onto_working_set(
     """Refine `vector`. Leaves its values' error bounds in `errors`, and their terms' sums in TERMS."""
     n, v, s, J = w.n, w.vectors, w.scalars, w.factor
     copy(v, vector, errors, n)
-    for _ in range(ROUNDS):
-        correct(w, vector, at_bounds)
+    for done in range(ROUNDS):
+        if vector == at.VALUE and done == ROUNDS - 1:
+            correct_accurately(w)
+        else:
+            correct(w, vector, at_bounds)
     magnitudes_of(w, vector, at.TERMS)
     by_slot(w, at.TERMS, factor.WEIGHT)
     accumulate_magnitudes(J, 0, n, n, v, factor.WEIGHT, 0, at.TERMS)

@@ -21,8 +21,8 @@ from ..lanes import (
     sqrt,
     where,
 )
+from . import accurate, matrix
 from . import layout as at
-from . import matrix
 from .workspace import Workspace
 
 
@@ -85,7 +85,7 @@ def live_part(w: Workspace) -> at.Live:
 
 def correct(w: Workspace, vector: int, at_bounds: Real) -> None:
     """Move the start of `vector` so that its values on the working set are `at_bounds` times their bounds."""
-    n, m, v, J = w.n, w.m, w.vectors, w.factor
+    n, m, v = w.n, w.m, w.vectors
     for start in range(0, m, 4):
         last, members = min(start + 4, m), ZERO
         for k in range(n + start, n + last):
@@ -94,8 +94,25 @@ def correct(w: Workspace, vector: int, at_bounds: Real) -> None:
             matrix.multiply(w, vector, start, last)
     for k in range(n + m):
         v[at.SUM, k] = at_bounds * bound_at(v, k, v[at.SIDE, k]) - v[vector, k]
+    _make_up(w, vector)
+
+
+def correct_accurately(w: Workspace) -> None:
+    """`correct` for x, so that rounding in the rows that have multipliers does not reach the objective."""
+    n, m, v = w.n, w.m, w.vectors
+    matrix.multiply(w, at.VALUE, 0, m)
+    for k in range(n + m):
+        bound, priced = bound_at(v, k, v[at.SIDE, k]), v[at.DUAL, k] != ZERO
+        v[at.SUM, k] = bound - v[at.VALUE, k]
+        if k >= n and any_lane(priced):
+            v[at.SUM, k] = where(priced, accurate.residual(w, k - n, at.VALUE, bound), v[at.SUM, k])
+    _make_up(w, at.VALUE)
+
+
+def _make_up(w: Workspace, vector: int) -> None:
+    """For the working set's shortfalls in SUM."""
     by_slot(w, at.SUM, factor.WEIGHT)
-    accumulate(J, 0, n, n, v, factor.WEIGHT, 0, vector)
+    accumulate(w.factor, 0, w.n, w.n, w.vectors, factor.WEIGHT, 0, vector)
 
 
 def by_slot(w: Workspace, source: int, target: int) -> None:

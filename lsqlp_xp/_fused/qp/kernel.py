@@ -5,7 +5,7 @@ from typing import Any
 from ..._data.status import INFEASIBLE, INVALID, LIMIT, NUMERICAL, OPTIMAL, RUNNING, UNBOUNDED
 from ..._methods.qp.auto.rounds import SQUARES_STEPS, STRICT_ROUNDS, pass_budget, rebuilds, round_budget
 from .. import factor
-from ..dense import copy, inner
+from ..dense import copy, fill, inner
 from ..frame import REPEAT
 from ..lanes import (
     NAN,
@@ -40,7 +40,7 @@ from .hessian import load_hessian, scale_objective
 from .iteration import step
 from .layout import Objective
 from .newton import has_moved, newton_step, onto_working_set, price, spread_multipliers, tidy
-from .working_set import build
+from .working_set import build, is_as_wanted
 
 
 def solve_lanes(
@@ -90,18 +90,20 @@ def _set_up(
         load_matrix(w, inputs.A, problems, flags)
     if not known & SAME_HESSIAN:
         load_hessian(w, objective, problems, stop)
+    solved_last = not any_lane(s[at.STATUS] != real(OPTIMAL))
     load_bounds(w, inputs, problems)
     before = s[at.COST_UNIT]
     scale_objective(w, objective, inputs.c, problems)
     if flags & HAS_SIDES:
         load_sides(w, inputs.bound_duals0, inputs.row_duals0, problems)
     s[on.HAS_RAY], s[at.STATUS] = ZERO, where(s[on.CONVEX] == ZERO, real(INVALID), s[at.STATUS])
-    return (
-        known & REUSE != 0
-        and may_reuse(w)
-        and working_set_applies(w)
-        and not any_lane(s[at.COST_UNIT] != before)
-    )
+    if known & REUSE != 0 and may_reuse(w):
+        fitting = True
+    else:
+        same_matrices = known & SAME_MATRIX != 0 and known & SAME_HESSIAN != 0
+        fitting = same_matrices and flags & HAS_SIDES != 0 and solved_last and is_as_wanted(w)
+        fill(w.vectors, at.Y, 0, w.n, ZERO)
+    return fitting and working_set_applies(w) and not any_lane(s[at.COST_UNIT] != before)
 
 
 def _run_round(w: Workspace, objective: Objective, refined: bool, stop: Any) -> None:

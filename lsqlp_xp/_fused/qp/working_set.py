@@ -67,6 +67,15 @@ def build(w: Workspace, objective: Objective, refined: bool, stop: Any) -> None:
         position += ONE
 
 
+def is_as_wanted(w: Workspace) -> bool:
+    """Whether `build` would choose the present working set, as for a control loop's warm start."""
+    v, differs = w.vectors, ONE < ZERO
+    for k in range(w.n + w.m):
+        side, equality = v[at.SIDE, k], v[at.LOWER, k] == v[at.UPPER, k]
+        differs = differs | (equality & (side == ZERO)) | (no(equality) & (side != v[at.WANTED, k]))
+    return not any_lane(differs)
+
+
 def measure(
     w: Workspace, constraint: Real, wanted: Mask, least: Real, refined: bool
 ) -> tuple[int, Real, Mask]:

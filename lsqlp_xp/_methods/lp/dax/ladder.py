@@ -17,7 +17,7 @@ from ...._arrays.ops import Array, dot, full, largest, namespace, positions, sel
 from ...._data.model import Answer, Model, Settings, Start, values_at
 from ...._data.status import LIMIT, NUMERICAL, OPTIMAL, RUNNING, UNBOUNDED
 from ...._numerics import lockstep
-from ...._numerics.duality_gap import is_sharp
+from ...._numerics.duality_gap import is_blurred, is_sharp
 from ...._numerics.lp_certificate import holds, ill_conditioned, is_claim
 from ...._numerics.widening import widened
 from .attempts import MAX_REBUILDS, cold_start, iterate
@@ -58,6 +58,8 @@ def _first_three_rungs(settings: Settings, data: Data, start: Start | None) -> S
     state = iterate(data, state, settings, refined=False)
     settings = settings._replace(watch=None)
     state = lockstep.revise(state.status != LIMIT, partial(_checked, settings, None), data, state)
+    blurred = (state.status == OPTIMAL) & is_blurred(data.model, state.x, answer_of(state).duals)
+    state = lockstep.revise(blurred, partial(_sharpened, settings), data._replace(precise=True), state)
     for widening in WIDENINGS:
         failed = state.status == NUMERICAL
         if not bool(namespace(failed).any(failed)):
@@ -79,6 +81,11 @@ def _checked(settings: Settings, widening: float | None, data: Data, state: Stat
     state = _with_small_multipliers(settings, data, iterate(data, state, settings, refined=True))
     refuted = is_claim(state.status) & ~holds(model, answer_of(state), data.tolerances)
     return state._replace(status=xp.where(refuted, NUMERICAL, state.status))
+
+
+def _sharpened(settings: Settings, data: Data, state: State) -> State:
+    sharp = _checked(settings, None, data, state._replace(reach=largest(state.x)))
+    return lockstep.choose(sharp.status == OPTIMAL, sharp, state)
 
 
 def _with_small_multipliers(settings: Settings, data: Data, state: State) -> State:

@@ -7,18 +7,18 @@ from ...._arrays.ops import (
     Array,
     device_of,
     divide,
-    dot,
     full,
     gather,
     integers,
     masked,
-    matvec,
     namespace,
-    one_hot,
+    needed,
     pick,
     positions,
+    put,
     select,
 )
+from ...._arrays.zeros import eliminated, sparse_vecmat
 from ...._data.model import Model
 from ...._data.tolerances import Tolerances
 from ...._numerics.reuse import first_of, repeated, share_a_factor
@@ -30,6 +30,7 @@ RELUCTANCE = 1e-8
 class Data(NamedTuple):
     model: Model
     sizes: Array  # (B or 1, n + m) of the columns of [A, -I]
+    per_size: Array  # their reciprocals, or 0
     preference: Array  # (1, n + m) weights just under 1 that break ties by index
     tolerances: Tolerances
     maxiter: int
@@ -44,7 +45,7 @@ class Basis(NamedTuple):
 
 def rows_own(model: Model) -> Basis:
     xp, c, n, m = namespace(model.c), model.c, model.n, model.m
-    inverse = full(c, (c.shape[0], m, m), 0.0) - xp.eye(m, dtype=c.dtype, device=device_of(c))
+    inverse = xp.tile(0.0 - xp.eye(m, dtype=c.dtype, device=device_of(c)), (c.shape[0], 1, 1))
     zero = integers(c, 0)[:, None]
     return Basis(
         inverse, zero + n + positions(c, m), zero + positions(c, n + m) >= n, full(c, inverse.shape[:2], 1.0)
@@ -75,28 +76,25 @@ def column_of(data: Data, basis: Basis, constraint: Array) -> Array:
     """The inverse times a column of [A, -I], with zeros likewise."""
     xp, A, n = namespace(constraint), data.model.A, data.model.n
     own = pick(A.mT, xp.where(constraint < n, constraint, 0))
-    column = matvec(
-        basis.inverse, select(constraint < n, own, -xp.astype(one_hot(constraint - n, own.shape[1]), A.dtype))
+    is_row = constraint >= n
+    own = (
+        put(select(is_row, 0.0, own), xp.where(is_row, constraint - n, 0), -1.0, is_row)
+        if needed(is_row)
+        else own
     )
+    column = sparse_vecmat(own, basis.inverse.mT)
     noise = data.tolerances.eps * pick(data.sizes, constraint)[:, None]
     return masked(column, column**2 > noise**2 * basis.lengths2)
 
 
 def exchange(basis: Basis, slot: Array, entering: Array, row: Array, column: Array, where: Array) -> Basis:
-    xp, inverse, width = namespace(slot), basis.inverse, basis.basic.shape[1]
-    here = one_hot(xp.where(where, slot, -1), row.shape[1])
-    scale = xp.where(where, divide(1.0, pick(column, slot)), 0.0)[:, None]
-    # The slot's own row is cancelled and put back scaled in two terms, so that a large pivot costs no digits.
-    weights = xp.stack(
-        [xp.astype(here, row.dtype), xp.where(here, -scale, select(where, scale * column, 0.0))], axis=2
-    )
-    inverse -= weights @ xp.stack([pick(inverse, slot), row], axis=1)
-    changed = one_hot(xp.where(where, pick(basis.member, slot), -1), width) | one_hot(
-        xp.where(where, entering, -1), width
-    )
-    return Basis(
-        inverse, xp.where(here, entering[:, None], basis.member), basis.basic ^ changed, dot(inverse, inverse)
-    )
+    xp = namespace(slot)
+    scale = xp.where(where, divide(1.0, pick(column, slot)), 0.0)
+    # The slot's own row is cleared and put back scaled, so that a large pivot costs no digits.
+    weights = put(select(where, scale[:, None] * column, 0.0), slot, -scale, where)
+    inverse, lengths2 = eliminated(basis.inverse, basis.lengths2, xp.where(where, slot, -1), weights, row)
+    basic = put(put(basis.basic, pick(basis.member, slot), False, where), entering, True, where)
+    return Basis(inverse, put(basis.member, slot, entering, where), basic, lengths2)
 
 
 def built(data: Data, wanted: Array, deadline: float | None) -> Basis:

@@ -7,16 +7,15 @@ from ...._arrays.ops import (
     Array,
     largest,
     masked,
-    matvec,
     namespace,
     needed,
-    one_hot,
     pick,
     positions,
+    put,
     select,
     tally,
-    vecmat,
 )
+from ...._arrays.zeros import sparse_vecmat
 from ...._data.status import INFEASIBLE, LIMIT, OPTIMAL, RUNNING
 from ..dax.state import DRIFTED
 from .basis import Basis, Data, by_slot, column_of, exchange, row_of
@@ -38,6 +37,8 @@ class State(NamedTuple):
     basis: Basis
     values: Array  # (B, n + m) of the constraints that are not basic
     levels: Array  # (B, m) the basic ones' values
+    floors: Array  # (B, m) and their bounds
+    ceilings: Array
     duals: Array  # (B, n + m)
     reach: Array  # (B,) sets the size of rounding errors in `levels`
     dual_reach: Array  # (B,) and in `duals`
@@ -51,7 +52,7 @@ def step(data: Data, state: State, refined: bool) -> State:
     running = state.status == RUNNING
     levels = by_slot(basis, refined_values(data, basis, state.values, True)) if refined else state.levels
     tie = (0.0 if refined else tolerances.tie) * state.reach
-    floors, ceilings = by_slot(basis, model.lower), by_slot(basis, model.upper)
+    floors, ceilings = state.floors, state.ceilings
     violations, lengths = xp.maximum(floors - levels, levels - ceilings), xp.sqrt(basis.lengths2)
     scores = violations / lengths * (1.0 - tolerances.preference * xp.astype(basis.member, levels.dtype))
     slot = xp.argmax(scores, axis=1)
@@ -64,12 +65,15 @@ def step(data: Data, state: State, refined: bool) -> State:
         xp.where(below, pick(floors, slot), pick(ceilings, slot)),
     )
     row = row_of(data, basis, slot)
-    rates = xp.concat([vecmat(side[:, None] * row, model.A), -side[:, None] * row], axis=1)
+    direction = side[:, None] * row
+    rates = xp.concat([sparse_vecmat(direction, model.A), -direction], axis=1)
     other_bounds = xp.where(rates < 0, model.upper, model.lower)
-    room = xp.where(basis.basic, 0.0, abs(other_bounds - state.values))
+    room = abs(other_bounds - state.values)
     slope = xp.where(moving, gap - xp.maximum(tie * length, tolerances.noise * gap), 0.0)
     window = (tolerances.tie if refined else tolerances.drift) * state.dual_reach
-    block = line_search(data, state.duals, rates, room, slope, tolerances.pivot * length, window)
+    block = line_search(
+        data, state.duals, rates, room, ~basis.basic, slope, tolerances.pivot * length, window
+    )
 
     status = xp.where(
         moving & (state.nit >= data.maxiter), LIMIT, xp.where(running & ~moving, OPTIMAL, state.status)
@@ -84,8 +88,7 @@ def step(data: Data, state: State, refined: bool) -> State:
     )
     moving = moving & (status == RUNNING)
     dual_step = xp.where(moving, block.step, 0.0)
-    left = one_hot(xp.where(moving, leaving, -1), rates.shape[1])
-    duals = xp.where(left, (side * dual_step)[:, None], state.duals + dual_step[:, None] * rates)
+    duals = put(state.duals + dual_step[:, None] * rates, leaving, side * dual_step, moving)
     if needed(passed := block.passed & moving[:, None]):
         state = _moved(data, state, passed, other_bounds)
     state = pivot(data, state, slot, block.entering, target, row, moving)
@@ -107,14 +110,12 @@ def pivot(
     xp, basis = namespace(slot), state.basis
     column = column_of(data, basis, entering)
     change = xp.where(where, (pick(state.levels, slot) - target) / pick(column, slot), 0.0)
-    here = one_hot(xp.where(where, slot, -1), column.shape[1])
-    levels = xp.where(
-        here, (pick(state.values, entering) + change)[:, None], state.levels - change[:, None] * column
-    )
-    left = one_hot(xp.where(where, pick(basis.member, slot), -1), state.values.shape[1])
+    levels = put(state.levels - change[:, None] * column, slot, pick(state.values, entering) + change, where)
     return state._replace(
-        values=xp.where(left, target[:, None], state.values),
+        values=put(state.values, pick(basis.member, slot), target, where),
         levels=levels,
+        floors=put(state.floors, slot, pick(data.model.lower, entering), where),
+        ceilings=put(state.ceilings, slot, pick(data.model.upper, entering), where),
         reach=xp.maximum(state.reach, abs(change) * pick(data.sizes, entering)),
         basis=exchange(basis, slot, entering, row, column, where),
     )
@@ -126,7 +127,7 @@ def _moved(data: Data, state: State, passed: Array, other_bounds: Array) -> Stat
     excess = unbalanced(data.model.A, values - state.values)
     return state._replace(
         values=values,
-        levels=state.levels + matvec(state.basis.inverse, excess),
+        levels=state.levels + sparse_vecmat(excess, state.basis.inverse.mT),
         reach=xp.maximum(state.reach, largest(excess)),
         passed=state.passed + xp.astype(xp.count_nonzero(passed, axis=1), state.passed.dtype),
     )

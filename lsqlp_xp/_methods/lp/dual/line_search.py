@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from ...._arrays.ops import Array, gather, namespace, needed, pick
+from ...._arrays.ops import Array, gather, masked, namespace, needed, pick
 from .basis import Data
 
 
@@ -14,16 +14,23 @@ class Block(NamedTuple):
 
 
 def line_search(
-    data: Data, duals: Array, rates: Array, room: Array, slope: Array, least_pivot: Array, tie: Array
+    data: Data,
+    duals: Array,
+    rates: Array,
+    room: Array,
+    free: Array,
+    slope: Array,
+    least_pivot: Array,
+    tie: Array,
 ) -> Block:
-    """`room` (B, n + m) is how far each constraint could move against its rate; the last three are (B,).
+    """`room` (B, n + m) is how far each constraint could move against its rate, if it is `free` to.
 
-    Each breakpoint passed takes its rate times its room from the `slope`. Among those within `tie` of the
-    turning point, the largest pivot enters.
+    The last three are (B,). Each breakpoint passed takes its rate times its room from the `slope`. Among
+    those within `tie` of the turning point, the largest pivot enters.
     """
     xp, speed = namespace(rates), abs(rates)
-    pivots = speed / data.sizes
-    ahead = (room > 0) & (pivots > least_pivot[:, None])
+    pivots = speed * data.per_size
+    ahead = free & (room > 0) & (pivots > least_pivot[:, None])
     ratios = xp.where(ahead, xp.maximum(-duals / rates, 0.0 * slope[:, None]), math.inf)
     first = xp.argmin(ratios, axis=1)
     turn = pick(ratios, first)
@@ -33,7 +40,8 @@ def line_search(
         turning = pick(order, xp.argmax(xp.astype(lost >= slope[:, None], xp.int8), axis=1))
         turn = xp.where(lost[:, -1] >= slope, pick(ratios, turning), math.inf)
     passed = ratios < turn[:, None]
-    waiting = ahead & ~passed
-    limit = xp.min(xp.where(waiting, ratios + tie[:, None] / pivots, math.inf), axis=1, keepdims=True)
-    entering = xp.argmax(xp.where(waiting & (ratios <= limit), pivots * data.preference, 0.0), axis=1)
+    ratios = xp.where(passed, math.inf, ratios) if needed(passed) else ratios
+    spreads = tie[:, None] / (pivots + xp.finfo(pivots.dtype).smallest_normal)
+    limit = xp.min(ratios + spreads, axis=1, keepdims=True)
+    entering = xp.argmax(masked(pivots * data.preference, ratios <= limit), axis=1)
     return Block(entering, xp.where(turn < math.inf, pick(ratios, entering), math.inf), passed)

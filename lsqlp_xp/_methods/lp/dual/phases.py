@@ -22,9 +22,10 @@ from ...._data.model import Answer, Model, Settings, Start, values_at
 from ...._data.status import INFEASIBLE, LIMIT, NUMERICAL, OPTIMAL, RUNNING, UNBOUNDED
 from ...._numerics import lockstep
 from ...._numerics.bounds import clip
+from ...._numerics.duality_gap import is_blurred
 from ...._numerics.lp_certificate import holds, ill_conditioned
 from ...._numerics.widening import widened
-from .basis import Basis, Data, built, rows_own
+from .basis import Basis, Data, built, by_slot, rows_own
 from .iteration import State, step
 from .refine import refined_duals, refined_values, unbalanced
 from .vertex import at_vertex
@@ -46,8 +47,8 @@ def pass_budget(m: int) -> int:
     return 20 * m + 100
 
 
-def elements(n: int, m: int) -> int:
-    return 3 * m * m + 3 * m * n + 40 * (n + m)
+def elements(n: int, m: int, shared: bool = False) -> int:
+    return 3 * m * m + (0 if shared else 3 * m * n) + 40 * (n + m)
 
 
 def solve(model: Model, settings: Settings, start: Start | None) -> Answer:
@@ -59,7 +60,7 @@ def solve(model: Model, settings: Settings, start: Start | None) -> Answer:
     ones = full(c, model.A.shape[:2], 1.0)
     sizes = xp.concat([vecmat(ones, abs(model.A)), ones], axis=1)
     preference = 1.0 - tolerances.preference * xp.astype(positions(c, model.n + model.m), c.dtype)
-    data = Data(model, sizes, preference[None, :], tolerances, settings.maxiter)
+    data = Data(model, sizes, divide(1.0, sizes), preference[None, :], tolerances, settings.maxiter)
     if start is None:
         basis, values = rows_own(model), full(c, model.lower.shape, 0.0)
     else:
@@ -108,18 +109,16 @@ def _run(settings: Settings, done: int, data: Data, last: _Round) -> _Round:
     costs, zeros = xp.concat([model.c, 0.0 * last.basis.lengths2], axis=1), 0.0 * model.c[:, 0]
     duals = refined_duals(data, last.basis, costs, refined)
     state = State(
-        0 * nit + RUNNING,
-        nit,
-        counts["minor"],
-        0 * nit,
-        last.basis,
-        last.values,
-        last.basis.lengths2,
-        duals,
-        zeros,
-        zeros,
-        0 * nit,
-        zeros,
+        status=0 * nit + RUNNING,
+        nit=nit,
+        passed=counts["minor"],
+        basis=last.basis,
+        values=last.values,
+        duals=duals,
+        # `_iterate` and `step` set the rest.
+        **dict.fromkeys(("levels", "floors", "ceilings"), last.basis.lengths2),
+        **dict.fromkeys(("reach", "dual_reach", "side"), zeros),
+        **dict.fromkeys(("stalls", "leaving"), 0 * nit),
     )
     state = lockstep.revise(
         _points_at_no_bound(model, duals), partial(_phase1, settings, refined), data, state
@@ -134,6 +133,12 @@ def _run(settings: Settings, done: int, data: Data, last: _Round) -> _Round:
     unmended = -state.side[:, None] * xp.astype(one_hot(state.leaving, costs.shape[1]), costs.dtype)
     values = refined_values(data, state.basis, state.values, refined)
     duals = refined_duals(data, state.basis, select(infeasible, unmended, costs), refined)
+    values = lockstep.revise(
+        (state.status == OPTIMAL) & is_blurred(model, values[:, : model.n], duals),
+        lambda given, values: refined_values(given[0], given[1], values, refined, accurately=True),
+        (data, state.basis),
+        values,
+    )
     held = xp.where(duals > 0, model.lower, model.upper)
     duals = xp.where((values == held) | (infeasible[:, None] & xp.isfinite(held)), duals, 0.0)
     status = xp.where(has_ray & (state.status == OPTIMAL), UNBOUNDED, state.status)
@@ -179,6 +184,8 @@ def _iterate(settings: Settings, refined: bool, data: Data, state: State) -> Sta
     state = state._replace(
         values=values,
         levels=matvec(basis.inverse, excess),
+        floors=by_slot(basis, model.lower),
+        ceilings=by_slot(basis, model.upper),
         duals=xp.where(pointing, state.duals, 0.0),
         reach=largest(excess),
         dual_reach=largest(state.duals[:, model.n :]),

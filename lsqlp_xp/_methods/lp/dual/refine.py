@@ -1,6 +1,7 @@
 """The basic values and the multipliers from the data themselves, with zeros for what is only rounding."""
 
 from ...._arrays.ops import Array, gather, matvec, namespace, vecmat
+from ...._numerics.accurate import accurate_residual
 from ...._numerics.bounds import clip
 from .basis import Basis, Data, by_slot, slots_of
 
@@ -15,13 +16,17 @@ def unbalanced(A: Array, values: Array) -> Array:
     return values[:, A.shape[2] :] - matvec(A, values[:, : A.shape[2]])
 
 
-def refined_values(data: Data, basis: Basis, values: Array, refined: bool) -> Array:
+def refined_values(data: Data, basis: Basis, values: Array, refined: bool, accurately: bool = False) -> Array:
     """`values` (B, n + m), with the basic ones found anew from the others."""
     xp, model, slots = namespace(values), data.model, slots_of(basis)
     values = xp.where(basis.basic, 0.0, values)
     levels = 0.0 * basis.lengths2
-    for _ in range(refinements(refined) + 1):
-        correction = matvec(basis.inverse, unbalanced(model.A, values))
+    for done in range(refinements(refined) + 1):
+        excess = unbalanced(model.A, values)
+        if accurately and done:
+            exact = accurate_residual([values[:, model.n :]], model.A, values[:, None, : model.n])
+            excess = xp.where(xp.isfinite(exact), exact, excess)
+        correction = matvec(basis.inverse, excess)
         levels = levels + correction
         values = xp.where(basis.basic, gather(levels, slots), values)
     # A value that should be zero is only what rounding left of the last correction.

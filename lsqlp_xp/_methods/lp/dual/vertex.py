@@ -4,7 +4,7 @@ import math
 
 from ...._arrays.ops import Array, namespace, one_hot, pick
 from ...._data.status import OPTIMAL
-from .basis import Data, by_slot, column_of, row_of
+from .basis import Data, column_of, row_of
 from .iteration import State, pivot
 
 
@@ -28,7 +28,7 @@ def _pushed(data: Data, state: State, constraint: Array, where: Array) -> State:
         column_of(data, basis, constraint),
         data.tolerances.dependent * pick(data.sizes, constraint),
     )
-    bounds = _nearest(state.levels, by_slot(basis, model.lower), by_slot(basis, model.upper))
+    bounds = _nearest(state.levels, state.floors, state.ceilings)
     changes = xp.where(
         column**2 > least[:, None] ** 2 * basis.lengths2, abs((state.levels - bounds) / column), math.inf
     )
