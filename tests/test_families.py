@@ -118,3 +118,16 @@ def test_cycling_has_the_recorded_answers_alone_and_padded():
 def test_bad_arguments_are_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_row_that_only_rounding_turns_round_is_decided_as_released():
+    uniform = np.random.default_rng(0).random((500, 3, 21))
+    sums = (uniform[:, 2, :20] - 0.5).sum(axis=1)
+    uniform[:, 2, 20] = sums + 0.5 + np.spacing(sums) * np.resize([-1, 0, 1], 500)
+    turned = sums < uniform[:, 2, 20] - 0.5
+    expected = (2 * uniform[:, 2, :20] - 1) * np.where(turned, -1, 1)[:, None]
+    recipe = _random._dax_recipe(20, 1, 1, degenerate=False)
+    fields = {name: np.empty((500, *shape)) for name, shape in recipe.shapes.items()}
+    recipe.fill(np, uniform.reshape(500, -1), fields)
+    assert 0 < turned.mean() < 1
+    np.testing.assert_array_equal(fields["A"][:, 1], expected)

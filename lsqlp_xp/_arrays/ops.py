@@ -147,8 +147,9 @@ def put(values: Array, index: Array, entry: Array | float | bool, where: Array) 
     """A copy of `values` (B, k) with `entry` (B,) at `index` (B,), in the problems under the mask `where`."""
     xp = namespace(values)
     if xp is np:
-        values, places = values.copy(), (np.arange(len(values)), index)
-        values[places] = np.where(where, entry, values[places])
+        values, places = values.copy(), np.arange(0, values.size, values.shape[1]) + index
+        flat = values.reshape(-1)
+        flat[places] = entry if where.all() else np.where(where, entry, flat[places])
         return values
     here = one_hot(xp.where(where, index, -1), values.shape[1])
     return xp.where(here, entry if isinstance(entry, float | bool) else entry[:, None], values)

@@ -15,7 +15,7 @@ def sparse_vecmat(vector: Array, matrix: Array) -> Array:
     if not _is_worth_a_search(matrix) or len(matrix) < len(vector):
         return vecmat(vector, matrix)
     absent = vector == 0
-    most = vector.shape[1] - int(absent.sum(axis=1).min())
+    most = int(np.bincount(np.flatnonzero(~absent) // vector.shape[1], minlength=1).max())
     if 2 * _COST_OF_FETCHING * most > vector.shape[1]:
         return vecmat(vector, matrix)
     places = np.arange(len(vector))[:, None], np.argsort(absent, axis=1, kind="stable")[:, :most]
@@ -32,7 +32,7 @@ def eliminated(
     """
     xp, lines = namespace(matrix), matrix.shape[0] * matrix.shape[1]
     if _is_worth_a_search(matrix):
-        by_rows, by_columns = np.count_nonzero(weights), 2 * np.count_nonzero(row)
+        by_rows, by_columns = np.count_nonzero(weights != 0), 2 * np.count_nonzero(row != 0)
         if _COST_OF_FETCHING * min(by_rows, by_columns) <= lines:
             changing = np.flatnonzero(cleared >= 0)
             matrix[changing, cleared[changing]] = 0.0

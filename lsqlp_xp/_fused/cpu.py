@@ -24,6 +24,8 @@ _CHUNK_SECONDS = 0.01
 _THREAD_SECONDS = 0.0005
 # The calling thread must stay free to notice Ctrl-C if one chunk may take longer than this.
 _LONG_SECONDS = 0.02
+# Problems that start where their neighbours ended take a fraction of the estimated time.
+_REUSE_GAIN = 4
 _WORKSPACE_BYTES = 256 << 20
 
 
@@ -64,7 +66,7 @@ def run(call: KernelCall, function: Callable[..., Any], lanes: int, request: Req
 def _spans(total: int, job: Job, threads: int) -> Iterator[range]:
     """Whole packs, shrinking towards the end so that the threads finish together."""
     longest, shortest = (seconds / job.call.seconds_each for seconds in (_CHUNK_SECONDS, _THREAD_SECONDS))
-    start = 0
+    start, longest = 0, longest * (_REUSE_GAIN if job.call.reuses else 1)
     while start < total:
         size = min(longest, max(shortest, (total - start) / (2 * threads - 1)))
         stop = min(total, start + job.lanes * math.ceil(size / job.lanes))

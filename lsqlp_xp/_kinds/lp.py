@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping
 from functools import partial
 
+import numpy as np
+
 from .._arrays.inputs import widest_float
 from .._arrays.ops import Array, namespace, needed, select
 from .._data.fields import Arrays, fields_of
@@ -36,8 +38,9 @@ class LinearProgram(Kind):
 
     def chunk_elements(self, request: Request) -> int:
         n, m = request.n, request.m
-        if request.method == "auto" and sides.side_of(n, m, request.options) == "dual":
-            return dual.elements(n, m, fields_of(request.arrays)["A"].is_shared)
+        is_dual = request.method == "auto" and sides.side_of(n, m, request.options) == "dual"
+        if is_dual and type(request.like) is np.ndarray and fields_of(request.arrays)["A"].is_shared:
+            return dual.elements_in_a_pass(n, m)
         return self.elements(request)
 
     def solver(self, request: Request) -> ChunkSolver:

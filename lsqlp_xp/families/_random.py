@@ -156,17 +156,36 @@ def _fill_dax(equalities: int, xp: Any, uniform: Array, fields: dict[str, Array]
     n = c.shape[1]
     table = uniform.reshape(len(uniform), -1, n + 1)
     rows, sides, drawn = table[:, 1:, :n], table[:, 1:, n], table.shape[1] - 1
-    at_ones = rows.sum(axis=2) if xp is np else _sum_as_numpy_does(rows)
-    sides[:, :equalities] = at_ones[:, :equalities]
-    factors = xp.where(at_ones < sides, -2.0, 2.0)
+    sum_of = _sum_on_host if xp is np else _sum_as_numpy_does
+    if equalities:
+        sides[:, :equalities] = sum_of(rows[:, :equalities])
+    margins = _rough_margins(table, equalities) if xp is np else None
+    factors = xp.copysign(2.0, sum_of(rows) - sides if margins is None else margins)
     xp.multiply(table[:, 0, :n], 2.0, out=c)
-    xp.multiply(rows, factors[:, :, None], out=A[:, :drawn])
+    if xp is np:
+        # Twice as fast as `multiply` on short rows.
+        np.einsum("bij,bi->bij", rows, factors, out=A[:, :drawn])
+    else:
+        xp.multiply(rows, factors[:, :, None], out=A[:, :drawn])
     xp.multiply(sides, factors, out=row_lower[:, :drawn])
     if A.shape[1] > drawn:
         first, second = (equalities + index for index in np.triu_indices(drawn - equalities, 1))
         for field in (A, row_lower):
             xp.add(field[:, first], field[:, second], out=field[:, drawn:])
-    row_upper[:, :equalities], row_upper[:, equalities:] = row_lower[:, :equalities], np.inf
+    row_upper[...] = np.inf
+    row_upper[:, :equalities] = row_lower[:, :equalities]
+
+
+def _rough_margins(table: np.ndarray, equalities: int) -> np.ndarray | None:
+    """Each row's sum less its right-hand side, by BLAS; or None if rounding might change a sign."""
+    width = table.shape[2]
+    margins = (table.reshape(-1, width) @ np.r_[np.ones(width - 1), -1.0]).reshape(table.shape[:2])
+    margins[:, : 1 + equalities] = 1.0
+    return margins[:, 1:] if np.abs(margins).min() > width**2 * np.finfo(np.float64).eps else None
+
+
+def _sum_on_host(terms: np.ndarray) -> np.ndarray:
+    return terms.reshape(-1, terms.shape[2]).sum(axis=1).reshape(terms.shape[:2])
 
 
 def _sum_as_numpy_does(terms: Array) -> Array:

@@ -38,7 +38,8 @@ def step(w: Workspace, refined: bool) -> None:
     matrix.accumulate(w, on.SHIFT, at.RATE)
     gap = abs(target - level)
     slope = gap - larger(tie * length, s[at.NOISE] * gap)
-    entering, dual_step, turn, count = line_search(w, slope, length, moving, refined)
+    window = s[at.TIE if refined else at.DRIFT] * s[on.DUAL_REACH]
+    entering, dual_step, turn, count = line_search(w, slope, length, moving, window)
 
     status = where(s[at.NIT] >= s[at.MAXITER], real(LIMIT), real(RUNNING))
     status = where(dual_step < INFINITY, status, real(INFEASIBLE))
@@ -60,7 +61,7 @@ def step(w: Workspace, refined: bool) -> None:
     pivot(w, slot, entering, change, target, moving)
 
     s[at.NIT] += one_if(moving)
-    stalled = dual_step * length <= s[at.TIE] * s[on.DUAL_REACH]
+    stalled = dual_step * length <= window
     s[on.DUAL_REACH] = larger(s[on.DUAL_REACH], dual_step * length)
     s[at.STALLS] = where(moving & stalled, s[at.STALLS] + ONE, ZERO)
     if any_lane(s[at.STALLS] >= real(PATIENCE)):

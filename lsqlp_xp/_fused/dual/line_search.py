@@ -11,7 +11,7 @@ _FIRST_STRETCH, _GROWTH = 512, 4
 
 
 def line_search(
-    w: Workspace, slope: Real, length: Real, moving: Mask, refined: bool
+    w: Workspace, slope: Real, length: Real, moving: Mask, tie: Real
 ) -> tuple[Real, Real, Real, int]:
     """For the direction in RATE, from a row of this `length`.
 
@@ -19,7 +19,6 @@ def line_search(
     breakpoints are passed, and how many are listed.
     """
     v, s = w.vectors, w.scalars
-    tie = s[at.TIE if refined else at.DRIFT] * s[on.DUAL_REACH]
     least_pivot = where(moving, s[at.PIVOT] * length, INFINITY)
     start, end, count, turn, limit = 0, _FIRST_STRETCH, 0, INFINITY, INFINITY
     while start < w.n + w.m:
@@ -77,7 +76,7 @@ def _drop_beyond(w: Workspace, count: int, limit: Real) -> int:
 
 
 def _turning_point(w: Workspace, count: int, slope: Real) -> Real:
-    """The least ratio at which the losses reach the slope, by bisection between breakpoints."""
+    """The least ratio at which the losses reach the slope, by the Illinois variant of regula falsi."""
     v = w.vectors
     low, last, wall, total = INFINITY, ZERO, INFINITY, ZERO
     for place in range(count):
@@ -85,9 +84,10 @@ def _turning_point(w: Workspace, count: int, slope: Real) -> Real:
         low, last = smaller(low, ratio), larger(where(ratio < INFINITY, ratio, ZERO), last)
         wall, total = smaller(where(loss >= slope, ratio, INFINITY), wall), total + loss
     low, high = where(total >= slope, low, INFINITY), smaller(wall, last)
+    short, over, rose = slope, total - slope, ONE < ZERO
     while any_lane(low < high):
-        middle = low + real(0.5) * (high - low)
-        middle = where(middle < high, middle, low)
+        middle = low + where(over < INFINITY, short / (short + over), real(0.5)) * (high - low)
+        middle = where((middle >= low) & (middle < high), middle, low)
         lost, below, above = ZERO, ZERO, INFINITY
         for place in range(count):
             ratio = v[on.RATIO, place]
@@ -97,11 +97,11 @@ def _turning_point(w: Workspace, count: int, slope: Real) -> Real:
                 larger(where(passed, ratio, ZERO), below),
                 smaller(where(passed, INFINITY, ratio), above),
             )
-        searching = low < high
-        low, high = (
-            where(searching & (lost < slope), above, low),
-            where(searching & (lost >= slope), below, high),
-        )
+        searching, rising = low < high, lost < slope
+        low, high = where(searching & rising, above, low), where(searching & (lost >= slope), below, high)
+        # An end that stays twice counts for less, so that the next point falls beyond the turn.
+        short = where(rising, slope - lost, where(rose, short, real(0.5) * short))
+        over, rose = where(rising, where(rose, real(0.5) * over, over), lost - slope), rising
         # A NaN must not keep a lane searching.
         high = where(lost == lost, high, low)
     return low

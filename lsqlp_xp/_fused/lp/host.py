@@ -20,6 +20,8 @@ from .workspace import Inputs, Outputs
 # Beyond these a pack's workspace leaves the cache, and one problem at a time is faster.
 _MOST_SLOTS_IN_LANES = {"lp": 128, "dual": 192}
 _MOST_ELEMENTS_IN_LANES = 1 << 18
+# With so few slots the work is on long vectors, where lanes win as long as their memory is moderate.
+_FEW_SLOTS, _MOST_STREAMED_IN_LANES = 16, 1 << 22
 # Up to here idle lanes cost so little that a few problems are not worth a second compilation.
 _MOST_SLOTS_IN_IDLE_LANES = 64
 FEW_PROBLEMS = 8
@@ -45,7 +47,9 @@ def describe(request: Request, on_gpu: bool, dual: bool) -> KernelCall:
         remembering = bool(bits & (flags.SAME_FACTOR | flags.SAME_START))
         tables = layout.table_shapes(n, m, remembering)[:3]
         seconds = 3e-10 * (n + 2) * (n + 4) * (n + m + 8)
-    fits = slots**2 + entries + layout.VECTORS * (n + m) <= _MOST_ELEMENTS_IN_LANES
+    fits = slots**2 + entries + layout.VECTORS * (n + m) <= (
+        _MOST_STREAMED_IN_LANES if slots <= _FEW_SLOTS and not few else _MOST_ELEMENTS_IN_LANES
+    )
     return KernelCall(
         kernel=kernel,
         in_lanes=fits and slots <= (_MOST_SLOTS_IN_IDLE_LANES if few else _MOST_SLOTS_IN_LANES[kernel]),

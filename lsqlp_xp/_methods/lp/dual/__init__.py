@@ -8,6 +8,6 @@ breakpoint of the dual's objective, which the line search passes while the objec
 textbooks' terms this is the dual simplex method with exact steepest edges and bound flipping.
 """
 
-from .phases import elements, solve
+from .phases import elements, elements_in_a_pass, solve
 
-__all__ = ["elements", "solve"]
+__all__ = ["elements", "elements_in_a_pass", "solve"]

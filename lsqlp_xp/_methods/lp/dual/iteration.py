@@ -93,7 +93,8 @@ def step(data: Data, state: State, refined: bool) -> State:
         state = _moved(data, state, passed, other_bounds)
     state = pivot(data, state, slot, block.entering, target, row, moving)
 
-    stalled = dual_step * length <= tolerances.tie * state.dual_reach
+    # A step within the window of ties may be undone by the next, so it is no progress.
+    stalled = dual_step * length <= window
     state = state._replace(
         nit=tally(state.nit, moving),
         duals=duals,

@@ -13,6 +13,7 @@ from ...._arrays.ops import (
     largest,
     matvec,
     namespace,
+    needed,
     one_hot,
     positions,
     select,
@@ -47,8 +48,13 @@ def pass_budget(m: int) -> int:
     return 20 * m + 100
 
 
-def elements(n: int, m: int, shared: bool = False) -> int:
-    return 3 * m * m + (0 if shared else 3 * m * n) + 40 * (n + m)
+def elements(n: int, m: int) -> int:
+    return 3 * m * m + 3 * m * n + 40 * (n + m)
+
+
+def elements_in_a_pass(n: int, m: int) -> int:
+    """With a shared matrix, on NumPy: what should stay in the cache. The inverse is changed in place."""
+    return m * m + 40 * (n + m)
 
 
 def solve(model: Model, settings: Settings, start: Start | None) -> Answer:
@@ -107,7 +113,9 @@ def _run(settings: Settings, done: int, data: Data, last: _Round) -> _Round:
         data = data._replace(model=widened(exact, last.answer.x, WIDENING, data.tolerances))
     xp, model, nit, counts = namespace(last.values), data.model, last.answer.nit, last.answer.counts
     costs, zeros = xp.concat([model.c, 0.0 * last.basis.lengths2], axis=1), 0.0 * model.c[:, 0]
-    duals = refined_duals(data, last.basis, costs, refined)
+    # In the rows' own basis, the costs are the multipliers.
+    is_cold = not needed(last.basis.basic[:, : model.n])
+    duals = costs if is_cold else refined_duals(data, last.basis, costs, refined)
     state = State(
         status=0 * nit + RUNNING,
         nit=nit,
