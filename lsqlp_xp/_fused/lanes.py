@@ -105,6 +105,6 @@ def reciprocal_if(mask: Mask, value: Real) -> Real:
 
 
 def scale_factor(limit: Real, size: Real) -> Real:
-    """`_scaling.reciprocal_power_of_two`: within `limit` and its reciprocal, and 1 for a size of zero."""
+    """`scaling.reciprocal_power_of_two`: within `limit` and its reciprocal, and 1 for a size of zero."""
     within = larger(smaller(size, limit), reciprocal_power_of_two(limit))
     return reciprocal_power_of_two(where(size > ZERO, within, ONE))

@@ -1,6 +1,7 @@
 """Choose the engine, run it, and redo on the array engine what a kernel could not prove."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -35,28 +36,21 @@ def solve(
         _rescue(kind, request, flat)
         return staged, "fused"
     call = _kernel_call(kind, request)
-    if call is None:
-        return array_engine.solve(kind, request), "array"
-    if on_gpu(request.like):
-        answer = gpu_engine.solve(kind, request, call)
-        return (array_engine.solve(kind, request), "array") if answer is None else (answer, "fused")
-    function = _cpu_function(request, call, share)
-    if function is not None:
+    if call is not None and on_gpu(request.like):
+        if (answer := gpu_engine.solve(kind, request, call)) is not None:
+            return answer, "fused"
+        call = None
+    if call is not None and (function := cpu_function(request, call, share)) is not None:
         return _on_cpu(kind, request, call, function), "fused"
-    if not compiler_installed():
-        return array_engine.solve(kind, request), "array"
-    with policy.doing_without(cpu_kernel(call)):
+    with doing_without(call):
         return array_engine.solve(kind, request), "array"
 
 
 def choose(kind: Kind, request: Request) -> str:
     """The engine that `solve` would use. The request's arrays need only be like the real ones."""
     call = _kernel_call(kind, request)
-    if call is None:
-        return "array"
-    if on_gpu(request.like):
-        return "fused" if gpu_engine.is_ready(request, call) else "array"
-    return "array" if _cpu_function(request, call, 1.0) is None else "fused"
+    is_ready = gpu_engine.is_ready if on_gpu(request.like) else cpu_function
+    return "fused" if call is not None and is_ready(request, call) else "array"
 
 
 def cpu_kernel(call: KernelCall) -> Kernel:
@@ -69,6 +63,22 @@ def cpu_call(kind: Kind, request: Request) -> KernelCall | str:
         alone = call._replace(in_lanes=False)
         return call if cpu_kernel(alone).if_ready() is None else alone
     return call
+
+
+def cpu_function(request: Request, call: KernelCall, share: float = 1.0) -> Callable[..., Any] | None:
+    """The compiled kernel, or None if the array engine should serve meanwhile."""
+    array_seconds = (_ARRAY_SECONDS + _ARRAY_SLOWDOWN * call.seconds_each) * request.total / max(share, 1e-9)
+    if not compiler_installed():
+        policy.without_compiler(request.engine, array_seconds)
+        return None
+    return policy.function_of(cpu_kernel(call), request.engine, array_seconds, request.deadline)
+
+
+def doing_without(call: KernelCall | None) -> AbstractContextManager[None]:
+    """Around array work that this CPU kernel would have done, had it been compiled."""
+    return (
+        policy.doing_without(cpu_kernel(call)) if call is not None and compiler_installed() else nullcontext()
+    )
 
 
 def _kernel_call(kind: Kind, request: Request) -> KernelCall | None:
@@ -97,14 +107,6 @@ def _on_host(request: Request) -> Request:
     if type(request.like) is np.ndarray:
         return request
     return request._replace(arrays={name: host_view(array) for name, array in request.arrays.items()})
-
-
-def _cpu_function(request: Request, call: KernelCall, share: float) -> Callable[..., Any] | None:
-    array_seconds = (_ARRAY_SECONDS + _ARRAY_SLOWDOWN * call.seconds_each) * request.total / max(share, 1e-9)
-    if not compiler_installed():
-        policy.without_compiler(request.engine, array_seconds)
-        return None
-    return policy.function_of(cpu_kernel(call), request.engine, array_seconds, request.deadline)
 
 
 def _on_cpu(kind: Kind, request: Request, call: KernelCall, function: Callable[..., Any]) -> Arrays:

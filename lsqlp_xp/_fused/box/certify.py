@@ -1,4 +1,4 @@
-"""The check of `_leastsq/optimality.is_box_minimum`, against the scaled copy of the original data."""
+"""The check of `_numerics/fit_certificate.py`, against the scaled copy of the original data."""
 
 from ..dense import accumulate, copy, inner, multiply
 from ..lanes import INFINITY, ZERO, Mask, Real, Table, larger, reciprocal_power_of_two, sqrt, where

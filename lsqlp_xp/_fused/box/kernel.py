@@ -75,7 +75,7 @@ def _solve_the_rest(w: at.Workspace, warm: bool, stop: Any) -> None:
 
 
 def _report(w: at.Workspace, outputs: Outputs, problems: Index, in_full: bool) -> None:
-    """In the user's units, as `_fit_call.fit_arrays` gives them."""
+    """In the user's units, as `_kinds/box.py` gives them."""
     n, v, s = w.n, w.vectors, w.scalars
     code, b_unit = s[at.STATUS], reciprocal_power_of_two(s[at.B_FACTOR])
     optimal, infeasible = code == real(OPTIMAL), code == real(INFEASIBLE)

@@ -1,4 +1,4 @@
-"""Write results in the user's units, as `_model.result_arrays` does."""
+"""Write results in the user's units, as `model.result_arrays` does."""
 
 from ..._data.status import INFEASIBLE, OPTIMAL, UNBOUNDED
 from ..._data.tolerances import CANCELLATION

@@ -71,17 +71,17 @@ def solve(
         count + RUNNING, count, x, full(x, (batch, n, n), 0.0), x < 0, x > 0, x < 0, 0 * x, count != 0
     )
     passes = (maxiter + 2) * (n + 3)
-    state = lockstep.run(partial(_step, careful=False), data, state, passes, deadline)
+    state = lockstep.run(partial(_step, refined=False), data, state, passes, deadline)
     status = xp.where(state.status == OPTIMAL, RUNNING, state.status)
     state = state._replace(status=status, rejected=x < 0, quiet=count != 0)
-    return lockstep.run(partial(_step, careful=True), data, state, passes, deadline)
+    return lockstep.run(partial(_step, refined=True), data, state, passes, deadline)
 
 
-def _step(data: Data, state: State, careful: bool) -> State:
+def _step(data: Data, state: State, refined: bool) -> State:
     xp = namespace(state.x)
     running = state.status == RUNNING
     warming = xp.any(state.waiting, axis=1)
-    if careful:
+    if refined:
         change, residual = _fit(data, state, data.b - matvec(data.A, state.x))
         pull = vecmat(residual, data.A)
         rounding = data.tolerances.eps * (norm(data.b) + norm(data.sizes * state.x))
@@ -98,12 +98,12 @@ def _step(data: Data, state: State, careful: bool) -> State:
     candidates = select(warming, state.waiting, pulled & ~(state.passive | state.rejected)) & ready[:, None]
     column, found = box.best(abs(pull) * data.weights, candidates)
     idle = ready & ~found
-    # The careful passes follow the quick ones, so only they need a second look.
-    ended = idle & state.quiet if careful else idle
+    # The refined passes follow the quick ones, so only they need a second look.
+    ended = idle & state.quiet if refined else idle
     state = state._replace(status=xp.where(ended, OPTIMAL, state.status), quiet=idle)
     if not needed(found):
         return state
-    return _enter(data, state, xp.where(found, column, -1), select(warming, 0.0, pull), careful)
+    return _enter(data, state, xp.where(found, column, -1), select(warming, 0.0, pull), refined)
 
 
 def _inverse_times(state: State, vector: Array) -> Array:
@@ -152,11 +152,11 @@ def _drop(state: State, here: Array) -> State:
     return state._replace(root=root, passive=state.passive & ~here)
 
 
-def _enter(data: Data, state: State, column: Array, pull: Array, careful: bool) -> State:
+def _enter(data: Data, state: State, column: Array, pull: Array, refined: bool) -> State:
     """Add `column` (B,), where it is not -1, if it is independent of the passive ones."""
     xp, here = namespace(column), one_hot(column, state.x.shape[1])
     unit = xp.astype(here, state.x.dtype)
-    if careful:
+    if refined:
         coefficients, outside = _fit(data, state, matvec(data.A, unit))
         pivot, least = dot(outside, outside), data.tolerances.tie**2
     else:

@@ -16,7 +16,7 @@ from ..._arrays.ops import Array, namespace
 from ..._data.fields import STARTS, Arrays, batch_shape_of, core_ndim, fields_of
 from ..._data.request import Request
 from ..._data.tolerances import bits_of, tolerances_for
-from ..._fused import cpu, policy
+from ..._fused import cpu
 from ..._fused.adjoint import host
 from ..._fused.call import KernelCall
 from ..._fused.compilation import CompileError
@@ -25,9 +25,6 @@ from ..._kinds.kind import Kind
 from ..._numerics import adjoint
 from .. import engines, gpu_engine
 from ..plans import Keywords, plan_for
-
-# The adjoint's definition takes about this many times as long as its kernel's own guess.
-_ARRAY_SLOWDOWN = 100.0
 
 
 class Layout(NamedTuple):
@@ -101,12 +98,12 @@ class Call(NamedTuple):
             return _by_definition(request, call) if found is None else [*map(found.get, adjoint.RESPONSES)]
         if engine == "array" or type(x) is not np.ndarray or not compiler_installed():
             return _by_definition(request, call)
-        kernel, seconds = engines.cpu_kernel(call), _ARRAY_SLOWDOWN * call.seconds_each * request.total
+        kernel = engines.cpu_kernel(call)
         if self._waits:
             with contextlib.suppress(CompileError):
                 kernel.wait()
-        if (function := policy.function_of(kernel, engine, seconds, None)) is None:
-            with policy.doing_without(kernel):
+        if (function := engines.cpu_function(request, call)) is None:
+            with engines.doing_without(call):
                 return _by_definition(request, call)
         found = cpu.run(call, function, kernel.lanes, request)
         return [found[name].reshape(batch + found[name].shape[1:]) for name in adjoint.RESPONSES]

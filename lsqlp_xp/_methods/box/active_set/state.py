@@ -1,0 +1,96 @@
+"""A problem, the rules that solve it, and the state of the iteration."""
+
+import math
+from typing import NamedTuple
+
+from ...._arrays.ops import (
+    Array,
+    divide,
+    full,
+    namespace,
+    norm,
+)
+from ...._data.tolerances import Tolerances
+from ...._numerics import factor as qr
+
+
+class Rules(NamedTuple):
+    """Where the relatives differ from Lawson and Hanson."""
+
+    # "gradient": the steepest column enters. "angle": the one at the smallest angle to the residual.
+    # "gain": the same, once the passive columns are projected out of it (steps 3, 7 and 16 of Übi's VR).
+    entering: str = "gradient"
+    # Übi: go all the way, and drop the newest column that left the box. This can cycle, so a problem turns
+    # to Lawson and Hanson's line search once its residual has failed to fall.
+    leap: bool = False
+    # Dax's (5.2): the entering variable first moves alone.
+    coordinate_step: bool = False
+
+
+LAWSON_HANSON = Rules()
+
+
+class System(NamedTuple):
+    columns: Array  # (B or 1, n, m): A transposed
+    magnitudes: Array  # (B or 1, n, m) of `columns`
+    sizes: Array  # (B or 1, n) the columns' lengths
+    weights: Array  # (B or 1, n) on the gradient when the entering column is chosen
+    b: Array  # (B, m)
+    lower: Array  # (B or 1, n)
+    upper: Array  # (B or 1, n)
+    allowed: Array  # (B or 1, n) bool: the columns that may enter
+    tolerances: Tolerances
+    maxiter: int
+    rules: Rules
+
+
+class State(NamedTuple):
+    status: Array  # (B,) RUNNING, OPTIMAL, or LIMIT once `nit` would pass `maxiter`
+    nit: Array  # (B,) columns added and dropped
+    drops: Array  # (B,) columns dropped
+    x: Array  # (B, n) always in the box
+    residual: Array  # (B, m) b - A x at the passive columns' solution, refined to be orthogonal to them
+    pull: Array  # (B, n) A' residual
+    factor: qr.Factor  # of the passive columns
+    passive: Array  # (B, n) bool
+    slot: Array  # (B, n) of each passive column
+    member: Array  # (B, m) the column in each used slot
+    rejected: Array  # (B, n) bool: the pull on these proved to be rounding, since the last move
+    entered: Array  # (B, n) the pull on the column added in the last pass; else 0
+    quiet: Array  # (B,) bool: the last pass found nothing to add or drop
+    worn: Array  # (B,) bool: a column was dropped since the factor was built; only that can cost accuracy
+    drifted: Array  # (B,) bool: a worn factor has lost half its digits
+    age: Array  # (B, m) `nit` when each slot was filled
+    record: Array  # (B,) the last minimum of the squared residual while leaping; -1 once that has ended
+    outside: Array  # (B, n) each column's squared distance from the passive ones, under the rule "gain"
+
+
+def system_of(
+    A: Array,
+    b: Array,
+    tolerances: Tolerances,
+    maxiter: int,
+    *,
+    lower: Array | None = None,
+    upper: Array | None = None,
+    allowed: Array | None = None,
+    rules: Rules = LAWSON_HANSON,
+) -> System:
+    """From A (B or 1, m, n) and b (B, m), with m, n > 0. By default x >= 0 and every column is allowed."""
+    xp, (batch, m, n) = namespace(A), A.shape
+    # Flattening makes the transpose contiguous, so that picking a column copies no matrix.
+    columns = xp.reshape(xp.reshape(A.mT, (-1,)), (batch, n, m))
+    sizes = norm(columns)
+    return System(
+        columns=columns,
+        magnitudes=abs(columns),
+        sizes=sizes,
+        weights=divide(1.0, sizes) if rules.entering == "angle" else full(A, (1, n), 1.0),
+        b=b,
+        lower=full(A, (1, n), 0.0) if lower is None else lower,
+        upper=full(A, (1, n), math.inf) if upper is None else upper,
+        allowed=full(A, (1, n), True, xp.bool) if allowed is None else allowed,
+        tolerances=tolerances,
+        maxiter=maxiter,
+        rules=rules,
+    )
