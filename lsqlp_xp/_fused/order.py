@@ -44,7 +44,7 @@ def _places_on_curve(fields: Mapping[str, Field], shape: tuple[int, ...]) -> np.
     # Costs and bounds have their own units.
     sizes = [np.abs(sample).max(initial=np.finfo(np.float64).tiny) for sample in samples]
     changes = [(sample - sample.mean(axis=0)) / size for sample, size in zip(samples, sizes, strict=True)]
-    variances, mixtures = np.linalg.eigh(_finite(sum(change @ change.T for change in changes)))
+    variances, mixtures = np.linalg.eigh(_finite(np.sum([change @ change.T for change in changes], axis=0)))
     main = variances > _LEAST_VARIANCE * variances[-1]
     if not 0 < np.count_nonzero(main) <= _MOST_DIRECTIONS:
         return None
