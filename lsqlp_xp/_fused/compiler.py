@@ -17,9 +17,17 @@ _WORDS, _REALS = types.CPointer(types.int64), types.CPointer(types.float64)
 def kernel_module(kernel: str, lanes: int) -> Any:
     """The unoptimised LLVM module of the kernel in the package `kernel`."""
     program = Program()
-    vocabulary = simd.install(lanes, has_avx="+avx" in host_target().features.split(","))
+    vocabulary = simd.install(lanes, _has_avx(host_target().machine()))
     entry = bind(import_module(f"{__package__}.{kernel}.entry").entry, program.add, vocabulary)
     return program.module(entry, (_WORDS, _WORDS, _REALS, _WORDS), ENTRY_NAME)
+
+
+def _has_avx(machine: Any) -> bool:
+    """A CPU's name implies features that LLVM does not list, but its code shows them."""
+    probe = (
+        "define <4 x double> @twice(<4 x double> %x) { %y = fadd <4 x double> %x, %x  ret <4 x double> %y }"
+    )
+    return "ymm0" in machine.emit_assembly(llvm.parse_assembly(probe))
 
 
 def optimise(module: Any, machine: Any) -> None:

@@ -180,3 +180,14 @@ def test_a_bound_that_is_only_a_trace_does_not_put_an_answer_in_doubt(engine, mo
     A[0, :2], A[1, 0] = (1, -1), 1
     result = lx.solve(lx.Problem(np.ones(12), A, [3e-14, 100], [3e-14, np.inf], 0), engine=engine)
     assert result.status == 0 and result.counts["rescued"] == 0 and np.isclose(result.fun, 200)
+
+
+@pytest.mark.parametrize("count", [1, 11])
+@pytest.mark.parametrize("name, sizes", [("knapsack", {"items": 3000}), ("hull", {"points": 9000})])
+def test_many_columns_take_the_definitions_steps(name, sizes, count):
+    problem = job(name, count, **sizes)
+    fused, array = (lx.solve(problem, engine=engine) for engine in ("fused", "array"))
+    assert_array_equal(fused.nit, array.nit)
+    assert_array_equal(fused.counts["minor"], array.counts["minor"])
+    assert_agrees(fused.status[:1], fused.fun[:1], highs(problem[:1]))
+    assert not fused.counts["rescued"].any()

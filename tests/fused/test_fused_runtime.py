@@ -63,6 +63,15 @@ print(first.engine, host_target().lanes, agree, result.counts['rescued'].sum())"
     assert found == ["array", "4", "True", "0"]
 
 
+def test_a_kernel_for_a_cpu_without_avx(tmp_path):
+    code = (
+        "import numpy as np, lsqlp_xp as lx; A = np.random.default_rng(0).normal(size=(21, 9, 6))\n"
+        "one, other = (lx.bvls(A[..., 1:], A[..., 0], -0.2, 0.2, engine=e) for e in ('fused', 'array'))\n"
+        "print(np.allclose(one.x, other.x, atol=1e-12), one.counts['rescued'].sum())"
+    )
+    assert run_python(code, LSQLP_CACHE_DIR=str(tmp_path), NUMBA_CPU_NAME="generic") == ["True", "0"]
+
+
 def optimum(seed, threads=None):
     return lx.solve(lx.families.dax_random(3001, seed=seed), engine="fused", threads=threads).fun
 

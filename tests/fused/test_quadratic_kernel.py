@@ -1,6 +1,7 @@
 """Method "auto" for QPs, on both engines."""
 
 import dataclasses
+import itertools
 import json
 from pathlib import Path
 
@@ -176,3 +177,21 @@ def test_a_point_so_far_out_that_rounding_swamps_the_objective_is_no_optimum():
     result = lx.solve(problem)
     assert lx.verify(problem, result).passed
     assert not lx.verify(problem, dataclasses.replace(result, x=np.array([1e18, 1e18]), fun=0.0)).passed
+
+
+def test_a_control_loop_of_warm_starts_follows_the_cold_answers(rng):
+    given, share = jobs.control(rng, 6), np.linspace(0, 1, 25)[:, None]
+    moving = {
+        name: np.concatenate([(1 - share) * a + share * b for a, b in itertools.pairwise(given[name])])
+        for name in ("q", "row_lower", "row_upper")
+    }
+    moving["q"][40] *= 1e12
+    moving["row_lower"][70] += 50
+    cold, result, steps = lx.qp(**given | moving, engine="array"), None, []
+    for step, expected in enumerate(cold):
+        now = {name: array[step] for name, array in moving.items()}
+        result = lx.qp(**given | now, warm_start=result, engine="fused")
+        assert result.status == expected.status and not result.counts["rescued"]
+        assert_allclose(result.x, expected.x, atol=1e-8)
+        steps.append(result.nit)
+    assert np.median(steps) == 0

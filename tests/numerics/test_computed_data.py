@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.optimize import linear_sum_assignment
+from sides import on_side
 from stress import KINDS
 
 import lsqlp_xp as lx
@@ -177,3 +178,18 @@ def test_the_kernel_settles_nearly_all_of_them(kind):
     pytest.importorskip("numba", reason="the fused engine needs Numba")
     rescued = [lx.solve(KINDS[kind](50, seed)[0], engine="fused").counts["rescued"] for seed in range(4)]
     assert np.mean(rescued) < 0.03
+
+
+@pytest.mark.parametrize("engine", ["array", "fused"])
+@pytest.mark.parametrize("side", ["primal", "dual"])
+@pytest.mark.parametrize("alone", [False, True])
+def test_a_huge_variable_without_a_cost_leaves_the_optimum_its_digits(engine, side, alone):
+    rng = np.random.default_rng(0)
+    A = rng.integers(-9, 10, (40, 6, 6)).astype(float)
+    x = np.c_[rng.integers(1e9, 4e9, 40), rng.integers(1, 9, (40, 5))].astype(float)
+    b, c = np.einsum("bij,bj->bi", A, x), np.r_[0.0, np.ones(5)]
+    problem = lx.Problem(c, A, b, b, lower=0)
+    with on_side(side):
+        results = [lx.solve(part, engine=engine) for part in (problem if alone else [problem])]
+    np.testing.assert_allclose(np.hstack([result.fun for result in results]), x @ c, rtol=1e-12)
+    assert not np.any([result.counts["rescued"] for result in results])

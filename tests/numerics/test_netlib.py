@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import pytest
 
 import lsqlp_xp as lx
@@ -21,3 +22,12 @@ def test_netlib(data_dir, engine, most_columns):
         assert lx.verify(problem, result), name
         if result.success:
             assert result.fun == pytest.approx(expected[name]["fun"], rel=1e-7), name
+
+
+@pytest.mark.parametrize("engine, name", [("array", "grow7"), ("fused", "grow7"), ("fused", "grow22")])
+def test_steps_among_ties_do_not_wander(data_dir, engine, name):
+    problem, rng = lx.read(data_dir / "netlib" / f"{name}.mps.gz"), np.random.default_rng(0)
+    for order in (np.arange(problem.n), rng.permutation(problem.n), rng.permutation(problem.n)):
+        columns = {field: getattr(problem, field)[..., order] for field in ("c", "A", "lower", "upper")}
+        result = lx.solve(problem.replace(**columns), engine=engine)
+        assert result.success and result.nit < 6 * problem.m

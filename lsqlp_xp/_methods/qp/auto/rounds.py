@@ -72,7 +72,7 @@ def solve(
         counts=dict.fromkeys(("drops", "rounds", "proof", "polish"), zero),
         x=clip(zeros, model.lower[:, :n], model.upper[:, :n]),
         reach=zeros[:, 0],
-        factor=qr.Factor(zeros, zeros),
+        factor=qr.empty_factor(c, c.shape[0], n),
         sides=full(c, model.lower.shape, 0.0) if start is None else start.sides,
         member=zero[:, None] + positions(c, n),
         signs=zeros,
