@@ -101,7 +101,11 @@ def _is_far_along_a_ray(model: Model, quadratic: Quadratic, x: Array, tolerances
     top = largest(xp.where(xp.isfinite(bounds), bounds, 0.0))
     falling = (cost < 0) & (flatness(quadratic, x, curvature) <= 1) & (largest(quadratic.roots * x) > 0)
     swamped = tolerances.eps * dot(abs(model.c), abs(x)) > tolerances.gap * (abs(cost) + curvature + top)
-    return (largest(x) > FAR * top) & (falling | (swamped & (top > 0)))
+    lost = falling | (swamped & (top > 0))
+    if quadratic.f is not None:
+        target = norm(quadratic.f)
+        lost = lost | ((target > 0) & (quadratic.flat * norm(quadratic.roots * x) > target))
+    return (largest(x) > FAR * top) & lost
 
 
 def excesses(

@@ -13,6 +13,10 @@ from stress import in_float32, judge
 from stress_quadratic import FLOAT32_KINDS, KINDS
 
 import lsqlp_xp as lx
+from lsqlp_xp._data.model import Answer
+from lsqlp_xp._data.tolerances import tolerances_for
+from lsqlp_xp._kinds.chunk import constraints_of
+from lsqlp_xp._numerics import qp_certificate
 
 HARD = json.loads((Path(__file__).parents[1] / "numerics" / "hard.json").read_text())
 
@@ -195,3 +199,18 @@ def test_a_control_loop_of_warm_starts_follows_the_cold_answers(rng):
         assert_allclose(result.x, expected.x, atol=1e-8)
         steps.append(result.nit)
     assert np.median(steps) == 0
+
+
+def test_huge_multipliers_do_not_carry_the_rows_rounding_into_the_objective(engine):
+    problem, *truth = KINDS["qp_nearly_parallel_rows"](250, 500011)
+    result = lx.solve(problem, engine=engine)
+    assert not judge(result.status, result.fun, *truth)[0].any()
+
+
+def test_a_fit_so_far_out_that_rounding_swamps_its_targets_is_no_optimum():
+    E, f, ones = np.array([[[1.0, -1.0]]]), np.array([[0.5]]), np.ones((1, 2))
+    model = constraints_of(E, 1, 2)
+    quadratic = qp_certificate.unscaled(model, None, E, f, 64)
+    for x, passes in [([[1.5, 1.0]], True), (1e18 * ones, False)]:
+        claim = Answer(np.array([0]), np.array(x), 0 * ones, ones, np.array([0]), {})
+        assert qp_certificate.excesses(model, quadratic, claim, tolerances_for(64, 64))["passed"] == passes

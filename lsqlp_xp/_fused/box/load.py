@@ -73,7 +73,7 @@ def load_target(w: at.Workspace, source: Batch, problems: Index) -> None:
 def load_point(w: at.Workspace, source: Batch, problems: Index) -> None:
     """A start that is too far away gives way to the cold one."""
     n, v, s = w.n, w.vectors, w.scalars
-    near = ZERO < ONE
+    near = s[at.B_NORM] > ZERO
     for j in range(n):
         x = v[at.START, j] = clipped(v, j, source[problems, j] * (v[at.COLUMN_UNIT, j] * s[at.B_FACTOR]))
         near = near & (abs(x) <= s[at.FARTHEST_START])

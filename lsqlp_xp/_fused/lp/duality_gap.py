@@ -19,15 +19,15 @@ def gap_holds(w: Workspace, cost_terms: int, refined: bool) -> Mask:
     sharp = _is_within(w, cost_terms, share, ZERO)
     s[at.SHARP] = one_if(sharp)
     if not refined:
-        return sharp & no(_is_blurred(w)) if cost_terms == at.COST else sharp
+        return sharp & no(is_blurred(w)) if cost_terms == at.COST else sharp
     top = ZERO
     for j in range(n):
         top = larger(top, abs(v[cost_terms, j]) * v[at.PER_UNIT, j])
     return _is_within(w, cost_terms, s[at.GAP], s[at.EXACT] * smaller(top, ONE / abs(s[at.COST_UNIT])))
 
 
-def _is_blurred(w: Workspace) -> Mask:
-    """`is_blurred`, after `_is_within`."""
+def is_blurred(w: Workspace) -> Mask:
+    """After `gap_holds`."""
     s = w.scalars
     objective = s[at.OBJECTIVE_TERMS]
     return (objective > ZERO) & (s[at.ROW_TERMS] > real(BLURRING) * objective)

@@ -51,10 +51,12 @@ def descend(w: Workspace, objective: Objective, moving: Mask, stop: Any) -> None
             level = moving & _find_level_direction(w, objective, low)
         for j in range(n):
             v[at.RATE, j] = where(level, v[at.RATE, j], v[factor.NEW_ROW, j])
+        _remove_noise(w)
         curvature, flat = _curvature(w, objective, at.RATE)
-        _remove_noise(w, flat)
         room = _room(w)
         best = where(flat, INFINITY, squared / curvature)
+        gains = level | ((squared > _rounding_of_slope(w)) & (no(flat) | _lowers_the_cost(w)))
+        best = where(gains, best, smaller(best, ONE))
         endless = level & (room == INFINITY)
         length = where(moving & (smaller(room, best) < INFINITY), smaller(room, best), ZERO)
         for j in range(n):
@@ -62,7 +64,7 @@ def descend(w: Workspace, objective: Objective, moving: Mask, stop: Any) -> None
             v[at.VALUE, j] += length * v[at.RATE, j]
         s[on.HAS_RAY] = where(endless, ONE, s[on.HAS_RAY])
         s[on.POLISH_COUNT] += one_if(moving)
-        moving, last = moving & (best < room) & no(price(w, objective)), squared
+        moving, last = moving & gains & (best < room) & no(price(w, objective)), squared
 
 
 def is_level(w: Workspace, objective: Objective, vector: int) -> Mask:
@@ -81,12 +83,13 @@ def is_far_along_a_ray(w: Workspace) -> Mask:
     length = weighted_length(w, at.VALUE)
     falling = (inner(v, at.VALUE, on.CURVED, n) <= s[on.FLAT] * length * length) & (length > ZERO)
     falling = falling & (inner(v, at.VALUE, on.LINEAR, n) < ZERO)
+    blurred = (s[on.TARGET_NORM] > ZERO) & (s[on.FLAT] * length > s[on.TARGET_NORM])
     size = bound = ZERO
-    for k in range(n + w.m if any_lane(falling) else 0):
+    for k in range(n + w.m if any_lane(falling | blurred) else 0):
         low, high = abs(v[at.LOWER, k]), abs(v[at.UPPER, k])
         bound = larger(bound, larger(where(low < INFINITY, low, ZERO), where(high < INFINITY, high, ZERO)))
         size = larger(size, abs(v[at.VALUE, k]) if k < n else ZERO)
-    return falling & (size > real(FAR) * bound)
+    return (falling | blurred) & (size > real(FAR) * bound)
 
 
 def _curvature(w: Workspace, objective: Objective, vector: int) -> tuple[Real, Mask]:
@@ -101,26 +104,40 @@ def _curvature(w: Workspace, objective: Objective, vector: int) -> tuple[Real, M
 
 def _find_level_direction(w: Workspace, objective: Objective, low: int) -> Mask:
     """RATE gets the part of the first direction that has no curvature. Returns where that gains."""
-    n, v, s = w.n, w.vectors, w.scalars
+    n, v = w.n, w.vectors
     copy(v, factor.NEW_ROW, at.RATE, n)
     for _ in range(PURIFICATIONS):
         curve(w, objective, at.RATE, False)
         multiply(w.factor, low, n, n, v, on.CURVED, factor.COORDINATE, 0)
         factor.add_free_rows(w.factor, n, v, low, factor.COORDINATE, -ONE, at.RATE)
         correct(w, at.RATE, ZERO)
-    size, gain, terms = _remove_noise(w, ZERO < ONE), ZERO, ZERO
+    size = _remove_noise(w)
     for j in range(n):
-        rate = v[at.RATE, j] = v[at.RATE, j] / size
-        gain, terms = gain - v[on.LINEAR, j] * rate, terms + abs(v[on.LINEAR, j] * rate)
-    return is_level(w, objective, at.RATE) & (gain > s[at.EXACT] * terms)
+        v[at.RATE, j] = v[at.RATE, j] / size
+    return is_level(w, objective, at.RATE) & _lowers_the_cost(w)
 
 
-def _remove_noise(w: Workspace, wanted: Mask) -> Real:
+def _lowers_the_cost(w: Workspace) -> Mask:
+    v, gain, terms = w.vectors, ZERO, ZERO
+    for j in range(w.n):
+        term = v[on.LINEAR, j] * v[at.RATE, j]
+        gain, terms = gain - term, terms + abs(term)
+    return gain > w.scalars[at.EXACT] * terms
+
+
+def _rounding_of_slope(w: Workspace) -> Real:
+    v, s, terms = w.vectors, w.scalars, ZERO
+    for j in range(w.n):
+        terms += v[on.COST_TERMS, j] * abs(v[at.RATE, j])
+    return s[at.NOISE] * terms
+
+
+def _remove_noise(w: Workspace) -> Real:
     """From RATE. Returns its largest entry."""
     v, size = w.vectors, ZERO
     for j in range(w.n):
         size = larger(abs(v[at.RATE, j]), size)
-    noise = where(wanted, real(DRIFT_IN_ROUNDOFFS) * w.scalars[on.ROUNDOFF] * size, ZERO)
+    noise = real(DRIFT_IN_ROUNDOFFS) * w.scalars[on.ROUNDOFF] * size
     for j in range(w.n):
         v[at.RATE, j] = where(abs(v[at.RATE, j]) > noise, v[at.RATE, j], ZERO)
     return size

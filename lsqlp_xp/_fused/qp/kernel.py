@@ -27,11 +27,13 @@ from ..lanes import (
 )
 from ..lp import layout as at
 from ..lp.certify import proved_by
+from ..lp.duality_gap import is_blurred
 from ..lp.flags import HAS_SIDES, REUSE, SAME_HESSIAN, SAME_MATRIX
 from ..lp.load import load_bounds, load_sides
 from ..lp.report import report
 from ..lp.reuse import judge_reuse, may_reuse, working_set_applies
 from ..lp.scaling import load_matrix
+from ..lp.start import correct_accurately
 from ..lp.workspace import Inputs, Outputs, Workspace
 from . import layout as on
 from .descent import descend, is_far_along_a_ray, is_level
@@ -60,6 +62,8 @@ def solve_lanes(
             build(w, objective, done > 0, stop)
         _run_round(w, objective, done > 0, stop)
         passed, inconclusive = _proved(w, objective, done >= STRICT_ROUNDS)
+        if done == 0:
+            passed = passed & no((s[at.STATUS] == real(OPTIMAL)) & is_blurred(w))
         status, halted = s[at.STATUS], real(1 if interrupted(stop) else 0) > ZERO
         limited, invalid = (status == real(LIMIT)) | halted, s[on.CONVEX] == ZERO
         # Only regularised problems may need a round for each constraint that their descent meets.
@@ -126,6 +130,8 @@ def _run_round(w: Workspace, objective: Objective, refined: bool, stop: Any) -> 
 
     optimal, infeasible = s[at.STATUS] == real(OPTIMAL), s[at.STATUS] == real(INFEASIBLE)
     onto_working_set(w)
+    if refined:
+        _sharpen(w, optimal)
     if any_lane(infeasible):
         for i in range(n):
             v[at.Y, i] = where(infeasible, ZERO, v[at.Y, i])
@@ -139,6 +145,16 @@ def _run_round(w: Workspace, objective: Objective, refined: bool, stop: Any) -> 
     s[at.STATUS] = where(anew, real(RUNNING), where(optimal & had_ray, real(UNBOUNDED), s[at.STATUS]))
     for j in range(n):
         v[at.VALUE, j] = larger(v[at.LOWER, j], smaller(v[at.UPPER, j], where(anew, ZERO, v[at.VALUE, j])))
+
+
+def _sharpen(w: Workspace, wanted: Mask) -> None:
+    """Huge multipliers would carry the rounding of their rows into the objective."""
+    v = w.vectors
+    spread_multipliers(w, False)
+    copy(v, at.VALUE, at.RATE, w.n)
+    correct_accurately(w)
+    for j in range(w.n):
+        v[at.VALUE, j] = where(wanted, v[at.VALUE, j], v[at.RATE, j])
 
 
 def _proved(w: Workspace, objective: Objective, lenient: bool) -> tuple[Mask, Mask]:

@@ -88,7 +88,9 @@ def solve(
     b, lower, upper = b * shrink[:, None], lower / units, upper / units
     start = None if x0 is None else box.clip(x0 / units, lower, upper)
     if start is not None:
-        start = select(largest(start) <= farthest_start(tolerances), start, nearest / units)
+        # Beside a b of zeros, any start is far away.
+        near = (largest(start) <= farthest_start(tolerances)) & (largest(b) > 0)
+        start = select(near, start, nearest / units)
     if 0 in A.shape:
         x, nit = nearest / units, xp.count_nonzero(b[:, :0], axis=1)
         status, polish = nit + OPTIMAL, nit

@@ -23,9 +23,9 @@ def step_budget(n: int) -> int:
     return 2 * n + 2
 
 
-def descended(deadline: float | None, given: tuple[Data, Array], state: State) -> State:
-    """From the gradient's coordinates. A problem stops at the minimum, at a constraint, or with a ray."""
-    (data, coordinates), xp = given, namespace(state.x)
+def descended(deadline: float | None, given: tuple[Data, Array, Array], state: State) -> State:
+    """From what `priced` gives. A problem stops at the minimum, at a constraint, or with a ray."""
+    (data, coordinates, terms), xp = given, namespace(state.x)
     quadratic, conjugate, moving, last = data.curvature.quadratic, 0.0 * state.x, state.nit >= 0, math.inf
     for done in range(step_budget(data.model.n)):
         free = qr.free_part(state.factor, coordinates)
@@ -39,34 +39,42 @@ def descended(deadline: float | None, given: tuple[Data, Array], state: State) -
         direction, level = (
             _level_direction(data, state, conjugate) if done == 0 else (conjugate, moving & False)
         )
+        # Only a constraint ends a flat direction. One that rounding alone approaches would be far away.
+        direction = _without_noise(direction)
         curvature = curved(quadratic, direction)[1]
         flat = flatness(quadratic, direction, curvature) <= 1
-        # Only a constraint ends a flat direction. One that rounding alone approaches would be far away.
-        direction = select(flat, _without_noise(direction), direction)
         room, best = _room(data, state, direction), xp.where(flat, math.inf, squared / curvature)
+        # The ridge magnifies rounding along level directions. A slope that is no more gets one unit step.
+        sloping = squared > data.tolerances.noise * dot(terms, abs(direction))
+        gains = level | (sloping & (~flat | _lowers_the_cost(data, direction)))
+        best = xp.where(gains | (best < 1), best, 1.0)
         length = xp.minimum(room, best)
         state = state._replace(
             x=state.x + select(moving & (length < math.inf), length[:, None] * direction, 0.0),
             ray=select(level & (room == math.inf), direction, state.ray),
             counts=state.counts | {"polish": tally(state.counts["polish"], moving)},
         )
-        state, coordinates, stationary, _ = priced(data, state)
-        moving, last = moving & (best < room) & ~stationary, squared
+        state, coordinates, stationary, terms = priced(data, state)
+        moving, last = moving & gains & (best < room) & ~stationary, squared
     return state
 
 
 def _level_direction(data: Data, state: State, first: Array) -> tuple[Array, Array]:
     """The part of `first` that has no curvature, where that gains, and otherwise `first`; and which."""
-    quadratic, c, direction = data.curvature.quadratic, data.model.c, first
+    quadratic, direction = data.curvature.quadratic, first
     for _ in range(PURIFICATIONS):
         direction = direction - qr.residual(
             state.factor, qr.coordinates(state.factor, curved(quadratic, direction)[0])
         )
         direction = onto_working_set(data, state, direction, 0.0)
     direction = _without_noise(direction / largest(direction)[:, None])
-    gains = -dot(c, direction) > data.tolerances.exact * dot(abs(c), abs(direction))
-    level = gains & (level_excess(quadratic, direction, data.tolerances) <= 1)
+    level = _lowers_the_cost(data, direction) & (level_excess(quadratic, direction, data.tolerances) <= 1)
     return select(level, direction, first), level
+
+
+def _lowers_the_cost(data: Data, direction: Array) -> Array:
+    c = data.model.c
+    return -dot(c, direction) > data.tolerances.exact * dot(abs(c), abs(direction))
 
 
 def _without_noise(direction: Array) -> Array:

@@ -13,14 +13,18 @@ from ...._arrays.ops import (
     one_hot,
     positions,
     select,
+    vecmat,
 )
 from ...._data.model import Answer, Model, Settings, Start
 from ...._data.status import INFEASIBLE, LIMIT, NUMERICAL, OPTIMAL, RUNNING, UNBOUNDED
 from ...._numerics import factor as qr
 from ...._numerics import lockstep
+from ...._numerics.accurate import accurate_residual
 from ...._numerics.bounds import clip
+from ...._numerics.duality_gap import is_blurred
 from ...._numerics.lp_certificate import ill_conditioned
-from ...._numerics.qp_certificate import excesses
+from ...._numerics.qp_certificate import excesses, gradient_at
+from ...._numerics.slots import by_slot
 from ...._numerics.widening import widened
 from .descent import descended
 from .hessian import Curvature
@@ -118,13 +122,15 @@ def _round(settings: Settings, done: int, data: Data, state: State) -> State:
     optimal, infeasible, before = state.status == OPTIMAL, state.status == INFEASIBLE, state.x
     had_ray = xp.any(state.ray != 0, axis=1)
     state = _held(data, state._replace(prices=select(infeasible, 0.0, state.prices)))
+    if refined:
+        state = lockstep.revise(optimal & _is_blurred(data, state), _sharpened, data, state)
     if bool(xp.any(infeasible)):
         state = priced(data, state)[0]
     state, coordinates, stationary, terms = priced(data, state)
     moving = optimal & (insisting | ~stationary)
     state = state._replace(x=state.x - select(moving & exact, qr.residual(state.factor, coordinates), 0.0))
     state = lockstep.revise(
-        moving & ~exact & ~had_ray, partial(descended, settings.deadline), (data, coordinates), state
+        moving & ~exact & ~had_ray, partial(descended, settings.deadline), (data, coordinates, terms), state
     )
     state = tidied(data, state, before, terms, refined)
     # A ray is found far away. The feasible point is sought anew, near the origin.
@@ -138,6 +144,8 @@ def _round(settings: Settings, done: int, data: Data, state: State) -> State:
     passed = excesses(
         model, data.curvature.quadratic, _answer(state), data.tolerances, done >= STRICT_ROUNDS
     )["passed"]
+    if not refined:
+        passed = passed & ~((state.status == OPTIMAL) & _is_blurred(data, state))
     limited = (state.nit >= data.maxiter) | expired(settings.deadline)
     return state._replace(
         status=xp.where(passed, state.status, xp.where(limited, LIMIT, 0 * nit + NUMERICAL))
@@ -146,6 +154,18 @@ def _round(settings: Settings, done: int, data: Data, state: State) -> State:
 
 def _held(data: Data, state: State) -> State:
     return state._replace(x=onto_working_set(data, state, state.x, held_values(data, state)))
+
+
+def _is_blurred(data: Data, state: State) -> Array:
+    terms = abs(data.model.c) + gradient_at(data.curvature.quadratic, state.x)[1]
+    return is_blurred(data.model._replace(c=terms), state.x, multipliers(state, state.prices))
+
+
+def _sharpened(data: Data, state: State) -> State:
+    xp, n, held = namespace(state.x), data.model.n, held_values(data, state)
+    rows = accurate_residual([held[:, n:]], data.model.A, state.x[:, None, :])
+    shortfalls = xp.concat([held[:, :n] - state.x, xp.where(xp.isfinite(rows), rows, 0.0)], axis=1)
+    return state._replace(x=state.x + vecmat(by_slot(state, shortfalls), state.factor.rows))
 
 
 def _answer(state: State) -> Answer:
