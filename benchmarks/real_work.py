@@ -101,7 +101,9 @@ def columns():
         "hull": partial(jobs.hull, dim=4),
         "knapsack": partial(jobs.knapsack, limits=5),
     }.items():
-        sizes = {n: make(np.random.default_rng(0), 800_000 // n, n) for n in (100, 1000, 10_000, 100_000)}
+        sizes = {
+            n: make(np.random.default_rng(0), max(800_000 // n, 32), n) for n in (100, 1000, 10_000, 100_000)
+        }
         rows.append([name, *(race({0: _ours(given)}, 3)[0] for given in sizes.values())])
     return table(["5 rows, and columns", "100", "1,000", "10,000", "100,000"], rows)
 

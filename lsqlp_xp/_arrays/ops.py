@@ -103,6 +103,9 @@ def largest(values: Array) -> Array:
     xp = namespace(values)
     if values.shape[-1] == 0:
         return full(values, values.shape[:-1], 0.0)
+    if xp is np and values.ndim == 2 and len(values) > 1:
+        # NumPy finds the places of the maxima of short rows faster than the maxima themselves.
+        return pick(magnitudes := abs(values), magnitudes.argmax(axis=1))
     return xp.max(xp.abs(values), axis=-1)
 
 
@@ -137,14 +140,19 @@ def pick(values: Array, index: Array) -> Array:
     batch, count = values.shape[:2]
     if batch == 1:
         return xp.take(values[0, ...], index, axis=0)
-    if xp is np:
+    if xp is np and not values.flags.c_contiguous:
         return values[np.arange(batch), index]
+    if xp is np:
+        return values.reshape(batch * count, *values.shape[2:]).take(np.arange(batch) * count + index, axis=0)
     flat = xp.reshape(values, (batch * count, *values.shape[2:]))
     return xp.take(flat, positions(index, batch) * count + index, axis=0)
 
 
 def put(values: Array, index: Array, entry: Array | float | bool, where: Array) -> Array:
-    """A copy of `values` (B, k) with `entry` (B,) at `index` (B,), in the problems under the mask `where`."""
+    """A copy of `values` (B, k) with `entry` (B,) at `index` (B,), in the problems under the mask `where`.
+
+    `index` must be in range for the other problems too.
+    """
     xp = namespace(values)
     if xp is np:
         values, places = values.copy(), np.arange(0, values.size, values.shape[1]) + index

@@ -22,11 +22,11 @@ class Listing(NamedTuple):
 
 # Each is a package here, with an `entry.py`.
 KERNELS = {
-    "lp": Listing("linear programs", 20, 35),
-    "dual": Listing("wide linear programs", 20, 35),
-    "qp": Listing("quadratic programs", 25, 45),
-    "box": Listing("bounded least squares", 12, 20),
-    "adjoint": Listing("derivatives", 8, 15),
+    "lp": Listing("linear programs", 15, 35),
+    "dual": Listing("wide linear programs", 15, 35),
+    "qp": Listing("quadratic programs", 18, 45),
+    "box": Listing("bounded least squares", 8, 20),
+    "adjoint": Listing("derivatives", 6, 15),
 }
 
 # Numba's convention: places for the result and for an exception come first. ctypes releases the GIL.

@@ -11,8 +11,8 @@ from .._arrays.chunks import Field, problems_at
 _LEAST_SORTED = 256
 # The directions in which a batch varies are found from this many of its problems.
 _SAMPLE = 32
-# In more directions than this, the nearest of some thousands of problems is hardly nearer than any other.
-_MOST_DIRECTIONS = 6
+# Spread over so many directions that each has fewer problems than this, neighbours are hardly alike.
+_LEAST_IN_A_DIRECTION = 8
 # A direction counts if it has this share of the main one's variance.
 _LEAST_VARIANCE = 1e-2
 _CURVE_BITS = 24
@@ -46,7 +46,7 @@ def _places_on_curve(fields: Mapping[str, Field], shape: tuple[int, ...]) -> np.
     changes = [(sample - sample.mean(axis=0)) / size for sample, size in zip(samples, sizes, strict=True)]
     variances, mixtures = np.linalg.eigh(_finite(np.sum([change @ change.T for change in changes], axis=0)))
     main = variances > _LEAST_VARIANCE * variances[-1]
-    if not 0 < np.count_nonzero(main) <= _MOST_DIRECTIONS:
+    if not 1 < _LEAST_IN_A_DIRECTION ** int(np.count_nonzero(main)) <= math.prod(shape):
         return None
     mixtures = mixtures[:, main] / np.sqrt(variances[main])
     points = sum(

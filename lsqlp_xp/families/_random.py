@@ -160,7 +160,7 @@ def _fill_dax(equalities: int, xp: Any, uniform: Array, fields: dict[str, Array]
     if equalities:
         sides[:, :equalities] = sum_of(rows[:, :equalities])
     margins = _rough_margins(table, equalities) if xp is np else None
-    factors = xp.copysign(2.0, sum_of(rows) - sides if margins is None else margins)
+    factors = xp.where(sum_of(rows) < sides, -2.0, 2.0) if margins is None else np.copysign(2.0, margins)
     xp.multiply(table[:, 0, :n], 2.0, out=c)
     if xp is np:
         # Twice as fast as `multiply` on short rows.

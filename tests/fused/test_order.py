@@ -57,7 +57,7 @@ def test_each_problem_gets_its_own_answer(matrices, sizes, dtype):
 
 
 def test_a_sorted_batch_of_qps():
-    given = jobs.control(np.random.default_rng(0), 1000)
+    given = jobs.control(np.random.default_rng(0), 4096)
     plain, reused = lx.qp(**given, engine="fused"), lx.qp(**given, **REUSE)
     assert_array_equal(reused.status, plain.status)
     assert_allclose(reused.x, plain.x, atol=1e-9)

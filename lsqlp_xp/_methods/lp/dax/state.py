@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ...._arrays.ops import Array, full, matvec, namespace, needed, one_hot, pick, select
+from ...._arrays.ops import Array, full, matvec, namespace, needed, one_hot, pick, put, select
 from ...._data.model import Answer, Model, combination
 from ...._data.status import INFEASIBLE
 from ...._data.tolerances import Tolerances
@@ -91,10 +91,9 @@ def admit(
     factor, slot = qr.add(state.factor, coordinates, where)
     here = one_hot(slot, model.n)
     sign = xp.where(pick(model.lower, constraint) == pick(model.upper, constraint), 0.0, side)
-    entering = one_hot(xp.where(where, constraint, -1), model.n + model.m)
     return state._replace(
         factor=factor,
-        sides=xp.where(entering, side[:, None], state.sides),
+        sides=put(state.sides, constraint, side, where),
         member=xp.where(here, constraint[:, None], state.member),
         signs=xp.where(here, sign[:, None], state.signs),
     ), here
@@ -104,10 +103,9 @@ def release(state: State, slot: Array, where: Array) -> State:
     """Under `where`, remove the constraint in `slot` from the working set."""
     xp = namespace(state.x)
     here = one_hot(xp.where(where, slot, -1), state.x.shape[1])
-    leaving = one_hot(xp.where(where, pick(state.member, slot), -1), state.sides.shape[1])
     return state._replace(
         factor=qr.drop(state.factor, slot, where),
-        sides=xp.where(leaving, 0.0, state.sides),
+        sides=put(state.sides, pick(state.member, slot), 0.0, where),
         signs=xp.where(here, 0.0, state.signs),
         y=xp.where(here, 0.0, state.y),
     )
