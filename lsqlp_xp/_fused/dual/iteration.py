@@ -2,7 +2,7 @@
 
 from ..._data.status import INFEASIBLE, LIMIT, OPTIMAL, RUNNING
 from ..._methods.lp.dax.state import DRIFTED
-from ..._methods.lp.dual.iteration import GOLDEN, PATIENCE, PERTURBATION
+from ..._methods.lp.dual.iteration import GOLDEN, LATE_STEPS, PATIENCE, PERTURBATION
 from ..dense import fill
 from ..lanes import INFINITY, ONE, ZERO, Mask, Real, any_lane, index, larger, no, one_if, real, smaller, where
 from ..lp import layout as at
@@ -61,7 +61,8 @@ def step(w: Workspace, refined: bool) -> None:
     pivot(w, slot, entering, change, target, moving)
 
     s[at.NIT] += one_if(moving)
-    stalled = dual_step * length <= window
+    is_late = s[at.NIT] > real(LATE_STEPS * m + 1)
+    stalled = dual_step * length <= where(is_late, window, s[at.TIE] * s[on.DUAL_REACH])
     s[on.DUAL_REACH] = larger(s[on.DUAL_REACH], dual_step * length)
     s[at.STALLS] = where(moving & stalled, s[at.STALLS] + ONE, ZERO)
     if any_lane(s[at.STALLS] >= real(PATIENCE)):

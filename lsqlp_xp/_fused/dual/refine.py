@@ -50,9 +50,9 @@ def refine_levels(w: Workspace, refined: bool, last: bool) -> None:
     v, s = w.vectors, w.scalars
     if refined:
         find_levels(w)
-    for done in range(refinements(refined)):
+    for done in range(refinements(refined, w.m)):
         _spread_levels(w)
-        if last and done > 0:
+        if refined and last and done > 0:
             for i in range(w.m):
                 v[on.RIGHT_SIDE, i] = accurate.residual(w, i, at.VALUE, v[at.VALUE, w.n + i])
             _make_up(w)
@@ -95,7 +95,7 @@ def find_duals(w: Workspace, refined: bool) -> None:
         v[on.PRICED, index(where(infeasible, s[on.LEAVING], real(n + m)))] = -s[on.LEAVING_SIDE]
     copy(v, on.PRICED, at.DUAL, n + m)
     fill(v, on.PIVOT_ROW, 0, m, ZERO)
-    for done in range(refinements(refined) + 1):
+    for done in range(refinements(refined, w.m) + 1):
         if done:
             _reduce_costs(w)
         _by_slot(w, at.DUAL)

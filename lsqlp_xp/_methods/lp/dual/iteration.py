@@ -27,6 +27,9 @@ from .refine import refined_values, unbalanced
 PATIENCE = 12
 PERTURBATION = 1e-7
 GOLDEN = (math.sqrt(5) - 1) / 2
+# A sound run takes fewer steps than this for each row. Later, steps within the line search's ties count as of
+# length zero too, since they may be undoing each other.
+LATE_STEPS = 2
 
 
 class State(NamedTuple):
@@ -93,8 +96,8 @@ def step(data: Data, state: State, refined: bool) -> State:
         state = _moved(data, state, passed, other_bounds)
     state = pivot(data, state, slot, block.entering, target, row, moving)
 
-    # A step within the window of ties may be undone by the next, so it is no progress.
-    stalled = dual_step * length <= window
+    is_late = state.nit > LATE_STEPS * model.m
+    stalled = dual_step * length <= xp.where(is_late, window, tolerances.tie * state.dual_reach)
     state = state._replace(
         nit=tally(state.nit, moving),
         duals=duals,

@@ -5,10 +5,12 @@ from ...._numerics.accurate import accurate_residual
 from ...._numerics.bounds import clip
 from .basis import Basis, Data, by_slot, slots_of
 
+# A larger inverse has gathered more error from its updates, and refining costs little beside those.
+_MOST_ROWS_REFINED_ONCE = 64
 
-def refinements(refined: bool) -> int:
-    """One serves a sound inverse. The later rounds are for problems on which that has failed."""
-    return 2 if refined else 1
+
+def refinements(refined: bool, m: int) -> int:
+    return 2 if refined or m > _MOST_ROWS_REFINED_ONCE else 1
 
 
 def unbalanced(A: Array, values: Array) -> Array:
@@ -21,7 +23,7 @@ def refined_values(data: Data, basis: Basis, values: Array, refined: bool, accur
     xp, model, slots = namespace(values), data.model, slots_of(basis)
     values = xp.where(basis.basic, 0.0, values)
     levels = 0.0 * basis.lengths2
-    for done in range(refinements(refined) + 1):
+    for done in range(refinements(refined, data.model.m) + 1):
         excess = unbalanced(model.A, values)
         if accurately and done:
             exact = accurate_residual([values[:, model.n :]], model.A, values[:, None, : model.n])
@@ -43,7 +45,7 @@ def refined_duals(data: Data, basis: Basis, costs: Array, refined: bool) -> Arra
     """The multipliers (B, n + m) that balance `costs` (B, n + m) with zeros for the basic variables."""
     xp, A, n, tolerances = namespace(costs), data.model.A, data.model.n, data.tolerances
     y = 0.0 * basis.lengths2
-    for _ in range(refinements(refined) + 1):
+    for _ in range(refinements(refined, data.model.m) + 1):
         correction = vecmat(by_slot(basis, costs + xp.concat([-vecmat(y, A), y], axis=1)), basis.inverse)
         y = y + correction
     sizes = abs(y) + abs(correction)
