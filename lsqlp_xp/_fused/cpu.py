@@ -44,10 +44,8 @@ def run(call: KernelCall, function: Callable[..., Any], lanes: int, request: Req
     """The answer on one batch axis. After the deadline, the kernel ends each problem once it has read it."""
     total, dtype, fields = request.total, request.like.dtype, fields_of({**request.arrays, **call.constants})
     shape, axes = request.batch_shape, call.grouped_axes
-    order, group = (
-        order_of(fields, shape, axes, call.reuses),
-        math.prod(shape[at] for at in axes) if axes else 0,
-    )
+    order = order_of(fields, shape, axes, call.reuses)
+    group = math.prod(shape[axis] for axis in axes) if axes else 0
     answer, outputs = call.allocate(
         lambda shape, is_integer: np.empty(shape, np.int64 if is_integer else dtype), total
     )
@@ -175,5 +173,5 @@ class _Worker:
 
 
 def _scratch(output: np.ndarray, count: int) -> np.ndarray:
-    """A kernel writes eight bytes for each number, and consecutive problems."""
+    """For an output that the kernel cannot write in place, since it is narrower or in another order."""
     return np.empty((count, *output.shape[1:]), f"{output.dtype.kind}8")

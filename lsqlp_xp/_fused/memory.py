@@ -31,10 +31,8 @@ class Memory:
         self._sizes = np.concatenate(([0], call.sizes), dtype=np.int64)
         self._flags = int(self._sizes[FLAGS])
         settings = struct.pack(f"{len(call.settings)}d", *call.settings)
-        self._function, self._other_arguments = (
-            function,
-            (byref(c_char.from_buffer(self._sizes.data)), settings, byref(stop)),
-        )
+        self._function = function
+        self._other_arguments = byref(c_char.from_buffer(self._sizes.data)), settings, byref(stop)
 
     def repeat(self, unchanged: int = 0) -> None:
         """Let the next launches rely on the last for what the batch shares, and what these flags name."""

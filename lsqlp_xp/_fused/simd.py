@@ -1,4 +1,4 @@
-"""The lane vocabulary as LLVM vectors, taught to Numba. Only the compiler's process imports this.
+"""The lane vocabulary, taught to Numba through `emitter.py`. Only the compiler's process imports this.
 
 With a width of 1 a real is a plain double, and LLVM vectorises the loops within one problem instead.
 """

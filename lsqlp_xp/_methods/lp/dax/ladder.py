@@ -2,7 +2,8 @@
 
 1. Quick passes, which judge by norms.
 2. Refined passes, which judge each entry by its own error. They are repeated from a working set chosen anew
-   while the multipliers are so large that they blur the costs in use.
+   while the multipliers are so large that they blur the costs in use, and with accurate residuals if the
+   rows' terms are so large that they blur the objective.
 3. If the check fails: the same with residuals in twice the precision, and the rows widened more and more.
 4. If it still fails, or passes only among huge terms: side problems for a ray and for a feasible point.
 
