@@ -108,9 +108,11 @@ def ill_conditioned(model: Model, answer: Answer, tolerances: Tolerances) -> tup
     real = bound * model.units > tolerances.exact * bound_scale(model)[:, None]
     # Nor can a bound drown if every constraint is met far more closely than its size.
     inside = xp.minimum(above, below)
-    miss = largest(tolerances.noise * row_terms - xp.where(inside < 0, inside, 0.0))[:, None]
-    hidden = real & (allowed > bound) & (CLEARANCE * miss > bound)
-    drowned = hidden | (visible & (CLEARANCE * allowed > xp.maximum(bound, least)))
+    misses, size = tolerances.noise * row_terms - xp.where(inside < 0, inside, 0.0), xp.maximum(bound, least)
+    hidden = real & (allowed > bound) & (CLEARANCE * largest(misses)[:, None] > bound)
+    # Two large bounds may contradict each other by little, which only a point near the origin would show.
+    blurred = misses > xp.maximum(tolerances.loose * size, CLEARANCE * tolerances.absolute / model.units)
+    drowned = hidden | blurred | (visible & (CLEARANCE * allowed > size))
     far_point = xp.any(drowned & (inside <= allowed), axis=1)
     terms, cost = combination(magnitudes, abs(answer.duals)), largest(model.c)
     large = largest(terms) * math.sqrt(tolerances.loose) > MULTIPLIER_GROWTH * cost

@@ -73,8 +73,18 @@ def test_a_sample(kind, engine):
 
 @pytest.mark.parametrize(
     "kind, batch, seed, index",
-    [("one_huge_rhs", 1000, 7014, 688), ("vanishing_coefficients", 500, 9000, 362)],
-    ids=["widened rows whose terms cancel", "a cost that underflows when scaled"],
+    [
+        ("one_huge_rhs", 1000, 7014, 688),
+        ("vanishing_coefficients", 500, 9000, 362),
+        ("big_m", 250, 1000039, 60),
+        ("far_from_origin", 250, 400019, 12),
+    ],
+    ids=[
+        "widened rows whose terms cancel",
+        "a cost that underflows when scaled",
+        "large bounds that contradict each other by little",
+        "large rows that blur the objective",
+    ],
 )
 def test_a_rare_problem(kind, batch, seed, index, engine):
     problem, *truth = KINDS[kind](batch, seed)

@@ -69,7 +69,7 @@ def _is_far(w: Workspace) -> Mask:
     """`lp_certificate.ill_conditioned`, for the point. A variable's own bounds cannot drown."""
     n, m, v, s = w.n, w.m, w.vectors, w.scalars
     far, least, miss = ONE < ZERO, INFINITY, ZERO
-    # No bound drowns in an allowance that is smaller, which settles nearly every problem in one pass.
+    # No bound drowns in smaller allowances and misses, which settles nearly every problem in one pass.
     widest = ZERO
     for k in range(n + m):
         low, high = abs(v[at.LOWER, k]), abs(v[at.UPPER, k])
@@ -77,16 +77,18 @@ def _is_far(w: Workspace) -> Mask:
         violation = larger(larger(v[at.LOWER, k] - v[at.VALUE, k], v[at.VALUE, k] - v[at.UPPER, k]), ZERO)
         miss = larger(violation + s[at.NOISE] * v[at.TERMS, k], miss)
         widest = larger(allowance(v, s, k, v[at.TERMS, k]), widest)
-    if not any_lane(real(CLEARANCE) * widest > least):
+    if not any_lane((real(CLEARANCE) * widest > least) | (miss > s[at.LOOSE] * least)):
         return far
     trace = s[at.EXACT] * bound_scale(w)
     for k in range(n, n + m):
         allowed = allowance(v, s, k, v[at.TERMS, k])
         above, below = v[at.VALUE, k] - v[at.LOWER, k], v[at.UPPER, k] - v[at.VALUE, k]
         bound = abs(where(above < below, v[at.LOWER, k], v[at.UPPER, k]))
-        visible = allowed > real(CLEARANCE) * s[at.ABSOLUTE] * v[at.PER_UNIT, k]
+        size, clearance = larger(bound, least), real(CLEARANCE) * s[at.ABSOLUTE] * v[at.PER_UNIT, k]
+        own_miss = s[at.NOISE] * v[at.TERMS, k] - smaller(smaller(above, below), ZERO)
+        blurred = own_miss > larger(s[at.LOOSE] * size, clearance)
         hidden = (bound * v[at.UNIT, k] > trace) & (allowed > bound) & (real(CLEARANCE) * miss > bound)
-        drowned = hidden | (visible & (real(CLEARANCE) * allowed > larger(bound, least)))
+        drowned = hidden | blurred | ((allowed > clearance) & (real(CLEARANCE) * allowed > size))
         far = far | (drowned & (smaller(above, below) <= allowed))
     return far
 

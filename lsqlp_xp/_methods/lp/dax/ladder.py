@@ -123,7 +123,7 @@ def _by_side_problems(settings: Settings, data: Data, state: State) -> State:
     )
     state = _prefer(data, unbounded_or_infeasible, state)
     relaxed = _solve_where(
-        settings, data, far_point | (state.status == NUMERICAL), _without_large_bounds(data, point.x)
+        settings, data, far_point | (state.status == NUMERICAL), _near_the_origin(data, point.x)
     )
     return _prefer(data, relaxed, state)
 
@@ -147,14 +147,15 @@ def _seek_ray(settings: Settings, data: Data, wanted: Array) -> tuple[Array, Arr
     return best.x, solved & (gain > bought), solved & (gain <= rounding)
 
 
-def _without_large_bounds(data: Data, x: Array) -> Model:
-    """Huge bounds may hold every point far away. Without them, a small contradiction shows."""
+def _near_the_origin(data: Data, x: Array) -> Model:
+    """Huge bounds, or a long step, may have taken x far away. Nearer, a small contradiction shows."""
     xp, model = namespace(x), data.model
     small = (math.sqrt(data.tolerances.exact) * largest(x))[:, None]
+    box = xp.where(positions(x, model.n + model.m) < model.n, small, math.inf)
     return model._replace(
         c=0.0 * model.c,
-        lower=xp.where(abs(model.lower) > small, -math.inf, model.lower),
-        upper=xp.where(abs(model.upper) > small, math.inf, model.upper),
+        lower=xp.where(abs(model.lower) > small, -box, model.lower),
+        upper=xp.where(abs(model.upper) > small, box, model.upper),
     )
 
 
