@@ -1,11 +1,11 @@
 """Turn the state at which the iteration ended into the certificates that `certify.py` checks."""
 
-from ..._data.status import INFEASIBLE
+from ..._data.status import INFEASIBLE, OPTIMAL
 from .. import factor
 from ..dense import fill
 from ..lanes import ONE, ZERO, Real, any_lane, larger, real, smaller, where
 from . import layout as at
-from .refine import price_unexplained, refine_prices, spread_prices, zero_below
+from .refine import price_unexplained, refine_prices, sharpen, spread_prices, zero_below
 from .start import bound_at, correct
 from .workspace import Workspace
 
@@ -33,6 +33,8 @@ def prepare_certificates(w: Workspace, frozen: int, refined: bool) -> None:
         price_unexplained(w)
     _tidy_prices(w, noise)
     spread_prices(w, 0)
+    if refined:
+        sharpen(w, s[at.STATUS] == real(OPTIMAL))
     if any_lane(s[at.STATUS] == real(INFEASIBLE)):
         for k in range(n + m):
             v[at.DUAL, k] = where(s[at.CROSSED] != ZERO, ZERO, v[at.DUAL, k] + v[at.VIOLATED, k])

@@ -27,7 +27,7 @@ def gap_holds(w: Workspace, cost_terms: int, refined: bool) -> Mask:
 
 
 def is_blurred(w: Workspace) -> Mask:
-    """After `gap_holds`."""
+    """By the terms that `gap_holds` leaves."""
     s = w.scalars
     objective = s[at.OBJECTIVE_TERMS]
     return (objective > ZERO) & (s[at.ROW_TERMS] > real(BLURRING) * objective)

@@ -7,6 +7,7 @@ from ..lanes import ONE, ZERO, Mask, Real, Table, any_lane, index, larger, no, r
 from . import layout as at
 from . import matrix
 from .allowances import allowance, cost_underflow, magnitudes_of
+from .duality_gap import is_blurred
 from .start import bound_at, by_slot, correct, correct_accurately, renew_gradient, violation
 from .workspace import Workspace
 
@@ -40,6 +41,27 @@ def settle(w: Workspace, running: Mask) -> None:
     s[at.RELAPSES] += where(changed & no(fine), ONE - s[at.PHASE1], ZERO)
     s[at.BOUNDED] = where(changed, ZERO, s[at.BOUNDED])
     renew_gradient(w, n)
+
+
+def sharpen(w: Workspace, optimal: Mask) -> None:
+    """Refine x by accurate residuals where the rows, with the multipliers in DUAL, blur the objective."""
+    n, m, v, s = w.n, w.m, w.vectors, w.scalars
+    magnitudes_of(w, at.VALUE, at.TERMS)
+    s[at.OBJECTIVE_TERMS] = s[at.ROW_TERMS] = ZERO
+    for j in range(n):
+        s[at.OBJECTIVE_TERMS] += abs(v[at.COST, j] * v[at.VALUE, j])
+    for k in range(n, n + m):
+        s[at.ROW_TERMS] += abs(v[at.DUAL, k]) * v[at.TERMS, k]
+    blurred = optimal & is_blurred(w)
+    if not any_lane(blurred):
+        return
+    copy(v, at.VALUE, at.ROOM, n)
+    for _ in range(ROUNDS):
+        correct_accurately(w, at.SIDE)
+    _drop_rounding(w, at.VALUE, ONE, largest(v, at.VALUE, n), ONE < ZERO, at.SLACK_ERROR)
+    for j in range(n):
+        inside = larger(v[at.LOWER, j], smaller(v[at.UPPER, j], v[at.VALUE, j]))
+        v[at.VALUE, j] = where(blurred, inside, v[at.ROOM, j])
 
 
 def refine_direction(w: Workspace) -> None:
@@ -140,13 +162,15 @@ def _onto_working_set(
     w: Workspace, vector: int, at_bounds: Real, size: Real, fine: Mask, errors: int
 ) -> None:
     """Refine `vector`. Leaves its values' error bounds in `errors`, and their terms' sums in TERMS."""
+    copy(w.vectors, vector, errors, w.n)
+    for _ in range(ROUNDS):
+        correct(w, vector, at_bounds)
+    _drop_rounding(w, vector, at_bounds, size, fine, errors)
+
+
+def _drop_rounding(w: Workspace, vector: int, at_bounds: Real, size: Real, fine: Mask, errors: int) -> None:
+    """Entries within their error bounds of zero, or of a bound, go there. `fine` lanes get `errors` back."""
     n, v, s, J = w.n, w.vectors, w.scalars, w.factor
-    copy(v, vector, errors, n)
-    for done in range(ROUNDS):
-        if vector == at.VALUE and done == ROUNDS - 1:
-            correct_accurately(w)
-        else:
-            correct(w, vector, at_bounds)
     magnitudes_of(w, vector, at.TERMS)
     by_slot(w, at.TERMS, factor.WEIGHT)
     accumulate_magnitudes(J, 0, n, n, v, factor.WEIGHT, 0, at.TERMS)

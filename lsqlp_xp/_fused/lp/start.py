@@ -97,15 +97,15 @@ def correct(w: Workspace, vector: int, at_bounds: Real) -> None:
     _make_up(w, vector)
 
 
-def correct_accurately(w: Workspace) -> None:
-    """`correct` for x, so that rounding in the rows that have multipliers does not reach the objective."""
+def correct_accurately(w: Workspace, marks: int) -> None:
+    """`correct` for x, with accurate residuals in the rows where the vector `marks` is not zero."""
     n, m, v = w.n, w.m, w.vectors
     matrix.multiply(w, at.VALUE, 0, m)
     for k in range(n + m):
-        bound, priced = bound_at(v, k, v[at.SIDE, k]), v[at.DUAL, k] != ZERO
+        bound, marked = bound_at(v, k, v[at.SIDE, k]), v[marks, k] != ZERO
         v[at.SUM, k] = bound - v[at.VALUE, k]
-        if k >= n and any_lane(priced):
-            v[at.SUM, k] = where(priced, accurate.residual(w, k - n, at.VALUE, bound), v[at.SUM, k])
+        if k >= n and any_lane(marked):
+            v[at.SUM, k] = where(marked, accurate.residual(w, k - n, at.VALUE, bound), v[at.SUM, k])
     _make_up(w, at.VALUE)
 
 

@@ -152,7 +152,7 @@ def _sharpen(w: Workspace, wanted: Mask) -> None:
     v = w.vectors
     spread_multipliers(w, False)
     copy(v, at.VALUE, at.RATE, w.n)
-    correct_accurately(w)
+    correct_accurately(w, at.DUAL)
     for j in range(w.n):
         v[at.VALUE, j] = where(wanted, v[at.VALUE, j], v[at.RATE, j])
 
