@@ -37,7 +37,7 @@ def _by_size():
 
 def _by_sparse_size():
     for workers in (3, 4, 6, 8, 11, 16, 22):
-        problem = lx.families.assignment(max(2, min(5000, 50_000_000 // workers**6)), workers, seed=0)
+        problem = lx.families.assignment(min(5000, 200_000 // workers**2), workers, seed=0)
         few = problem[:100]
         rivals = {"fused": ours(problem), "array": ours(problem[:500], engine="array")}
         yield (

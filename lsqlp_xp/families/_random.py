@@ -156,11 +156,13 @@ def _fill_dax(equalities: int, xp: Any, uniform: Array, fields: dict[str, Array]
     n = c.shape[1]
     table = uniform.reshape(len(uniform), -1, n + 1)
     rows, sides, drawn = table[:, 1:, :n], table[:, 1:, n], table.shape[1] - 1
-    sum_of = _sum_on_host if xp is np else _sum_as_numpy_does
-    if equalities:
-        sides[:, :equalities] = sum_of(rows[:, :equalities])
-    margins = _rough_margins(table, equalities) if xp is np else None
-    factors = xp.where(sum_of(rows) < sides, -2.0, 2.0) if margins is None else np.copysign(2.0, margins)
+    if xp is np and (margins := _rough_margins(table, equalities)) is not None:
+        sides[:, :equalities] = _sum_on_host(rows[:, :equalities])
+        factors = np.copysign(2.0, margins)
+    else:
+        at_ones = _sum_on_host(rows) if xp is np else _sum_as_numpy_does(rows)
+        sides[:, :equalities] = at_ones[:, :equalities]
+        factors = xp.where(at_ones < sides, -2.0, 2.0)
     xp.multiply(table[:, 0, :n], 2.0, out=c)
     if xp is np:
         # Twice as fast as `multiply` on short rows.
