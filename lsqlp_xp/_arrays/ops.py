@@ -142,8 +142,6 @@ def pick(values: Array, index: Array) -> Array:
         return xp.take(values[0, ...], index, axis=0)
     if xp is np and not values.flags.c_contiguous:
         return values[np.arange(batch), index]
-    if xp is np:
-        return values.reshape(batch * count, *values.shape[2:]).take(np.arange(batch) * count + index, axis=0)
     flat = xp.reshape(values, (batch * count, *values.shape[2:]))
     return xp.take(flat, positions(index, batch) * count + index, axis=0)
 

@@ -53,7 +53,7 @@ def fields_of(arrays: Mapping[str, Array]) -> dict[str, Field]:
 def batch_shape_of(arrays: Mapping[str, Array]) -> tuple[int, ...]:
     shapes = {}
     for name, array in arrays.items():
-        if (axes := array.ndim - _CORE_NDIM.get(name, 1)) > 0:
+        if (axes := array.ndim - core_ndim(name)) > 0:
             shapes[name] = array.shape[:axes]
     return inputs.batch_shape_of(shapes)
 

@@ -23,6 +23,13 @@ def accurate_residual(constants: list[Array], left: Array, right: Array) -> Arra
     return xp.sum(coarse, axis=-1) + (xp.sum(terms - coarse, axis=-1) - lost)
 
 
+def accurate_shortfalls(A: Array, targets: Array, vector: Array) -> Array:
+    """`targets` (B, n + m) less every constraint's value at `vector` (B, n)."""
+    n = A.shape[2]
+    rows = accurate_residual([targets[:, n:]], A, vector[:, None, :])
+    return namespace(vector).concat([targets[:, :n] - vector, rows], axis=1)
+
+
 def _halves(values: Array) -> tuple[Array, Array]:
     """Veltkamp's split: two parts of half the digits each, whose products are therefore exact."""
     digits = 1 - round(math.log2(namespace(values).finfo(values.dtype).eps))

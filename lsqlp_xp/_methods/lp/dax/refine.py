@@ -10,7 +10,7 @@ from ...._arrays.ops import Array, largest, matvec, namespace, norm, select, vec
 from ...._data.model import combination, values_at
 from ...._data.tolerances import allowance
 from ...._numerics import factor as qr
-from ...._numerics.accurate import accurate_residual
+from ...._numerics.accurate import accurate_residual, accurate_shortfalls
 from ...._numerics.slots import by_constraint, by_slot, slots_of
 from .state import Data, State
 
@@ -168,11 +168,8 @@ def _residual_noise(data: Data) -> float:
 
 
 def _shortfall(data: Data, targets: Array, vector: Array) -> Array:
-    A, n = data.model.A, data.model.n
-    if not data.precise:
-        return targets - values_at(A, vector)
-    rows = accurate_residual([targets[:, n:]], A, vector[:, None, :])
-    return namespace(vector).concat([targets[:, :n] - vector, rows], axis=1)
+    A = data.model.A
+    return accurate_shortfalls(A, targets, vector) if data.precise else targets - values_at(A, vector)
 
 
 def _unexplained(data: Data, cost: Array, duals: Array) -> Array:

@@ -75,13 +75,10 @@ def row_of(data: Data, basis: Basis, slot: Array) -> Array:
 def column_of(data: Data, basis: Basis, constraint: Array) -> Array:
     """The inverse times a column of [A, -I], with zeros likewise."""
     xp, A, n = namespace(constraint), data.model.A, data.model.n
-    own = pick(A.mT, xp.where(constraint < n, constraint, 0))
     is_row = constraint >= n
-    own = (
-        put(select(is_row, 0.0, own), xp.where(is_row, constraint - n, 0), -1.0, is_row)
-        if needed(is_row)
-        else own
-    )
+    own = pick(A.mT, xp.where(is_row, 0, constraint))
+    if needed(is_row):
+        own = put(select(is_row, 0.0, own), xp.where(is_row, constraint - n, 0), -1.0, is_row)
     column = sparse_vecmat(own, basis.inverse.mT)
     noise = data.tolerances.eps * pick(data.sizes, constraint)[:, None]
     return masked(column, column**2 > noise**2 * basis.lengths2)

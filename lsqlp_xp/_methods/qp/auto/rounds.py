@@ -19,7 +19,7 @@ from ...._data.model import Answer, Model, Settings, Start
 from ...._data.status import INFEASIBLE, LIMIT, NUMERICAL, OPTIMAL, RUNNING, UNBOUNDED
 from ...._numerics import factor as qr
 from ...._numerics import lockstep
-from ...._numerics.accurate import accurate_residual
+from ...._numerics.accurate import accurate_shortfalls
 from ...._numerics.bounds import clip
 from ...._numerics.duality_gap import is_blurred
 from ...._numerics.lp_certificate import ill_conditioned
@@ -162,9 +162,8 @@ def _is_blurred(data: Data, state: State) -> Array:
 
 
 def _sharpened(data: Data, state: State) -> State:
-    xp, n, held = namespace(state.x), data.model.n, held_values(data, state)
-    rows = accurate_residual([held[:, n:]], data.model.A, state.x[:, None, :])
-    shortfalls = xp.concat([held[:, :n] - state.x, xp.where(xp.isfinite(rows), rows, 0.0)], axis=1)
+    xp, found = namespace(state.x), accurate_shortfalls(data.model.A, held_values(data, state), state.x)
+    shortfalls = xp.where(xp.isfinite(found), found, 0.0)
     return state._replace(x=state.x + vecmat(by_slot(state, shortfalls), state.factor.rows))
 
 
