@@ -43,3 +43,18 @@ def test_the_other_classes_load(stored):
     assert type(stored["verification"]) is lx.Verification and stored["verification"]
     assert type(stored["iterate"]) is lx.Iterate and stored["device"] == lx.devices()[0]
     assert all(map(repr, stored.values()))
+
+
+def test_what_the_second_format_added_loads():
+    stored = pickle.loads((FILES[0].parent / "e70d876.pickle").read_bytes())
+    for name, fun in (("quadratic", [-3.25, -5.25]), ("quadratic_float32", -1)):
+        problem, result = stored[name], stored[f"{name}_result"]
+        assert lx.verify(problem, result) and "drops" in result.counts
+        for found in (result, lx.solve(problem), lx.solve(problem.replace(offset=0), warm_start=result)):
+            np.testing.assert_allclose(found.fun, fun)
+    for found in (stored["unchecked_result"], lx.solve(stored["unchecked"])):
+        assert found.status.tolist() == [lx.Status.OPTIMAL, lx.Status.INVALID]
+    assert lx.solve(stored["sparse"]).fun == 6
+    np.testing.assert_allclose(stored["lsq"].x, [0.75, 0.25])
+    np.testing.assert_allclose(stored["lsq_linear"].unbounded_sol[0], [3, -1])
+    assert "residue" in stored["near_miss"].message
