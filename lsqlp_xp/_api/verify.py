@@ -158,6 +158,8 @@ def _with_headroom(tolerances: Tolerances) -> Tolerances:
         loose=2 * tolerances.loose,
         absolute=2 * tolerances.absolute,
         gap=2 * tolerances.gap,
+        fine=2 * tolerances.fine,
+        fine_gap=2 * tolerances.fine_gap,
         underflow=2 * tolerances.underflow,
         margin=tolerances.margin / 4,
         noise=tolerances.noise / 2,

@@ -34,7 +34,10 @@ class Tolerances(NamedTuple):
     gap: float  # the most that the duality gap may be, beside the objective's terms
     rounding: float  # the unit roundoff of the data, to which an answer is rounded too
     underflow: float  # a residual this small, in the user's units, is too near zero for floats to do better
-    # For the iterations. These follow it too, so that rounded copies of a row count as one row, except in
+    # The data's rounding excuses neither a worse objective nor a false ray, so these follow the arithmetic.
+    fine: float  # as `exact`, for gradients, reduced costs and rays
+    fine_gap: float  # as `gap`, before the answer is rounded
+    # For the iterations. These follow the data, so that rounded copies of a row count as one row, except in
     # a second try, where they follow the precision of the arithmetic.
     eps: float  # the spacing of floats at 1
     noise: float  # times a componentwise error bound: what a refined quantity cannot tell from zero
@@ -94,8 +97,14 @@ _ITERATION = {
 
 
 @lru_cache(maxsize=32)
-def tolerances_for(data_bits: int, iteration_bits: int, tol: float | None = None) -> Tolerances:
-    tolerances = Tolerances(**_CHECK[data_bits], **_ITERATION[iteration_bits])
+def tolerances_for(
+    data_bits: int, iteration_bits: int, tol: float | None = None, arithmetic_bits: int | None = None
+) -> Tolerances:
+    """Unless given, the arithmetic has the precision of the iterations."""
+    fine = _CHECK[arithmetic_bits or iteration_bits]
+    tolerances = Tolerances(
+        **_CHECK[data_bits], fine=fine["exact"], fine_gap=fine["gap"], **_ITERATION[iteration_bits]
+    )
     if tol is None:
         return tolerances
     ratio = tol / tolerances.loose
@@ -104,6 +113,8 @@ def tolerances_for(data_bits: int, iteration_bits: int, tol: float | None = None
         exact=min(tolerances.exact, tol),
         absolute=ratio * tolerances.absolute,
         gap=max(ratio, 1.0) * tolerances.gap,
+        fine=min(tolerances.fine, tol),
+        fine_gap=max(ratio, 1.0) * tolerances.fine_gap,
     )
 
 

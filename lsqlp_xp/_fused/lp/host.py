@@ -77,7 +77,7 @@ def matrix_shape(n: int, m: int, pattern: np.ndarray) -> tuple[int, int]:
 def settings_of(request: Request) -> tuple[float, ...]:
     """The values of `layout.SETTINGS`."""
     bits = bits_of(request.like)
-    tolerances = tolerances_for(bits, bits, request.options["tol"])
+    tolerances = tolerances_for(bits, bits, request.options["tol"], arithmetic_bits=64)
     sense = -1.0 if request.maximize else 1.0
     ratios = balanced_ratio(request.n, 0), balanced_ratio(request.n, 1)
     return (*tolerances, request.maxiter, sense, factor_limit(sys.float_info.max), RULES.patience, *ratios)

@@ -44,6 +44,7 @@ SETTINGS = (*Tolerances._fields, "maxiter", "sense", "factor_limit", "patience",
 _place = SETTINGS.index
 EXACT, LOOSE, ABSOLUTE, MARGIN = map(_place, ("exact", "loose", "absolute", "margin"))
 GAP, ROUNDING, UNDERFLOW = map(_place, ("gap", "rounding", "underflow"))
+FINE, FINE_GAP = map(_place, ("fine", "fine_gap"))
 EPS, NOISE, FLOOR, TIE, SLOPE = map(_place, ("eps", "noise", "floor", "tie", "slope"))
 PIVOT, DEPENDENT, DRIFT, PREFERENCE = map(_place, ("pivot", "dependent", "drift", "preference"))
 MAXITER, SENSE, FACTOR_LIMIT, PATIENCE, FIRST_RATIO, LATER_RATIO = range(
