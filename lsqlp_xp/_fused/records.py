@@ -16,7 +16,9 @@ def with_plain_tuples(function: FunctionType) -> CodeType:
     ast.increment_lineno(tree, function.__code__.co_firstlineno - 1)
     tree = ast.fix_missing_locations(_ByPosition(function).visit(tree))
     module = compile(tree, function.__code__.co_filename, "exec")
-    return next(constant for constant in module.co_consts if isinstance(constant, CodeType))
+    # Other code may come first: a default's lambda, and from Python 3.14 on, the annotations'.
+    codes = {constant.co_name: constant for constant in module.co_consts if isinstance(constant, CodeType)}
+    return codes[function.__code__.co_name]
 
 
 def _fields(kind: Any) -> tuple[str, ...]:
