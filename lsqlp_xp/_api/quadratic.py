@@ -1,17 +1,19 @@
 """`qp`, `lsq` and `ldp`."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from .._arrays import inputs
 from .._data.arguments import converted, require_square, require_vectors, shape_constraints
 from .._data.fields import Arrays
+from .._data.request import Iterate
 from .._data.result import LeastSquaresResult, Origin, Result, build_result
 from .._kinds.kind import Kind
 from .._kinds.qp import QuadraticProgram, method_for
 from .._pipeline import route
 from .._pipeline.plans import Keywords
+from .._pipeline.room import require_room_if_sparse
 
 
 class _Qp(QuadraticProgram):
@@ -53,6 +55,8 @@ def lsq(
     warm_start: Result | None = None,
     progress: bool = False,
     check_finite: bool = True,
+    x0: Any = None,
+    callback: Callable[[Iterate], Any] | None = None,
 ) -> LeastSquaresResult:
     """Minimise ``norm(E @ x - f)`` under linear constraints.
 
@@ -68,7 +72,7 @@ def lsq(
         which if False gives the paper's approximate answer, with status 5.
     method : str
         ``"auto"`` (a least-distance method, on both engines) or ``"vr"`` (Übi's algorithm VR).
-    engine, device, threads, warm_start, progress
+    engine, device, threads, warm_start, progress, x0, callback
         As in `solve`.
     check_finite : bool
         As in `Problem`.
@@ -86,14 +90,15 @@ def lsq(
     >>> lx.lsq([[1, 0], [0, 1]], [1, 0.5], A=[[1, 1]], row_lower=1, row_upper=1, lower=0).x.round(9)
     array([0.75, 0.25])
     """
+    method = method if options is None else method_for(method, options)
+    keywords = (method, engine, threads, progress, check_finite, False)
+    require_room_if_sparse(_LSQ, E, {"A": A}, keywords, options)
     given = dict(E=E, f=f, row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper)
     arrays = converted(given if A is None else given | {"A": A})
     inputs.require_rank("E", arrays["E"], "p, n")
     require_vectors("f", arrays["f"], arrays["E"].shape[-2], "row of E")
     _shape_constraints(arrays, given, "E")
-    return _solve(
-        _LSQ, arrays, (method, engine, threads, progress, check_finite, False), options, device, warm_start
-    )
+    return _solve(_LSQ, arrays, keywords, options, device, x0, warm_start, callback)
 
 
 def qp(
@@ -113,6 +118,8 @@ def qp(
     warm_start: Result | None = None,
     progress: bool = False,
     check_finite: bool = True,
+    x0: Any = None,
+    callback: Callable[[Iterate], Any] | None = None,
 ) -> LeastSquaresResult:
     """Minimise ``x @ P @ x / 2 + q @ x`` under linear constraints.
 
@@ -124,7 +131,7 @@ def qp(
     q : array, shape (..., n)
     A, row_lower, row_upper, lower, upper
         The constraints, as in `Problem`.
-    options, engine, device, threads, method, warm_start, progress, check_finite
+    options, engine, device, threads, method, warm_start, progress, check_finite, x0, callback
         As in `lsq`.
 
     Returns
@@ -145,14 +152,15 @@ def qp(
     >>> result.x.round(6), round(result.fun, 6)
     (array([0.5, 2.5]), -3.25)
     """
+    method = method if options is None else method_for(method, options)
+    keywords = (method, engine, threads, progress, check_finite, False)
+    require_room_if_sparse(_QP, P, {"A": A}, keywords, options)
     given = dict(P=P, q=q, row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper)
     arrays = converted(given if A is None else given | {"A": A})
     require_square(arrays["P"])
     require_vectors("q", arrays["q"], arrays["P"].shape[-1], "column of P")
     _shape_constraints(arrays, given, "P")
-    return _solve(
-        _QP, arrays, (method, engine, threads, progress, check_finite, False), options, device, warm_start
-    )
+    return _solve(_QP, arrays, keywords, options, device, x0, warm_start, callback)
 
 
 def ldp(
@@ -167,6 +175,8 @@ def ldp(
     warm_start: Result | None = None,
     progress: bool = False,
     check_finite: bool = True,
+    x0: Any = None,
+    callback: Callable[[Iterate], Any] | None = None,
 ) -> LeastSquaresResult:
     """Minimise ``norm(x)`` subject to ``E @ x >= f``.
 
@@ -178,7 +188,7 @@ def ldp(
         `solve`'s, except ``vertex``.
     method : str
         ``"auto"`` (as in `lsq`) or ``"nnls"`` (Lawson and Hanson's reduction, on the array engine).
-    engine, device, threads, warm_start, progress, check_finite
+    engine, device, threads, warm_start, progress, check_finite, x0, callback
         As in `lsq`.
 
     Returns
@@ -192,12 +202,12 @@ def ldp(
     >>> lx.ldp([[3, 4]], [25]).x.round(12)
     array([3., 4.])
     """
+    keywords = (method, engine, threads, progress, check_finite, False)
+    require_room_if_sparse(_LDP, None, {"E": E}, keywords, options)
     arrays = converted({"E": E, "f": f})
     inputs.require_rank("E", arrays["E"], "m, n")
     require_vectors("f", arrays["f"], arrays["E"].shape[-2], "row of E")
-    return _solve(
-        _LDP, arrays, (method, engine, threads, progress, check_finite, False), options, device, warm_start
-    )
+    return _solve(_LDP, arrays, keywords, options, device, x0, warm_start, callback)
 
 
 def _shape_constraints(arrays: Arrays, given: Mapping[str, Any], matrix: str) -> None:
@@ -212,9 +222,9 @@ def _solve(
     keywords: Keywords,
     options: Mapping[str, Any] | None,
     device: str | None,
+    x0: Any,
     warm_start: Result | None,
+    callback: Callable[[Iterate], Any] | None,
 ) -> LeastSquaresResult:
-    if options is not None and kind is not _LDP:
-        keywords = (method_for(keywords[0], options), *keywords[1:])
-    answer, engine = route.run(kind, arrays, keywords, options, device, None, warm_start)
+    answer, engine = route.run(kind, arrays, keywords, options, device, x0, warm_start, callback)
     return build_result(LeastSquaresResult, answer, keywords[0], engine, Origin(kind.name))

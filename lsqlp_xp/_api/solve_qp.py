@@ -10,8 +10,9 @@ from .._data.arguments import converted, require_square, require_vectors, shape_
 from .._data.fields import Arrays
 from .._data.result import Result
 from .._data.status import OPTIMAL
-from .._kinds.qp import QuadraticProgram, method_for
+from .._kinds.qp import QP, QuadraticProgram, method_for
 from .._pipeline import route
+from .._pipeline.room import require_room_if_sparse
 from .rows import Blocks, as_vectors, shape_block
 
 _BLOCKS = Blocks("G", "h", "A", "b")
@@ -92,6 +93,8 @@ def solve_qp(
     """
     if settings:
         warn(f"solve_qp ignores the settings {', '.join(settings)}; its own go into options")
+    keywords = (method_for(method, options), engine, threads, progress, check_finite, False)
+    require_room_if_sparse(QP, P, {"A": A, "G": G}, keywords, options)
     rows = {name: value for name, value in zip(_BLOCKS, (G, h, A, b), strict=True) if value is not None}
     arrays = converted({"P": P, "q": q, "lb": lb, "ub": ub, **rows})
     require_square(arrays["P"])
@@ -103,7 +106,6 @@ def solve_qp(
             arrays[matrix] = arrays[matrix][None, :]
         shape_block(arrays, matrix, vector, n, "q")
     shape_bounds(arrays, ("lb", "ub"), n, "entry of q")
-    keywords = (method_for(method, options), engine, threads, progress, check_finite, False)
     answer, _ = route.run(_KIND, arrays, keywords, options, device, initvals, warm_start)
     status = answer["status"]
     return None if status.ndim == 0 and not is_traced(status) and int(status) != OPTIMAL else answer["x"]

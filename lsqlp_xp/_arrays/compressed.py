@@ -1,5 +1,6 @@
 """A large sparse matrix of float64, kept as its nonzeros for as long as only a CPU's LP kernel reads it."""
 
+import math
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -80,6 +81,13 @@ def kept_sparse(given: Mapping[str, Any], names: Sequence[str]) -> dict[str, Com
 def stand_ins(matrices: Mapping[str, Compressed]) -> dict[str, np.ndarray]:
     """Arrays without memory, for the checks of shapes."""
     return {name: np.broadcast_to(np.nan, matrix.shape) for name, matrix in matrices.items()}
+
+
+def fills_memory(value: Any) -> bool:
+    """Whether it is a sparse matrix, SciPy's or PyTorch's, that takes a while to make dense."""
+    torch = sys.modules.get("torch")
+    is_sparse = value.layout != torch.strided if torch and torch.is_tensor(value) else _is_sparse(value)
+    return is_sparse and math.prod(value.shape[-2:]) >= _LEAST_ENTRIES
 
 
 def _is_sparse(value: Any) -> bool:
