@@ -23,6 +23,8 @@ NEAR_MISS = 2e-6
 CANCELLATION = 1e4
 # Rows whose terms, times their multipliers, are this many times the objective's would leave it ten digits.
 BLURRING = 1e6
+# What rounding to float32 can make of a sum that was zero, beside its terms: four unit roundoffs.
+LAST_BITS = 2.0**-22
 
 
 class Tolerances(NamedTuple):
@@ -48,6 +50,9 @@ class Tolerances(NamedTuple):
     dependent: float  # a row this close to the span of the working set stays out of it until it blocks
     drift: float  # the factor is rebuilt when its directions leave the working set by this much
     preference: float  # bias towards the lower index, so that rounding does not decide exact ties
+    # Limits for an LP that is solved in more precision than its data have; see `lp_tolerances`.
+    most_dual: float = 1.0  # on `loose`, in the dual equations
+    most_trace: float = 1.0  # on `exact`, for a column that cancels in a proof of infeasibility
 
 
 _CHECK = {
@@ -116,6 +121,25 @@ def tolerances_for(
         fine=min(tolerances.fine, tol),
         fine_gap=max(ratio, 1.0) * tolerances.fine_gap,
     )
+
+
+@lru_cache(maxsize=32)
+def lp_tolerances(
+    data_bits: int, arithmetic_bits: int, tol: float | None, *, exact_rows: bool = False, level: bool = False
+) -> Tolerances:
+    """Those of the arithmetic, except that rows which differ only in the data's last bits count as one.
+
+    With `exact_rows` they count as two. With `level`, slopes and slacks within the data's rounding are zero.
+    """
+    coarse, fine = (tolerances_for(data_bits, bits, tol) for bits in (data_bits, arithmetic_bits))
+    if data_bits == arithmetic_bits:
+        return fine
+    rows: dict[str, float] = {} if exact_rows else {"pivot": LAST_BITS, "dependent": coarse.dependent}
+    if not level:
+        return fine._replace(most_dual=tol or _CHECK[arithmetic_bits]["loose"], most_trace=LAST_BITS, **rows)
+    # A dual equation's terms hold its cost twice, so half the share allows the same slope.
+    costs = {"fine": LAST_BITS, "most_dual": LAST_BITS / 2, "fine_gap": coarse.exact}
+    return coarse._replace(most_trace=LAST_BITS, **costs, **rows)
 
 
 def allowance(magnitude: Array, units: Array, tolerances: Tolerances) -> Array:

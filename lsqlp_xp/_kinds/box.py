@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from .._arrays.chunks import Field
+from .._arrays.inputs import widest_float
 from .._arrays.limits import has_room
 from .._arrays.ops import full, namespace, select
 from .._data.fields import Arrays
@@ -13,11 +14,11 @@ from .._data.model import Answer, Model, bounds_cross
 from .._data.options import COMMON, Option
 from .._data.request import Request
 from .._data.status import INFEASIBLE
-from .._data.tolerances import bits_of, tolerances_for
+from .._data.tolerances import tolerances_for
 from .._fused.box import host
 from .._fused.call import KernelCall
 from .._methods.box import fit
-from .chunk import constraints_of, narrowed, tolerances_of, widened, with_objective
+from .chunk import constraints_of, narrowed, widened, with_objective
 from .kind import ChunkSolver, Kind, once_if, require_method
 
 
@@ -44,7 +45,10 @@ class BoxFit(Kind):
         return self.elements(request) + (0 if _shares_matrix(request) else 5 * request.m * request.n)
 
     def solver(self, request: Request) -> ChunkSolver:
-        limits, tolerances = fit.Limits(request.maxiter, request.deadline), tolerances_of(request)
+        # There is no infeasibility for the data's rounding to excuse, so the check follows the arithmetic.
+        bits = namespace(request.like).finfo(widest_float(request.like)).bits
+        limits = fit.Limits(request.maxiter, request.deadline)
+        tolerances = tolerances_for(bits, bits, request.options["tol"])
         prepare = once_if(_shares_matrix(request), lambda A: fit.prepare(request.method, widened(A)))
 
         def solve_chunk(chunk: Arrays, span: range) -> Arrays:
@@ -62,10 +66,10 @@ class BoxFit(Kind):
         return solve_chunk
 
     def kernel(self, request: Request, on_gpu: bool) -> KernelCall | str:
-        n, bits, bounded = request.n, bits_of(request.like), "lower" in request.arrays
+        n, bounded = request.n, "lower" in request.arrays
         if request.m * n == 0:
             return "A has no rows or no columns"
-        tolerances = tolerances_for(bits, 64, request.options["tol"])
+        tolerances = tolerances_for(64, 64, request.options["tol"])
         call = host.describe(request, tolerances, in_full=bounded)
         if not has_room(call.workspace_elements, request.options["max_memory"]):
             return "its two copies of A need more than options['max_memory']"

@@ -12,15 +12,16 @@ from .._data.model import Answer, Model, Settings, Start, bounds_cross, model_of
 from .._data.options import COMMON, RESIDUE, Option
 from .._data.request import Iterate, Request
 from .._data.status import INFEASIBLE, NUMERICAL
-from .._data.tolerances import bits_of, tolerances_for
+from .._data.tolerances import Tolerances, bits_of, lp_tolerances
 from .._fused.call import KernelCall
 from .._fused.lp import host
 from .._methods.lp import Method, dual, method_named, sides
 from .._numerics import lockstep
 from .._numerics.lp_certificate import certified
+from .._numerics.residue import hangs_on_last_bits
 from .._numerics.scaling import scale
 from . import lp_check
-from .chunk import narrowed, start_of, without_variables
+from .chunk import answer_of, narrowed, start_of, without_variables
 from .kind import ChunkSolver, Kind
 
 
@@ -49,11 +50,9 @@ class LinearProgram(Kind):
     def kernel(self, request: Request, on_gpu: bool) -> KernelCall | str:
         if request.n == 0:
             return "the problem has no variables"
-        return host.describe(
-            request,
-            on_gpu,
-            sides.side_of(request.n, request.m, request.options) == "dual",
-        )
+        call = host.describe(request, on_gpu, sides.side_of(request.n, request.m, request.options) == "dual")
+        tolerances = _tolerances(request, 64)
+        return call._replace(settings=(*tolerances, *call.settings[len(tolerances) :]))
 
     def next_try(self, request: Request) -> Request | None:
         n, m, options = request.n, request.m, request.options
@@ -65,20 +64,24 @@ class LinearProgram(Kind):
 LP = LinearProgram()
 
 
+def _tolerances(request: Request, arithmetic_bits: int, exact_rows: bool = False) -> Tolerances:
+    """The pipeline, and no user, may set the option "level"."""
+    tol, level = request.options["tol"], "level" in request.options
+    return lp_tolerances(bits_of(request.like), arithmetic_bits, tol, exact_rows=exact_rows, level=level)
+
+
 def _solve_chunk(request: Request, chunk: Arrays, span: range) -> Arrays:
     # float32 data are solved in float64 where the device has it: the same answer, for less trouble.
     original = model_of(chunk, len(span), request.maximize, widest_float(chunk["c"]))
     model = scale(original) if request.options["scale"] else original
-    bits, tol = bits_of(chunk["c"]), request.options["tol"]
     watch = _watcher(request, model, span) if request.callback else None
-    settings = Settings(
-        tolerances_for(bits, bits, tol), request.maxiter, request.deadline, request.options, watch
-    )
+    tolerances, exact_rows = (_tolerances(request, bits_of(model.c), exact) for exact in (False, True))
+    settings = Settings(tolerances, request.maxiter, request.deadline, request.options, watch)
     method = method_named(request.method)
     arrays = result_arrays(model, _checked_answer(method, model, settings, start_of(chunk, model)))
 
     def second_try(model: Model, first: Arrays) -> Arrays:
-        fine = settings._replace(tolerances=tolerances_for(bits, bits_of(model.c), tol), watch=None)
+        fine = settings._replace(tolerances=exact_rows, watch=None)
         arrays = result_arrays(model, _checked_answer(method, model, fine, None))
         return lockstep.choose(
             arrays["status"] == NUMERICAL, first, arrays | {"nit": arrays["nit"] + first["nit"]}
@@ -87,7 +90,10 @@ def _solve_chunk(request: Request, chunk: Arrays, span: range) -> Arrays:
     # Scaling decides the path and what counts as small, so without it the same method may get through.
     if request.options["scale"]:
         arrays = lockstep.revise(arrays["status"] == NUMERICAL, second_try, original, arrays)
-    arrays["counts.residue"] = lp_check.residue_flags(request, original, arrays)
+    flags = lp_check.residue_flags(request, original, arrays)
+    if bits_of(model.c) > bits_of(chunk["c"]):
+        flags = namespace(flags).where(hangs_on_last_bits(original, answer_of(original, arrays)), 1, flags)
+    arrays["counts.residue"] = flags
     return narrowed(arrays, chunk["c"].dtype)
 
 

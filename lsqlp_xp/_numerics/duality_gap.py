@@ -35,14 +35,18 @@ def gap_excess(
 ) -> Array:
     """The duality gap over its allowance, (B,). It is meaningful only under the mask `among`."""
     xp = namespace(x)
-    claim = _Claim(model, x, duals, abs(model.c) if cost_terms is None else cost_terms)
+    claim, linear = (
+        _Claim(model, x, duals, abs(model.c) if cost_terms is None else cost_terms),
+        cost_terms is None,
+    )
+    exact, share = (tolerances.fine, tolerances.fine_gap) if linear else (tolerances.exact, tolerances.gap)
 
     def excess(claim: _Claim, precise: bool) -> Array:
         # Errors in the costs count for nothing below `exact`, in the user's units and beside the largest.
         units = claim.model.cost_units
         top = largest(claim.cost_terms * units)[:, None]
-        negligible = tolerances.exact * xp.where(top < 1, top, 1.0) / units
-        return _excess(claim, tolerances, tolerances.gap, negligible, precise)
+        negligible = exact * xp.where(top < 1, top, 1.0) / units
+        return _excess(claim, tolerances, share, negligible, precise, linear)
 
     plain = excess(claim, False)
     return lockstep.revise(among & (plain > 1), lambda claim, _: excess(claim, True), claim, plain)
@@ -50,8 +54,9 @@ def gap_excess(
 
 def is_sharp(model: Model, x: Array, duals: Array, tolerances: Tolerances) -> Array:
     """Whether the gap is as small as ordinary multipliers would make it, however tiny the costs."""
-    share = min(tolerances.gap, max(tolerances.loose, ORDINARY_GROWTH * _rounding(model, tolerances, False)))
-    return _excess(_Claim(model, x, duals, abs(model.c)), tolerances, share, 0.0, False) <= 1
+    loose = min(tolerances.loose, tolerances.most_dual)
+    share = min(tolerances.fine_gap, max(loose, ORDINARY_GROWTH * _rounding(model, tolerances, False)[0]))
+    return _excess(_Claim(model, x, duals, abs(model.c)), tolerances, share, 0.0, False, True) <= 1
 
 
 def is_blurred(model: Model, x: Array, duals: Array) -> Array:
@@ -61,20 +66,28 @@ def is_blurred(model: Model, x: Array, duals: Array) -> Array:
     return (objective > 0) & (row_terms > BLURRING * objective)
 
 
-def _rounding(model: Model, tolerances: Tolerances, precise: bool) -> float:
+def _rounding(model: Model, tolerances: Tolerances, precise: bool) -> tuple[float, float]:
     """The most that a residual is off, beside its terms: from its sum, and from rounding the answer."""
     roundoff = float(namespace(model.c).finfo(model.c.dtype).eps) / 2
     output = tolerances.rounding if tolerances.rounding > roundoff else 0.0
-    return output + (max(model.n, model.m) + 1) * (8 * roundoff**2 if precise else roundoff)
+    return (max(model.n, model.m) + 1) * (8 * roundoff**2 if precise else roundoff), output
 
 
 def _excess(
-    claim: _Claim, tolerances: Tolerances, share: float, negligible: Array | float, precise: bool
+    claim: _Claim,
+    tolerances: Tolerances,
+    share: float,
+    negligible: Array | float,
+    precise: bool,
+    linear: bool,
 ) -> Array:
     """`share` of the objective's terms is allowed. An error in a cost of up to `negligible` always is."""
     model, x, duals, cost_terms = claim
     xp, n, magnitudes = namespace(x), model.n, abs(model.A)
-    rounding, y = _rounding(model, tolerances, precise), duals[:, n:]
+    (rounding, output), y = _rounding(model, tolerances, precise), duals[:, n:]
+    # An LP is judged before its answer is rounded, by `fine_gap`. Afterwards that rounding is excused.
+    leeway = tolerances.fine_gap / tolerances.gap if linear else 1.0
+    rounding += output if not linear else -output if leeway == 1 else 0.0
     bounds = xp.where(duals == 0, 0.0, xp.where(duals > 0, model.lower, model.upper))
     if precise:
         reduced = accurate_residual([model.c], model.A.mT, y[:, None, :])
@@ -95,7 +108,9 @@ def _excess(
     extent = largest(x * model.units[:, :n])[:, None]
     far = xp.minimum(xp.where(extent > 0, extent, 1.0) / model.units[:, :n], upper - lower)
     distance = xp.where(gain > resolution, far, abs(x))
-    gap = dot(abs(duals), abs(slacks)) + rounding * row_terms + dot(gain, distance)
+    # A constraint that is missed makes the objective no worse, so it keeps the data's allowance.
+    misses = duals * slacks
+    gap = xp.sum(xp.maximum(leeway * misses, -misses), axis=1) + rounding * row_terms + dot(gain, distance)
 
     # An optimum near zero, as in an exact fit, is only as good as its rows. Their allowances count as far as
     # the multipliers do not swamp any cost.
@@ -103,4 +118,4 @@ def _excess(
     allowed = share * dot(cost_terms, abs(x)) + xp.minimum(
         rows, divide(row_terms, largest(dual_terms / resolution), otherwise=math.inf)
     )
-    return xp.where(gap == 0, 0.0, gap / (allowed + tolerances.underflow / abs(model.cost_unit)))
+    return xp.where(gap <= 0, 0.0, gap / (allowed + tolerances.underflow / abs(model.cost_unit)))

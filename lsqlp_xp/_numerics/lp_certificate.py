@@ -11,7 +11,7 @@ from typing import NamedTuple
 from .._arrays.ops import Array, dot, largest, namespace, vecmat
 from .._data.model import Answer, Model, bounds_cross, combination, values_at
 from .._data.status import INFEASIBLE, NUMERICAL, OPTIMAL, UNBOUNDED
-from .._data.tolerances import CLEARANCE, MULTIPLIER_GROWTH, Tolerances, allowance
+from .._data.tolerances import CLEARANCE, LAST_BITS, MULTIPLIER_GROWTH, Tolerances, allowance, bits_of
 from .duality_gap import gap_excess
 from .residue import bound_scale
 
@@ -39,7 +39,7 @@ def optimality_excess(model: Model, x: Array, duals: Array, tolerances: Toleranc
     )
     return Excess(
         primal=_worst(xp.where(violation < 0, 0.0, violation), allowed),
-        dual=_worst(residual, tolerances.loose * terms + underflow),
+        dual=_worst(residual, min(tolerances.loose, tolerances.most_dual) * terms + underflow),
         complementarity=_worst(slack, allowed),
     )
 
@@ -48,8 +48,10 @@ def ray_excess(model: Model, ray: Array, tolerances: Tolerances) -> Array:
     xp = namespace(ray)
     rates = values_at(model.A, ray)
     blocked = ((rates < 0) & xp.isfinite(model.lower)) | ((rates > 0) & xp.isfinite(model.upper))
-    leak = _worst(xp.where(blocked, rates, 0.0), tolerances.exact * values_at(abs(model.A), abs(ray)))
-    rounding = tolerances.margin * tolerances.exact * dot(abs(model.c), abs(ray))
+    leak = _worst(xp.where(blocked, rates, 0.0), tolerances.fine * values_at(abs(model.A), abs(ray)))
+    # A ray found in float64 may gain less than float32's allowance, and must pass after it is rounded too.
+    level = min(tolerances.fine, LAST_BITS) if bits_of(ray) == 64 else tolerances.fine
+    rounding = tolerances.margin * level * dot(abs(model.c), abs(ray))
     return xp.maximum(leak, _shortfall(-dot(model.c, ray), rounding))
 
 
@@ -63,7 +65,8 @@ def farkas_excess(
     multipliers = xp.concat([implied, row_multipliers], axis=1)
     bounds = xp.where(multipliers > 0, model.lower, model.upper)
     # Rounding leaves a trace where columns cancel; it must not meet an absent or a huge bound.
-    cancelled = xp.concat([abs(implied) <= tolerances.exact * terms, row_multipliers == 0], axis=1)
+    trace = min(tolerances.exact, tolerances.most_trace) * terms
+    cancelled = xp.concat([abs(implied) <= trace, row_multipliers == 0], axis=1)
     moderate = abs(bounds) * model.units * math.sqrt(tolerances.exact) <= 1
     traces = dot(abs(multipliers), xp.where(cancelled & moderate, abs(bounds), 0.0))
     bounds = xp.where(cancelled, 0.0, bounds)
@@ -115,10 +118,11 @@ def ill_conditioned(model: Model, answer: Answer, tolerances: Tolerances) -> tup
     drowned = hidden | blurred | (visible & (CLEARANCE * allowed > size))
     far_point = xp.any(drowned & (inside <= allowed), axis=1)
     terms, cost = combination(magnitudes, abs(answer.duals)), largest(model.c)
-    large = largest(terms) * math.sqrt(tolerances.loose) > MULTIPLIER_GROWTH * cost
+    loose = min(tolerances.loose, tolerances.most_dual)
+    large = largest(terms) * math.sqrt(loose) > MULTIPLIER_GROWTH * cost
     residual = abs(model.c - combination(model.A, answer.duals))
-    inexact = xp.any(residual > tolerances.exact * (terms + abs(model.c)), axis=1)
-    faint_ray = -dot(model.c, answer.ray) < CLEARANCE * tolerances.loose * cost * largest(answer.ray)
+    inexact = xp.any(residual > min(tolerances.exact, loose) * (terms + abs(model.c)), axis=1)
+    faint_ray = -dot(model.c, answer.ray) < CLEARANCE * loose * cost * largest(answer.ray)
     optimal, unbounded = answer.status == OPTIMAL, answer.status == UNBOUNDED
     return far_point & (optimal | unbounded), (optimal & (large | inexact)) | (unbounded & faint_ray)
 

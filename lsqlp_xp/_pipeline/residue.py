@@ -12,16 +12,18 @@ import numpy as np
 from array_api_compat import is_cupy_array
 
 from .._arrays.chunks import Field, map_chunks, problems_at
-from .._arrays.ops import Array, namespace
+from .._arrays.ops import Array, dot, namespace
 from .._data.fields import BOUNDS, Arrays, fields_of
 from .._data.model import Model, fields_from
 from .._data.options import Leeway
 from .._data.request import Request
-from .._data.status import INFEASIBLE, OPTIMAL, UNBOUNDED
-from .._data.tolerances import NEAR_MISS
+from .._data.status import INFEASIBLE, NUMERICAL, OPTIMAL, UNBOUNDED
+from .._data.tolerances import LAST_BITS, NEAR_MISS, bits_of
 from .._kinds.chunk import answer_of, constraints_of, tolerances_of
 from .._kinds.kind import Kind
+from .._kinds.lp import LinearProgram
 from .._numerics import lockstep, residue
+from .._numerics.lp_certificate import ill_conditioned
 from . import engines
 
 FLAG = "counts.residue"
@@ -82,8 +84,13 @@ def settled(kind: Kind, request: Request, answer: Arrays, engine: str) -> Arrays
 
 
 def _screened(kind: Kind, request: Request, rule: residue.Rule, problems: Arrays, answer: Arrays) -> Arrays:
-    wanted = _suspects(_model(request, problems, answer), answer, rule)
-    return lockstep.revise(wanted, partial(_without_residue, kind, request, rule), problems, answer)
+    model = _model(request, problems, answer)
+    wanted = _suspects(model, answer, rule)
+    answer = lockstep.revise(wanted, partial(_without_residue, kind, request, rule), problems, answer)
+    if not isinstance(kind, LinearProgram) or rule.residue == 0 or bits_of(model.c) == bits_of(request.like):
+        return answer
+    wanted = residue.hangs_on_last_bits(model, answer_of(model, answer))
+    return lockstep.revise(wanted, partial(_without_last_bits, kind, request), problems, answer)
 
 
 def _without_residue(
@@ -91,36 +98,78 @@ def _without_residue(
 ) -> Arrays:
     xp, exact = namespace(answer["x"]), _model(request, problems, answer)
 
+    def preferred(exact: Model, cleaned: Model, old: Arrays, new: Arrays) -> Arrays:
+        answered = (new["status"] == OPTIMAL) | ((new["status"] == UNBOUNDED) & (old["status"] == INFEASIBLE))
+        meets = residue.meets_exact_rows(exact, cleaned, rule, answer_of(exact, new).x)
+        return _replaced(answered & meets & _is_better(request, exact, old, new), old, new)
+
     def attempt(data: tuple[Arrays, Model, Model], old: Arrays) -> Arrays:
         problems, exact, cleaned = data
-        part = request._replace(
-            arrays=problems | fields_from(cleaned, problems), batch_shape=old["status"].shape
-        )
-        new = engines.solve(kind, part)[0]
-        gain = exact.cost_unit * (old["fun"] - new["fun"])
-        better = (old["status"] != OPTIMAL) | (gain > tolerances_of(request).loose * abs(old["fun"]))
-        answered = (new["status"] == OPTIMAL) | ((new["status"] == UNBOUNDED) & (old["status"] == INFEASIBLE))
-        accepted = answered & better & residue.meets_exact_rows(exact, cleaned, rule, answer_of(exact, new).x)
-        new |= {FLAG: xp.ones_like(old[FLAG]), "nit": old["nit"] + new["nit"]}
-        return lockstep.choose(accepted, {name: new[name] for name in old}, old)
+        return preferred(exact, cleaned, old, _solved(kind, request, problems, cleaned))
 
-    cleanings = residue.cleanings(exact, rule)
-    for last, cleaned in pairwise([exact, *cleanings]):
-        # Only residue in the rows can hold an optimum back.
-        changed = (
-            _differ(last.c, cleaned.c)
-            | _differ(last.lower, cleaned.lower)
-            | _differ(last.upper, cleaned.upper)
+    def loosen(data: tuple[Arrays, Model, Model], last: tuple[Arrays, Array]) -> tuple[Arrays, Array]:
+        """Also gives the constraints that have been in a contradiction so far."""
+        (problems, exact, cleaned), (old, among) = data, last
+        new = _solved(kind, request, problems, cleaned)
+        more = (
+            residue.involved(cleaned, answer_of(cleaned, new), rule) & (new["status"] == INFEASIBLE)[:, None]
         )
-        changed = (changed & (answer["status"] != OPTIMAL)) | xp.any(_differ(last.A, cleaned.A), axis=1)
-        wanted = changed & _suspects(exact, answer, rule)
+        return preferred(exact, cleaned, old, new), among | more | (new["status"] == NUMERICAL)[:, None]
+
+    # Residue goes only from the bounds that a contradiction involves, and then from those of the next one.
+    status, base = answer["status"][:, None], exact
+    among = (status == NUMERICAL) | (
+        (status == INFEASIBLE) & residue.involved(exact, answer_of(exact, answer), rule)
+    )
+    while True:
+        last, base = base, residue.without_in_bounds(exact, rule, among)
+        wanted = _differ(last.lower, base.lower) | _differ(last.upper, base.upper)
+        if not bool(xp.any(wanted)):
+            break
+        answer, among = lockstep.revise(wanted, loosen, (problems, exact, base), (answer, among))
+    cleanings = residue.cleanings(base, rule)
+    for last, cleaned in pairwise(cleanings):
+        # Only residue in the rows can hold an optimum back.
+        changed = _differ(last.c, cleaned.c) & (answer["status"] != OPTIMAL)
+        wanted = (changed | xp.any(_differ(last.A, cleaned.A), axis=1)) & _suspects(exact, answer, rule)
         answer = lockstep.revise(wanted, attempt, (problems, exact, cleaned), answer)
     least, share = residue.contradiction(exact, answer_of(exact, answer), rule).share, 0.0 * exact.offset
     for multiple in _WIDENINGS:
         wanted, share = (answer["status"] == INFEASIBLE) & (least <= 1) & (share < 1), multiple * least
-        data = problems, exact, residue.widened(cleanings[0], rule, share)
-        answer = lockstep.revise(wanted, attempt, data, answer)
+        width = xp.where(share < 1, share, 1.0)[:, None] * residue.widths(exact, rule)
+        width = xp.where(among | (share >= 1)[:, None], width, 0.0)
+        widened = base._replace(lower=base.lower - width, upper=base.upper + width)
+        answer = lockstep.revise(wanted, attempt, (problems, exact, widened), answer)
     return answer
+
+
+def _without_last_bits(kind: Kind, request: Request, problems: Arrays, old: Arrays) -> Arrays:
+    """Solve with the data's own tolerances, to which rounded copies are equal and a rounded face is level."""
+    model, options = _model(request, problems, old), {**request.options, "level": True}
+    new = _solved(kind, request._replace(options=options), problems, model)
+    first, second = answer_of(model, old), answer_of(model, new)
+    # A point is given up for a worse one only if it is so remote that rounding it would lose the difference.
+    remote, rounding = residue.is_remote(model, first), LAST_BITS * dot(abs(model.c), abs(first.x))
+    as_good = _is_better(request, model, old, new) | (remote & (abs(new["fun"] - old["fun"]) <= rounding))
+    # Among huge terms, the data's allowances would let rows that really differ pass for copies.
+    near = ~residue.is_remote(model, second) & ~ill_conditioned(model, second, tolerances_of(request))[0]
+    infeasible = (new["status"] == INFEASIBLE) & (remote | (old["status"] == NUMERICAL))
+    return _replaced(((new["status"] == OPTIMAL) & as_good & near) | infeasible, old, new)
+
+
+def _solved(kind: Kind, request: Request, problems: Arrays, model: Model) -> Arrays:
+    arrays = problems | fields_from(model, problems)
+    return engines.solve(kind, request._replace(arrays=arrays, batch_shape=model.offset.shape))[0]
+
+
+def _is_better(request: Request, model: Model, old: Arrays, new: Arrays) -> Array:
+    gain = model.cost_unit * (old["fun"] - new["fun"])
+    return (old["status"] != OPTIMAL) | (gain > tolerances_of(request).loose * abs(old["fun"]))
+
+
+def _replaced(accepted: Array, old: Arrays, new: Arrays) -> Arrays:
+    new = new | {FLAG: namespace(accepted).ones_like(old[FLAG]), "nit": old["nit"] + new["nit"]}
+    return lockstep.choose(accepted, {name: new[name] for name in old}, old)
 
 
 def _differ(left: Array, right: Array) -> Array:

@@ -15,7 +15,7 @@ import lsqlp_xp as lx
 
 CASES = {case["id"]: case for case in json.loads(Path(__file__).with_name("hard.json").read_text())}
 LP_CASES = [name for name, case in CASES.items() if case["call"] == "linprog"]
-BY_RESIDUE = [name for name in CASES if "residue" in name or name == "bounds-cross-by-rounding"]
+BY_RESIDUE = [name for name in CASES if re.search("^residue|for-residue|by-rounding", name)]
 
 
 @pytest.fixture(params=["array", "fused"])

@@ -14,6 +14,7 @@ from functools import partial
 import numpy as np
 import stress_models as models
 import stress_ranges as ranges
+import stress_scales as scales
 from planted import (
     BOTH_INFEASIBLE,
     DEGENERATE,
@@ -242,6 +243,13 @@ _ANY_PRECISION = {
     "forbidden_routes": ranges.forbidden_routes,
     "forbidden_route_needed": ranges.forbidden_route_needed,
     "forbidden_arcs": ranges.forbidden_arcs,
+    "small_rows": scales.small_rows,
+    "small_rows_beside_residue_to_rounding": scales.small_rows_beside_residue,
+    "small_columns": scales.small_columns,
+    "leaking_rays": scales.leaking_rays,
+    "slight_slopes": scales.slight_slopes,
+    "distant_points": scales.distant_points,
+    "repeated_rows_to_rounding": scales.rounded_copies,
 }
 _DOUBLE_PRECISION = {
     "single_point": models.single_point,

@@ -115,7 +115,7 @@ def find_duals(w: Workspace, refined: bool) -> None:
     s[on.DUAL_REACH] = reach
     _reduce_costs(w)
     for j in range(n):
-        rounding = abs(v[at.DUAL, j]) <= s[at.MARGIN] * s[at.MARGIN] * s[at.EXACT] * v[at.TERMS, j]
+        rounding = abs(v[at.DUAL, j]) <= s[at.MARGIN] * s[at.MARGIN] * s[at.FINE] * v[at.TERMS, j]
         v[at.DUAL, j] = where(rounding | (v[on.BASIC, j] != ZERO), ZERO, v[at.DUAL, j])
     for i in range(m):
         v[at.DUAL, n + i] = v[on.PIVOT_ROW, i]

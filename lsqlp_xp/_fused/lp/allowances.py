@@ -12,6 +12,11 @@ def allowance(v: Table, s: Table, k: int, magnitude: Real) -> Real:
     return larger(s[at.EXACT] * magnitude, smaller(most, s[at.ABSOLUTE] * v[at.PER_UNIT, k]))
 
 
+def dual_share(s: Table) -> Real:
+    """The share of its terms by which a dual equation may be missed."""
+    return smaller(s[at.LOOSE], s[at.MOST_DUAL])
+
+
 def cost_underflow(v: Table, s: Table, j: int) -> Real:
     """By how much the dual equation of variable j may be missed, however small its terms."""
     return s[at.UNDERFLOW] * v[at.UNIT, j] / abs(s[at.COST_UNIT])

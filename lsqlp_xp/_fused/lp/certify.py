@@ -6,7 +6,7 @@ from ..dense import fill
 from ..lanes import INFINITY, ONE, ZERO, Mask, Real, any_lane, larger, one_if, real, smaller, sqrt, where
 from . import layout as at
 from . import matrix
-from .allowances import allowance, cost_underflow, magnitudes_of
+from .allowances import allowance, cost_underflow, dual_share, magnitudes_of
 from .duality_gap import gap_holds
 from .start import bound_at
 from .suspects import bound_scale, is_barely_infeasible, is_barely_unbounded, may_be_held_back
@@ -106,17 +106,16 @@ def _dual_holds(w: Workspace, cost_terms: int, refined: bool) -> tuple[Mask, Mas
     n, v, s = w.n, w.vectors, w.scalars
     _combine_rows(w)
     holds, inexact, top_terms, top_cost = ZERO < ONE, ONE < ZERO, ZERO, ZERO
+    loose, exact = dual_share(s), s[at.FINE if cost_terms == at.COST else at.EXACT]
     for j in range(n):
         top_terms = larger(top_terms, abs(v[at.DUAL, j]) + v[at.TERMS, j])
         top_cost = larger(top_cost, abs(v[cost_terms, j]))
         terms = abs(v[cost_terms, j]) + abs(v[at.DUAL, j]) + v[at.TERMS, j]
         residual = v[at.COST, j] - v[at.DUAL, j] - v[at.SUM, j]
-        allowed = (
-            s[at.LOOSE] * terms + cost_underflow(v, s, j) if refined else s[at.MARGIN] * s[at.EXACT] * terms
-        )
+        allowed = loose * terms + cost_underflow(v, s, j) if refined else s[at.MARGIN] * exact * terms
         holds = holds & (abs(residual) <= allowed) & (terms < INFINITY)
-        inexact = inexact | (abs(residual) > s[at.EXACT] * terms)
-    return holds, inexact | (top_terms * sqrt(s[at.LOOSE]) > real(MULTIPLIER_GROWTH) * top_cost)
+        inexact = inexact | (abs(residual) > exact * terms)
+    return holds, inexact | (top_terms * sqrt(loose) > real(MULTIPLIER_GROWTH) * top_cost)
 
 
 def _ray_holds(w: Workspace) -> tuple[Mask, Mask, Real]:
@@ -127,14 +126,14 @@ def _ray_holds(w: Workspace) -> tuple[Mask, Mask, Real]:
     for k in range(n + m):
         rate = v[at.RAY, k]
         unblocked = abs(bound_at(v, k, -rate)) == INFINITY
-        holds = holds & (unblocked | (abs(rate) <= s[at.EXACT] * v[at.TERMS, k]))
+        holds = holds & (unblocked | (abs(rate) <= s[at.FINE] * v[at.TERMS, k]))
     gain = terms = cost = length = ZERO
     for j in range(n):
         cost, length = larger(cost, abs(v[at.COST, j])), larger(length, abs(v[at.RAY, j]))
         gain -= v[at.COST, j] * v[at.RAY, j]
         terms += abs(v[at.COST, j] * v[at.RAY, j])
-    faint = gain < real(CLEARANCE) * s[at.LOOSE] * cost * length
-    return holds & (gain > s[at.MARGIN] * s[at.EXACT] * terms), faint, gain
+    faint = gain < real(CLEARANCE) * dual_share(s) * cost * length
+    return holds & (gain > s[at.MARGIN] * s[at.FINE] * terms), faint, gain
 
 
 def _farkas_holds(w: Workspace) -> tuple[Mask, Real]:
@@ -142,11 +141,11 @@ def _farkas_holds(w: Workspace) -> tuple[Mask, Real]:
     n, m, v, s = w.n, w.m, w.vectors, w.scalars
     _combine_rows(w)
     gain = needed = leftover = size = weight = ZERO
-    moderate = ONE / sqrt(s[at.EXACT])
+    moderate, trace = ONE / sqrt(s[at.EXACT]), smaller(s[at.EXACT], s[at.MOST_TRACE])
     for k in range(n + m):
         multiplier = -v[at.SUM, k] if k < n else v[at.DUAL, k]
         terms = v[at.TERMS, k] if k < n else ZERO
-        cancelled, bound = abs(multiplier) <= s[at.EXACT] * terms, bound_at(v, k, multiplier)
+        cancelled, bound = abs(multiplier) <= trace * terms, bound_at(v, k, multiplier)
         needed += where(cancelled & (abs(bound) * v[at.UNIT, k] <= moderate), abs(multiplier * bound), ZERO)
         leftover += where(cancelled, abs(multiplier) + s[at.EPS] * terms, ZERO)
         size = larger(size, abs(v[at.VALUE, k]) if k < n else ZERO)

@@ -3,7 +3,7 @@
 from ..._data.tolerances import BLURRING, ORDINARY_GROWTH
 from ..lanes import INFINITY, ONE, ZERO, Mask, Real, larger, no, one_if, real, smaller, where
 from . import layout as at
-from .allowances import allowance
+from .allowances import allowance, dual_share
 from .start import bound_at
 from .workspace import Workspace
 
@@ -15,15 +15,17 @@ def gap_holds(w: Workspace, cost_terms: int, refined: bool) -> Mask:
     with the rows' normals weighted by DUAL, and the magnitudes of that. `cost_terms` is COST for an LP.
     """
     n, v, s = w.n, w.vectors, w.scalars
-    share = smaller(s[at.GAP], larger(s[at.LOOSE], real(ORDINARY_GROWTH) * _rounding(w)))
+    linear = cost_terms == at.COST
+    exact, most = s[at.FINE if linear else at.EXACT], s[at.FINE_GAP if linear else at.GAP]
+    share = smaller(most, larger(dual_share(s), real(ORDINARY_GROWTH) * _rounding(w, linear)))
     sharp = _is_within(w, cost_terms, share, ZERO)
     s[at.SHARP] = one_if(sharp)
     if not refined:
-        return sharp & no(is_blurred(w)) if cost_terms == at.COST else sharp
+        return sharp & no(is_blurred(w)) if linear else sharp
     top = ZERO
     for j in range(n):
         top = larger(top, abs(v[cost_terms, j]) * v[at.PER_UNIT, j])
-    return _is_within(w, cost_terms, s[at.GAP], s[at.EXACT] * smaller(top, ONE / abs(s[at.COST_UNIT])))
+    return _is_within(w, cost_terms, most, exact * smaller(top, ONE / abs(s[at.COST_UNIT])))
 
 
 def is_blurred(w: Workspace) -> Mask:
@@ -33,19 +35,22 @@ def is_blurred(w: Workspace) -> Mask:
     return (objective > ZERO) & (s[at.ROW_TERMS] > real(BLURRING) * objective)
 
 
-def _rounding(w: Workspace) -> Real:
+def _rounding(w: Workspace, linear: bool) -> Real:
     # The arithmetic may be finer than the data, to whose precision the answer is then rounded.
     roundoff = where(ONE + real(2.0**-30) > ONE, real(2.0**-53), real(2.0**-24))
     output = where(w.scalars[at.ROUNDING] > roundoff, w.scalars[at.ROUNDING], ZERO)
-    return output + real(max(w.n, w.m) + 1) * roundoff
+    return (ZERO if linear else output) + real(max(w.n, w.m) + 1) * roundoff
 
 
 def _is_within(w: Workspace, cost_terms: int, share: Real, negligible: Real) -> Mask:
     n, m, v, s = w.n, w.m, w.vectors, w.scalars
-    rounding, gap, rows, extent = _rounding(w), ZERO, ZERO, ZERO
+    linear = cost_terms == at.COST
+    rounding, gap, rows, extent = _rounding(w, linear), ZERO, ZERO, ZERO
+    leeway = s[at.FINE_GAP] / s[at.GAP] if linear else ONE
     for k in range(n + m):
         dual = v[at.DUAL, k]
-        gap += abs(dual * (v[at.VALUE, k] - bound_at(v, k, dual)))
+        loss = dual * (v[at.VALUE, k] - bound_at(v, k, dual))
+        gap += larger(loss, -leeway * loss)
     for k in range(n, n + m):
         rows += abs(v[at.DUAL, k]) * allowance(v, s, k, v[at.TERMS, k])
     for j in range(n):

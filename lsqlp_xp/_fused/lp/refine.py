@@ -6,7 +6,7 @@ from ..dense import accumulate, accumulate_magnitudes, copy, fill, multiply, mul
 from ..lanes import ONE, ZERO, Mask, Real, Table, any_lane, index, larger, no, real, smaller, sqrt, where
 from . import layout as at
 from . import matrix
-from .allowances import allowance, cost_underflow, magnitudes_of
+from .allowances import allowance, cost_underflow, dual_share, magnitudes_of
 from .duality_gap import is_blurred
 from .start import bound_at, by_slot, correct, correct_accurately, renew_gradient, violation
 from .workspace import Workspace
@@ -69,7 +69,7 @@ def refine_direction(w: Workspace) -> None:
     zero_below(v, at.RATE, n, s[at.NOISE])
     _onto_working_set(w, at.RATE, ZERO, ONE, ONE < ZERO, at.RATE_ERROR)
     for k in range(n + m):
-        v[at.RATE_ERROR, k] = smaller(v[at.RATE_ERROR, k], s[at.MARGIN] * s[at.EXACT] * v[at.TERMS, k])
+        v[at.RATE_ERROR, k] = smaller(v[at.RATE_ERROR, k], s[at.MARGIN] * s[at.FINE] * v[at.TERMS, k])
 
 
 def refine_prices(w: Workspace) -> None:
@@ -101,7 +101,7 @@ def _recover_small_prices(w: Workspace, limit: Real) -> Real:
     _sum_dual_terms(w)
     _find_excess(w)
     for j in range(n):
-        allowed = s[at.MARGIN] * (s[at.EXACT] * v[at.TERMS, j] + cost_underflow(v, s, j))
+        allowed = s[at.MARGIN] * (s[at.FINE] * v[at.TERMS, j] + cost_underflow(v, s, j))
         v[at.SUM, j] = where(abs(v[at.SUM, j]) > allowed, v[at.SUM, j], ZERO)
     limit, lost = _next_limit(largest(v, at.SUM, n), limit), ONE < ZERO
     if not any_lane(limit > ZERO):
@@ -110,7 +110,7 @@ def _recover_small_prices(w: Workspace, limit: Real) -> Real:
         excess, held = where(limit > ZERO, v[at.SUM, j], ZERO), v[at.SIDE, j] != ZERO
         v[at.DUAL, j] -= where(held, excess, ZERO)
         v[at.SUM, j] = where(held, ZERO, excess)
-        lost = lost | ((v[at.COST, j] != ZERO) & (abs(v[at.SUM, j]) > s[at.LOOSE] * v[at.TERMS, j]))
+        lost = lost | ((v[at.COST, j] != ZERO) & (abs(v[at.SUM, j]) > dual_share(s) * v[at.TERMS, j]))
     rounding = s[at.TIE] * largest(v, at.SUM, n)
     by_slot(w, at.DUAL, factor.COORDINATE)
     multiply(J, 0, n, n, v, at.SUM, factor.WEIGHT, 0)

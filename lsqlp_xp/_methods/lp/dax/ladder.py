@@ -130,20 +130,19 @@ def _by_side_problems(settings: Settings, data: Data, state: State) -> State:
 
 def _seek_ray(settings: Settings, data: Data, wanted: Array) -> tuple[Array, Array, Array]:
     """The best feasible direction within the unit box; whether it surely gains; whether surely none does."""
-    xp, model, exact = namespace(wanted), data.model, data.tolerances.exact
+    xp, model, exact = namespace(wanted), data.model, data.tolerances.fine
     unlimited = full(model.c, model.lower.shape, math.inf)
     box = xp.where(positions(model.c, model.n + model.m) < model.n, 1.0, unlimited)
     cone = model._replace(
         lower=xp.where(xp.isfinite(model.lower), 0.0, -box),
         upper=xp.where(xp.isfinite(model.upper), 0.0, box),
     )
-    best = _solve_where(
-        settings, data._replace(tolerances=data.tolerances._replace(loose=exact)), wanted, cone
-    )
+    strict = data.tolerances._replace(loose=exact, exact=exact)
+    best = _solve_where(settings, data._replace(tolerances=strict), wanted, cone)
     # A gain that the rows' allowances could buy is no gain.
     bought = exact * dot(abs(answer_of(best).duals), values_at(abs(model.A), abs(best.x)))
     gain, solved = -dot(model.c, best.x), best.status == OPTIMAL
-    rounding = data.tolerances.loose * dot(abs(model.c), abs(best.x))
+    rounding = min(data.tolerances.loose, data.tolerances.most_dual) * dot(abs(model.c), abs(best.x))
     return best.x, solved & (gain > bought), solved & (gain <= rounding)
 
 

@@ -54,7 +54,7 @@ def refined_direction(data: Data, state: State, direction: Array) -> tuple[Array
         _with_small_entries(data, state, direction, 0.0 * state.sides, length),
         abs(data.model.A),
     )
-    allowed = data.tolerances.margin * data.tolerances.exact * values_at(magnitudes, abs(direction))
+    allowed = data.tolerances.margin * data.tolerances.fine * values_at(magnitudes, abs(direction))
     return direction, xp.minimum(values_at(magnitudes, error), allowed)
 
 
@@ -80,13 +80,12 @@ def _with_small_prices(data: Data, state: State, prices: Array, cost: Array, siz
     """`_with_small_entries` for the multipliers at a dead point, whose equations are the columns."""
     xp, A, factor, tolerances = namespace(prices), data.model.A, state.factor, data.tolerances
     slots, limit = slots_of(state), tolerances.pivot * size
+    loose = min(tolerances.loose, tolerances.most_dual)
     for _ in _levels(data):
         duals = by_constraint(state, slots, prices) + state.violated
         unexplained, terms = cost - combination(A, duals), abs(cost) + combination(abs(A), abs(duals))
         dead = xp.all(factor.used | (prices == 0), axis=1, keepdims=True)
-        allowed = tolerances.margin * (
-            tolerances.exact * terms + tolerances.underflow / data.model.cost_units
-        )
+        allowed = tolerances.margin * (tolerances.fine * terms + tolerances.underflow / data.model.cost_units)
         missed = dead & (abs(unexplained) > allowed)
         limit = _next_limit(xp.where(missed, unexplained, 0.0), limit)
         missed = missed & (limit > 0)[:, None]
@@ -97,7 +96,7 @@ def _with_small_prices(data: Data, state: State, prices: Array, cost: Array, siz
         own, rest = xp.where(missed & held, unexplained, 0.0), xp.where(missed & ~held, unexplained, 0.0)
         prices = prices + by_slot(state, xp.concat([own, 0.0 * duals[:, data.model.n :]], axis=1))
         # Only a cost that was lost gives a new direction. Lesser misses could send x far along a level one.
-        lost = xp.any((cost != 0) & (abs(rest) > tolerances.loose * terms), axis=1, keepdims=True)
+        lost = xp.any((cost != 0) & (abs(rest) > loose * terms), axis=1, keepdims=True)
         prices = prices + xp.where(factor.used | lost, qr.coordinates(factor, rest), 0.0)
         error = tolerances.tie * largest(rest)[:, None] * norm(factor.rows)
         prices = xp.where(abs(prices) <= error, 0.0, prices)
@@ -140,7 +139,7 @@ def _without_negligible(data: Data, state: State, prices: Array, terms: Array) -
     """Precise residuals also resolve the rounding of the data. Drop what no column would miss."""
     xp, tolerances = namespace(prices), data.tolerances
     per_allowed = 1.0 / (
-        tolerances.margin * tolerances.exact * terms + tolerances.floor * largest(terms)[:, None]
+        tolerances.margin * tolerances.fine * terms + tolerances.floor * largest(terms)[:, None]
     )
     harmless = abs(prices) * by_slot(state, values_at(abs(data.model.A), per_allowed)) <= 1
     level = largest(qr.residual(state.factor, prices) * per_allowed) <= 1

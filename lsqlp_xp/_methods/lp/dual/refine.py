@@ -53,5 +53,5 @@ def refined_duals(data: Data, basis: Basis, costs: Array, refined: bool) -> Arra
     error = tolerances.noise * vecmat(by_slot(basis, terms), abs(basis.inverse))
     y = xp.where(basis.basic[:, n:], 0.0 - costs[:, n:], xp.where(abs(y) <= error, 0.0, y))
     reduced = costs[:, :n] - vecmat(y, A)
-    rounding = abs(reduced) <= tolerances.margin**2 * tolerances.exact * terms[:, :n]
+    rounding = abs(reduced) <= tolerances.margin**2 * tolerances.fine * terms[:, :n]
     return xp.concat([xp.where(rounding | basis.basic[:, :n], 0.0, reduced), y], axis=1)
