@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from .._data.fields import Arrays
+
+# The compiled `KernelCall.kernels`.
+Functions: TypeAlias = Sequence[Callable[..., Any]]
 
 
 class Output(NamedTuple):
@@ -32,6 +35,12 @@ class KernelCall(NamedTuple):
     shared_tables: Sequence[int] = ()  # the places of those that a CPU's lanes share
     # A is shared along only these batch axes, so a chunk must keep to them.
     grouped_axes: tuple[int, ...] = ()
+    integers: Sequence[str] = ()  # the inputs that the kernel reads as int64
+    check: "KernelCall | None" = None  # runs last, on the request's arrays and this call's answer
+
+    @property
+    def kernels(self) -> tuple[str, ...]:
+        return (self.kernel,) if self.check is None else (self.kernel, self.check.kernel)
 
     @property
     def workspace_elements(self) -> int:

@@ -195,6 +195,33 @@ class Compilation(ABC):
         self.failure = CompileError(f"{self.recipe.words} could not be compiled: {cause}")
 
 
+class Together(NamedTuple):
+    """Builds that are of use only all at once. Their compilers run side by side."""
+
+    parts: tuple[Compilation, ...]
+
+    @property
+    def failure(self) -> CompileError | None:
+        return next((part.failure for part in self.parts if part.failure), None)
+
+    def if_ready(self) -> Any:
+        ready = [part.if_ready() for part in self.parts]
+        return None if None in ready else ready
+
+    def prepare(self, background: bool = True) -> None:
+        for part in self.parts:
+            part.prepare(background)
+
+    def wait(self, deadline: float | None = None) -> Any:
+        self.prepare(background=False)
+        for part in self.parts:
+            part.wait(deadline)
+        return self.if_ready()
+
+    def seconds_left(self) -> float:
+        return max((part.seconds_left() for part in self.parts if part.if_ready() is None), default=0.0)
+
+
 def say(line: str) -> None:
     """On standard error, which a service may have closed."""
     if sys.stderr is not None:

@@ -14,7 +14,7 @@ from .._arrays.progress import progress_bar
 from .._arrays.threads import usable_cpus
 from .._data.fields import Arrays, fields_of
 from .._data.request import Request
-from .call import KernelCall
+from .call import Functions, KernelCall
 from .memory import Memory
 from .order import order_of
 
@@ -38,27 +38,70 @@ class Job(NamedTuple):
     batch_shape: tuple[int, ...]
     order: np.ndarray | None  # the problems' flat positions, if they are not solved in that order
     group: int  # so many problems in a row have one matrix, and no chunk has two; 0 if that does not matter
+    check: "Job | None" = None  # follows on each chunk, while that is in the cache
 
 
-def run(call: KernelCall, function: Callable[..., Any], lanes: int, request: Request) -> Arrays:
+def run(call: KernelCall, functions: Functions, lanes: int, request: Request) -> Arrays:
     """The answer on one batch axis. After the deadline, the kernel ends each problem once it has read it."""
-    total, dtype, fields = request.total, request.like.dtype, fields_of({**request.arrays, **call.constants})
+    answer, outputs = call.allocate(
+        lambda shape, is_integer: np.empty(shape, np.int64 if is_integer else request.like.dtype),
+        request.total,
+    )
+    job = _job(call, functions[0], lanes, request, {}, outputs)
+    if call.check is None:
+        _run(job, request)
+    elif job.order is None and not call.check.grouped_axes:
+        _run(job._replace(check=_check_job(call.check, functions[1], lanes, request, answer)), request)
+    else:
+        _run(job, request)
+        check(call.check, functions[1], lanes, request, answer)
+    return answer
+
+
+def check(
+    call: KernelCall, function: Callable[..., Any], lanes: int, request: Request, answer: Arrays
+) -> None:
+    """The last check alone, of any answer on one batch axis. A claim that fails it becomes NUMERICAL."""
+    _run(_check_job(call, function, lanes, request, answer), request._replace(progress=False))
+
+
+def _check_job(
+    call: KernelCall, function: Callable[..., Any], lanes: int, request: Request, answer: Arrays
+) -> Job:
+    claims = {
+        name: Field(array.reshape(request.batch_shape + array.shape[1:]), array.ndim - 1)
+        for name, array in answer.items()
+        if name in call.inputs
+    }
+    return _job(call, function, lanes, request, claims, [answer["status"]])
+
+
+def _job(
+    call: KernelCall,
+    function: Callable[..., Any],
+    lanes: int,
+    request: Request,
+    claims: dict[str, Field],
+    outputs: Sequence[np.ndarray | None],
+) -> Job:
+    constants = {name: Field(array, array.ndim) for name, array in call.constants.items()}
+    fields = fields_of({name: request.arrays[name] for name in request.arrays if name not in constants})
+    fields |= constants | claims
     shape, axes = request.batch_shape, call.grouped_axes
     order = order_of(fields, shape, axes, call.reuses)
     group = math.prod(shape[axis] for axis in axes) if axes else 0
-    answer, outputs = call.allocate(
-        lambda shape, is_integer: np.empty(shape, np.int64 if is_integer else dtype), total
-    )
-    job = Job(call, function, lanes, [*map(fields.get, call.inputs)], outputs, shape, order, group)
-    stop = c_int64(expired(request.deadline))
-    if total * call.seconds_each >= _THREAD_SECONDS or (group and total):
-        affordable = _WORKSPACE_BYTES // (8 * lanes * call.workspace_elements)
-        threads = max(1, min(request.threads or usable_cpus(), -(-total // lanes), affordable))
+    return Job(call, function, lanes, [*map(fields.get, call.inputs)], outputs, shape, order, group)
+
+
+def _run(job: Job, request: Request) -> None:
+    total, stop = request.total, c_int64(expired(request.deadline))
+    if total * job.call.seconds_each >= _THREAD_SECONDS or (job.group and total):
+        affordable = _WORKSPACE_BYTES // (8 * job.lanes * job.call.workspace_elements)
+        threads = max(1, min(request.threads or usable_cpus(), -(-total // job.lanes), affordable))
         with progress_bar(total, request.progress) as advance:
             _Team(job, stop, request.deadline, _spans(total, job, threads), advance).run(threads)
     elif total:
         _Worker(job, stop).solve(range(total))
-    return answer
 
 
 def _spans(total: int, job: Job, threads: int) -> Iterator[range]:
@@ -142,11 +185,12 @@ class _Worker:
 
     def __init__(self, job: Job, stop: c_int64) -> None:
         self._job, self._stop, self._memory = job, stop, Memory(job.call, job.function, job.lanes, stop)
+        self._checker = job.check and _Worker(job.check, stop)
 
     def solve(self, span: range) -> None:
         job, one = self._job, span[:1] if self._job.group else span
         named = zip(job.call.inputs, job.inputs, strict=True)
-        inputs = [field and self._input(field, one if name == "A" else span) for name, field in named]
+        inputs = [field and self._input(name, field, one if name == "A" else span) for name, field in named]
         rows = slice(span.start, span.stop)
         direct = [array is None or (array.itemsize == 8 and job.order is None) for array in job.outputs]
         written = [
@@ -160,16 +204,24 @@ class _Worker:
             if output is not None and not is_direct:
                 with np.errstate(over="ignore"):
                     output[rows if job.order is None else job.order[rows]] = array
+        if self._checker:
+            self._checker.solve(span)
 
-    def _input(self, field: Field, span: range) -> np.ndarray:
+    def _input(self, name: str, field: Field, span: range) -> np.ndarray:
         job = self._job
-        if field.array.ndim == field.core_ndim:
+        own_shape = field.array.shape[: field.array.ndim - field.core_ndim]
+        if not own_shape:
             array = field.array[None]
+        elif job.order is None and len(own_shape) == 1 and own_shape == job.batch_shape:
+            # The commonest case, where `chunk_of` would take longer than a short chunk's check.
+            array = field.array[span.start : span.stop] if field.array.strides[0] else field.array[:1]
         elif job.order is None:
             array = chunk_of(field, job.batch_shape, span)
         else:
             array = problems_at(field, job.batch_shape, job.order[span.start : span.stop])
-        return array.astype(np.float64, copy=False)
+        return array.astype(
+            np.int64 if name in job.call.integers else np.float64, copy=not array.flags.aligned
+        )
 
 
 def _scratch(output: np.ndarray, count: int) -> np.ndarray:

@@ -24,6 +24,7 @@ class Memory(types.Type):
 
 TABLE, MATRIX = Memory("Table", DOUBLE, True), Memory("Matrix", DOUBLE, True)
 REALS, INTEGERS = Memory("Reals", DOUBLE, False), Memory("Integers", INT, False)
+GIVEN = Memory("Given", DOUBLE, False)
 
 
 class Emitter:
@@ -119,8 +120,29 @@ class Emitter:
             for branch, access in zip(branches, (self._access_shared, self.access), strict=True):
                 with branch:
                     paths.append((access(builder, TABLE, memory, key, value), builder.block))
-        if value is not None:
-            return None
+        return self._either(builder, paths) if value is None else None
+
+    def load_given(self, builder: ir.IRBuilder, memory: Any, key: list[Any]) -> Any:
+        """Lanes need no gather from an array that they share. LLVM moves that test out of the loops."""
+        address, *strides = (builder.extract_value(memory, place) for place in range(len(key) + 1))
+        # LLVM makes a vectorised copy of a loop for a stride of 1, if it counts in doubles.
+        entry = builder.bitcast(address, DOUBLE.as_pointer())
+        for part, stride in list(zip(key, strides, strict=True))[self.width > 1 :]:
+            step = builder.mul(part, builder.ashr(stride, INT(3)), flags=["nsw"])
+            entry = builder.gep(entry, [step], inbounds=True)
+        if self.width == 1:
+            return builder.load(entry)
+        with builder.if_else(builder.icmp_signed("==", strides[0], INT(0))) as (shared, own):
+            with shared:
+                first = self.splat(builder, builder.load(entry)), builder.block
+            with own:
+                self.prefetch(builder, memory, key)
+                # Many CPUs with AVX-512 take longer over a gather than over its eight loads.
+                start = builder.bitcast(entry, cgutils.voidptr_t)
+                second = self.access_each_lane(builder, REALS, start, key[0], strides[0], None), builder.block
+        return self._either(builder, [first, second])
+
+    def _either(self, builder: ir.IRBuilder, paths: list[tuple[Any, Any]]) -> Any:
         loaded = builder.phi(self.wide(DOUBLE))
         for path in paths:
             loaded.add_incoming(*path)
@@ -181,6 +203,22 @@ class Emitter:
             builder, f"llvm.masked.scatter.{suffix}", ir.VoidType(), value, pointers, INT32(1), stored
         )
 
+    def access_each_lane(
+        self, builder: ir.IRBuilder, kind: Memory, base: Any, places: Any, stride: Any, value: Any
+    ) -> Any:
+        """Lane by lane, so that a loop keeps their addresses in registers."""
+        loaded = ir.Constant(self.wide(kind.element), ir.Undefined)
+        for lane in range(self.width):
+            place = builder.extract_element(places, INT32(lane))
+            offset = builder.add(builder.mul(place, stride), INT(8 * lane * kind.is_table))
+            pointer = builder.bitcast(builder.gep(base, [offset]), kind.element.as_pointer())
+            if value is None:
+                loaded = builder.insert_element(loaded, builder.load(pointer, align=1), INT32(lane))
+                continue
+            with builder.if_then(BIT(1) if kind.is_table else builder.icmp_signed(">=", place, INT(0)), True):
+                builder.store(builder.extract_element(value, INT32(lane)), pointer, align=1)
+        return loaded
+
 
 class AvxEmitter(Emitter):
     """Four lanes on a CPU without mask registers, where a mask is best kept as wide as its reals.
@@ -205,18 +243,4 @@ class AvxEmitter(Emitter):
     def as_bits(self, builder: ir.IRBuilder, mask: Any) -> Any:
         return builder.icmp_signed("<", mask, self.constant(INT, 0))
 
-    def access_lanes(
-        self, builder: ir.IRBuilder, kind: Memory, base: Any, places: Any, stride: Any, value: Any
-    ) -> Any:
-        """Lane by lane, so that a loop keeps their addresses in registers."""
-        loaded = ir.Constant(self.wide(kind.element), ir.Undefined)
-        for lane in range(self.width):
-            place = builder.extract_element(places, INT32(lane))
-            offset = builder.add(builder.mul(place, stride), INT(8 * lane * kind.is_table))
-            pointer = builder.bitcast(builder.gep(base, [offset]), kind.element.as_pointer())
-            if value is None:
-                loaded = builder.insert_element(loaded, builder.load(pointer, align=1), INT32(lane))
-                continue
-            with builder.if_then(BIT(1) if kind.is_table else builder.icmp_signed(">=", place, INT(0)), True):
-                builder.store(builder.extract_element(value, INT32(lane)), pointer, align=1)
-        return loaded
+    access_lanes = Emitter.access_each_lane

@@ -34,11 +34,15 @@ def reals_at(arrays: Any, place: int) -> Batch:
 
 
 def integers_at(arrays: Any, place: int) -> Batch:
-    """The int64 array described at `place`, for stores only."""
+    """The int64 array described at `place`. Kernels load and store its entries as reals."""
+
+
+def given_at(arrays: Any, place: int) -> Batch:
+    """As `reals_at`, for loads from an aligned array, which are quicker if it is shared or contiguous."""
 
 
 def problems_from(first: int, count: int) -> Index:
     """One problem for each lane, from `first` on; lanes past `count` repeat the last."""
 
 
-PRIMITIVES = (table_at, matrix_at, reals_at, integers_at, problems_from)
+PRIMITIVES = (table_at, matrix_at, reals_at, integers_at, given_at, problems_from)

@@ -27,6 +27,7 @@ KERNELS = {
     "qp": Listing("quadratic programs", 18, 45),
     "box": Listing("bounded least squares", 8, 20),
     "adjoint": Listing("derivatives", 6, 15),
+    "check": Listing("checking answers", 4, 10),
 }
 
 # Numba's convention: places for the result and for an exception come first. ctypes releases the GIL.

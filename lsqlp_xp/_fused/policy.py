@@ -8,18 +8,20 @@ from contextlib import contextmanager
 from typing import Any
 
 from .._arrays.extras import missing_extra
-from .compilation import Compilation, CompileError, say
+from .compilation import Compilation, CompileError, Together, say
 
 # Work that keeps the array engine busy for this long is no mere trial, and is worth a kernel for next time.
 PATIENCE_SECONDS = 0.5
 # Compiling times are guesses, so a wait leaves the rest of a time limit for solving.
 _SHARE_OF_TIME_LIMIT = 0.5
 
-_seconds_without: dict[Compilation, float] = {}
-_reported: set[Compilation] = set()
+_seconds_without: dict[Compilation | Together, float] = {}
+_reported: set[Compilation | Together] = set()
 
 
-def function_of(kernel: Compilation, engine: str, array_seconds: float, deadline: float | None) -> Any:
+def function_of(
+    kernel: Compilation | Together, engine: str, array_seconds: float, deadline: float | None
+) -> Any:
     """The compiled function, or None if the array engine should serve this call.
 
     `array_seconds` estimates the whole call there, and `deadline` is by `time.monotonic`. Under "fused", None
@@ -46,7 +48,7 @@ def function_of(kernel: Compilation, engine: str, array_seconds: float, deadline
 
 
 @contextmanager
-def doing_without(kernel: Compilation) -> Iterator[None]:
+def doing_without(kernel: Compilation | Together) -> Iterator[None]:
     """Around a call that the array engine serves only because `kernel` is not compiled yet."""
     started = time.monotonic()
     yield

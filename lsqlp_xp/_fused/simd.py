@@ -14,7 +14,7 @@ from numba.core.imputils import lower_constant
 from numba.extending import lower_builtin, models, register_model, type_callable, typeof_impl
 
 from . import frame, lanes
-from .emitter import DOUBLE, INT, INTEGERS, MATRIX, REALS, TABLE, AvxEmitter, Emitter, Memory
+from .emitter import DOUBLE, GIVEN, INT, INTEGERS, MATRIX, REALS, TABLE, AvxEmitter, Emitter, Memory
 from .lowering import declare
 
 
@@ -124,20 +124,24 @@ def _register_memory(emit: Emitter) -> None:
             builder, [builder.inttoptr(parts[0], cgutils.voidptr_t), *parts[1:]]
         )
 
-    for function, kind in zip(frame.PRIMITIVES, (TABLE, MATRIX, REALS, INTEGERS), strict=False):
+    for function, kind in zip(frame.PRIMITIVES, (TABLE, MATRIX, REALS, INTEGERS, GIVEN), strict=False):
         _define(function, (words, types.int64), kind, described_by)
 
     def access(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> Any:
         kind, key_type = signature.args[:2]
         is_tuple = isinstance(key_type, types.BaseTuple)
         key = cgutils.unpack_tuple(builder, values[1], len(key_type)) if is_tuple else [values[1]]
+        if kind is GIVEN:
+            return emit.load_given(builder, values[0], key)
         if not kind.is_table and emit.width > 1:
             emit.prefetch(builder, values[0], key)
         if kind is MATRIX:
             loaded = emit.access_matrix(builder, values[0], key, *values[2:])
         else:
             loaded = emit.access(builder, kind, values[0], key, *values[2:])
-        return loaded if len(values) == 2 else context.get_dummy_value()
+        if len(values) > 2:
+            return context.get_dummy_value()
+        return emit.to_real(builder, loaded) if kind is INTEGERS else loaded
 
     def load_type(memory: Any, key: Any) -> Any:
         return REAL if isinstance(memory, Memory) else None

@@ -1,8 +1,6 @@
 """Choose the engine, run it, and redo on the array engine what a kernel could not prove."""
 
-from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +10,9 @@ from .._data.fields import Arrays
 from .._data.request import Request
 from .._data.status import NUMERICAL
 from .._fused import cpu, policy
-from .._fused.call import KernelCall
+from .._fused.call import Functions, KernelCall
+from .._fused.check import host as check
+from .._fused.compilation import Together
 from .._fused.cuda import policy as cuda_policy
 from .._fused.native import Kernel, compiler_installed, kernel_for
 from .._fused.target import host_target
@@ -40,8 +40,8 @@ def solve(
         if (answer := gpu_engine.solve(kind, request, call)) is not None:
             return answer, "fused"
         call = None
-    if call is not None and (function := cpu_function(request, call, share)) is not None:
-        return _on_cpu(kind, request, call, function), "fused"
+    if call is not None and (functions := cpu_function(request, call, share)) is not None:
+        return _on_cpu(kind, request, call, functions), "fused"
     with doing_without(call):
         return array_engine.solve(kind, request), "array"
 
@@ -57,27 +57,34 @@ def cpu_kernel(call: KernelCall) -> Kernel:
     return kernel_for(call.kernel, host_target().lanes if call.in_lanes else 1)
 
 
+def cpu_kernels(call: KernelCall) -> Together:
+    """That kernel, and its check at the same width."""
+    return Together(tuple(kernel_for(name, cpu_kernel(call).lanes) for name in call.kernels))
+
+
 def cpu_call(kind: Kind, request: Request) -> KernelCall | str:
-    call = kind.kernel(request, on_gpu=False)
+    call = _checked_call(kind, request, on_gpu=False)
     if isinstance(call, KernelCall) and call.better_alone and compiler_installed():
         alone = call._replace(in_lanes=False)
-        return call if cpu_kernel(alone).if_ready() is None else alone
+        return call if cpu_kernels(alone).if_ready() is None else alone
     return call
 
 
-def cpu_function(request: Request, call: KernelCall, share: float = 1.0) -> Callable[..., Any] | None:
-    """The compiled kernel, or None if the array engine should serve meanwhile."""
+def cpu_function(request: Request, call: KernelCall, share: float = 1.0) -> Functions | None:
+    """The compiled `call.kernels`, or None if the array engine should serve meanwhile."""
     array_seconds = (_ARRAY_SECONDS + _ARRAY_SLOWDOWN * call.seconds_each) * request.total / max(share, 1e-9)
     if not compiler_installed():
         policy.without_compiler(request.engine, array_seconds)
         return None
-    return policy.function_of(cpu_kernel(call), request.engine, array_seconds, request.deadline)
+    return policy.function_of(cpu_kernels(call), request.engine, array_seconds, request.deadline)
 
 
 def doing_without(call: KernelCall | None) -> AbstractContextManager[None]:
     """Around array work that this CPU kernel would have done, had it been compiled."""
     return (
-        policy.doing_without(cpu_kernel(call)) if call is not None and compiler_installed() else nullcontext()
+        policy.doing_without(cpu_kernels(call))
+        if call is not None and compiler_installed()
+        else nullcontext()
     )
 
 
@@ -95,12 +102,17 @@ def _kernel_call(kind: Kind, request: Request) -> KernelCall | None:
         if request.engine == "auto" and on_accelerator(request.like):
             cuda_policy.mention_array_engine(call)
     else:
-        call = kind.kernel(request, on_gpu=True)
+        call = _checked_call(kind, request, on_gpu=True)
     if isinstance(call, KernelCall):
         return call
     if request.engine == "fused":
         raise ValueError(f"engine='fused' cannot serve this call: {call}. Use engine='auto' or 'array'")
     return None
+
+
+def _checked_call(kind: Kind, request: Request, on_gpu: bool) -> KernelCall | str:
+    call = kind.kernel(request, on_gpu)
+    return call if isinstance(call, str) else call._replace(check=check.describe(request, on_gpu))
 
 
 def _on_host(request: Request) -> Request:
@@ -109,9 +121,9 @@ def _on_host(request: Request) -> Request:
     return request._replace(arrays={name: host_view(array) for name, array in request.arrays.items()})
 
 
-def _on_cpu(kind: Kind, request: Request, call: KernelCall, function: Callable[..., Any]) -> Arrays:
+def _on_cpu(kind: Kind, request: Request, call: KernelCall, functions: Functions) -> Arrays:
     like, request = request.like, _on_host(request)
-    answer = cpu.run(call, function, cpu_kernel(call).lanes, request)
+    answer = cpu.run(call, functions, cpu_kernel(call).lanes, request)
     _rescue(kind, request, answer)
     shape = request.batch_shape
     return {name: from_host(array.reshape(shape + array.shape[1:]), like) for name, array in answer.items()}

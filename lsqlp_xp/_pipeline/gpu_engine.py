@@ -12,7 +12,7 @@ from .._arrays.memory import free_bytes
 from .._arrays.ops import namespace
 from .._data.fields import Arrays
 from .._data.request import Request
-from .._fused.call import KernelCall
+from .._fused.call import Functions, KernelCall
 from .._fused.cuda import launcher, policy
 from .._kinds.kind import Kind
 from . import array_engine
@@ -28,23 +28,23 @@ def solve(kind: Kind | None, request: Request, call: KernelCall) -> Arrays | Non
 
 
 def is_ready(request: Request, call: KernelCall) -> bool:
-    return _with_kernel(request, call, lambda function: {}) is not None
+    return _with_kernel(request, call, lambda functions: {}) is not None
 
 
 def _with_kernel(request: Request, call: KernelCall, use: Callable[[Any], Arrays]) -> Arrays | None:
     like, elements = request.like, call.workspace_elements
     with cupy_beside(like):
-        return policy.attempt(call.kernel, request.engine, request.total, elements, use, request.deadline)
+        return policy.attempt(call.kernels, request.engine, request.total, elements, use, request.deadline)
 
 
-def _run(kind: Kind | None, request: Request, call: KernelCall, function: Any) -> Arrays:
-    """The kernel has checked each claim in float64, so only what it left unproved needs another look."""
+def _run(kind: Kind | None, request: Request, call: KernelCall, functions: Functions) -> Arrays:
+    """The kernels have checked each claim in float64, so only what they left unproved needs another look."""
     like = request.like
     request = request._replace(arrays={name: lent(array) for name, array in request.arrays.items()})
     # Beside JAX, CuPy allocates from what JAX's own pool has left.
     free = free_bytes(request.like if is_jax_array(like) else like) or 0
     second_try = None if kind is None else _as_float64(kind, request, call)
-    answer, unproved = launcher.run(call, function, request, free, second_try)
+    answer, unproved = launcher.run(call, functions, request, free, second_try)
     if kind is not None:
         device = "cpu" if unproved.size <= _MOST_RESCUED_ON_HOST else None
         array_engine.rescue(kind, request, answer, unproved, device)

@@ -13,7 +13,7 @@ from .._data.request import Request
 from .._fused.call import KernelCall
 from .._fused.stage import Stage
 from .._kinds.kind import Kind
-from .engines import cpu_call, cpu_kernel
+from .engines import cpu_call, cpu_kernel, cpu_kernels
 from .residue import FLAG
 from .starts import require_start_shapes
 
@@ -52,12 +52,10 @@ class Plan:
             isinstance(call, KernelCall)
             and not call.grouped_axes
             and call.seconds_each * request.total <= _STAGE_SECONDS
+            and (functions := cpu_kernels(call).if_ready()) is not None
         ):
-            kernel = cpu_kernel(call)
-            if (function := kernel.if_ready()) is not None:
-                self.stage = Stage(
-                    call, function, kernel.lanes, arrays, request.batch_shape, ("status", FLAG)
-                )
+            lanes = cpu_kernel(call).lanes
+            self.stage = Stage(call, functions, lanes, arrays, request.batch_shape, ("status", FLAG))
 
 
 class _Kept(threading.local):

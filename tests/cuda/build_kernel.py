@@ -8,8 +8,8 @@ from lsqlp_xp._fused.cuda import binaries
 
 CAPABILITY = 80
 KERNELS = [name for name, listing in native.KERNELS.items() if listing.cuda_seconds is not None]
-# Only PyTorch and JAX reach the kernel for derivatives.
-SOLVERS = {*KERNELS} - {"adjoint"}
+# Only PyTorch and JAX reach the kernel for derivatives. The check follows each solver.
+SOLVERS = {*KERNELS} - {"adjoint", "check"}
 
 
 def variant_of(kernel, capability=CAPABILITY):

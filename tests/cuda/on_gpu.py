@@ -1,8 +1,9 @@
 """What the tests here share."""
 
+import itertools
+
 import cupy
 import numpy as np
-from build_kernel import KERNELS, variant_of
 
 import lsqlp_xp as lx
 from lsqlp_xp._data.problem import arrays_of
@@ -29,20 +30,21 @@ def assert_right(problem, result):
 
 
 def kernel_launches(gpu):
-    """Those of the solvers' kernels, as (device, stream, threads)."""
-    return [tuple(rest) for name, *rest in gpu.launches if "6launch" in name]
+    """Those of the solvers' kernels, as (device, stream, threads). That of its check follows each."""
+    return [tuple(rest) for name, *rest in gpu.launches if "6launch" in name][::2]
 
 
 def loaded_kernels():
-    return {name for name in KERNELS if any(variant == variant_of(name) for variant, _ in policy._functions)}
+    return {variants[0].kernel for variants, _ in policy._functions}
 
 
 def spoil(monkeypatch, change):
-    """Call `change(statuses, again)` on a chunk's statuses after each launch."""
-    launch = driver.launch
+    """Call `change(statuses, again)` on a chunk's statuses after each solver's launch."""
+    launch, launches = driver.launch, itertools.count()
 
     def faulty(function, blocks, threads, arguments):
         launch(function, blocks, threads, arguments)
-        change(arguments[4], bool(cupy.asnumpy(arguments[3])[1]))
+        if next(launches) % 2 == 0:
+            change(arguments[4], bool(cupy.asnumpy(arguments[3])[1]))
 
     monkeypatch.setattr(launcher.driver, "launch", faulty)

@@ -4,6 +4,7 @@ import cupy
 import numpy as np
 import pytest
 from build_kernel import SOLVERS
+from checked_calls import CALLS, arrays_for
 from on_gpu import RTOL, assert_right, changed, kernel_launches, loaded_kernels, solved, spoil
 from reference import small_integer_problems
 
@@ -110,7 +111,7 @@ def test_a_bad_value_is_still_named(gpu):
     assert np.flatnonzero(lx.bvls(A, b, device="cuda", check_finite=False).status.get()).tolist() == [70]
 
 
-@pytest.mark.parametrize(("dtype", "launches", "waits"), [("float64", 4, 2), ("float32", 6, 3)])
+@pytest.mark.parametrize(("dtype", "launches", "waits"), [("float64", 5, 2), ("float32", 8, 3)])
 def test_the_counts_of_a_large_solve(gpu, dtype, launches, waits):
     """In float32 some of these problems stall, and the second launch solves them."""
     problem = changed(lx.families.dax_random(5000, seed=0), lambda array: array.astype(dtype))
@@ -122,7 +123,7 @@ def test_the_counts_of_a_large_solve(gpu, dtype, launches, waits):
     assert result.success.all() and not result.counts["rescued"].any() and lx.verify(problem, result)
 
 
-def test_each_further_chunk_takes_two_launches_and_one_wait(gpu, monkeypatch):
+def test_each_further_chunk_takes_three_launches_and_one_wait(gpu, monkeypatch):
     problem, counts = BATCHES["random"](), []
     there = problem.to("cuda")
     for seconds in (1.0, 1e-9):
@@ -131,7 +132,7 @@ def test_each_further_chunk_takes_two_launches_and_one_wait(gpu, monkeypatch):
         result = lx.solve(there)
         counts.append((len(kernel_launches(gpu)), len(gpu.launches), gpu.waits))
         assert_right(problem, result.to("cpu"))
-    assert np.subtract(counts[1], counts[0]).tolist() == [4, 8, 4]
+    assert np.subtract(counts[1], counts[0]).tolist() == [4, 12, 4]
 
 
 @pytest.mark.parametrize("dtype", RTOL)
@@ -218,3 +219,25 @@ def test_of_a_second_try_only_optima_stand(gpu, monkeypatch):
     result = solved(problem)
     assert_right(problem, result)
     assert result.status.tolist() == [0, 0, 2] and result.counts["rescued"].tolist() == [0, 1, 0]
+
+
+@pytest.mark.parametrize("dtype", RTOL)
+@pytest.mark.parametrize("fault", [None, "sharing", "order", "loading"])
+@pytest.mark.parametrize("name", CALLS)
+def test_the_last_check_catches_a_solver_that_reads_or_writes_amiss(gpu, monkeypatch, name, fault, dtype):
+    arrays, launch, solve = arrays_for(name, 30, dtype), launcher._launch, CALLS[name][0]
+
+    def faulty(functions, both, statuses, deadline, call, again):
+        own, matrix = list(both[0]), call.inputs.index("A")
+        if fault == "order":
+            own[: len(call.inputs)] = [one if one is None else one[::-1] for one in own[: len(call.inputs)]]
+        elif fault:
+            own[matrix] = own[matrix][:1] if fault == "sharing" else own[matrix][:, ::-1]
+        return launch(functions, [own, both[1]], statuses, deadline, call, again)
+
+    monkeypatch.setattr(launcher, "_launch", faulty)
+    result = solve(**{field: cupy.asarray(array) for field, array in arrays.items()}, engine="fused")
+    expected = solve(**arrays, engine="array")
+    found, wanted = (result[1], expected[1]) if name == "nnls" else (result.fun, expected.fun)
+    np.testing.assert_allclose(found.get(), wanted, rtol=RTOL[dtype], atol=RTOL[dtype])
+    assert name == "nnls" or result.counts["rescued"].get().any() == bool(fault)

@@ -14,7 +14,7 @@ from stand_in_kernel import CODE, StandInKernel, until
 from lsqlp_xp._cli import compile as compile_command
 from lsqlp_xp._cli import main
 from lsqlp_xp._fused import cache, native, policy
-from lsqlp_xp._fused.compilation import CompileError
+from lsqlp_xp._fused.compilation import CompileError, Together
 from lsqlp_xp._fused.cuda import binaries, driver
 from lsqlp_xp._fused.cuda import policy as cuda_policy
 
@@ -75,6 +75,18 @@ def test_the_time_limit_ends_a_wait_but_not_the_compiler(kernel, engine):
     kernel.recipe = kernel.recipe._replace(seconds=0.001)
     assert policy.function_of(kernel, engine, 1000, after(0.2)) is None
     until(kernel.let_finish().if_ready)
+
+
+def test_a_kernel_and_its_check_compile_side_by_side_and_serve_only_together(kernel, tmp_path):
+    (tmp_path / "other").mkdir()
+    check = StandInKernel(tmp_path / "other", "check-8", seconds=4)
+    both = Together((kernel, check))
+    assert both.seconds_left() == 20 and policy.function_of(both, "auto", 2, None) is None
+    until(lambda: kernel.runs() and check.runs())
+    until(kernel.let_finish().if_ready)
+    assert both.if_ready() is None
+    check.let_finish()
+    assert policy.function_of(both, "fused", 0, None) == [CODE, CODE]
 
 
 def test_time_spent_on_the_array_engine_starts_the_compiler(kernel, monkeypatch, capsys):
@@ -160,7 +172,7 @@ def test_a_large_batch_without_numba_mentions_the_extra_once(capsys):
 
 def test_a_gpu_follows_the_same_policy(kernel, monkeypatch, capsys):
     def attempt(problems, deadline=None):
-        return cuda_policy.attempt("lp", "auto", problems, 1000, lambda code: code, deadline)
+        return cuda_policy.attempt(["lp"], "auto", problems, 1000, lambda code: code, deadline)
 
     monkeypatch.setattr(binaries, "compiler_version", lambda: "1")
     monkeypatch.setattr(binaries, "kernel_for", lambda variant: kernel)
@@ -172,7 +184,7 @@ def test_a_gpu_follows_the_same_policy(kernel, monkeypatch, capsys):
     assert attempt(200) is None and "in the background" in capsys.readouterr().err
     assert attempt(10**9, after(1)) is None
     kernel.let_finish()
-    assert attempt(10**9) == CODE
+    assert attempt(10**9) == [CODE]
 
 
 @pytest.fixture

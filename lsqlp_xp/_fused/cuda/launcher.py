@@ -13,7 +13,7 @@ from ..._arrays.ops import Array
 from ..._data.fields import Arrays, fields_of
 from ..._data.request import Request
 from ..._data.status import NUMERICAL, OPTIMAL
-from ..call import KernelCall
+from ..call import Functions, KernelCall
 from ..frame import WORDS
 from . import driver
 from .binaries import KernelError
@@ -27,7 +27,11 @@ _SPEED_UP = 4.0
 
 
 def run(
-    call: KernelCall, function: Any, request: Request, free_bytes: int, second_try: KernelCall | None = None
+    call: KernelCall,
+    functions: Functions,
+    request: Request,
+    free_bytes: int,
+    second_try: KernelCall | None = None,
 ) -> tuple[Arrays, np.ndarray]:
     """The answer on one batch axis, and the positions of the problems that it leaves unproved.
 
@@ -38,7 +42,10 @@ def run(
     answer, outputs = call.allocate(
         lambda shape, is_integer: cupy.empty(shape, np.int64 if is_integer else dtype), total
     )
-    constants = {name: cupy.asarray(one[None], np.float64) for name, one in call.constants.items()}
+    constants, check_constants = (
+        {name: cupy.asarray(array[None]) for name, array in one.constants.items()} if one else {}
+        for one in (call, call.check)
+    )
     # A kernel that makes no claims, as for a derivative, has no statuses.
     statuses = answer["status"] if "status" in answer else cupy.zeros(total, np.int64)
     unproved = np.empty(total, bool)
@@ -48,9 +55,12 @@ def run(
         reals = {
             name: one if one.dtype.kind == "f" else one.astype(np.float64) for name, one in chunk.items()
         }
-        arrays = [*map((reals | constants).get, call.inputs)]
-        arrays += [None if output is None else output[rows] for output in outputs]
-        launch = partial(_launch, function, arrays, statuses[rows], request.deadline)
+        written = [None if output is None else output[rows] for output in outputs]
+        arrays = [[*map((reals | constants).get, call.inputs), *written]]
+        if call.check is not None:
+            read = chunk | check_constants | {name: array[rows] for name, array in answer.items()}
+            arrays.append([*map(read.get, call.check.inputs), statuses[rows]])
+        launch = partial(_launch, functions, arrays, statuses[rows], request.deadline)
         unproved[rows] = launch(call, again=False) == NUMERICAL
         if second_try is not None and unproved[rows].any():
             unproved[rows] &= launch(second_try, again=True) != OPTIMAL
@@ -65,26 +75,34 @@ def run(
 
 
 def _launch(
-    function: Any,
-    arrays: Sequence[Array | None],
+    functions: Functions,
+    arrays: Sequence[Sequence[Array | None]],
     statuses: Array,
     deadline: float | None,
     call: KernelCall,
     again: bool,
 ) -> np.ndarray:
-    """Waits for the statuses. The arguments of `frame.py` go to the device in one copy."""
-    cupy, count = sys.modules["cupy"], len(statuses)
-    workspace = cupy.zeros((-(-count // WARP), call.workspace_elements * WARP), np.float64)
-    words = _table_words(call, workspace) + [word for array in arrays for word in _batch_words(array)]
-    settings = np.array(call.settings, np.float64).view(np.int64)
-    parts: list[Any] = [words, [count], call.sizes, settings, [expired(deadline), again]]
-    frame = cupy.asarray(np.concatenate([np.asarray(part, np.int64) for part in parts]))
-    arguments = (frame, frame[len(words) :], frame[-2 - len(settings) :], frame[-2:], statuses)
+    """The kernel and then its check, each on its own `arrays`. Only the statuses are waited for."""
+    cupy, count, held = sys.modules["cupy"], len(statuses), []
     try:
-        driver.launch(function, -(-count // BLOCK), BLOCK, arguments)
+        for one, function, own in zip(filter(None, (call, call.check)), functions, arrays, strict=True):
+            # The check writes to its workspace before it reads, and looks at every problem.
+            allocate, is_choosy = (cupy.zeros, again) if one is call else (cupy.empty, False)
+            held.append(allocate((-(-count // WARP), one.workspace_elements * WARP), np.float64))
+            words = _table_words(one, held[-1]) + [word for array in own for word in _batch_words(array)]
+            held.append(_arguments(one, words, count, [expired(deadline), is_choosy]))
+            driver.launch(function, -(-count // BLOCK), BLOCK, (*held[-1], statuses))
         return statuses.get()
     except RuntimeError as error:
         raise KernelError(f"the CUDA kernel could not be launched: {error}") from error
+
+
+def _arguments(call: KernelCall, words: list[int], count: int, stop: list[bool]) -> tuple[Array, ...]:
+    """Those of `frame.py`, which go to the device in one copy."""
+    settings = np.array(call.settings, np.float64).view(np.int64)
+    parts: list[Any] = [words, [count], call.sizes, settings, stop]
+    frame = sys.modules["cupy"].asarray(np.concatenate([np.asarray(part, np.int64) for part in parts]))
+    return frame, frame[len(words) :], frame[-2 - len(settings) :], frame[-2:]
 
 
 def _table_words(call: KernelCall, workspace: Array) -> list[int]:

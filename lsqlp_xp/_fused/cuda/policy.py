@@ -4,13 +4,13 @@ import functools
 import sys
 import warnings
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from ..._arrays.extras import missing_extra
 from ..._arrays.ops import Array
 from .. import policy
-from ..compilation import say
+from ..compilation import Together, say
 from . import binaries, driver
 from .binaries import KernelError, Variant
 
@@ -24,20 +24,20 @@ _PATIENCE_PROBLEMS = 256
 # array engine, which spreads each problem over the GPU. It is an estimate; no GPU was timed.
 _MOST_WORKSPACE_ELEMENTS = 50_000
 
-_functions: dict[tuple[Variant, int], Any] = {}
-_failed: set[tuple[Variant, int]] = set()
-_problems_without: Counter[Variant] = Counter()
+_functions: dict[tuple[tuple[Variant, ...], int], Any] = {}
+_failed: set[tuple[tuple[Variant, ...], int]] = set()
+_problems_without: Counter[tuple[Variant, ...]] = Counter()
 
 
 def attempt(
-    kernel: str,
+    kernels: Sequence[str],
     engine: str,
     problems: int,
     elements: int,
     solve: Callable[[Any], dict[str, Array]],
     deadline: float | None = None,
 ) -> dict[str, Array] | None:
-    """`solve(function)` on the current GPU, or None if the array engine should serve this call.
+    """`solve(functions)` on the current GPU, or None if the array engine should serve this call.
 
     `elements` is the size of one problem's workspace, and `deadline` is by `time.monotonic`.
     """
@@ -51,15 +51,15 @@ def attempt(
         mention_array_engine(missing if sys.platform == "linux" else "its compiler runs only on Linux")
         return None
     index, capability = driver.current_device()
-    key = Variant(kernel, capability), index
+    key = tuple(Variant(kernel, capability) for kernel in kernels), index
     if not insists and key in _failed:
         return None
     try:
-        function = _functions.get(key) or _loaded(key[0], engine, problems, array_seconds, deadline)
-        if function is None:
+        functions = _functions.get(key) or _loaded(key[0], engine, problems, array_seconds, deadline)
+        if functions is None:
             return None
-        _functions[key] = function
-        return solve(function)
+        _functions[key] = functions
+        return solve(functions)
     except KernelError as error:
         if not driver.still_works():
             raise KernelError(
@@ -85,15 +85,16 @@ def _extra() -> str:
 
 
 def _loaded(
-    variant: Variant, engine: str, problems: int, array_seconds: float, deadline: float | None
+    variants: tuple[Variant, ...], engine: str, problems: int, array_seconds: float, deadline: float | None
 ) -> Any:
-    if (binary := binaries.cached(variant)) is None:
-        kernel = binaries.kernel_for(variant)
-        _problems_without[variant] += problems
-        if engine == "auto" and _problems_without[variant] >= _PATIENCE_PROBLEMS:
+    found: Any = [*map(binaries.cached, variants)]
+    if None in found:
+        kernels = Together(tuple(map(binaries.kernel_for, variants)))
+        _problems_without[variants] += problems
+        if engine == "auto" and _problems_without[variants] >= _PATIENCE_PROBLEMS:
             array_seconds = max(array_seconds, policy.PATIENCE_SECONDS)
-        binary = policy.function_of(kernel, engine, array_seconds, deadline)
+        found = policy.function_of(kernels, engine, array_seconds, deadline)
     try:
-        return binary and driver.load(binary)
+        return found and [*map(driver.load, found)]
     except RuntimeError as error:
         raise KernelError(f"the CUDA kernel could not be loaded: {error}") from error

@@ -53,6 +53,7 @@ def install(program: Program) -> dict[str, Any]:
         **{function.__name__: function for function in kept},
         **{function.__name__: program.add(function) for function in (table_at, problems_from)},
         **{name: number(value) for name, value in lanes.CONSTANTS.items()},
+        "given_at": frame.reals_at,
         "matrix_at": program.add(table_at),
         "sqrt": math.sqrt,
         # A launch has a thread for every problem, so an entry's loop over the chunk runs once.
@@ -97,7 +98,7 @@ def _register_memory(kind: Any) -> None:
     define(frame.integers_at, lambda arrays, place: _Memory(types.int64, False), batch)
 
     def load_type(memory: Any, key: Any) -> Any:
-        return memory.element if isinstance(memory, _Memory) else None
+        return kind if isinstance(memory, _Memory) else None
 
     def store_type(memory: Any, key: Any, value: Any) -> Any:
         return types.none if isinstance(memory, _Memory) and value == kind else None
@@ -110,7 +111,7 @@ def _register_memory(kind: Any) -> None:
         memory, address = _entry(builder, *arguments)
         element = builder.get_mlir_type(memory.element)
         value = _load_real(address) if memory.may_be_single else llvm.load(element, _pointer(address))
-        builder.store_var(target, value)
+        builder.store_var(target, convert(value, builder.get_mlir_type(kind)))
 
     @extending.lower_builtin(operator.setitem, _Memory, types.Any, types.Any)
     def store(builder: Any, target: Any, arguments: Any, keywords: Any) -> None:

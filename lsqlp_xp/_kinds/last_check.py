@@ -1,0 +1,90 @@
+"""The last check, which `_fused/check` runs after every kernel: the caller's arrays against the answer.
+
+It looks for an answer to another problem than the caller's, which is what a fault in loading, sharing, order
+or unscaling gives. So it is generous: how accurate an answer must be is for the solver's own check to say.
+"""
+
+import math
+
+from .._arrays.ops import Array, dot, full, largest, matvec, namespace, norm, select, vecmat
+from .._data.fields import STARTS, Arrays, bad_entries
+from .._data.model import Model, bounds_cross, combination, model_of
+from .._data.request import Request
+from .._data.status import INFEASIBLE, NUMERICAL, OPTIMAL, UNBOUNDED
+from .._methods.box.fit import normaliser
+from .._numerics.last_check import CONVEXIFIED, RIDGE, absent_fields, last_tolerances
+from .._numerics.lp_certificate import farkas_excess, is_claim, optimality_excess, ray_excess
+from .chunk import answer_of, widened
+
+
+def checked_status(request: Request, chunk: Arrays, answer: Arrays) -> Array:
+    """The status, with NUMERICAL for each claim that fails. `chunk` and `answer` have one batch axis."""
+    xp, status, tolerances = namespace(answer["x"]), answer["status"], last_tolerances(request)
+    count, n, m = status.shape[0], request.n, 0 if "b" in chunk else request.m
+    x, fun = select(status == INFEASIBLE, 0.0, widened(answer["x"])), widened(answer["fun"])
+    absent = {
+        name: full(x, (1, *shape), value) for name, (shape, value) in absent_fields(chunk, n, m).items()
+    }
+    model = model_of(absent | chunk | {"A": chunk["A"][:, :m, :]}, count, request.maximize, x.dtype)
+    unreported = {"bound_duals": 0 * x, "ray": x, "row_duals": x[:, :0], "farkas": x[:, :0]}
+    claim = answer_of(model, unreported | answer)
+
+    factor, level = 1.0, status == status
+    value, terms, gradient, error = 0 * model.offset, 0.0, 0 * x, 0 * x
+    if "P" in chunk:
+        P, share = widened(chunk["P"]), tolerances.loose
+        ridge = RIDGE * xp.astype(answer[CONVEXIFIED], x.dtype)[:, None] if CONVEXIFIED in answer else 0.0
+        value, terms, gradient, error = _quadratic(model, P, x, share, ridge)
+        *_, bend, allowed_bend = _quadratic(model, P, claim.ray, share, 0.0)
+        level = xp.all(abs(bend) <= allowed_bend, axis=1)
+    elif "c" not in chunk:
+        value, terms, gradient, error, factor = _squares(chunk, x, fun, tolerances.loose)
+
+    residual = factor * (model.c - combination(model.A, claim.duals)) + gradient
+    if "bound_duals" not in answer:
+        residual = xp.where((x == 0) & (residual > 0), 0.0, residual)
+    underflow = tolerances.underflow + tolerances.underflow**0.75 * largest(model.c)[:, None]
+    dual_terms = abs(model.c) + combination(abs(model.A), abs(claim.duals))
+    allowed = factor * (tolerances.loose * dual_terms + underflow) + error
+    fun_error = abs(fun - model.offset - model.cost_unit * dot(model.c, x) - value)
+    fun_terms = abs(model.offset) + dot(abs(model.c), abs(x)) + terms
+    excess = optimality_excess(model, x, claim.duals, tolerances)
+    least = xp.all((abs(residual) <= allowed) & (allowed < math.inf), axis=1) & (excess.complementarity <= 1)
+    least = least & (fun_error <= tolerances.loose * fun_terms + tolerances.underflow)
+    endless = level & (ray_excess(model, claim.ray, tolerances) <= 1)
+    passed = ((status == OPTIMAL) & least) | ((status == UNBOUNDED) & endless)
+    passed = passed & (excess.primal <= 1) & ~bounds_cross(model)
+    passed = passed | ((status == INFEASIBLE) & (farkas_excess(model, claim.duals[:, n:], tolerances) <= 1))
+    return xp.where(is_claim(status) & (~passed | _has_bad_value(chunk)), NUMERICAL, status)
+
+
+def _quadratic(model: Model, P: Array, x: Array, share: float, ridge: Array | float) -> tuple[Array, ...]:
+    """x'Px/2 and its terms; the gradient of the objective to minimise, and by how much that may be off."""
+    xp, product = namespace(x), matvec(P, x)
+    roots = xp.sqrt(abs(xp.linalg.diagonal(P)))
+    length, gradient = dot(roots, abs(x)), model.cost_unit[:, None] * (product + vecmat(x, P)) / 2
+    error = share * abs(gradient) + (share + ridge) * roots * length[:, None]
+    return dot(product, x) / 2, length**2, gradient, error
+
+
+def _squares(chunk: Arrays, x: Array, fun: Array, share: float) -> tuple[Array, ...]:
+    """The same for |E x - f|, and then the factor on the last two that keeps them within range."""
+    xp, names = namespace(x), ("A", "b") if "b" in chunk else ("E", "f")
+    if names[1] in chunk:
+        E, f = (widened(chunk[name]) for name in names)
+    else:
+        E, f = xp.eye(x.shape[1], dtype=x.dtype, device=x.device)[None, ...], 0 * x
+    factor = normaliser(xp.maximum(largest(f), fun))[:, None]
+    residual, reach = factor * (matvec(E, x) - f), norm(factor * (matvec(abs(E), abs(x)) + abs(f)))
+    error = share * math.sqrt(E.shape[1]) * largest(E.mT) * reach[:, None]
+    return norm(residual) / factor[:, 0], reach / factor[:, 0], vecmat(residual, E), error, factor
+
+
+def _has_bad_value(chunk: Arrays) -> Array:
+    # `ldp` takes no infinity in f, which is its rows' lower bound.
+    names = {} if chunk.keys() & {"c", "E", "b"} else {"row_lower": "f"}
+    xp, bad = namespace(chunk["A"]), False
+    for name in chunk.keys() - {*STARTS}:
+        entries = bad_entries(names.get(name, name), chunk[name])
+        bad = xp.any(entries, axis=tuple(range(1, entries.ndim))) | bad
+    return bad

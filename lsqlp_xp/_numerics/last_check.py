@@ -1,0 +1,44 @@
+"""What the last check's definition, `_kinds/last_check.py`, and its kernel have in common."""
+
+import functools
+from collections.abc import Container
+
+from .._data.fields import BOUNDS
+from .._data.request import Request
+from .._data.tolerances import Tolerances, bits_of, tolerances_for
+
+# Where this count is 1, the solver added up to this share of its diagonal to P. So the multipliers'
+# equation may be off by that times x, while `fun` is for the caller's P.
+CONVEXIFIED, RIDGE = "counts.convexified", 1e-3
+# Whatever `tol` asks of the solve, the answer is rounded to the data's precision, and summed in a new order.
+_LEAST_ROUNDINGS = 32
+
+
+def last_tolerances(request: Request) -> Tolerances:
+    return _doubled(bits_of(request.like), request.options["tol"])
+
+
+@functools.lru_cache(maxsize=32)
+def _doubled(bits: int, tol: float | None) -> Tolerances:
+    """The headroom of `verify`, so that no answer fails here for rounding."""
+    own = tolerances_for(bits, bits, tol, arithmetic_bits=64)
+    least = _LEAST_ROUNDINGS * own.rounding
+    return own._replace(
+        **{name: max(2 * getattr(own, name), least) for name in ("exact", "loose", "absolute")},
+        underflow=2 * own.underflow,
+        margin=own.margin / 8,
+        noise=own.noise / 2,
+    )
+
+
+def absent_fields(names: Container[str], n: int, m: int) -> dict[str, tuple[tuple[int, ...], float]]:
+    """The shape and the value of each field of an LP, other than A, that a request with these lacks."""
+    absent = {
+        "c": ((n,), 0.0),
+        "offset": ((), 0.0),
+        **{name: ((m,), BOUNDS[name]) for name in ("row_lower", "row_upper")},
+        # A box fit without bounds is `nnls`.
+        "lower": ((n,), 0.0 if "b" in names else BOUNDS["lower"]),
+        "upper": ((n,), BOUNDS["upper"]),
+    }
+    return {name: field for name, field in absent.items() if name not in names}
