@@ -6,9 +6,10 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._arrays.devices import snapshot
 from .._arrays.ops import dot, largest, namespace, times
 from .._arrays.pytrees import pytree
-from .._arrays.tracing import is_traced, is_tracked
+from .._arrays.tracing import detached, is_traced, is_tracked
 from .._data.display import to_numpy
 from .._data.fields import Arrays
 from .._data.record import Record
@@ -155,7 +156,7 @@ def lsq_linear(
     x0 = None if warm_start is None else warm_start.x
     answer, _ = route.run(_KIND, arrays, keywords, with_maxiter(options, "max_iter", max_iter), device, x0)
     result = _Fit(answer)
-    vars(result)["system"] = arrays["A"], arrays["b"]
+    vars(result)["system"] = _as_now(arrays["A"]), _as_now(arrays["b"])
     if answer["status"].ndim == 0 and not is_traced(answer["status"]):
         scalars = {"cost": float, "optimality": float, "nit": int, "status": int, "success": bool}
         result.update(
@@ -165,6 +166,11 @@ def lsq_linear(
     if verbose and not is_traced(answer["status"]):
         print(result["message"])
     return result
+
+
+def _as_now(array: Any) -> Any:
+    """`unbounded_sol` is worked out later, when the caller may have changed its arrays."""
+    return array if is_traced(array) else snapshot(detached(array))
 
 
 def _message(status: np.ndarray) -> str:

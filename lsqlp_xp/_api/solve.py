@@ -76,11 +76,10 @@ def solve(
     """
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be a Problem, not {type(problem).__name__}")
-    kind, checked = LP if problem.P is None else QP, problem.check_finite
+    arrays, checked = stored_arrays(problem), problem.check_finite
+    kind = QP if "P" in arrays else LP
     if kind is QP:
         method = method_for(method, options)
     keywords = (method, engine, threads, progress, check_finite if checked else False, problem.maximize)
-    answer, engine = route.run(
-        kind, stored_arrays(problem), keywords, options, device, x0, warm_start, callback, checked
-    )
+    answer, engine = route.run(kind, arrays, keywords, options, device, x0, warm_start, callback, checked)
     return build_result(Result, answer, method, engine, Origin(kind.name, problem.column_names))

@@ -1,9 +1,9 @@
-"""A large sparse matrix of float64, kept as its nonzeros for as long as only a CPU's LP kernel reads it."""
+"""A large sparse matrix, kept as its nonzeros until a solver needs it dense, which an LP kernel may not."""
 
 import math
 import sys
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +15,7 @@ from .ops import Array
 MOST_DENSITY = 0.2
 # Filling a smaller matrix takes far less time than solving with it.
 _LEAST_ENTRIES = 1 << 17
+_FLOAT64 = np.dtype(np.float64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,12 +26,12 @@ class Compressed:
     columns: np.ndarray
     values: np.ndarray
     shape: tuple[int, int]
+    dtype: np.dtype = _FLOAT64  # of the dense matrix
     ndim = 2
-    dtype = np.dtype(np.float64)
 
     @cached_property
     def dense(self) -> np.ndarray:
-        matrix = np.zeros(self.shape)
+        matrix = np.zeros(self.shape, self.dtype)
         matrix[self.rows, self.columns] = self.values
         matrix.setflags(write=False)
         return matrix
@@ -62,41 +63,54 @@ def stacked(first: Compressed, second: Compressed) -> Compressed:
     )
 
 
-def kept_sparse(given: Mapping[str, Any], names: Sequence[str]) -> dict[str, Compressed]:
-    """The matrices among `given` that have these `names`, if together they are worth keeping sparse."""
+def kept_sparse(
+    given: Mapping[str, Any], names: Sequence[str], dtype: np.dtype | None = None
+) -> dict[str, Compressed]:
+    """The matrices among `given` that have these `names`, if together they are worth keeping sparse.
+
+    Unless the call is known to be on NumPy's `dtype`, they are kept only if it is on NumPy's float64.
+    """
     matrices = {name: given[name] for name in names if name in given}
-    if not any(map(_is_sparse, matrices.values())):
+    if not any(map(is_sparse, matrices.values())):
         return {}
     shapes: list[Any] = [getattr(matrix, "shape", ()) for matrix in matrices.values()]
-    if any(len(shape) != 2 or 0 in shape for shape in shapes) or not all(map(_is_plain, given.values())):
+    if any(len(shape) != 2 or 0 in shape for shape in shapes):
+        return {}
+    if dtype is None and not all(map(_is_plain, given.values())):
         return {}
     entries = sum(m * n for m, n in shapes)
     if entries < _LEAST_ENTRIES:
         return {}
     found = {name: _compressed(matrix) for name, matrix in matrices.items()}
     values = np.concatenate([matrix.values for matrix in found.values()])
+    if dtype is not None:
+        found = {
+            name: one if one.dtype == dtype else replace(one, dtype=dtype) for name, one in found.items()
+        }
     return found if values.size <= MOST_DENSITY * entries and np.isfinite(values).all() else {}
 
 
 def stand_ins(matrices: Mapping[str, Compressed]) -> dict[str, np.ndarray]:
     """Arrays without memory, for the checks of shapes."""
-    return {name: np.broadcast_to(np.nan, matrix.shape) for name, matrix in matrices.items()}
+    return {
+        name: np.broadcast_to(matrix.dtype.type(np.nan), matrix.shape) for name, matrix in matrices.items()
+    }
 
 
 def fills_memory(value: Any) -> bool:
     """Whether it is a sparse matrix, SciPy's or PyTorch's, that takes a while to make dense."""
     torch = sys.modules.get("torch")
-    is_sparse = value.layout != torch.strided if torch and torch.is_tensor(value) else _is_sparse(value)
-    return is_sparse and math.prod(value.shape[-2:]) >= _LEAST_ENTRIES
+    sparse = value.layout != torch.strided if torch and torch.is_tensor(value) else is_sparse(value)
+    return sparse and math.prod(value.shape[-2:]) >= _LEAST_ENTRIES
 
 
-def _is_sparse(value: Any) -> bool:
+def is_sparse(value: Any) -> bool:
     return type(value) is Compressed or (hasattr(value, "tocoo") and type(value).__module__[:6] == "scipy.")
 
 
 def _is_plain(value: Any) -> bool:
     """Whether it leaves the call on NumPy's float64."""
-    if type(value) is np.ndarray or _is_sparse(value):
+    if type(value) is np.ndarray or is_sparse(value):
         return value.dtype == np.float64 or value.dtype.kind in "iub"
     return isinstance(value, float | int | list | tuple | None)
 

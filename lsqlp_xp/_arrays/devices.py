@@ -137,6 +137,15 @@ def _repeated(compact: Array, like: Array) -> Array:
     return compact if compact.shape == like.shape else namespace(compact).broadcast_to(compact, like.shape)
 
 
+def snapshot(array: Array) -> Array:
+    """A copy that later changes to `array` do not reach. What a broadcast repeats is copied once."""
+    if is_jax_array(array) or is_lazy(array):
+        return array
+    compact = without_repeats(array, array.ndim)
+    copy = compact.clone() if is_torch_array(array) else namespace(array).asarray(compact, copy=True)
+    return _repeated(copy, array)
+
+
 def without_repeats(array: Array, axes: int) -> Array:
     """Shrink to length 1 those of the first `axes` axes that a broadcast only repeats."""
     if isinstance(array, np.ndarray) or is_cupy_array(array):

@@ -10,7 +10,7 @@ import numpy as np
 
 from . import pytrees
 from .dask import as_lazy
-from .devices import device_context, from_host, is_lazy, without_repeats
+from .devices import device_context, from_host, is_lazy, snapshot, without_repeats
 from .ops import Array, device_of, namespace
 from .tracing import detached, is_traced, library_of
 
@@ -48,8 +48,16 @@ def as_arrays(named: Mapping[str, Any], weak: Collection[str] = ()) -> dict[str,
             for name in [name for name, value in rest.items() if type(value) in known]:
                 foreign[name] = sys.modules["torch"].tensor(rest.pop(name), dtype=dtype, device=owner.device)
         for name, host in _all_on_host(rest, _FLOAT32 if dtype == xp.float32 else _FLOAT64).items():
-            foreign[name] = from_host(host, owner)
+            # JAX takes its arrays to be immutable, but may share their memory, and read it much later.
+            foreign[name] = from_host(snapshot(host) if library_of(owner) == "jax" else host, owner)
         return {name: xp.astype(foreign[name], dtype, copy=False) for name in named}
+
+
+def host_dtype(named: Mapping[str, Any], weak: Collection[str]) -> np.dtype | None:
+    """The dtype that `as_arrays` would give these, or None if the arrays would not be NumPy's."""
+    if any(map(is_foreign, named.values())):
+        return None
+    return _FLOAT32 if _all_single(named, weak) else _FLOAT64
 
 
 def as_array_like(name: str, value: Any, like: Array) -> Array:
@@ -256,8 +264,7 @@ def require_numbers(
     xp, array = namespace(array), without_repeats(detached(array), array.ndim)
     if 0 in array.shape:
         return
-    # One pass settles nearly every NumPy input. A sum that overflows merely goes on to the exact test.
-    if xp is np and not above and math.isfinite(np.einsum(array, range(array.ndim), ())):
+    if xp is np and not above and is_plainly_finite(array):
         return
     with device_context(array):
         # Reductions carry a NaN through, and need no temporary as large as the input.
@@ -274,6 +281,13 @@ def require_numbers(
     problem = f" (batch index {batch[0] if len(batch) == 1 else batch})" if batch else ""
     rule = "must not contain NaN" if below else "must be finite or +inf" if above else "must be finite"
     raise ValueError(f"{name} {rule}, but {entry} is {'NaN' if math.isnan(value) else value}{problem}")
+
+
+def is_plainly_finite(array: np.ndarray) -> bool:
+    """One pass settles nearly every NumPy input. A sum that overflows needs the exact test."""
+    if array.size <= _QUICK_TEST_SIZE:
+        return math.isfinite(np.vdot(array, array) if array.ndim else array)
+    return math.isfinite(np.einsum(array, range(array.ndim), ()))
 
 
 def bad_numbers(array: Array, below: bool, above: bool) -> Array:

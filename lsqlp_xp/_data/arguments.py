@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import inputs
-from .._arrays.compressed import dense
+from .._arrays.compressed import Compressed, dense, is_sparse, kept_sparse
 from .._arrays.devices import device_context
 from .._arrays.ops import Array, full, namespace
 from .._arrays.tracing import is_traced
@@ -35,6 +35,17 @@ def converted(given: dict[str, Any]) -> Arrays:
         ambiguity.check_labels(given)
     spelled = {name: _without_none(given[name], BOUNDS[name]) for name in given.keys() & BOUNDS.keys()}
     return inputs.as_arrays(given | spelled, _WEAK)
+
+
+def sparse_matrices(given: Mapping[str, Any]) -> dict[str, Compressed]:
+    """Those of a problem's A and P that stay sparse. A QP's do so until a solve has room for them."""
+    names = [
+        name for name in ("A", "P") if type(given.get(name)) is not np.ndarray and is_sparse(given.get(name))
+    ]
+    if not names or "P" not in given:
+        return kept_sparse(given, names) if names else {}
+    dtype = inputs.host_dtype(given, _WEAK)
+    return {} if dtype is None else kept_sparse(given, names, dtype)
 
 
 def require_vectors(name: str, array: Array, length: int, meaning: str) -> None:

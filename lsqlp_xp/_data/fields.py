@@ -20,7 +20,7 @@ AXES = {
     **dict.fromkeys(("b", "row_lower", "row_upper", "row_duals0"), ("rows",)),
     **dict.fromkeys(("b_ub", "h"), ("inequalities",)),
     **dict.fromkeys(("A_ub", "G"), ("inequalities", "variables")),
-    **dict.fromkeys(("offset", "status", "fun", "nit"), ()),
+    **dict.fromkeys(("offset", "status", "fun", "nit", "convexified"), ()),
     "A": ("rows", "variables"),
     "A_eq": ("equalities", "variables"),
     "b_eq": ("equalities",),
@@ -39,6 +39,7 @@ BOUNDS = {
 STARTS = ("x0", "bound_duals0", "row_duals0")
 # Right-hand sides in which +inf switches a row off.
 _PADDED = ("b_ub", "h")
+MAY_BE_INFINITE = frozenset((*BOUNDS, *STARTS, *_PADDED))
 
 
 def core_ndim(name: str) -> int:

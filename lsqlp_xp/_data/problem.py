@@ -12,7 +12,7 @@ from .._arrays.devices import device_context, is_lazy, move
 from .._arrays.ops import Array
 from .._arrays.tracing import is_traced
 from . import formulas
-from .arguments import converted, is_absent, require_square, shape_constraints
+from .arguments import converted, is_absent, require_square, shape_constraints, sparse_matrices
 from .display import Displayed, Line, Summary, batch_text, counted, kind_of
 from .fields import BOUNDS, Arrays, batch_shape_of, core_ndim, require_values
 from .selection import selected
@@ -51,6 +51,7 @@ class Problem(Displayed):
         Names, shared by the batch.
     P : array, shape (..., n, n), optional
         Positive semidefinite, or negative if maximising, which a solve checks. Its symmetric part counts.
+        It may be sparse, as A may.
     check_finite : bool
         If False, a problem with a NaN, an infinite coefficient or a P that is not convex raises no error. It
         gets `Status.INVALID` when solved, and the rest of its batch is not affected.
@@ -80,8 +81,7 @@ class Problem(Displayed):
     row_names: tuple[str, ...] | None
     column_names: tuple[str, ...] | None
     batch_shape: tuple[int, ...]
-    # The first release's pickles lack these.
-    P: Array | None = None
+    # The first release's pickles lack this, and P.
     check_finite: bool = True
 
     def __init__(
@@ -108,13 +108,12 @@ class Problem(Displayed):
             given["A"] = A
         if P is not None:
             given["P"] = P
-        sparse = compressed.kept_sparse(given, ("A",)) if type(A) is not np.ndarray else {}
+        sparse = sparse_matrices(given) if type(A) is not np.ndarray or P is not None else {}
         arrays = converted(given | compressed.stand_ins(sparse) if sparse else given)
         inputs.require_rank("c", arrays["c"], "n")
         shape_constraints(arrays, given, "c", "entry of c")
         m, n = arrays["A"].shape[-2:]
-        if sparse:
-            arrays["A"] = sparse["A"] if P is None else sparse["A"].dense
+        arrays |= sparse
         if P is not None:
             require_square(arrays["P"], n)
         rows, columns = _names("row_names", row_names, m), _names("column_names", column_names, n)
@@ -127,6 +126,10 @@ class Problem(Displayed):
     @property
     def A(self) -> Array:
         return compressed.dense(vars(self)["A"])
+
+    @property
+    def P(self) -> Array | None:
+        return compressed.dense(vars(self).get("P"))
 
     @property
     def n(self) -> int:
@@ -144,7 +147,11 @@ class Problem(Displayed):
 
     def replace(self, **fields: Any) -> "Problem":
         """A copy with some of the constructor's arguments changed. It shares the other arrays."""
-        known = stored_arrays(self) | {name: getattr(self, name) for name in ("P", *_OTHER_FIELDS)}
+        known = (
+            stored_arrays(self)
+            | {"P": vars(self).get("P")}
+            | {name: getattr(self, name) for name in _OTHER_FIELDS}
+        )
         if unknown := fields.keys() - known.keys():
             raise TypeError(f"a Problem has no field {min(unknown)!r}; it has {', '.join(known)}")
         # One number for all the entries serves any new size, and any new precision.
@@ -207,7 +214,7 @@ class Problem(Displayed):
         raise AttributeError(f"Problem is immutable: {name} cannot be deleted")
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"A": self.A}
+        return {name: compressed.dense(value) for name, value in vars(self).items()}
 
     def _flatten(self) -> tuple[Arrays, tuple[Any, ...]]:
         arrays = {name: getattr(self, name) for name in (*FIELDS, "P") if name in vars(self)}
@@ -240,13 +247,13 @@ def trusted_problem(
 
 
 def arrays_of(problem: Problem) -> Arrays:
-    return stored_arrays(problem) | {"A": problem.A}
+    return {name: compressed.dense(array) for name, array in stored_arrays(problem).items()}
 
 
 def stored_arrays(problem: Problem) -> Arrays:
-    """As `arrays_of`, except that a sparse A stays `Compressed`."""
+    """As `arrays_of`, except that a sparse A or P stays `Compressed`."""
     own = vars(problem)
-    return {name: own[name] for name in (FIELDS if problem.P is None else (*FIELDS, "P"))}
+    return {name: own[name] for name in (FIELDS if own.get("P") is None else (*FIELDS, "P"))}
 
 
 def _shapes(batch: Problem) -> list[Line]:

@@ -16,7 +16,8 @@ from .._data.status import OPTIMAL
 from .._data.tolerances import bits_of, tolerances_for
 
 DIFFERENTIABLE = ("x", "fun", "row_duals", "bound_duals")
-SOLUTION = ("status", *DIFFERENTIABLE)
+CONVEXIFIED = "counts.convexified"
+SOLUTION = ("status", *DIFFERENTIABLE, CONVEXIFIED)
 # Takes a system's matrices, bounds and solution, and its loads. Gives the responses.
 Solver = Callable[[Arrays, Sequence[Array]], Sequence[Array]]
 
@@ -40,11 +41,9 @@ def pullback(
         return xp.where(solved[..., None], vectors, 0.0) if needed(~solved) else vectors
 
     x, y, z = (kept(system[name]) for name in ("x", "row_duals", "bound_duals"))
-    if cotangents.keys() - {"fun"}:
-        u, *sides = solve(system, _loads(cotangents, x, y))
-    else:
-        u, *sides = map(xp.zeros_like, (x, y, y, x, x))
+    loads = _loads(cotangents, x, y, data["f"].shape[-1] if "f" in data else 0)
     # The objective's own share needs no solve.
+    u, *sides, fitted = solve(system, loads) if cotangents.keys() - {"fun"} else map(xp.zeros_like, loads)
     weight = kept(cotangents["fun"][..., None]) if "fun" in cotangents else None
     if weight is not None:
         if "c" not in data:
@@ -62,7 +61,7 @@ def pullback(
     if "A" in needs:
         found["A"] = _outer_sum((y, -(sides[0] + sides[1])), (u, x), data["A"])
     if needs & {"E", "f"}:
-        residual, fitted = kept(times(data["E"], x) - data["f"]), kept(times(data["E"], u))
+        residual = kept(times(data["E"], x) - data["f"])
         found["f"] = fitted if weight is None else fitted - weight * residual
         if "E" in needs:
             found["E"] = _outer_sum((residual, found["f"]), (-u, -x), data["E"])
@@ -72,24 +71,23 @@ def pullback(
 def system_product(system: Arrays, responses: Sequence[Array]) -> tuple[Array, ...]:
     """The loads that give these responses, where they are active. Second derivatives come from this."""
     u, on_rows, on_bounds = responses[0], responses[1] + responses[2], responses[3] + responses[4]
-    load, values = times(system["A"].mT, on_rows) + on_bounds, times(system["A"], u)
+    load, values, misfit = times(system["A"].mT, on_rows) + on_bounds, times(system["A"], u), responses[5]
     if "P" in system:
         load = load + (times(system["P"], u) + times(system["P"].mT, u)) / 2
     if "E" in system:
-        load = load + times(system["E"].mT, times(system["E"], u))
-    return load, values, values, u, u
+        load, misfit = load + times(system["E"].mT, misfit), times(system["E"], u) - misfit
+    return load, values, values, u, u, misfit
 
 
 def system_gradient(system: Arrays, name: str, left: Sequence[Array], right: Sequence[Array]) -> Array:
     """The gradient of -left . system_product(system, right) by the matrix `name`."""
-    xp, matrix, solved = namespace(left[0]), system[name], (system["status"] == OPTIMAL)[..., None]
     if name == "A":
         rows = [one[1] + one[2] for one in (left, right)]
     elif name == "P":
         rows = [one[0] / 2 for one in (left, right)]
     else:
-        rows = [xp.where(solved, times(matrix, one[0]), 0.0) for one in (left, right)]
-    return _outer_sum(rows, (-right[0], -left[0]), matrix)
+        rows = [one[5] for one in (left, right)]
+    return _outer_sum(rows, (-right[0], -left[0]), system[name])
 
 
 def summed_to(gradient: Array, field: Array) -> Array:
@@ -116,17 +114,22 @@ def _system(data: Arrays, answer: Arrays) -> Arrays:
     for name, length in (("row_duals", m), ("bound_duals", n)):
         system[name] = answer[name] if name in answer else full(x, (*x.shape[:-1], length), 0.0)
     if "E" not in data and "c" not in data:
-        return system | {"P": xp.eye(n, dtype=x.dtype, device=device_of(x))}
-    return system | {name: data[name] for name in ("P", "E") if name in data}
+        return system | {"P": xp.eye(n, dtype=x.dtype, device=device_of(x)), "c": full(x, (n,), 0.0)}
+    if CONVEXIFIED in answer and "P" in data:
+        system["convexified"] = answer[CONVEXIFIED]
+    objective = ("P", "c") if "P" in data else ("E", "f") if "E" in data else ()
+    return system | {name: data[name] for name in objective}
 
 
-def _loads(cotangents: Arrays, x: Array, y: Array) -> list[Array]:
-    def zeros(like: Array) -> Array:
-        return namespace(like).broadcast_to(full(like, like.shape[-1:], 0.0), like.shape)
+def _loads(cotangents: Arrays, x: Array, y: Array, terms: int) -> list[Array]:
+    def zeros(length: int) -> Array:
+        return namespace(x).broadcast_to(full(x, (length,), 0.0), (*x.shape[:-1], length))
 
-    on_rows = -cotangents["row_duals"] if "row_duals" in cotangents else zeros(y)
-    on_bounds = -cotangents["bound_duals"] if "bound_duals" in cotangents else zeros(x)
-    return [cotangents["x"] if "x" in cotangents else zeros(x), on_rows, on_rows, on_bounds, on_bounds]
+    n, m = x.shape[-1], y.shape[-1]
+    on_rows = -cotangents["row_duals"] if "row_duals" in cotangents else zeros(m)
+    on_bounds = -cotangents["bound_duals"] if "bound_duals" in cotangents else zeros(n)
+    on_x = cotangents["x"] if "x" in cotangents else zeros(n)
+    return [on_x, on_rows, on_rows, on_bounds, on_bounds, zeros(terms)]
 
 
 def _by_side(y: Array, z: Array, maximize: bool) -> list[Array]:

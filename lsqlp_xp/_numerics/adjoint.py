@@ -6,6 +6,7 @@ With H the objective's Hessian, it finds u, and v and w on the active rows and b
 
 s, t, v and w each come as two vectors, for the lower and the upper bounds, of which an active constraint uses
 one. So the map from (r, s, t) to (u, v, w) is symmetric, and serves forward and reverse derivatives alike.
+If H = E'E, one more load g adds E'g to r, and its response is E u - g. A rounded u would not give that.
 
 Each active row eliminates one variable, and the Hessian is factored on those that remain. A row that depends
 on earlier ones is left out, and a variable along which the objective is flat stays where it is.
@@ -30,17 +31,47 @@ from .._arrays.ops import (
     sign,
     vecmat,
 )
-from .._data.fields import Arrays
+from .._data.fields import BOUNDS, Arrays
 from .._data.status import OPTIMAL
-from .._data.tolerances import Tolerances
+from .._data.tolerances import tolerances_for
 
-# The names of r, s and t, and of u, v and w.
-LOADS = ("on_x", "on_row_lower", "on_row_upper", "on_lower", "on_upper")
-RESPONSES = ("of_x", "of_row_lower", "of_row_upper", "of_lower", "of_upper")
+# The names of r, s, t and g, and of their responses.
+LOADS = ("on_x", "on_row_lower", "on_row_upper", "on_lower", "on_upper", "on_f")
+RESPONSES = ("of_x", "of_row_lower", "of_row_upper", "of_lower", "of_upper", "of_f")
 # A variable that rests on a bound without a multiplier is a pivot only where there is no other.
 RESTING_WEIGHT = 2.0**-60
-# Times `noise` and its largest term: a pivot of P that the rounding of all its terms can explain.
-FLAT = 4.0
+# A row passes on this share of its cancelled terms to the rows that it is taken from. That covers float32's
+# rounding in them, and is too little to compound.
+INHERITED = 2.0**-6
+# Curvature up to 16 spacings of floats, as a share of the diagonal's, is none. So say the solvers too.
+_FLAT_IN_EPS = 16.0
+
+
+class Limits(NamedTuple):
+    """Each is a share of the terms that made the number it judges."""
+
+    tight: float  # a row with this little slack is active, at an x that was not rounded
+    rounded_tight: float  # the same at the x that the solve returned
+    resting: float  # the most slack that an active bound has
+    pivot: float  # what is left of a row with a multiplier, which the solve took as independent
+    rounded_pivot: float  # what is left of any other row, which may be a rounded copy of earlier ones
+    flat: float  # curvature
+    eps: float
+
+
+def limits_for(system: Arrays, data_bits: int, arithmetic_bits: int) -> Limits:
+    data, own = tolerances_for(data_bits, data_bits), tolerances_for(arithmetic_bits, arithmetic_bits)
+    flat = (_FLAT_IN_EPS * own.eps) ** (2 if "E" in system else 1)
+    return Limits(own.exact, max(own.exact, data.eps), own.noise, own.pivot, data.pivot, flat, own.eps)
+
+
+def needs_unrounded_x(system: Arrays, limits: Limits) -> bool:
+    """Whether rounding x may have closed a slack that matters. Without curvature, multipliers alone fix x."""
+    return limits.rounded_tight > limits.tight and ("P" in system or "E" in system)
+
+
+# Of the rows and of the variables: 1 at the lower bound, -1 at the upper, and 0 between.
+_Sides = tuple[Array, Array]
 
 
 class _Step(NamedTuple):
@@ -57,45 +88,79 @@ class _RowStep(NamedTuple):
     column: Array  # (B, m): the variable's coefficients at that time
 
 
-def solve(system: Arrays, maximize: bool, tolerances: Tolerances) -> Arrays:
+def solve(system: Arrays, maximize: bool, limits: Limits) -> Arrays:
     """The `RESPONSES`, which are zero for a problem that is not solved.
 
-    `system` is a chunk with "A", the four bounds, "P" or "E" (H = E'E) or neither, the solution's "status",
-    "x" and duals, and the `LOADS`. Only the matrices may be shared.
+    `system` is a chunk with "A", the four bounds, "P" and "c" or "E" and "f" or none of them, the solution's
+    "status", "x" and duals, and the `LOADS`. Only the matrices may be shared.
     """
-    A, x, xp = system["A"], system["x"], namespace(system["x"])
-    solved, sense = system["status"] == OPTIMAL, -1.0 if maximize else 1.0
-    y, z = sense * system["row_duals"], sense * system["bound_duals"]
-    blur = tolerances.exact * matvec(abs(A), abs(x))
-    row_side = _side(y, matvec(A, x), blur, system["row_lower"], system["row_upper"])
-    side = _side(z, x, 0.0, system["lower"], system["upper"])
+    sense = -1.0 if maximize else 1.0
+    system = system | {name: sense * system[name] for name in ("row_duals", "bound_duals")}
+    hessian, x = _Hessian(system, sense, limits), system["x"]
+    sides = _sides(system, x, limits.rounded_tight, limits)
+    if needs_unrounded_x(system, limits):
+        sides = _unrounded_sides(system, hessian, sides, limits)
+    responses, _ = _responses(system, hessian, sides, namespace(x).zeros_like(x), limits)
+    solved = system["status"] == OPTIMAL
+    return {name: select(solved, one, 0.0) for name, one in zip(RESPONSES, responses, strict=True)}
+
+
+def _sides(system: Arrays, x: Array, blur: float, limits: Limits) -> _Sides:
+    A, row_bounds = system["A"], (system["row_lower"], system["row_upper"])
+    return (
+        _side(system["row_duals"], matvec(A, x), blur * matvec(abs(A), abs(x)), *row_bounds),
+        _side(system["bound_duals"], x, min(blur, limits.resting) * abs(x), system["lower"], system["upper"]),
+    )
+
+
+def _unrounded_sides(system: Arrays, hessian: "_Hessian", sides: _Sides, limits: Limits) -> _Sides:
+    """The constraints that are active beyond doubt give x again, unrounded, if they leave it unique."""
+    x, xp = system["x"], namespace(system["x"])
+    certain = _sides(system, x, -limits.rounded_tight, limits)
+    doubtful = xp.any(certain[0] != sides[0], axis=1) | xp.any(certain[1] != sides[1], axis=1)
+    if not needed(doubtful):
+        return sides
+    loads = {f"on_{name}": system[name] for name in (*BOUNDS, "f") if name in system}
+    loads["on_x"] = -system["c"] if "c" in system else xp.zeros_like(x)
+    (unrounded, *_), unique = _responses(system | loads, hessian, certain, x, limits)
+    found = doubtful & unique & (largest(unrounded - x) <= limits.rounded_tight * largest(x))
+    rows, bounds = _sides(system, unrounded, limits.tight, limits)
+    return select(found, rows, sides[0]), select(found, bounds, sides[1])
+
+
+def _responses(
+    system: Arrays, hessian: "_Hessian", sides: _Sides, start: Array, limits: Limits
+) -> tuple[tuple[Array, ...], Array]:
+    """And whether u is unique. A variable along which the objective is flat keeps its value in `start`."""
+    A, y, xp, (row_side, side) = system["A"], system["row_duals"], namespace(start), sides
     is_equality = system["row_lower"] == system["row_upper"]
     priority = xp.where(y != 0, 3.0, xp.where(is_equality, 2.0, abs(row_side)))
-    movable = (z == 0) & (system["lower"] != system["upper"]) & solved[:, None]
+    movable = (system["bound_duals"] == 0) & (system["lower"] != system["upper"])
+    movable = movable & (system["status"] == OPTIMAL)[:, None]
 
-    hessian = _Hessian(system, sense, tolerances)
     weight = masked(xp.where(side == 0, hessian.weight, RESTING_WEIGHT * hessian.weight), movable)
-    row_steps = list(_eliminate_rows(A, priority, weight, tolerances))
+    trace = xp.where(y != 0, limits.pivot, full(y, y.shape, limits.rounded_pivot))
+    row_steps = list(_eliminate_rows(A, priority, weight, trace, limits))
     steps, free = [one.step for one in row_steps], (side == 0) & movable
     for step in steps:
         side, free = xp.where(step.variable == 0, side, 0.0), free & (step.variable == 0)
 
-    u = _on_side(side, system["on_lower"], system["on_upper"])
+    u = xp.where(side == 0, start, _on_side(side, system["on_lower"], system["on_upper"]))
     missing = _on_side(row_side, system["on_row_lower"], system["on_row_upper"]) - matvec(A, u)
     u = u + _substituted(steps, list(_row_moves(row_steps, missing)), xp.zeros_like(u))
     if curved := list(hessian.steps(steps, free)):
-        _, load = _reduced(steps, system["on_x"] - hessian.times(u))
+        _, load = _reduced(steps, hessian.unmet(system, u)[0])
         moves = [one * step.per_pivot for one, step in zip(_reduced(curved, load)[0], curved, strict=True)]
         u = u + _substituted(steps, [0.0] * len(steps), _substituted(curved, moves, xp.zeros_like(u)))
-    load, v = system["on_x"] - hessian.times(u), xp.zeros_like(y)
+    for step in curved:
+        free = free & (step.variable == 0)
+    (load, misfit), v = hessian.unmet(system, u), xp.zeros_like(y)
     for one, share in zip(row_steps[::-1], _reduced(steps, load)[0][::-1], strict=True):
         v = v + one.constraint * ((share - dot(one.column, v)) * one.step.per_pivot)[:, None]
-    responses = (u, *_by_side(row_side, v), *_by_side(side, load - vecmat(v, A)))
-    return {name: select(solved, one, 0.0) for name, one in zip(RESPONSES, responses, strict=True)}
+    return (u, *_by_side(row_side, v), *_by_side(side, load - vecmat(v, A)), misfit), ~xp.any(free, axis=1)
 
 
-def _side(dual: Array, value: Array, blur: Array | float, lower: Array, upper: Array) -> Array:
-    """1 at the lower bound, -1 at the upper, and 0 between."""
+def _side(dual: Array, value: Array, blur: Array, lower: Array, upper: Array) -> Array:
     xp = namespace(dual)
     at_lower = (value - lower <= blur) | (lower == upper)
     resting = xp.where(at_lower, 1.0, -xp.astype(upper - value <= blur, dual.dtype))
@@ -119,24 +184,29 @@ def _first_best(scores: Array) -> tuple[Array, Array]:
     return place, xp.astype(one_hot(place, scores.shape[1]) & (scores > 0), scores.dtype)
 
 
-def _eliminate_rows(A: Array, priority: Array, weight: Array, tolerances: Tolerances) -> Iterator[_RowStep]:
-    """Gaussian elimination. An entry that has cancelled to a trace of its largest term is zero."""
+def _eliminate_rows(
+    A: Array, priority: Array, weight: Array, trace: Array, limits: Limits
+) -> Iterator[_RowStep]:
+    """Gaussian elimination. An entry that has cancelled to its row's `trace` of its largest term is zero."""
     xp = namespace(A)
     rest = xp.where((weight > 0)[:, None, :] & (priority > 0)[:, :, None], A, 0.0)
     terms = abs(rest)
     for _ in range(min(A.shape[1:])):
-        clear = xp.where(abs(rest) > tolerances.pivot * terms, rest, 0.0)
+        clear = xp.where(abs(rest) > trace[:, :, None] * terms, rest, 0.0)
         i, constraint = _first_best(masked(priority, xp.any(clear != 0, axis=2)))
         if not needed(constraint != 0):
             return
-        row = pick(clear, i)
+        row, own = pick(clear, i), pick(terms, i)
         _, variable = _first_best(abs(row) * weight)
         per_pivot, column = divide(1.0, dot(row, variable)), matvec(clear, variable)
-        row = row * per_pivot[:, None]
+        # An entry that has cancelled so much further than the pivot is the data's rounding.
+        least = limits.rounded_pivot * divide(abs(dot(row, variable)), dot(own, variable))
+        row = xp.where(abs(row) > least[:, None] * own, row * per_pivot[:, None], 0.0)
         yield _RowStep(_Step(variable, row, per_pivot), constraint, column)
         update = column[:, :, None] * row[:, None, :]
         rest = xp.where(variable[:, None, :] + constraint[:, :, None] == 0, rest - update, 0.0)
-        terms = xp.maximum(terms, abs(update))
+        passed = xp.maximum(abs(row), INHERITED * abs(per_pivot)[:, None] * own)
+        terms = xp.maximum(terms, abs(column)[:, :, None] * passed[:, None, :])
 
 
 def _row_moves(row_steps: Sequence[_RowStep], missing: Array) -> Iterator[Array]:
@@ -165,8 +235,8 @@ def _substituted(steps: Sequence[_Step], moves: Sequence[Array | float], u: Arra
 class _Hessian:
     """P's symmetric part, E'E, or zero. E'E is never formed, since that would square the condition number."""
 
-    def __init__(self, system: Arrays, sense: float, tolerances: Tolerances) -> None:
-        xp, self._sense, self._tolerances = namespace(system["x"]), sense, tolerances
+    def __init__(self, system: Arrays, sense: float, limits: Limits) -> None:
+        xp, self._sense, self._flat = namespace(system["x"]), sense, limits.flat
         self._E, self._P = system.get("E"), (system["P"] + system["P"].mT) / 2 if "P" in system else None
         self._diagonal = full(system["x"], system["x"].shape, 0.0)
         if self._E is not None:
@@ -174,13 +244,15 @@ class _Hessian:
         elif self._P is not None:
             self._diagonal = self._diagonal + abs(xp.linalg.diagonal(self._P))
         # Eliminating the variables of least curvature keeps the others' from being swamped.
-        least = tolerances.eps * largest(self._diagonal)[:, None]
+        least = limits.eps * largest(self._diagonal)[:, None]
         self.weight = divide(1.0, xp.sqrt(xp.maximum(self._diagonal, least)), 1.0)
 
-    def times(self, u: Array) -> Array | float:
-        if self._E is not None:
-            return vecmat(matvec(self._E, u), self._E)
-        return 0.0 if self._P is None else matvec(self._P, u)
+    def unmet(self, loads: Arrays, u: Array) -> tuple[Array, Array]:
+        """What H u leaves of the load on x, and E u - g."""
+        if self._E is None:
+            return loads["on_x"] - (0.0 if self._P is None else matvec(self._P, u)), loads["on_f"]
+        misfit = matvec(self._E, u) - loads["on_f"]
+        return loads["on_x"] - vecmat(misfit, self._E), misfit
 
     def steps(self, earlier: Sequence[_Step], free: Array) -> Iterator[_Step]:
         """Cholesky's method for P, and Gram and Schmidt's for E, on the `free` variables in their order."""
@@ -193,18 +265,25 @@ class _Hessian:
             rest = rest - matvec(rest, step.variable)[:, :, None] * step.row[:, None, :]
             if not squares:
                 rest = rest - step.row[:, :, None] * vecmat(step.variable, rest)[:, None, :]
-        flat = self._tolerances.pivot**2 if squares else FLAT * self._tolerances.noise
+        # Column j: how the eliminated variables follow variable j, each times the root of its terms.
+        followers = full(terms, (free.shape[0], 0, free.shape[1]), 0.0)
+        for step in earlier:
+            followers = _followed(followers, step, terms)
         for _ in range(min(rest.shape[1:])):
             diagonal = xp.sum(rest**2, axis=1) if squares else xp.linalg.diagonal(rest)
-            free = free & (self._sense * diagonal > flat * terms)
+            free = free & (self._sense * diagonal > self._flat * (terms + xp.sum(followers**2, axis=1)))
             if not needed(free):
                 return
             _, variable = _first_best(xp.astype(free, rest.dtype))
             column = matvec(rest, variable)
             row = masked(vecmat(column, rest) if squares else column, free)
             per_pivot = divide(1.0, dot(row, variable))
-            row = row * per_pivot[:, None]
-            yield _Step(variable, row, per_pivot)
-            if not squares:
-                terms = xp.maximum(terms, dot(terms, variable)[:, None] * row**2)
-            rest, free = rest - column[:, :, None] * row[:, None, :], free & (variable == 0)
+            yield (step := _Step(variable, row * per_pivot[:, None], per_pivot))
+            rest, free = rest - column[:, :, None] * step.row[:, None, :], free & (variable == 0)
+            followers = _followed(followers, step, terms)
+
+
+def _followed(followers: Array, step: _Step, terms: Array) -> Array:
+    xp, row = namespace(terms), step.row[:, None, :]
+    own = xp.sqrt(dot(terms, step.variable))[:, None, None] * row
+    return xp.concat([followers - matvec(followers, step.variable)[:, :, None] * row, -own], axis=1)

@@ -3,8 +3,9 @@
 import math
 
 from .._arrays.chunks import Field
+from .._arrays.inputs import is_plainly_finite
 from .._arrays.ops import Array, namespace, select
-from .._data.fields import STARTS, Arrays, bad_entries, require_values
+from .._data.fields import MAY_BE_INFINITE, STARTS, Arrays, bad_entries, require_values
 from .._data.request import Request
 from .._data.status import INVALID, first_with
 
@@ -17,6 +18,14 @@ def require_or_test(request: Request) -> bool:
         if request.check_finite:
             raise
         return False
+    return True
+
+
+def has_finite_coefficients(given: Arrays) -> bool:
+    """For NumPy arrays. An optimum vouches for its bounds, but not for an offset, or for ldp's f."""
+    for name, array in given.items():
+        if name not in MAY_BE_INFINITE and not is_plainly_finite(array):
+            return False
     return True
 
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._arrays.chunks import map_chunks
-from .._arrays.compressed import dense
-from .._arrays.devices import computing_on, is_lazy
+from .._arrays.compressed import Compressed, dense
+from .._arrays.devices import computing_on, is_lazy, on_gpu
 from .._arrays.limits import deadline_after
 from .._arrays.tracing import library_of, placed
 from .._data.fields import Arrays, batch_shape_of, fields_of, require_start
@@ -36,8 +36,11 @@ def run(
     callback: Callable[[Iterate], Any] | None = None,
     checked: bool = False,
 ) -> tuple[Arrays, str]:
-    """The answer and the name of the engine that made it. `checked` says that the values need no check."""
+    """The answer and the name of the engine that made it. `checked` values passed a check earlier."""
     if device is not None:
+        if Compressed in map(type, given.values()):
+            # What is too large is refused before it is made dense.
+            plan_for(kind, given, keywords, options)
         given = {name: placed(dense(array), device) for name, array in given.items()}
     if x0 is not None or warm_start is not None:
         given = given | start_arrays(given, x0, warm_start, device)
@@ -52,16 +55,22 @@ def run(
     staged = None
     if plan.stage is not None and callback is None:
         staged, is_settled = plan.stage.solve(kind.standard(given))
-        # No bad value passes the certificate check.
-        if is_settled and plan.trusts_flags:
-            return kind.finished(given, staged), "fused"
+        if is_settled and plan.trusts_flags and invalid.has_finite_coefficients(given):
+            if type(kind).finished is Kind.finished:
+                return staged, "fused"
+            with np.errstate(all="ignore"):
+                return kind.finished(given, staged), "fused"
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be callable, not {type(callback).__name__}")
+    if "P" in given:
+        # Only the kernel for LPs reads a sparse matrix.
+        given = {name: dense(array) for name, array in given.items()}
     deadline = deadline_after(plan.request.options["time_limit"])
     request = plan.request._replace(arrays=given, callback=callback, deadline=deadline)
     if is_lazy(request.like):
         return _lazily(kind, request)
-    answer, engine = _now(kind, request, checked, staged)
+    # The arrays may have changed in place since then. Only on a GPU is a second check too dear, as a wait.
+    answer, engine = _now(kind, request, checked and on_gpu(request.like), staged)
     if engine == "fused" and staged is None:
         plan.set_stage(kind, given)
     return answer, engine

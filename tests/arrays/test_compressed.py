@@ -59,3 +59,56 @@ def test_a_bad_entry_is_still_found():
     with pytest.raises(ValueError, match="A_ub must be finite"):
         lx.linprog(c, A, np.ones(40))
     assert lx.solve(lx.Problem(c, A, 1, check_finite=False)).status == lx.Status.INVALID
+
+
+def quadratic_calls(P, **keywords):
+    ones = np.ones(P.shape[0], P.dtype)
+    return [
+        lambda: lx.qp(P, ones, **keywords).x,
+        lambda: lx.qp(P, ones, P, -ones, **keywords).x,
+        lambda: lx.lsq(P, -ones, **keywords).x,
+        lambda: -lx.ldp(P, ones, **keywords).x,
+        lambda: lx.solve_qp(P, ones, P, ones, **keywords),
+        lambda: lx.solve(lx.Problem(ones, P=P), **keywords).x,
+        lambda: lx.solve(lx.Problem(ones, P, -ones, P=P).replace(offset=1), device="cpu", **keywords).x,
+    ]
+
+
+def assert_refused_while_sparse(call, n):
+    tracemalloc.start()
+    try:
+        with pytest.raises(ValueError, match="too large for dense factors"):
+            call()
+        assert tracemalloc.get_traced_memory()[1] < n * n
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_an_oversized_qp_is_refused_before_it_is_made_dense(dtype):
+    for call in quadratic_calls(sparse.eye_array(16_000, dtype=dtype)):
+        assert_refused_while_sparse(call, 16_000)
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_the_limit_on_memory_decides_for_a_sparse_qp(dtype):
+    P = sparse.eye_array(370, dtype=dtype)
+    for call in quadratic_calls(P, options={"max_memory": 1e6}):
+        assert_refused_while_sparse(call, 370)
+    for call in quadratic_calls(P, options={"max_memory": 1e9}, engine="fused"):
+        assert (x := call()).dtype == dtype
+        assert_allclose(x, -1, rtol=1e-6)
+
+
+def test_a_model_files_hessian_stays_sparse(tmp_path):
+    n, path = 3000, tmp_path / "model.lp"
+    path.write_text(f"min\nobj: x0 + [ {' + '.join(f'2 x{j}^2' for j in range(n))} ] / 2\nst\nx0 >= 1\nend\n")
+    assert_refused_while_sparse(lambda: lx.solve(lx.read(path), options={"max_memory": 1e6}), n)
+
+
+def test_a_sparse_hessian_does_all_that_a_dense_one_does():
+    problem = lx.Problem(np.ones((2, 400)), P=2 * sparse.eye_array(400))
+    for one in (problem, problem[0], pickle.loads(pickle.dumps(problem)), problem.replace(lower=-1)):
+        assert_array_equal(one.P, 2 * np.eye(400))
+    assert problem.replace(P=None).P is None
+    assert lx.verify(problem[0], lx.solve(problem[0], engine="fused"))

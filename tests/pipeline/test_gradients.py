@@ -10,7 +10,7 @@ from sides import on_side
 
 import lsqlp_xp as lx
 from lsqlp_xp._data.problem import arrays_of
-from lsqlp_xp._kinds.derivative import SOLUTION, pullback, system_product
+from lsqlp_xp._kinds.derivative import DIFFERENTIABLE, pullback, system_product
 from lsqlp_xp._kinds.lp import LP
 from lsqlp_xp._methods.lp import NAMES
 from lsqlp_xp._pipeline.tracing.call import Call
@@ -40,7 +40,7 @@ def planted(seed, count, n, m, hessian=None, p=0, degenerate=False):
     system |= {"row_lower": lower[:, n:], "row_upper": upper[:, n:], "row_duals": duals[:, n:] * 1.0}
     E = r.normal(size=(count, p, n))
     system |= {"E": {"E": E}, "P": {"P": E.mT @ E}, None: {}}[hessian]
-    return system, [r.normal(size=(count, length)) for length in (n, m, m, n, n)]
+    return system, [r.normal(size=(count, length)) for length in (n, m, m, n, n, p * (hessian == "E"))]
 
 
 def paired(left, right):
@@ -53,7 +53,7 @@ def test_the_responses_solve_the_system(engine, hessian):
     system, loads = planted(0, 50, 7, 9, hessian, 10)
     responses = responder(engine)(system, loads)
     y, z = system["row_duals"], system["bound_duals"]
-    active = [True, y > 0, y < 0, z > 0, z < 0]
+    active = [True, y > 0, y < 0, z > 0, z < 0, True]
     for load, met, response, mask in zip(
         loads, system_product(system, responses), responses, active, strict=True
     ):
@@ -96,7 +96,7 @@ def test_units_do_not_matter(engine, hessian):
     columns, rows = 2.0 ** r.integers(-20, 20, 6), 2.0 ** r.integers(-20, 20, 8)
     units = {"A": rows[:, None] * columns, "P": columns[:, None] * columns, "E": columns}
     units |= dict.fromkeys(("x", "lower", "upper"), 1 / columns) | {"row_lower": rows, "row_upper": rows}
-    factors = columns, rows, rows, 1 / columns, 1 / columns
+    factors = columns, rows, rows, 1 / columns, 1 / columns, 1
     scaled = {name: array * units.get(name, 1) for name, array in system.items()}
     found = responder(engine)(scaled, [load * factor for load, factor in zip(loads, factors, strict=True)])
     # Without curvature only a vertex has one answer.
@@ -113,13 +113,13 @@ def test_an_ill_conditioned_fit_keeps_its_small_direction(engine):
     E = np.array([[1, 1], [0, 1e-9]])
     system, loads = planted(0, 1, 2, 0, "E", 2)
     system |= {"E": E, "lower": np.full(2, -np.inf), "upper": np.full(2, np.inf), "bound_duals": np.zeros(2)}
-    u = responder(engine)(system, loads)[0][0]
+    u = responder(engine)(system, [*loads[:-1], 0 * loads[-1]])[0][0]
     np.testing.assert_allclose(u, np.linalg.solve(E, np.linalg.solve(E.T, loads[0][0])), rtol=1e-6)
 
 
 def gradients(problem, cotangents, engine, method="auto"):
     result, fields = lx.solve(problem, method), arrays_of(problem)
-    answer = {name: np.asarray(getattr(result, name)) for name in SOLUTION}
+    answer = {name: np.asarray(getattr(result, name)) for name in ("status", *DIFFERENTIABLE)}
     return result, pullback(fields, answer, cotangents, fields, False, responder(engine))
 
 
@@ -159,6 +159,7 @@ def test_a_degenerate_vertex_moves_with_its_equalities(engine):
 def test_a_wide_problem_needs_no_square_matrix(engine):
     system, loads = planted(0, 1, 2000, 4)
     for hessian in ({}, {"E": np.random.default_rng(0).normal(size=(5, 2000))}):
+        loads[-1] = np.zeros((1, 5 * len(hessian)))
         responder(engine)(system | hessian, loads)
         tracemalloc.start()
         responder(engine)(system | hessian, loads)

@@ -181,3 +181,14 @@ def test_the_crossing_that_accelerators_use(monkeypatch):
     monkeypatch.undo()
     jax.clear_caches()
     np.testing.assert_allclose(found, jax.grad(loss)(q, A), atol=1e-12)
+
+
+def test_a_numpy_argument_may_change_between_the_passes():
+    # JAX shares the memory of an array that is aligned like this.
+    block = np.zeros(17)
+    start = -block.ctypes.data % 64 // 8
+    P = block[start : start + 4].reshape(2, 2)
+    P[...] = np.diag([1.0, 2.0])
+    _, backward = jax.vjp(lambda q: lx.qp(P, q).x.sum(), jnp.ones(2))
+    P *= 10
+    np.testing.assert_allclose(backward(1.0)[0], [-1, -0.5])

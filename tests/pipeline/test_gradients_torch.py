@@ -219,3 +219,26 @@ def test_problems_and_results_are_pytrees():
     assert list(result.to_frame())[-2:] == ["u", "v"]
     fits = torch.func.vmap(lambda c: lx.linprog(c, A_eq=[[1, 1]], b_eq=[1]))(c)
     assert fits.eqlin.marginals.tolist() == [[1], [1]]
+
+
+@pytest.mark.parametrize("way", ["backward", "func", "compile"])
+@pytest.mark.parametrize("name", ["qp", "linprog", "problem"])
+def test_a_numpy_argument_may_change_between_the_passes(name, way):
+    def gradient_after(change):
+        P, A, (b,) = np.diag([1.0, 2.0]), np.array([[1.0, 3.0], [2.0, 1.0]]), tensors([1.0, 4.0])
+        problem = lx.Problem(torch.zeros(2, dtype=b.dtype), A, 0, P=P)
+        function = {
+            "qp": lambda b: lx.qp(P, b, A, row_lower=b).x.sum(),
+            "linprog": lambda b: lx.linprog(-np.ones(2), A, b).slack.sum(),
+            "problem": lambda b: lx.solve(problem.replace(row_lower=b)).x.sum(),
+        }[name]
+        if way == "func":
+            loss, backward = torch.func.vjp(function, b)
+        else:
+            loss = (torch.compile(function, backend="aot_eager") if way == "compile" else function)(b)
+            backward = lambda seed: torch.autograd.grad(loss, b, seed)  # noqa: E731
+        P[0, 0] += change
+        A[:, 0] += change
+        return backward(torch.ones_like(loss))[0]
+
+    torch.testing.assert_close(gradient_after(5.0), gradient_after(0.0))

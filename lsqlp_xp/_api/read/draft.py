@@ -84,7 +84,8 @@ class Draft:
             np.where(side * values >= NO_BOUND, side * math.inf, values)
             for side, values in zip((-1, 1, -1, 1), bounds, strict=True)
         )
-        half = _matrix(self.hessian, n, n).dense / 2 if self.hessian else None
+        both = {*self.hessian, *[(j, i) for i, j in self.hessian]}
+        P = {(i, j): self.hessian.get((i, j), 0.0) / 2 + self.hessian.get((j, i), 0.0) / 2 for i, j in both}
         return Problem(
             _dense(self.costs, n, 0.0),
             _matrix(self.entries, m, n),
@@ -94,7 +95,7 @@ class Draft:
             upper,
             self.offset,
             self.maximize,
-            P=half + half.T if half is not None and half.any() else None,
+            P=_matrix(P, n, n) if any(P.values()) else None,
             row_names=self.row_names,
             column_names=list(self.columns),
         )

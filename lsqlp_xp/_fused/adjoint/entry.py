@@ -23,9 +23,9 @@ def entry(arrays: Any, sizes: Any, settings: Any, stop: Any) -> None:
         table_at(arrays, 4),
         table_at(arrays, 5),
         table_at(arrays, 6),
+        table_at(arrays, 7),
     )
     inputs = Inputs(
-        reals_at(arrays, 7),
         reals_at(arrays, 8),
         reals_at(arrays, 9),
         reals_at(arrays, 10),
@@ -41,13 +41,18 @@ def entry(arrays: Any, sizes: Any, settings: Any, stop: Any) -> None:
         reals_at(arrays, 20),
         reals_at(arrays, 21),
         reals_at(arrays, 22),
-    )
-    outputs = Outputs(
         reals_at(arrays, 23),
         reals_at(arrays, 24),
         reals_at(arrays, 25),
         reals_at(arrays, 26),
+    )
+    outputs = Outputs(
         reals_at(arrays, 27),
+        reals_at(arrays, 28),
+        reals_at(arrays, 29),
+        reals_at(arrays, 30),
+        reals_at(arrays, 31),
+        reals_at(arrays, 32),
     )
     for place in range(SETTING_COUNT):
         s[place] = real(settings[place])

@@ -2,8 +2,7 @@
 
 from ..._arrays.chunks import Field
 from ..._data.fields import Arrays
-from ..._data.tolerances import Tolerances
-from ..._numerics.adjoint import FLAT, LOADS, RESPONSES, RESTING_WEIGHT
+from ..._numerics.adjoint import LOADS, RESPONSES, RESTING_WEIGHT, Limits, needs_unrounded_x
 from ..call import KernelCall, Output
 from . import layout as at
 
@@ -11,14 +10,14 @@ from . import layout as at
 _MOST_ENTRIES_IN_LANES = 8192
 
 
-def describe(system: Arrays, total: int, maximize: bool, tolerances: Tolerances) -> KernelCall:
+def describe(system: Arrays, total: int, maximize: bool, limits: Limits) -> KernelCall:
     (m, n), hessian = system["A"].shape[-2:], system.get("P", system.get("E"))
     p = 0 if hessian is None else hessian.shape[-2]
     flags = at.SAME_A * Field(system["A"], 2).is_shared
     if p:
         flags |= (at.HAS_P if "P" in system else at.HAS_E) | at.SAME_HESSIAN * Field(hessian, 2).is_shared
-    settings = tolerances._asdict() | {"sense": -1.0 if maximize else 1.0, "resting_weight": RESTING_WEIGHT}
-    settings["flat"] = FLAT * tolerances.noise
+        flags |= at.ROUNDED_X * needs_unrounded_x(system, limits)
+    settings = limits._asdict() | {"sense": -1.0 if maximize else 1.0, "resting_weight": RESTING_WEIGHT}
     return KernelCall(
         kernel="adjoint",
         in_lanes=n * (m + p) <= _MOST_ENTRIES_IN_LANES and total > 1,

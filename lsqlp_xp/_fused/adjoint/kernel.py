@@ -2,7 +2,7 @@
 
 from ..._data.status import OPTIMAL
 from ..dense import accumulate, copy, fill, multiply
-from ..lanes import ZERO, Batch, Index, Mask, Real, Table, any_lane, index, real, where
+from ..lanes import ZERO, Batch, Index, Mask, Real, Table, any_lane, index, larger, real, where
 from . import layout as at
 from .hessian import solve_free, subtract_product
 from .load import find_active, load_matrices
@@ -15,16 +15,22 @@ def solve_lanes(
     n, m, v = w.n, w.m, w.vectors
     solved = inputs.status[problems] == real(OPTIMAL)
     load_matrices(w, inputs, problems, repeat)
-    find_active(w, inputs, problems, solved)
-    steps = eliminate_rows(w)
-    _meet_constraints(w, inputs, problems, steps)
-    if w.p:
-        subtract_product(w)
-        reduce_load(w, 0, steps)
-        solve_free(w, steps)
-        fill(v, at.SHARE, 0, steps, ZERO)
-        _move(w, steps)
+    for j in range(n):
+        v[at.X, j] = inputs.x[problems, j]
+    doubtful = find_active(w, inputs, problems, solved, w.scalars[at.ROUNDED_TIGHT])
+    if w.flags & at.ROUNDED_X and any_lane(doubtful):
+        _find_active_at_unrounded_x(w, inputs, problems, solved, doubtful)
+    for j in range(n):
+        v[at.LOAD, j], v[at.U, j] = inputs.on_x[problems, j], ZERO
+    terms = w.p if w.flags & at.HAS_E else 0
+    for i in range(terms):
+        v[at.TARGET, i] = inputs.on_f[problems, i]
+    steps, _ = _find_u(
+        w, inputs.on_row_lower, inputs.on_row_upper, inputs.on_lower, inputs.on_upper, problems
+    )
     subtract_product(w)
+    for i in range(terms):
+        outputs.of_f[problems, i] = where(solved, v[at.COLUMN, i], ZERO)
     copy(v, at.LEFT, at.LOAD, n)
     _find_multipliers(w, steps)
     fill(v, at.PRODUCT, 0, n, ZERO)
@@ -36,24 +42,65 @@ def solve_lanes(
     _report(v, at.SIDE, at.LOAD, n, outputs.of_lower, outputs.of_upper, problems, solved)
 
 
+def _find_active_at_unrounded_x(
+    w: at.Workspace, inputs: at.Inputs, problems: Index, solved: Mask, doubtful: Mask
+) -> None:
+    n, v, blur = w.n, w.vectors, w.scalars[at.ROUNDED_TIGHT]
+    find_active(w, inputs, problems, solved, -blur)
+    copy(v, at.X, at.U, n)
+    if w.flags & at.HAS_P:
+        for j in range(n):
+            v[at.LOAD, j] = -inputs.c[problems, j]
+    else:
+        fill(v, at.LOAD, 0, n, ZERO)
+        for i in range(w.p):
+            v[at.TARGET, i] = inputs.f[problems, i]
+    _, unique = _find_u(w, inputs.row_lower, inputs.row_upper, inputs.lower, inputs.upper, problems)
+    size = ZERO
+    for j in range(n):
+        size = larger(size, abs(v[at.X, j]))
+    found = doubtful & unique
+    for j in range(n):
+        found = found & (abs(v[at.U, j] - v[at.X, j]) <= blur * size)
+    for j in range(n):
+        v[at.X, j] = where(found, v[at.U, j], v[at.X, j])
+    find_active(w, inputs, problems, solved, where(found, w.scalars[at.TIGHT], blur))
+
+
+def _find_u(
+    w: at.Workspace, row_lower: Batch, row_upper: Batch, lower: Batch, upper: Batch, problems: Index
+) -> tuple[int, Mask]:
+    """From U, for LOAD, TARGET and these. Returns the rows' steps; and, with curvature, if U is unique."""
+    n, m, v = w.n, w.m, w.vectors
+    steps, unique = eliminate_rows(w), ZERO != ZERO
+    for j in range(n):
+        side = v[at.SIDE, j]
+        v[at.U, j] = where(side == ZERO, v[at.U, j], _on_side(side, lower, upper, problems, j))
+    for i in range(m):
+        v[at.V, i] = _on_side(v[at.ROW_SIDE, i], row_lower, row_upper, problems, i)
+    _meet_rows(w, steps)
+    if w.p:
+        subtract_product(w)
+        reduce_load(w, 0, steps)
+        unique = solve_free(w, steps)
+        fill(v, at.SHARE, 0, steps, ZERO)
+        _move(w, steps)
+    return steps, unique
+
+
 def _on_side(side: Real, lower: Batch, upper: Batch, problems: Index, i: int) -> Real:
     at_lower = where(side > ZERO, lower[problems, i], ZERO) if any_lane(side > ZERO) else ZERO
     return where(side < ZERO, upper[problems, i], at_lower) if any_lane(side < ZERO) else at_lower
 
 
-def _meet_constraints(w: at.Workspace, inputs: at.Inputs, problems: Index, steps: int) -> None:
-    """A first U, in which the free variables are zero."""
+def _meet_rows(w: at.Workspace, steps: int) -> None:
+    """Move the steps' variables, so that U gives the active rows their values in V."""
     n, m, v, multiples = w.n, w.m, w.vectors, w.multiples
     loaded = ZERO != ZERO
     for j in range(n):
-        u = v[at.U, j] = _on_side(v[at.SIDE, j], inputs.on_lower, inputs.on_upper, problems, j)
-        v[at.LOAD, j], v[at.MOVE, j] = inputs.on_x[problems, j], ZERO
-        loaded = loaded | (u != ZERO)
+        loaded, v[at.MOVE, j] = loaded | (v[at.U, j] != ZERO), ZERO
     for i in range(m):
-        target = v[at.V, i] = _on_side(
-            v[at.ROW_SIDE, i], inputs.on_row_lower, inputs.on_row_upper, problems, i
-        )
-        loaded = loaded | (target != ZERO)
+        loaded = loaded | (v[at.V, i] != ZERO)
     # A loss that uses no duals loads no constraint.
     if any_lane(loaded):
         multiply(w.A, 0, m, n, v, at.U, at.VALUE, 0)

@@ -1,7 +1,7 @@
 """Read the matrices into the workspace, and find the active set."""
 
 from ..dense import fill, multiply, multiply_magnitudes
-from ..lanes import ONE, ZERO, Index, Mask, Real, larger, one_if, real, sqrt, where
+from ..lanes import ONE, ZERO, Index, Mask, Real, larger, one_if, real, smaller, sqrt, where
 from . import layout as at
 
 
@@ -34,16 +34,18 @@ def _side(dual: Real, value: Real, blur: Real, lower: Real, upper: Real) -> Real
     return where(dual == ZERO, resting, where(dual > ZERO, ONE, -ONE))
 
 
-def find_active(w: at.Workspace, inputs: at.Inputs, problems: Index, solved: Mask) -> None:
+def find_active(w: at.Workspace, inputs: at.Inputs, problems: Index, solved: Mask, blur: Real) -> Mask:
+    """At X. Returns whether the blur's sign decided any constraint."""
     n, m, v, s = w.n, w.m, w.vectors, w.scalars
-    least = ZERO
+    least, doubtful = ZERO, ZERO != ZERO
     for j in range(n):
         least = larger(least, s[at.EPS] * v[at.DIAGONAL, j])
     for j in range(n):
         lower, upper = inputs.lower[problems, j], inputs.upper[problems, j]
         dual = s[at.SENSE] * inputs.bound_duals[problems, j]
-        x = v[at.X, j] = inputs.x[problems, j]
-        side = v[at.SIDE, j] = _side(dual, x, ZERO, lower, upper)
+        x = v[at.X, j]
+        side = v[at.SIDE, j] = _side(dual, x, smaller(blur, s[at.RESTING]) * abs(x), lower, upper)
+        doubtful = doubtful | (side != _side(dual, x, -blur * abs(x), lower, upper))
         movable, curvature = solved & (dual == ZERO) & (lower != upper), larger(v[at.DIAGONAL, j], least)
         weight = where(side == ZERO, ONE, s[at.RESTING_WEIGHT])
         if m:
@@ -54,6 +56,10 @@ def find_active(w: at.Workspace, inputs: at.Inputs, problems: Index, solved: Mas
     for i in range(m):
         lower, upper = inputs.row_lower[problems, i], inputs.row_upper[problems, i]
         dual = s[at.SENSE] * inputs.row_duals[problems, i]
-        side = v[at.ROW_SIDE, i] = _side(dual, v[at.VALUE, i], s[at.EXACT] * v[at.PRODUCT, i], lower, upper)
+        value, slack = v[at.VALUE, i], blur * v[at.PRODUCT, i]
+        side = v[at.ROW_SIDE, i] = _side(dual, value, slack, lower, upper)
+        doubtful = doubtful | (side != _side(dual, value, -slack, lower, upper))
+        v[at.TRACE, i] = where(dual != ZERO, s[at.PIVOT], s[at.ROUNDED_PIVOT])
         priority = where(dual != ZERO, real(3), where(lower == upper, real(2), abs(side)))
         v[at.PRIORITY, i] = where(solved, priority, ZERO)
+    return solved & doubtful

@@ -1,5 +1,6 @@
 """Eliminate one variable for each active row, and solve with the steps of an elimination."""
 
+from ..._numerics.adjoint import INHERITED
 from ..dense import fill
 from ..lanes import ONE, ZERO, Mask, Real, Table, any_lane, index, larger, no, real, reciprocal_if, where
 from . import layout as at
@@ -21,6 +22,7 @@ def eliminate_rows(w: at.Workspace) -> int:
     n, m, v, rows = w.n, w.m, w.vectors, w.rows
     for step in range(min(m, n)):
         fill(rows, step, 0, n, ZERO)
+        fill(w.passed, step, 0, n, ZERO)
         fill(w.multiples, step, 0, step, ZERO)
         v[at.VARIABLE, step] = v[at.CONSTRAINT, step] = v[at.PER_PIVOT, step] = ZERO
         constraint, seeking = take_best(v, at.PRIORITY, m, ZERO < ONE)
@@ -36,8 +38,8 @@ def eliminate_rows(w: at.Workspace) -> int:
 
 def _reduce_row(w: at.Workspace, constraint: Real, steps: int) -> None:
     """ROW is the constraint's without the earlier steps' variables, and SHARE what it lost of each step."""
-    n, v, A, rows, trace = w.n, w.vectors, w.A, w.rows, w.scalars[at.PIVOT]
-    i = index(constraint)
+    n, v, A, rows, i = w.n, w.vectors, w.A, w.rows, index(constraint)
+    trace, passed = v[at.TRACE, i], w.passed
     for j in range(n):
         entry = v[at.ROW, j] = A[i, j]
         v[at.ROW_TERMS, j] = abs(entry)
@@ -47,14 +49,14 @@ def _reduce_row(w: at.Workspace, constraint: Real, steps: int) -> None:
         share = v[at.SHARE, step] = where(abs(share) > trace * v[at.ROW_TERMS, variable], share, ZERO)
         if any_lane(share != ZERO):
             for j in range(n):
-                update = share * rows[step, j]
-                v[at.ROW, j] = v[at.ROW, j] - update
-                v[at.ROW_TERMS, j] = larger(v[at.ROW_TERMS, j], abs(update))
+                v[at.ROW, j] = v[at.ROW, j] - share * rows[step, j]
+                v[at.ROW_TERMS, j] = larger(v[at.ROW_TERMS, j], abs(share) * passed[step, j])
 
 
 def _keep_row(w: at.Workspace, constraint: Real, step: int, seeking: Mask) -> Mask:
     """Make ROW the step of the lanes in which it has a pivot."""
-    n, v, rows, multiples, trace = w.n, w.vectors, w.rows, w.multiples, w.scalars[at.PIVOT]
+    n, v, rows, multiples = w.n, w.vectors, w.rows, w.multiples
+    trace, passed = v[at.TRACE, index(constraint)], w.passed
     variable = best = pivot = ZERO
     for j in range(n):
         entry = v[at.ROW, j]
@@ -66,8 +68,12 @@ def _keep_row(w: at.Workspace, constraint: Real, step: int, seeking: Mask) -> Ma
         best = where(better, score, best)
     found = seeking & (best > ZERO)
     per_pivot = reciprocal_if(found, pivot)
+    inherited = real(INHERITED) * abs(per_pivot)
+    least = w.scalars[at.ROUNDED_PIVOT] * abs(pivot) * reciprocal_if(found, v[at.ROW_TERMS, index(variable)])
     for j in range(n):
-        rows[step, j] = where(found, per_pivot * v[at.ROW, j], rows[step, j])
+        entry = where(abs(v[at.ROW, j]) > least * v[at.ROW_TERMS, j], per_pivot * v[at.ROW, j], ZERO)
+        rows[step, j] = where(found, entry, rows[step, j])
+        passed[step, j] = where(found, larger(abs(entry), inherited * v[at.ROW_TERMS, j]), passed[step, j])
         gone = found & (variable == real(j))
         v[at.WEIGHT, j], v[at.FREE, j] = where(gone, ZERO, v[at.WEIGHT, j]), where(gone, ZERO, v[at.FREE, j])
         v[at.SIDE, j] = where(gone, ZERO, v[at.SIDE, j])

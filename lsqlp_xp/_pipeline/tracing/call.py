@@ -15,14 +15,16 @@ from ..._arrays.inputs import widest_float
 from ..._arrays.ops import Array, namespace
 from ..._data.fields import STARTS, Arrays, batch_shape_of, core_ndim, fields_of
 from ..._data.request import Request
-from ..._data.tolerances import bits_of, tolerances_for
+from ..._data.tolerances import bits_of
 from ..._fused import cpu
 from ..._fused.adjoint import host
 from ..._fused.call import KernelCall
 from ..._fused.compilation import CompileError
 from ..._fused.native import compiler_installed
+from ..._kinds.derivative import summed_to
 from ..._kinds.kind import Kind
-from ..._numerics import adjoint
+from ..._numerics import adjoint, lockstep
+from ..._numerics.convexity import CONVEXITY, convexity_of, shifted
 from .. import engines, gpu_engine
 from ..plans import Keywords, plan_for
 
@@ -90,9 +92,12 @@ class Call(NamedTuple):
         system = system | dict(zip(adjoint.LOADS, loads, strict=True))
         x, batch = system["x"], batch_shape_of(system)
         system, (m, n) = {"x": x} | system, system["A"].shape[-2:]
+        if (convexified := system.pop("convexified", None)) is not None:
+            system["P"] = self._as_solved(system["P"], convexified)
         _, engine, threads, *_ = self.keywords
         request = Request(system, batch, n, m, "auto", {}, 0, self.maximize, engine, threads, False, False)
-        call = host.describe(system, request.total, self.maximize, tolerances_for(bits_of(x), bits_of(x)))
+        # A kernel always computes in float64.
+        call = host.describe(system, request.total, self.maximize, adjoint.limits_for(system, bits_of(x), 64))
         if engine != "array" and on_gpu(x) and not why_not_lent(x):
             found = gpu_engine.solve(None, request, call)
             return _by_definition(request, call) if found is None else [*map(found.get, adjoint.RESPONSES)]
@@ -107,6 +112,24 @@ class Call(NamedTuple):
                 return _by_definition(request, call)
         found = cpu.run(call, function, kernel.lanes, request)
         return [found[name].reshape(batch + found[name].shape[1:]) for name in adjoint.RESPONSES]
+
+    def _as_solved(self, P: Array, convexified: Array) -> Array:
+        """P with the shift that the solve gave it, in a precision that holds the sum."""
+        xp, n, bits = namespace(P), P.shape[-1], bits_of(P)
+        if not bool(xp.any(convexified != 0)):
+            return P
+        sense, option = -1.0 if self.maximize else 1.0, dict(self.options).get("convexity")
+
+        def with_shift(_: tuple[()], P: Array) -> Array:
+            found = convexity_of(sense / 2 * (P + P.mT), CONVEXITY[bits] if option is None else option, bits)
+            return shifted(P, sense * found.shift)
+
+        distinct = devices.without_repeats(P, P.ndim - 2)
+        wanted = xp.reshape(summed_to(convexified, distinct[..., 0, 0]) > 0, (-1,))
+        with devices.computing_on(P):
+            flat = xp.reshape(xp.astype(distinct, widest_float(P)), (-1, n, n))
+            found = xp.reshape(lockstep.revise(wanted, with_shift, (), flat), distinct.shape)
+        return xp.broadcast_to(found, P.shape)
 
     @property
     def _waits(self) -> bool:
@@ -129,7 +152,8 @@ def core_shape(name: str, array: Array) -> tuple[int, ...]:
 
 def _by_definition(request: Request, call: KernelCall) -> list[Array]:
     x, xp = request.like, namespace(request.like)
-    tolerances, wide = tolerances_for(bits_of(x), bits_of(x)), widest_float(x)
+    wide = widest_float(x)
+    limits = adjoint.limits_for(request.arrays, bits_of(x), xp.finfo(wide).bits)
 
     def solve_chunk(chunk: Arrays, span: range) -> Arrays:
         for name, array in chunk.items():
@@ -137,7 +161,7 @@ def _by_definition(request: Request, call: KernelCall) -> list[Array]:
             chunk[name] = (
                 array if core_ndim(name) == 2 else xp.broadcast_to(array, (len(span), *array.shape[1:]))
             )
-        found = adjoint.solve(chunk, request.maximize, tolerances)
+        found = adjoint.solve(chunk, request.maximize, limits)
         return {name: xp.astype(one, x.dtype, copy=False) for name, one in found.items()}
 
     fields = fields_of(request.arrays)

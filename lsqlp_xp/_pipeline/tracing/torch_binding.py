@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..._arrays.devices import snapshot
 from ..._arrays.tracing import is_tracked
 from ..._data.fields import STARTS, Arrays, core_ndim
 from ..._kinds.derivative import DIFFERENTIABLE, SOLUTION, pullback, summed_to, system_gradient
@@ -18,6 +19,13 @@ Seeds = dict[int, Tensor]  # cotangents, by the place of their output
 
 def from_host(arrays: Arrays, like: Tensor | None = None) -> Arrays:
     return {name: torch.from_numpy(np.asarray(array)) for name, array in arrays.items()}
+
+
+def kept(tensor: Tensor) -> Tensor:
+    """For the backward pass. A constant may share memory with NumPy, whose changes PyTorch cannot see."""
+    if tensor.requires_grad or not tensor.is_cpu:
+        return tensor
+    return tensor.clone() if is_tracked(tensor) else snapshot(tensor)
 
 
 class Task:

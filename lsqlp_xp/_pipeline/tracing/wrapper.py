@@ -51,6 +51,8 @@ def run(
             return None
     if options is not None and not isinstance(options, Mapping):
         raise TypeError(f"options must be a dict, not {type(options).__name__}")
+    if "torch" in libraries:
+        given = {name: binding.kept(array) for name, array in given.items()}
     call = Call(route, kind, keywords, tuple((options or {}).items()))
     return (_traced if is_tracing else _recorded)(binding, call, given, callback)
 
