@@ -14,13 +14,14 @@ from .._arrays.ops import namespace
 from .._arrays.tracing import detached
 from .._data.display import Displayed, Summary, counted, kind_of, to_numpy
 from .._data.fields import Arrays, batch_shape_of, fields_of
-from .._data.options import COMMON, RESIDUE, checked_options
+from .._data.options import COMMON, CONVEXITY, RESIDUE, checked_options
 from .._data.problem import Problem, arrays_of
 from .._data.result import LeastSquaresResult, Result, origin_of
 from .._data.tolerances import Tolerances, bits_of, tolerances_for
 from .._kinds import lp_check
 from .._kinds.lp import LP
 from .._kinds.qp import QP
+from .._numerics.convexity import convexity_limit
 from .._numerics.residue import Rule, rule_for
 from .._pipeline import lazy
 
@@ -86,7 +87,12 @@ class Verification(Displayed):
 
 
 def verify(
-    problem: Problem, result: Result, *, tol: float | None = None, residue: float | None = None
+    problem: Problem,
+    result: Result,
+    *,
+    tol: float | None = None,
+    residue: float | None = None,
+    convexity: float | None = None,
 ) -> Verification:
     """Check a result's certificates, and its objective, against the problem's data.
 
@@ -96,7 +102,7 @@ def verify(
         One problem or a batch.
     result : Result
         Its result. One that `device=` took to or from a GPU is brought back for the check.
-    tol, residue : float, optional
+    tol, residue, convexity : float, optional
         Those options of the solve, if they were given. ``residue=0`` checks against the data as they are.
 
     Returns
@@ -116,14 +122,22 @@ def verify(
     if not isinstance(result, Result):
         raise TypeError(f"result must be a Result, not {type(result).__name__}")
     _require_same_kind(problem, result)
-    checked_options({"tol": tol, "residue": residue}, COMMON | RESIDUE, "verify")
+    checked_options(
+        {"tol": tol, "residue": residue, "convexity": convexity}, COMMON | RESIDUE | CONVEXITY, "verify"
+    )
     if on_gpu(result.ray) != on_gpu(problem.c):
         result = result.to("cuda" if on_gpu(problem.c) else "cpu")
     bits = bits_of(problem.c)
     tolerances = _with_headroom(tolerances_for(bits, bits, tol))
     arrays, check = (
         {name: detached(array) for name, array in (arrays_of(problem) | _answer(problem, result)).items()},
-        partial(_measures, problem.maximize, tolerances, rule_for(tolerances, residue)),
+        partial(
+            _measures,
+            problem.maximize,
+            tolerances,
+            rule_for(tolerances, residue),
+            convexity_limit(convexity, bits),
+        ),
     )
     if is_lazy(problem.c) and problem.batch_shape:
         return Verification(**lazy.map_blocks(check, arrays, check(lazy.zero_problem(arrays)), "verify"))
@@ -141,13 +155,13 @@ def _require_same_kind(problem: Problem, result: Result) -> None:
         raise TypeError(f"result is the answer to a {kind}, but problem is a {wanted}")
 
 
-def _measures(maximize: bool, tolerances: Tolerances, rule: Rule, arrays: Arrays) -> Arrays:
+def _measures(maximize: bool, tolerances: Tolerances, rule: Rule, convexity: float, arrays: Arrays) -> Arrays:
     m, n = arrays["A"].shape[-2:]
     return map_chunks(
-        lambda chunk, span: lp_check.measures(chunk, chunk, len(span), maximize, tolerances, rule),
+        lambda chunk, span: lp_check.measures(chunk, chunk, len(span), maximize, tolerances, rule, convexity),
         fields_of(arrays),
         batch_shape_of(arrays),
-        3 * n * (m + n * ("P" in arrays)) + 20 * (n + m),
+        3 * n * (m + 3 * n * ("P" in arrays)) + 20 * (n + m),
     )
 
 

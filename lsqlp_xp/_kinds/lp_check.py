@@ -3,32 +3,40 @@
 import math
 
 from .._arrays.inputs import widest_float
-from .._arrays.ops import Array, dot, namespace
+from .._arrays.ops import Array, dot, namespace, select
 from .._data.fields import Arrays
-from .._data.model import Answer, Model, model_of
+from .._data.model import Answer, Model, model_of, objective
 from .._data.request import Request
 from .._data.status import INFEASIBLE, OPTIMAL, UNBOUNDED
 from .._data.tolerances import Tolerances, bits_of
 from .._numerics import lockstep, residue
 from .._numerics.duality_gap import gap_excess
+from .._numerics.hessian import Hessian, factored
 from .._numerics.lp_certificate import farkas_excess, holds, optimality_excess, ray_excess
-from .._numerics.qp_certificate import Quadratic, excesses, gradient_at, unscaled
+from .._numerics.qp_certificate import excesses
+from .._numerics.quadratic import gradient_at, length_of, scaled, value_at
 from .chunk import answer_of, tolerances_of, widened
 
-# The answer, its objective, and the objective's quadratic part if there is one.
-_Claimed = tuple[Answer, Array, Quadratic | None]
+# The answer, its objective, and the objective's Hessian if there is one.
+_Claimed = tuple[Answer, Array, Hessian | None]
 
 
 def measures(
-    chunk: Arrays, answer: Arrays, count: int, maximize: bool, tolerances: Tolerances, rule: residue.Rule
+    chunk: Arrays,
+    answer: Arrays,
+    count: int,
+    maximize: bool,
+    tolerances: Tolerances,
+    rule: residue.Rule,
+    convexity: float,
 ) -> Arrays:
     """The fields of a `Verification`. An answer that fails is checked again without the data's residue."""
     model = model_of(chunk, count, maximize, widest_float(chunk["c"]))
-    quadratic = None
+    hessian = None
     if "P" in chunk:
         half = (-0.5 if maximize else 0.5) * widened(chunk["P"])
-        quadratic = unscaled(model, half + half.mT, None, None, bits_of(chunk["P"]))
-    claimed = answer_of(model, answer), widened(answer["fun"], count), quadratic
+        hessian = factored(half + half.mT, None, model.units[:, : model.n], convexity, bits_of(chunk["P"]))
+    claimed = answer_of(model, answer), widened(answer["fun"], count), hessian
 
     def without_residue(data: tuple[Model, _Claimed], found: Arrays) -> Arrays:
         exact, claimed = data
@@ -44,16 +52,12 @@ def measures(
 
 
 def _measures(model: Model, claimed: _Claimed, tolerances: Tolerances) -> Arrays:
-    (claim, fun, quadratic), xp = claimed, namespace(model.c)
-    curved, curved_terms = (0.0, 0.0) if quadratic is None else _curved_value(quadratic, claim.x)
+    (claim, fun, hessian), xp = claimed, namespace(model.c)
+    if hessian is not None:
+        return _quadratic_measures(model, hessian, claim, fun, tolerances)
     optimal, infeasible, unbounded = (claim.status == status for status in (OPTIMAL, INFEASIBLE, UNBOUNDED))
-    error = abs(fun - model.offset - model.cost_unit * (dot(model.c, claim.x) + curved))
-    fun_holds = error <= tolerances.loose * (
-        abs(model.offset) + dot(abs(model.c), abs(claim.x)) + curved_terms
-    )
-    if quadratic is not None:
-        found = excesses(model, quadratic, claim, tolerances)
-        return found | {"passed": found["passed"] & (fun_holds | ~optimal)}
+    error = abs(fun - objective(model, claim.x))
+    fun_holds = error <= tolerances.loose * (abs(model.offset) + dot(abs(model.c), abs(claim.x)))
     excess = optimality_excess(model, claim.x, claim.duals, tolerances)
     return {
         "passed": holds(model, claim, tolerances) & (fun_holds | ~optimal),
@@ -76,6 +80,18 @@ def residue_flags(request: Request, model: Model, answer: Arrays) -> Array:
     )
 
 
-def _curved_value(quadratic: Quadratic, x: Array) -> tuple[Array, Array]:
-    _, terms, value = gradient_at(quadratic, x)
-    return value, dot(terms, abs(x))
+def _quadratic_measures(
+    model: Model, hessian: Hessian, claim: Answer, fun: Array, tolerances: Tolerances
+) -> Arrays:
+    xp, x, (model, quadratic) = namespace(fun), claim.x, scaled(model, hessian, None)
+    unit, length = abs(model.cost_unit), length_of(quadratic, x)
+    claim = claim._replace(duals=select(claim.status == INFEASIBLE, claim.duals, claim.duals / unit[:, None]))
+    error = abs(fun - objective(model, x) - model.cost_unit * value_at(quadratic, x))
+    # x was rounded after `fun` was found, and the Hessian's root leaves out what is flat.
+    terms = dot(abs(model.c) + gradient_at(quadratic, x)[1], abs(x))
+    blur = (tolerances.fine**2 + model.n * quadratic.flat) * length**2
+    fun_holds = error <= tolerances.loose * (abs(model.offset) + unit * terms) + unit * blur
+    found = excesses(model, quadratic, claim, tolerances)
+    return found | {
+        "passed": found["passed"] & xp.where(claim.status == OPTIMAL, fun_holds & hessian.convex, True)
+    }

@@ -2,22 +2,28 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from .._arrays.chunks import Field
-from .._arrays.ops import Array, dot, full, integers, largest, matvec, namespace, norm, select
+from .._arrays.inputs import widest_float
+from .._arrays.ops import Array, dot, full, integers, largest, matvec, namespace, norm, select, tally
 from .._data.fields import BOUNDS, Arrays
 from .._data.model import Answer, Model, Settings, bounds_cross
-from .._data.options import COMMON, RESIDUE, Option, flag
+from .._data.options import COMMON, CONVEXITY, RESIDUE, Option, flag
 from .._data.request import Request
-from .._data.status import INFEASIBLE, INVALID, NUMERICAL
-from .._data.tolerances import bits_of, tolerances_for
+from .._data.status import INFEASIBLE, INVALID, NUMERICAL, OPTIMAL, UNBOUNDED
+from .._data.tolerances import Tolerances, bits_of, tolerances_for
 from .._fused.call import KernelCall
 from .._fused.qp import host
 from .._methods.box.fit import normaliser
 from .._methods.lp import weighted
 from .._methods.lp.vr import OPTIONS as VR_OPTIONS
 from .._methods.qp import auto, ldp, vr
+from .._numerics.convexity import convexity_limit
+from .._numerics.hessian import factored
+from .._numerics.qp_certificate import error_excess, level_excess
+from .._numerics.quadratic import Quadratic, scaled, value_at
 from .._numerics.reuse import first_of, leader_start
 from .._numerics.scaling import scale
 from .._numerics.triangular import triangular
@@ -32,6 +38,7 @@ from .chunk import (
 )
 from .kind import ChunkSolver, Kind, once_if, require_method
 from .lp_check import residue_flags
+from .watcher import Watcher
 
 _VR_OPTIONS = {name: VR_OPTIONS[name] for name in ("epsilon", "polish")}
 
@@ -42,7 +49,8 @@ class QuadraticProgram(Kind):
 
     def options(self, method: str) -> Mapping[str, Option]:
         require_method(method, self.methods, " for a quadratic objective")
-        return COMMON | RESIDUE | {"reuse": flag(False)} | (_VR_OPTIONS if "vr" in self.methods else {})
+        own = (_VR_OPTIONS if "vr" in self.methods else {}) | (CONVEXITY if self.name == QP.name else {})
+        return COMMON | RESIDUE | {"reuse": flag(False)} | own
 
     def sizes(self, arrays: Arrays) -> tuple[int, int]:
         return arrays["A"].shape[-1], arrays["A"].shape[-2]
@@ -63,33 +71,47 @@ class QuadraticProgram(Kind):
         return host.describe(request, on_gpu)
 
     def solver(self, request: Request) -> ChunkSolver:
-        bits, is_auto = bits_of(request.like), request.method == "auto"
-        tolerances = tolerances_for(bits, bits, request.options["tol"]) if is_auto else tolerances_of(request)
+        bits, arithmetic = (
+            bits_of(request.like),
+            namespace(request.like).finfo(widest_float(request.like)).bits,
+        )
+        tolerances = tolerances_for(bits, bits, request.options["tol"], arithmetic)
+        tolerances = tolerances if request.method == "auto" else tolerances_of(request)
         settings = Settings(tolerances, request.maxiter, request.deadline, request.options)
+        limit = convexity_limit(request.options.get("convexity"), bits)
         factor = once_if(
-            _shares_hessian(request), lambda given: auto.factored(given[0], given[1], given[2], bits)
+            _shares_hessian(request), lambda given: factored(given[0], given[1], given[2], limit, bits)
         )
         reduce = once_if(_shares_hessian(request), triangular)
 
         def solve_chunk(chunk: Arrays, span: range) -> Arrays:
             original, P, E, f = _parts(request, chunk, len(span))
-            ones = full(original.c, (1, request.n), 1.0)
             if request.n == 0:
-                model, answer = original, without_variables(original)
-            elif is_auto:
-                model, answer = _by_auto(settings, chunk, original, factor((P, E, ones)), f, bits)
-            elif request.method == "nnls":
-                model, answer = original, ldp.solve(original, tolerances, request.maxiter)
-            elif P is None:
-                model, answer = vr.solve_squares(original, E, f, reduce(E), settings)
+                return _reported(request, original, original, without_variables(original), original.offset)
+            xp, hessian = namespace(original.c), factor((P, E, full(original.c, (1, request.n), 1.0)))
+            is_scaled = request.method == "auto" and request.options["scale"]
+            model, quadratic = scaled(scale(original) if is_scaled else original, hessian, f)
+            objective = partial(_objective, model, quadratic)
+            watch = Watcher(request, model, span, objective) if request.callback else None
+            if request.method == "auto":
+                answer = _by_auto(settings._replace(watch=watch), chunk, model, quadratic, hessian.convex)
             else:
-                model, answer = vr.solve_quadratic(original, P, settings, bits)
-            answer = answer._replace(x=select(answer.status == INVALID, math.nan, answer.x))
-            fun = _objective(original, P, E, f, answer.x * model.units[:, : request.n])
-            arrays = with_objective(model, answer, fun)
-            return narrowed(
-                arrays | {"counts.residue": residue_flags(request, original, arrays)}, request.like.dtype
+                if request.method == "nnls":
+                    own, answer = original, ldp.solve(original, tolerances, request.maxiter)
+                elif P is None:
+                    own, answer = vr.solve_squares(original, E, f, reduce(E), settings)
+                else:
+                    own, answer = vr.solve_quadratic(original, hessian.P, settings)
+                answer = _certified(model, quadratic, _in_units_of(model, own, answer), tolerances)
+            convexified = tally(0 * answer.nit, xp.any(hessian.shift > 0, axis=1))
+            answer = answer._replace(
+                status=xp.where(hessian.convex, answer.status, INVALID),
+                x=select(hessian.convex, answer.x, math.nan),
+                counts=answer.counts | {"convexified": convexified},
             )
+            if watch is not None:
+                watch.finish(answer)
+            return _reported(request, original, model, answer, objective(answer.x))
 
         return solve_chunk
 
@@ -119,26 +141,51 @@ def _parts(
     return model, None if half is None else half + half.mT, E, f
 
 
-def _by_auto(
-    settings: Settings, chunk: Arrays, model: Model, hessian: auto.Hessian, f: Array | None, bits: int
-) -> tuple[Model, Answer]:
+def _by_auto(settings: Settings, chunk: Arrays, model: Model, quadratic: Quadratic, convex: Array) -> Answer:
     xp = namespace(model.c)
-    model, curvature = auto.scaled(scale(model) if settings.options["scale"] else model, hessian, f, bits)
-    crossed, invalid = bounds_cross(model), ~hessian.convex & (hessian.P is not None)
-    status = xp.where(invalid, INVALID, xp.where(crossed, INFEASIBLE, integers(model.c, NUMERICAL)))
+    status = xp.where(
+        convex, xp.where(bounds_cross(model), INFEASIBLE, integers(model.c, NUMERICAL)), INVALID
+    )
     start = start_of(chunk, model)
+    if start is not None and "row_duals0" not in chunk:
+        sides = auto.sides_at(model, start.x, settings.tolerances)
+        start = start._replace(sides=select(xp.all(xp.isfinite(chunk["x0"]), axis=1), sides, 0.0))
     if start is None and settings.options["reuse"]:
-        first_curvature, first_status = first_of((curvature, status), status)
+        first_quadratic, first_status = first_of((quadratic, status), status)
+        unwatched = settings._replace(watch=None)
         start = leader_start(
-            model, lambda leader: auto.solve(leader, first_curvature, settings, None, first_status)
+            model, lambda leader: auto.solve(leader, first_quadratic, unwatched, None, first_status)
         )
-    return model, auto.solve(model, curvature, settings, start, status)
+    return auto.solve(model, quadratic, settings, start, status)
 
 
-def _objective(model: Model, P: Array | None, E: Array | None, f: Array | None, x: Array) -> Array:
+def _in_units_of(model: Model, own: Model, answer: Answer) -> Answer:
+    """The answer to `own`, a scaling of the same problem, as an answer to `model`."""
+    ratio, cost = own.units / model.units, (own.cost_unit / model.cost_unit)[:, None]
+    duals = select(answer.status == INFEASIBLE, answer.duals, answer.duals * cost) / ratio
+    return answer._replace(
+        x=answer.x * ratio[:, : model.n], ray=answer.ray * ratio[:, : model.n], duals=duals
+    )
+
+
+def _certified(model: Model, quadratic: Quadratic, answer: Answer, tolerances: Tolerances) -> Answer:
+    """The papers' methods check the Kuhn-Tucker conditions, but not what ill-conditioning can hide in them."""
+    xp, status = namespace(answer.x), answer.status
+    blurred = (status == OPTIMAL) & ~(error_excess(model, quadratic, answer.x, answer.duals, tolerances) <= 1)
+    curved = (status == UNBOUNDED) & ~(level_excess(quadratic, answer.ray, tolerances) <= 1)
+    return answer._replace(status=xp.where(blurred | curved, NUMERICAL, status))
+
+
+def _objective(model: Model, quadratic: Quadratic, x: Array) -> Array:
     """For squares, the norm."""
-    if P is not None:
-        return model.offset + model.cost_unit * dot(matvec(P, x) / 2 + model.c, x)
-    residual = x if E is None else matvec(E, x) - f
+    xp, point = namespace(x), quadratic.stretch * x
+    if quadratic.P is not None:
+        return model.offset + model.cost_unit * (dot(model.c, x) + value_at(quadratic, x))
+    residual = point if quadratic.E is None else matvec(quadratic.E, point) - quadratic.f
     shrink = normaliser(largest(residual))
-    return norm(residual * shrink[:, None]) / shrink
+    return norm(residual * shrink[:, None]) / shrink * xp.sqrt(model.cost_unit)
+
+
+def _reported(request: Request, original: Model, model: Model, answer: Answer, fun: Array) -> Arrays:
+    arrays = with_objective(model, answer, fun)
+    return narrowed(arrays | {"counts.residue": residue_flags(request, original, arrays)}, request.like.dtype)

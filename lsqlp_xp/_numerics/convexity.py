@@ -18,6 +18,10 @@ class Convexity(NamedTuple):
     convex: Array  # (B,) bool: whether that is within the limit
 
 
+def convexity_limit(option: float | None, bits: int) -> float:
+    return CONVEXITY[bits] if option is None else float(option)
+
+
 def unnoticed(n: int, eps: float) -> float:
     """The shortfall that the arithmetic cannot tell from none. `eps` is its spacing of floats at 1."""
     return 4 * (n + 4) * eps

@@ -1,89 +1,109 @@
-"""A convex quadratic objective, and the checks behind a QP's statuses.
+"""The checks behind a QP's statuses.
 
-An optimum has the LP's certificate, with the gradient at x as the cost. A ray must also be level.
+An optimum has the LP's certificate, with the gradient at x as the cost, and a bound on its objective's error.
+A ray must also be level.
 """
 
 import math
-from typing import NamedTuple
 
 from .._arrays.ops import Array, dot, largest, matvec, namespace, norm, vecmat
 from .._data.model import Answer, Model, bounds_cross, combination
 from .._data.status import INFEASIBLE, OPTIMAL, UNBOUNDED
-from .._data.tolerances import Tolerances
+from .._data.tolerances import ORDINARY_GROWTH, Tolerances, bits_of
+from .bounds import clip
 from .duality_gap import gap_excess
+from .hessian import ROUNDED
 from .lp_certificate import farkas_excess, optimality_excess, ray_excess
+from .quadratic import Quadratic, curved, flatness, gradient_at, length_of, reach_of, ridge_terms
 
-# By the data's bits. P counts as convex if this share of its diagonal, added to it, makes it definite.
-CONVEXITY = {64: 1e-9, 32: 2e-5}
-# Curvature up to this share of the diagonal's is what rounding leaves of none: 16 spacings of floats.
-FLAT = {64: 2.0**-48, 32: 2.0**-19}
 # A point this many times as large as every bound is not held there by them.
 FAR = 1e6
-
-
-class Quadratic(NamedTuple):
-    """x' P x / 2 or |E x - f| ** 2 / 2, beside a model's linear cost. With neither P nor E, |x| ** 2 / 2.
-
-    P and E are the user's, which a batch may share, and act on x times `stretch`.
-    """
-
-    P: Array | None  # (B or 1, n, n), symmetric
-    E: Array | None  # (B or 1, p, n)
-    f: Array | None  # (B, p)
-    stretch: Array  # (B or 1, n)
-    roots: Array  # (B or 1, n) of the diagonal of the Hessian by x
-    flat: float
-
-
-def roots_of(P: Array | None, E: Array | None, ones: Array) -> Array:
-    xp = namespace(ones)
-    return xp.sqrt(abs(xp.linalg.diagonal(P))) if P is not None else ones if E is None else norm(E.mT)
-
-
-def unscaled(model: Model, P: Array | None, E: Array | None, f: Array | None, bits: int) -> Quadratic:
-    ones = namespace(model.c).ones_like(model.c[:1, :])
-    return Quadratic(P, E, f, ones, roots_of(P, E, ones), FLAT[bits])
-
-
-def curved(quadratic: Quadratic, vector: Array, targets: Array | float = 0.0) -> tuple[Array, Array]:
-    """The Hessian times `vector`, and the curvature along it. For squares, less `targets`."""
-    P, E, _, stretch, _, _ = quadratic
-    own = stretch * vector
-    if E is not None:
-        residual = matvec(E, own) - targets
-        return stretch * vecmat(residual, E), dot(residual, residual)
-    product = own if P is None else matvec(P, own)
-    return stretch * product, dot(own, product)
-
-
-def gradient_at(quadratic: Quadratic, x: Array) -> tuple[Array, Array, Array]:
-    """Without the linear cost: the gradient, a bound on its terms, and the value."""
-    f, length = quadratic.f, norm(quadratic.roots * x)
-    gradient, twice = curved(quadratic, x, 0.0 if f is None else f)
-    return gradient, quadratic.roots * (length if f is None else length + norm(f))[:, None], twice / 2
-
-
-def flatness(quadratic: Quadratic, vector: Array, curvature: Array) -> Array:
-    """The curvature over what rounding explains."""
-    flat = quadratic.flat if quadratic.E is None else quadratic.flat**2
-    return namespace(vector).where(
-        curvature <= 0, 0.0, curvature / (flat * norm(quadratic.roots * vector) ** 2)
-    )
+# Where P was shifted, curvature up to this many times the shift may be rounding too.
+SHIFTS_OF_ROUNDING = 8.0
+# Rounding in x, and in tidying it, leaves an error in E x of up to this many times ROUNDED.
+ROUNDINGS_IN_X = 8.0
 
 
 def level_excess(quadratic: Quadratic, ray: Array, tolerances: Tolerances) -> Array:
     xp, (product, curvature) = namespace(ray), curved(quadratic, ray)
-    allowed = tolerances.exact * quadratic.roots * norm(quadratic.roots * ray)[:, None]
+    allowed = tolerances.fine * quadratic.roots * length_of(quadratic, ray)[:, None]
     return xp.maximum(
         flatness(quadratic, ray, curvature), largest(xp.where(product == 0, 0.0, product / allowed))
     )
+
+
+def rests_on_shift(model: Model, quadratic: Quadratic, x: Array) -> Array:
+    """Whether little but P's shift keeps the cost from falling further along x."""
+    gain, rounding = -dot(model.c, x), _rounding_of_shift(quadratic, x)
+    return (gain > 0) & (gain <= rounding) & (curved(quadratic, x)[1] <= rounding)
+
+
+def _rounding_of_shift(quadratic: Quadratic, vector: Array) -> Array:
+    return SHIFTS_OF_ROUNDING * dot(quadratic.shift * vector, vector)
+
+
+def _ray_is_level(quadratic: Quadratic, ray: Array, tolerances: Tolerances) -> Array:
+    """As a share of what is allowed. It is judged by the arithmetic, unless the ray itself was rounded."""
+    xp, curvature = namespace(ray), curved(quadratic, ray)[1]
+    rounding = _rounding_of_shift(quadratic, ray) + (tolerances.fine * length_of(quadratic, ray)) ** 2
+    shifted = xp.any(quadratic.shift > 0, axis=1) | (tolerances.fine**2 > quadratic.flat)
+    excess = level_excess(quadratic, ray, tolerances)
+    return xp.where(shifted & (curvature < rounding * excess), curvature / rounding, excess)
+
+
+def error_excess(model: Model, quadratic: Quadratic, x: Array, duals: Array, tolerances: Tolerances) -> Array:
+    """A bound on the objective's error, over what its value and its linear terms allow.
+
+    The multipliers leave a residual r of the gradient. With M the Hessian with its ridge, and M w = r, no
+    move gains more than r'w / 2, and the ridge times |w| for each unit that a variable goes.
+    """
+    xp, rounded = namespace(x), ROUNDED[bits_of(x)]
+    # `verify` sees an answer that was rounded to the data's precision, and its `fine` says so.
+    stored = max(rounded, tolerances.rounding if tolerances.fine > tolerances.rounding else 0.0)
+    gradient, terms, value = gradient_at(quadratic, x)
+    pull = combination(abs(model.A), abs(duals))
+    ordinary = xp.minimum(pull, ORDINARY_GROWTH * largest(abs(model.c) + terms)[:, None])
+    noise = tolerances.fine * (abs(model.c) + ordinary) + stored * (pull - ordinary) + rounded * terms
+    inverse, per_root = quadratic.inverse_root, quadratic.per_root
+    found = matvec(inverse, per_root * (model.c + gradient - combination(model.A, duals)))
+    excused = matvec(abs(inverse), per_root * noise)
+    found = found - clip(found, -excused, excused)
+    error = dot(found, found) / 2 + _gain_along_flats(model, quadratic, x, found)
+    error = error + _hidden_gain(quadratic, x, rounded / ROUNDINGS_IN_X * (pull - ordinary))
+    # Without a linear cost, no objective is negative.
+    error = xp.where((largest(model.c) == 0) & (abs(value) < error), abs(value), error)
+    # An optimum of zero is only as sharp as x's own rounding, to which the Hessian and the ridge respond.
+    floor = (ROUNDINGS_IN_X * stored * reach_of(quadratic, x)) ** 2
+    floor = floor + rounded / ROUNDINGS_IN_X * xp.sum(ridge_terms(quadratic, x) * abs(x), axis=1)
+    allowed = tolerances.fine_gap * (dot(abs(model.c), abs(x)) + abs(value)) + floor
+    return xp.where(error == 0, 0.0, error / (allowed + tolerances.underflow / abs(model.cost_unit)))
+
+
+def _hidden_gain(quadratic: Quadratic, x: Array, slope: Array) -> Array:
+    """From the slope that the rounding of huge multipliers may hide. A definite Hessian limits it."""
+    xp, curbed = namespace(x), matvec(abs(quadratic.inverse_root), quadratic.per_root * slope)
+    return xp.minimum(dot(slope, abs(x)), xp.where(quadratic.regularised, math.inf, dot(curbed, curbed) / 2))
+
+
+def _gain_along_flats(model: Model, quadratic: Quadratic, x: Array, coordinates: Array) -> Array:
+    """For a residual with these coordinates by the inverse root, as far as the variables' bounds allow."""
+    xp, n, extent = namespace(x), model.n, largest(x)[:, None]
+    slope = quadratic.ridge * quadratic.per_root * abs(vecmat(coordinates, quadratic.inverse_root))
+    # Rounding in P tilts its flat directions. A slope that is no more says nothing of points far away.
+    tilt = (
+        (0.0 if quadratic.P is None else quadratic.flat) * quadratic.roots * reach_of(quadratic, x)[:, None]
+    )
+    doubtful = slope <= tilt + ROUNDINGS_IN_X * ROUNDED[bits_of(x)] * ridge_terms(quadratic, x)
+    far = xp.minimum(FAR * xp.where(extent > 0, extent, 1.0), model.upper[:, :n] - model.lower[:, :n])
+    return dot(slope, xp.where(doubtful, abs(x), far))
 
 
 def linearised(
     model: Model, quadratic: Quadratic, x: Array, tolerances: Tolerances, lenient: bool
 ) -> tuple[Model, Array]:
     """The LP with the gradient as its cost, and the terms that its dual equations are judged by."""
-    gradient, terms, _ = gradient_at(quadratic, x)
+    gradient = gradient_at(quadratic if quadratic.P is None else quadratic._replace(E=None), x)[0]
+    terms = quadratic.roots * reach_of(quadratic, x)[:, None]
     terms = abs(model.c) + (abs(gradient) + tolerances.exact / tolerances.loose * terms if lenient else terms)
     return model._replace(c=model.c + gradient), terms
 
@@ -104,7 +124,7 @@ def _is_far_along_a_ray(model: Model, quadratic: Quadratic, x: Array, tolerances
     lost = falling | (swamped & (top > 0))
     if quadratic.f is not None:
         target = norm(quadratic.f)
-        lost = lost | ((target > 0) & (quadratic.flat * norm(quadratic.roots * x) > target))
+        lost = lost | ((target > 0) & (ROUNDED[bits_of(x)] * length_of(quadratic, x) > target))
     return (largest(x) > FAR * top) & lost
 
 
@@ -120,6 +140,7 @@ def excesses(
     allowed = (
         share * (terms + combination(abs(model.A), abs(duals))) + tolerances.underflow / model.cost_units
     )
+    gap = gap_excess(linear, x, duals, tolerances, optimal, _weighty(model, x, terms, tolerances))
     found = {
         "primal": (optimal | unbounded, xp.where(bounds_cross(model), math.inf, excess.primal)),
         "dual": (
@@ -134,7 +155,7 @@ def excesses(
             xp.where(
                 _is_far_along_a_ray(model, quadratic, x, tolerances),
                 math.inf,
-                gap_excess(linear, x, duals, tolerances, optimal, _weighty(model, x, terms, tolerances)),
+                xp.maximum(gap, error_excess(model, quadratic, x, duals, tolerances)),
             ),
         ),
         "ray": (unbounded, math.nan * excess.primal),
@@ -144,7 +165,7 @@ def excesses(
         found["ray"] = (
             unbounded,
             xp.maximum(
-                ray_excess(model, answer.ray, tolerances), level_excess(quadratic, answer.ray, tolerances)
+                ray_excess(model, answer.ray, tolerances), _ray_is_level(quadratic, answer.ray, tolerances)
             ),
         )
         found["farkas"] = infeasible, farkas_excess(model, duals[:, model.n :], tolerances, x)

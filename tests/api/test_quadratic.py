@@ -131,7 +131,7 @@ def test_maros_meszaros(data_dir):
 
 
 @pytest.mark.parametrize(
-    "P", [[[-1, 0], [0, 1]], [[0, 1], [1, 0]], [[1, 2], [2, 1]], [[1e9, 0], [0, -1]], [[1, 1], [1, 1 - 1e-7]]]
+    "P", [[[-1, 0], [0, 1]], [[0, 1], [1, 0]], [[1, 2], [2, 1]], [[1e9, 0], [0, -1]], [[1, 1], [1, 1 - 1e-4]]]
 )
 def test_a_non_convex_hessian_is_refused(P):
     with pytest.raises(ValueError, match=r"P must be positive semidefinite.*batch index 1"):

@@ -17,6 +17,8 @@ from lsqlp_xp._data.model import Answer
 from lsqlp_xp._data.tolerances import tolerances_for
 from lsqlp_xp._kinds.chunk import constraints_of
 from lsqlp_xp._numerics import qp_certificate
+from lsqlp_xp._numerics.hessian import factored
+from lsqlp_xp._numerics.quadratic import scaled
 
 HARD = json.loads((Path(__file__).parents[1] / "numerics" / "hard.json").read_text())
 
@@ -59,7 +61,9 @@ def test_planted_problems(kind, engine):
 
 
 def test_real_control_problems(data_dir, engine):
-    for path in (data_dir / "control").glob("*.npz"):
+    paths = sorted((data_dir / "control").glob("*.npz"))
+    assert len(paths) == 6
+    for path in paths:
         data = np.load(path)
         result = lx.qp(data["P"], data["q"], data["A"], row_upper=data["row_upper"], engine=engine)
         assert_allclose(result.fun, data["fun"], rtol=1e-8, atol=1e-12, err_msg=path.name)
@@ -173,7 +177,7 @@ def test_a_loop_of_single_calls_notices_each_change_of_a_matrix():
 def test_rounding_does_not_carry_x_far_along_a_level_direction(kind, seed, engine):
     problem, *truth = KINDS[kind](250, seed)
     result = lx.solve(problem, engine=engine)
-    assert not judge(result.status, result.fun, *truth)[0].any()
+    assert not np.any(judge(result.status, result.fun, *truth))
 
 
 def test_a_point_so_far_out_that_rounding_swamps_the_objective_is_no_optimum():
@@ -204,13 +208,42 @@ def test_a_control_loop_of_warm_starts_follows_the_cold_answers(rng):
 def test_huge_multipliers_do_not_carry_the_rows_rounding_into_the_objective(engine):
     problem, *truth = KINDS["qp_nearly_parallel_rows"](250, 500011)
     result = lx.solve(problem, engine=engine)
-    assert not judge(result.status, result.fun, *truth)[0].any()
+    assert not np.any(judge(result.status, result.fun, *truth))
 
 
 def test_a_fit_so_far_out_that_rounding_swamps_its_targets_is_no_optimum():
     E, f, ones = np.array([[[1.0, -1.0]]]), np.array([[0.5]]), np.ones((1, 2))
-    model = constraints_of(E, 1, 2)
-    quadratic = qp_certificate.unscaled(model, None, E, f, 64)
+    model, quadratic = scaled(constraints_of(E, 1, 2), factored(None, E, ones, 0.0, 64), f)
     for x, passes in [([[1.5, 1.0]], True), (1e18 * ones, False)]:
         claim = Answer(np.array([0]), np.array(x), 0 * ones, ones, np.array([0]), {})
         assert qp_certificate.excesses(model, quadratic, claim, tolerances_for(64, 64))["passed"] == passes
+
+
+def test_a_start_near_the_optimum_saves_most_steps(engine, rng):
+    given = jobs.dense(rng, 40)
+    cold = lx.qp(**given, engine=engine)
+    start = cold.x.copy()
+    start[0] = np.nan
+    result = lx.qp(**given, x0=start, engine=engine)
+    assert_allclose(result.x, cold.x, atol=1e-10)
+    assert result.nit[0] == cold.nit[0] and not result.nit[1:].any()
+    assert_allclose(lx.qp(**given, x0=1e6 * rng.normal(size=20), engine=engine).x, cold.x, atol=1e-10)
+
+
+@pytest.mark.parametrize("kind", ["qp_definite", "qp_low_rank", "qp_margin_dual"])
+def test_a_callback_sees_the_iterations_and_ends_at_the_answer(kind):
+    problem = KINDS[kind](12, 2)[0]
+    quiet, seen = lx.solve(problem, engine="array"), []
+    assert_allclose(lx.solve(problem, callback=seen.append).fun, quiet.fun)
+    assert len(seen) > 2 and (seen[-1].phase == 2)[quiet.success].all()
+    assert_allclose(seen[-1].fun[quiet.success], quiet.fun[quiet.success])
+
+
+def test_a_callback_of_one_problem_gets_each_iteration(rng):
+    given, seen = {name: array[0] for name, array in jobs.dense(rng, 1).items()}, []
+    result = lx.qp(**given, callback=seen.append)
+    assert [step.nit for step in seen] == list(range(1, result.nit + 1))
+    assert (seen[0].phase, seen[-1].phase, seen[-1].fun) == (1, 2, pytest.approx(result.fun))
+    for method in ("auto", "vr"):
+        lx.qp(np.eye(2), [1, 2], method=method, callback=seen.append)
+        assert_allclose(seen.pop().x, [-1, -2])

@@ -9,11 +9,12 @@ from functools import partial
 
 import numpy as np
 import stress
-from planted import INFEASIBLE, OPTIMAL, UNBOUNDED, exact_factors, integers, rescale
+from planted import INFEASIBLE, OPTIMAL, UNBOUNDED, Case, exact_factors, integers, rescale
 
 import lsqlp_xp as lx
 
 _BOUNDED = (OPTIMAL, OPTIMAL, OPTIMAL, INFEASIBLE)
+_FREE, _FEW_TIGHT = (0, 0, 0, 0, 1), (0.05, 0.05, 0, 0.1, 0.8)
 
 
 def _definite(rng, batch, n):
@@ -64,11 +65,59 @@ def _curved(constraints, root, rng, batch, n, decades=0):
     return rescale(case, rows, columns), P * columns[:, :, None] * columns[:, None]
 
 
+def _vanishing_on(F, x):
+    """Whole-number rows like F's, with F x = 0."""
+    pivot = np.arange(x.shape[1]) == np.argmax(abs(x), axis=1, keepdims=True)
+    lead = np.sum(pivot * x, axis=1)[:, None, None]
+    return F * np.where(lead == 0, 1, lead) - (F @ x[:, :, None]) * pivot[:, None]
+
+
+def _stiff(constraints, weak, digits, rng, batch, n):
+    """P is `weak` times the identity and a part with entries of up to 2**digits that is zero at the optimum."""
+    case = constraints(rng, batch, n)
+    F = _vanishing_on(_low_rank(rng, batch, n), case.x)
+    P = F.mT @ F
+    room = digits - np.ceil(np.log2(1 + abs(P).max(axis=(1, 2), keepdims=True)))
+    P = P * 2.0 ** np.maximum(room - rng.integers(digits // 2, size=room.shape), 0) + weak * np.eye(n)
+    energy = weak * np.sum(case.x**2, axis=1)
+    return case._replace(c=case.c - weak * case.x, fun=case.fun - energy / 2, size=case.size + energy), P
+
+
+def _margin_dual(most, rng, batch, n):
+    """The dual of a support vector machine. One class lies midway between points of the other, so all of it
+    pays the price and no margin is found."""
+    n, features = max(n, 2), rng.integers(1, 5)
+    few = rng.integers(1, n // 2 + 1)
+    size = np.ceil(most * 10 ** rng.uniform(-2, 0, (batch, 1, 1)) / 2).astype(int)
+    many = 2.0 * rng.integers(-size, size + 1, (batch, n - few, features))
+    X = np.concatenate([many, (many + np.roll(many, 1, axis=1))[:, :few] / 2], axis=1)
+    order, price = rng.permutation(n), 10.0 ** rng.integers(0, 4, batch)
+    labels = np.where(np.arange(n) < n - few, 1.0, -1.0)[order]
+    X = X[:, order] * labels[:, None]
+    upper, fun = np.c_[price[:, None] * np.ones(n), 0 * price], -2 * few * price
+    A = np.tile(labels, (batch, 1, 1))
+    return Case(-np.ones((batch, n)), A, 0 * upper, upper, np.full(batch, OPTIMAL), fun, -fun), X @ X.mT
+
+
+def _indefinite_by_rounding(rng, batch, n):
+    """A singular covariance printed to eleven decimals. In float32 it is rounded again."""
+    case, F = _ordinary(rng, batch, n), rng.normal(size=(batch, rng.integers(1, n + 1), n))
+    P = np.round(F.mT @ F / F.shape[1] + 1, 11)
+    curved, lower, upper = (P @ case.x[:, :, None])[:, :, 0], case.lower.copy(), case.upper.copy()
+    lower[:, :n], upper[:, :n] = np.maximum(lower[:, :n], case.x - 3), np.minimum(upper[:, :n], case.x + 3)
+    fun, size = (
+        case.fun - np.sum(curved * case.x, axis=1) / 2,
+        case.size + np.sum(abs(curved * case.x), axis=1) + n,
+    )
+    return case._replace(c=case.c - curved, lower=lower, upper=upper, fun=fun, size=size), P
+
+
 def _public(name, kind):
     def generate(batch, seed):
         rng = np.random.default_rng([seed, zlib.crc32(name.encode())])
         n, sense = int(rng.integers(1, rng.choice([5, 13, 31]))), rng.choice([1, -1])
         case, P = kind(rng, batch, n)
+        n = P.shape[-1]
         bounds = case.lower[:, n:], case.upper[:, n:], case.lower[:, :n], case.upper[:, :n]
         problem = lx.Problem(
             sense * case.c, case.A, *bounds, sense * 2 * case.size, bool(sense < 0), P=sense * P
@@ -99,6 +148,11 @@ _ANY_PRECISION = {
     "qp_low_rank_degenerate": partial(_curved, stress.degenerate, _low_rank),
     "qp_linear_variables": partial(_curved, stress.ordinary, _some_linear),
     "qp_no_curvature": partial(_curved, stress.ordinary, lambda rng, batch, n: np.zeros((batch, 1, n))),
+    "qp_margin_dual": partial(_margin_dual, 1000),
+    "qp_stiff_singular": partial(_stiff, _ordinary, 0, 23),
+    "qp_stiff_definite": partial(_stiff, _ordinary, 1, 23),
+    "qp_stiff_free": partial(_stiff, _bounded(stress.ordinary, columns=_FREE, rows=_FEW_TIGHT), 1, 23),
+    "qp_indefinite_to_rounding": _indefinite_by_rounding,
 }
 _DOUBLE_PRECISION = {
     "qp_nearly_linear": partial(_curved, _ordinary, _nearly_linear),
@@ -110,6 +164,11 @@ _DOUBLE_PRECISION = {
         _curved, _bounded(stress.ordinary, reshape=stress._nearly_parallel), _definite
     ),
     "qp_big_m": partial(_curved, _bounded(stress.ordinary, reshape=stress._big_m), _definite),
+    "qp_margin_dual_unscaled": partial(_margin_dual, 300_000),
+    "qp_swamping_singular": partial(_stiff, _ordinary, 0, 44),
+    "qp_swamping_degenerate": partial(_stiff, _degenerate, 0, 44),
+    "qp_swamping_definite": partial(_stiff, _ordinary, 1, 44),
+    "qp_swamping_free": partial(_stiff, _bounded(stress.ordinary, columns=_FREE, rows=_FEW_TIGHT), 1, 44),
 }
 KINDS = {name: _public(name, kind) for name, kind in (_ANY_PRECISION | _DOUBLE_PRECISION).items()}
 FLOAT32_KINDS = tuple(_ANY_PRECISION)

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ..._methods.qp.auto.hessian import LINEAR_RIDGE, SINGULAR_IN_FLATS
-from ..dense import accumulate_columns, fill, multiply
+from ..._numerics.hessian import SINGULAR_IN_ROUNDINGS
+from ..dense import fill
 from ..lanes import (
     ONE,
     ZERO,
@@ -11,7 +11,6 @@ from ..lanes import (
     Index,
     Real,
     any_lane,
-    interrupted,
     larger,
     no,
     one_if,
@@ -24,37 +23,32 @@ from ..lanes import (
 from ..lp import layout as at
 from ..lp.workspace import Workspace
 from . import layout as on
+from .cholesky import factorise, set_ridge
+from .convexity import convexify
 from .layout import Objective
+from .pivoted_root import take_root
+
+_LEAST_CURVATURE_OF_E = (SINGULAR_IN_ROUNDINGS * on.ROUNDED) ** 2
 
 
 def load_hessian(w: Workspace, objective: Objective, problems: Index, stop: Any) -> None:
-    """Without a ridge where the Hessian is safely definite, and otherwise with the first that makes it so."""
+    """As `hessian.factored`. If any lane's P is ill-conditioned, every lane's gives way to its root."""
     n, v, s = w.n, w.vectors, w.scalars
     _read(w, objective, problems)
-    top = ZERO
+    condition = factorise(w, objective, True, stop)
+    s[on.CONVEX], s[on.CONVEXIFIED], s[on.RANK] = ONE, ZERO, ZERO
+    if objective.form == on.SQUARES:
+        singular = no(condition * real(_LEAST_CURVATURE_OF_E) < ONE)
+        if any_lane(singular):
+            set_ridge(w, where(singular, real(on.RIDGE_SHARE), ZERO))
+            factorise(w, objective, True, stop)
+    elif any_lane(no(condition < real(on.MOST_CONDITION))):
+        convexify(w, objective, stop)
+        take_root(w, objective, stop)
+    regularised = ONE < ZERO
     for j in range(n):
-        top = larger(top, v[on.OWN_ROOT, j] * v[on.OWN_ROOT, j])
-    share, floor, convex = ZERO, ZERO, ONE < ZERO
-    for attempt in range(3):
-        for j in range(n):
-            ridge = share * v[on.OWN_ROOT, j] * v[on.OWN_ROOT, j] + floor
-            v[on.OWN_RIDGE, j] = where(v[on.OWN_RIDGE, j] < ZERO, -ONE, ridge)
-        growth = _factor(w, objective, stop)
-        least = real(SINGULAR_IN_FLATS) * s[on.FLAT]
-        convex = (
-            growth * where(share > ZERO, ZERO, least * least if objective.form == on.SQUARES else least) < ONE
-        )
-        if not any_lane(no(convex)):
-            break
-        share = where(convex, share, s[on.CONVEXITY])
-        floor = where(convex, floor, real(attempt * n) * s[at.EPS] * top)
-    regularised = share > ZERO
-    for j in range(n):
-        regularised = regularised | (v[on.OWN_RIDGE, j] < ZERO)
-    s[on.REGULARISED], s[on.CONVEX] = (
-        one_if(regularised),
-        one_if(convex | (real(1 if objective.form != on.QUADRATIC or interrupted(stop) else 0) > ZERO)),
-    )
+        regularised = regularised | (v[on.OWN_RIDGE, j] != ZERO)
+    s[on.REGULARISED] = one_if(regularised)
 
 
 def scale_objective(w: Workspace, objective: Objective, costs: Batch, problems: Index) -> None:
@@ -73,7 +67,7 @@ def scale_objective(w: Workspace, objective: Objective, costs: Batch, problems: 
         stretch = v[on.STRETCH, j] = factor * v[at.UNIT, j]
         v[on.ROOT, j], v[on.LINEAR, j] = stretch * v[on.OWN_ROOT, j], factor * factor * v[on.LINEAR, j]
         v[on.RIDGE, j] = where(
-            v[on.OWN_RIDGE, j] < ZERO, real(LINEAR_RIDGE), stretch * stretch * v[on.OWN_RIDGE, j]
+            v[on.OWN_RIDGE, j] < ZERO, real(on.RIDGE_SHARE), stretch * stretch * v[on.OWN_RIDGE, j]
         )
     squared = ZERO
     for i in range(objective.terms):
@@ -82,16 +76,21 @@ def scale_objective(w: Workspace, objective: Objective, costs: Batch, problems: 
     s[on.TARGET_NORM] = sqrt(squared)
 
 
+def per_root(w: Workspace, j: int) -> Real:
+    """The factor by which column j of the inverse root is scaled."""
+    v = w.vectors
+    return where(
+        v[on.OWN_RIDGE, j] < ZERO, ONE / sqrt(real(on.RIDGE_SHARE)), reciprocal_power_of_two(v[on.STRETCH, j])
+    )
+
+
 def reset_factor(w: Workspace, objective: Objective) -> None:
     n, v, J = w.n, w.vectors, w.factor
     for j in range(n):
-        linear = v[on.OWN_RIDGE, j] < ZERO
-        v[on.OPERAND, j] = where(
-            linear, ONE / sqrt(real(LINEAR_RIDGE)), reciprocal_power_of_two(v[on.STRETCH, j])
-        )
+        v[on.OPERAND, j] = per_root(w, j)
     for i in range(n):
         for j in range(n):
-            J[i, j] = objective.inverse_root[i, j] * v[on.OPERAND, j] if j <= i else ZERO
+            J[i, j] = objective.inverse_root[i, j] * v[on.OPERAND, j]
 
 
 def _read(w: Workspace, objective: Objective, problems: Index) -> None:
@@ -100,6 +99,7 @@ def _read(w: Workspace, objective: Objective, problems: Index) -> None:
     coupled, half = real(1 if objective.form == on.SQUARES else 0), real(0.5) * s[at.SENSE]
     fill(v, on.OWN_ROOT, 0, n, real(1 if objective.form == on.DISTANCE else 0))
     fill(v, on.OWN_RIDGE, 0, n, ZERO)
+    fill(v, on.OWN_SHIFT, 0, n, ZERO)
     for i in range(objective.terms):
         for j in range(n):
             entry = M[j, i] = objective.source[problems, i, j]
@@ -117,53 +117,3 @@ def _read(w: Workspace, objective: Objective, problems: Index) -> None:
         v[on.OWN_RIDGE, j] = -one_if((v[on.OWN_RIDGE, j] == ZERO) & (v[on.OWN_ROOT, j] == ZERO))
         v[on.OWN_DIAGONAL, j], v[on.OWN_ROOT, j] = v[on.OWN_ROOT, j], sqrt(abs(v[on.OWN_ROOT, j]))
     s[on.COUPLED] = coupled
-
-
-def _factor(w: Workspace, objective: Objective, stop: Any) -> Real:
-    """Row by row, the triangle R with R'R the ridged Hessian, and the inverse of R'.
-
-    Returns about the condition number with a unit diagonal, or NaN if a pivot is not positive.
-    """
-    n, v, R, inverse = w.n, w.vectors, w.factor, objective.inverse_root
-    coupled, growth = any_lane(w.scalars[on.COUPLED] != ZERO), ZERO
-    for i in range(n):
-        if interrupted(stop):
-            break
-        ridge = abs(v[on.OWN_RIDGE, i])
-        fill(v, on.CURVED, 0, i, ZERO)
-        v[on.CURVED, i], pivot = ONE, v[on.OWN_DIAGONAL, i] + ridge
-        if coupled:
-            for k in range(i):
-                v[on.BEFORE, k] = -R[k, i]
-            if objective.form == on.SQUARES:
-                _orthogonalise(w, objective, i)
-            else:
-                for j in range(i, n):
-                    v[on.OPERAND, j] = objective.matrix[i, j]
-                v[on.OPERAND, i] += ridge
-                accumulate_columns(R, 0, i, i, n, v, on.BEFORE, 0, on.OPERAND)
-            pivot = v[on.OPERAND, i]
-            accumulate_columns(inverse, 0, i, 0, i, v, on.BEFORE, 0, on.CURVED)
-        scale = ONE / sqrt(pivot)
-        for j in range(n):
-            R[i, j] = scale * v[on.OPERAND, j]
-            entry = inverse[i, j] = scale * v[on.CURVED, j] if j <= i else ZERO
-            growth += entry * v[on.OWN_ROOT, j] * (entry * v[on.OWN_ROOT, j])
-    return growth
-
-
-def _orthogonalise(w: Workspace, objective: Objective, i: int) -> None:
-    """A step of modified Gram-Schmidt on E above the ridge's root. OPERAND gets column i's products."""
-    n, v, Q = w.n, w.vectors, objective.scratch
-    length = objective.terms + i + 1
-    for j in range(n if i == 0 else 0):
-        for k in range(objective.terms + n):
-            Q[j, k] = objective.matrix[j, k] if k < objective.terms else ZERO
-        Q[j, objective.terms + j] = sqrt(abs(v[on.OWN_RIDGE, j]))
-    for k in range(length):
-        v[on.RESIDUAL, k] = Q[i, k]
-    multiply(Q, i, n, length, v, on.RESIDUAL, on.OPERAND, 0)
-    for j in range(i + 1, n):
-        share = v[on.OPERAND, j] / v[on.OPERAND, i]
-        for k in range(length):
-            Q[j, k] -= share * v[on.RESIDUAL, k]

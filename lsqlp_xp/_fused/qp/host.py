@@ -7,8 +7,9 @@ import numpy as np
 from ..._arrays.chunks import Field
 from ..._data.fields import BOUNDS
 from ..._data.request import Request
-from ..._data.tolerances import bits_of
-from ..._numerics.qp_certificate import CONVEXITY, FLAT
+from ..._data.tolerances import bits_of, tolerances_for
+from ..._methods.qp.auto.rounds import for_iterations
+from ..._numerics.convexity import convexity_limit, diagonal_floor
 from ..call import KernelCall, result_outputs
 from ..lp import flags
 from ..lp.host import FEW_PROBLEMS, flags_of, matrix_shape, settings_of, sharing_of
@@ -35,7 +36,8 @@ def describe(request: Request, on_gpu: bool) -> KernelCall:
     absent |= {
         name: np.full(m if "row" in name else n, BOUNDS[name]) for name in BOUNDS.keys() & Inputs._fields
     }
-    roundoff = 2.0**-53
+    tolerances = for_iterations(tolerances_for(bits, bits, request.options["tol"], 64), 64)
+    convexity = convexity_limit(request.options.get("convexity"), bits), diagonal_floor(n, bits)
     return KernelCall(
         kernel="qp",
         in_lanes=request.total > 2 and sum(map(math.prod, tables[2:])) <= _MOST_ELEMENTS_IN_LANES,
@@ -45,7 +47,7 @@ def describe(request: Request, on_gpu: bool) -> KernelCall:
         answer=result_outputs(n, m),
         counts=layout.COUNTS,
         sizes=np.concatenate([(n, m, flags_of(request) | shared, form, terms), pattern]),
-        settings=(*settings_of(request), CONVEXITY[bits], FLAT[bits], roundoff),
+        settings=(*tolerances, *settings_of(request)[len(tolerances) :], *convexity),
         seconds_each=2e-10 * (n + 2) * (n + 4) * (n + m + terms + 8),
         constants={name: array for name, array in absent.items() if name not in arrays},
         kept={"A": flags.SAME_MATRIX, source: flags.SAME_HESSIAN},

@@ -1,7 +1,6 @@
 """One pass: release a constraint whose multiplier is wrong, or move towards a violated one."""
 
 from ..._data.status import INFEASIBLE, LIMIT, OPTIMAL, RUNNING
-from ..._methods.qp.auto.iteration import DRIFT_IN_ROUNDOFFS
 from .. import factor
 from ..lanes import INFINITY, ONE, ZERO, Mask, Real, any_lane, index, larger, no, one_if, real, where
 from ..lp import layout as at
@@ -87,15 +86,16 @@ def _most_violated(w: Workspace, refined: bool) -> tuple[Real, Real]:
         size = larger(abs(v[at.VALUE, j]), size)
     share, drift = (
         s[at.MARGIN] * s[at.MARGIN] * s[at.EXACT],
-        real(DRIFT_IN_ROUNDOFFS) * s[on.ROUNDOFF] * s[at.REACH],
+        real(on.DRIFT) * s[at.REACH],
     )
+    own_share = s[at.MARGIN] * s[at.MARGIN] * s[at.FINE]
     if refined:
         magnitudes_of(w, at.VALUE, at.TERMS)
     constraint, best, position, tie = -ONE, ZERO, ZERO, drift + share * size
     for k in range(n + m):
         violation = larger(v[at.LOWER, k] - v[at.VALUE, k], v[at.VALUE, k] - v[at.UPPER, k])
         if refined:
-            tie = drift + share * v[at.TERMS, k]
+            tie = drift + (own_share if k < n else share) * v[at.TERMS, k]
         score = violation * (ONE - s[at.PREFERENCE] * position)
         score = where((v[at.SIDE, k] == ZERO) & (violation > tie), score, ZERO)
         constraint, best, position = (

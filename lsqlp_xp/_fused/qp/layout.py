@@ -2,8 +2,16 @@
 
 from typing import NamedTuple
 
+from ..._methods.qp.auto.iteration import DRIFT_IN_ROUNDOFFS
+from ..._numerics import hessian
 from ..lanes import Batch, Table
 from ..lp import layout as at
+
+# A kernel's arithmetic is always float64's.
+FLAT, ROUNDED, RIDGE_SHARE, MOST_CONDITION = (
+    by_bits[64] for by_bits in (hessian.FLAT, hessian.ROUNDED, hessian.RIDGE, hessian.MOST_CONDITION)
+)
+DRIFT = DRIFT_IN_ROUNDOFFS * 2.0**-53
 
 # The forms of the objective: x'Px/2 + c'x, |E x - f|^2/2 and |x|^2/2.
 QUADRATIC, SQUARES, DISTANCE = range(3)
@@ -14,7 +22,7 @@ class Objective(NamedTuple):
 
     form: int
     terms: int  # the rows of E
-    matrix: Table  # P, or the columns of E
+    matrix: Table  # P, or the columns of E or of P's root
     inverse_root: Table  # the factor of no constraints
     scratch: Table  # for the orthogonalisation of E
     source: Batch  # P or E
@@ -25,6 +33,7 @@ class Objective(NamedTuple):
     # By variable, in the user's units.
     OWN_DIAGONAL,  # of the Hessian
     OWN_ROOT,  # of that
+    OWN_SHIFT,  # what was added to that diagonal to make P convex
     OWN_RIDGE,  # what regularisation adds to that diagonal; negative where the variable has no curvature
     # By variable, scaled.
     STRETCH,  # the scaled Hessian is the user's with its rows and columns times this
@@ -33,32 +42,34 @@ class Objective(NamedTuple):
     LINEAR,  # c
     COST_TERMS,  # the size of the gradient's terms
     CURVED,  # the Hessian times some vector
-    BEFORE,  # x before its last correction, and the last conjugate direction
+    BEFORE,  # x before its last correction
+    CONJUGATE,  # the descent's last direction
     OPERAND,
     # By row of E.
     TARGET,
     RESIDUAL,
     VECTORS,
-) = range(at.VECTORS, at.VECTORS + 14)
+) = range(at.VECTORS, at.VECTORS + 16)
 
 (
-    CONVEXITY,  # this and the next two are EXTRA_SETTINGS
-    FLAT,
-    ROUNDOFF,
+    CONVEXITY,  # this and the next are EXTRA_SETTINGS
+    DIAGONAL_FLOOR,
     COUPLED,  # 1 if the Hessian is not diagonal
+    RANK,  # the rows of P's root, where that serves for P; otherwise 0
     REGULARISED,
     CONVEX,
+    CONVEXIFIED,
     TARGET_NORM,
     ENTERING,  # the constraint on its way into the working set, or -1
     ENTERING_SIDE,
     ENTERING_PRICE,
     HAS_RAY,  # 1 once a ray is known, and only a feasible point is sought
     SCALARS,
-) = range(at.SCALARS, at.SCALARS + 12)
-EXTRA_SETTINGS = ("convexity", "flat", "roundoff")
+) = range(at.SCALARS, at.SCALARS + 13)
+EXTRA_SETTINGS = ("convexity", "diagonal_floor")
 
-# They take the places of the LP's.
-COUNTS = ("drops", "rounds", "proof", "polish", *at.COUNTS[4:])
+# All but the last take the places of the LP's.
+COUNTS = ("drops", "rounds", "proof", "polish", *at.COUNTS[4:], "convexified")
 DROP_COUNT, ROUND_COUNT, PROOF_COUNT, POLISH_COUNT = range(at.PHASE1_COUNT, at.PHASE1_COUNT + 4)
 
 

@@ -1,14 +1,12 @@
 """Go to the minimum on the working set, by the data themselves. This both starts and refines a solve."""
 
 from ..._data.status import INFEASIBLE
-from ..._methods.qp.auto.iteration import DRIFT_IN_ROUNDOFFS
 from .. import factor
-from ..dense import accumulate_magnitudes, copy, fill, multiply_magnitudes, multiply_sparse
+from ..dense import copy, fill, multiply_magnitudes, multiply_sparse
 from ..lanes import (
     ONE,
     ZERO,
     Mask,
-    Real,
     any_lane,
     index,
     larger,
@@ -22,10 +20,12 @@ from ..lanes import (
 from ..lp import layout as at
 from ..lp import matrix
 from ..lp.allowances import magnitudes_of
+from ..lp.refine import _onto_working_set as refine_vector
+from ..lp.refine import largest
 from ..lp.start import bound_at, by_slot, correct
 from ..lp.workspace import Workspace
 from . import layout as on
-from .gradient import find_gradient
+from .gradient import find_gradient, ridge_terms
 from .layout import Objective
 
 
@@ -56,8 +56,8 @@ def price(w: Workspace, objective: Objective) -> Mask:
     for j in range(n):
         v[at.TERMS, j] = v[on.COST_TERMS, j] + abs(v[at.DUAL, j])
     matrix.accumulate_magnitudes(w, at.DUAL, at.TERMS)
-    stationary, share = ZERO < ONE, s[at.MARGIN] * s[at.MARGIN] * s[at.EXACT]
-    noise = ZERO if objective.form == on.SQUARES else real(DRIFT_IN_ROUNDOFFS) * s[on.ROUNDOFF]
+    stationary, share = ZERO < ONE, s[at.MARGIN] * s[at.MARGIN] * s[at.FINE]
+    noise = ZERO if objective.form == on.SQUARES else real(on.DRIFT)
     for j in range(n):
         residual, terms = v[factor.GRADIENT, j] - v[at.SUM, j], v[at.TERMS, j]
         stationary = stationary & (abs(residual) <= share * terms)
@@ -94,47 +94,48 @@ def has_moved(w: Workspace) -> Mask:
 
 
 def tidy(w: Workspace, refined: bool) -> None:
-    """Zeros for what is only rounding in x and the multipliers: by norms, or if `refined` entry by entry."""
+    """Zeros for what is only rounding in x: by norms, or if `refined` entry by entry."""
     n, v, s = w.n, w.vectors, w.scalars
-    size = stride = top = ZERO
+    size = stride = ZERO
     for j in range(n):
         v[on.BEFORE, j] = abs(v[at.VALUE, j] - v[on.BEFORE, j])
         size, stride = larger(abs(v[at.VALUE, j]), size), larger(v[on.BEFORE, j], stride)
-        top = larger(abs(v[at.Y, j]), top)
-    s[at.REACH] = stride if refined else larger(stride, size)
-    drift = real(DRIFT_IN_ROUNDOFFS) * s[on.ROUNDOFF]
-    if refined:
-        _bound_errors(w, size)
+    reach = larger(stride, size)
+    s[at.REACH], error = stride if refined else reach, real(on.DRIFT) * reach
     for j in range(n):
-        x, error, junk = v[at.VALUE, j], drift * larger(stride, size), drift * top
+        x = v[at.VALUE, j]
         if refined:
-            error, junk = smaller(error, drift * v[on.OPERAND, j]), drift * v[factor.WEIGHT, j]
-            x = where(
-                (abs(x) <= s[at.DEPENDENT] * v[on.BEFORE, j]) | (size <= s[at.DEPENDENT] * stride), ZERO, x
-            )
-        x = where(abs(x) <= error, ZERO, x)
-        within = larger(v[at.LOWER, j], smaller(v[at.UPPER, j], x))
-        x = where(abs(within - x) <= error, within, x)
+            vanishing = (abs(x) <= s[at.DEPENDENT] * v[on.BEFORE, j]) | (size <= s[at.DEPENDENT] * stride)
+            x = where(vanishing, ZERO, x)
+        else:
+            x = where(abs(x) <= error, ZERO, x)
+            within = larger(v[at.LOWER, j], smaller(v[at.UPPER, j], x))
+            x = where(abs(within - x) <= error, within, x)
         v[at.VALUE, j] = where(v[at.SIDE, j] != ZERO, bound_at(v, j, v[at.SIDE, j]), x)
-        v[at.Y, j] = where(abs(v[at.Y, j]) <= junk, ZERO, v[at.Y, j])
+    if refined:
+        refine_vector(w, at.VALUE, ONE, reach, ONE < ZERO, at.SLACK_ERROR)
 
 
-def _bound_errors(w: Workspace, size: Real) -> None:
-    """In multiples of the drift: OPERAND gets those of x, and WEIGHT how large a multiplier may be zeroed."""
-    n, v, J = w.n, w.vectors, w.factor
-    for j in range(n):
-        v[on.OPERAND, j] = v[on.BEFORE, j] + abs(v[at.VALUE, j])
-    magnitudes_of(w, on.OPERAND, at.TERMS)
-    by_slot(w, at.TERMS, factor.WEIGHT)
-    accumulate_magnitudes(J, 0, n, n, v, factor.WEIGHT, 0, on.OPERAND)
-    for j in range(n):
-        costed = (v[on.LINEAR, j] != ZERO) | (v[on.ROOT, j] * size > ZERO)
-        v[at.SUM, j] = reciprocal_if(costed & (v[on.COST_TERMS, j] > ZERO), v[on.COST_TERMS, j])
-    magnitudes_of(w, at.SUM, at.TERMS)
-    by_slot(w, at.TERMS, at.SUM)
-    multiply_magnitudes(J, 0, n, n, v, on.COST_TERMS, factor.WEIGHT, 0)
+def drop_junk(w: Workspace, refined: bool) -> None:
+    """The same for the multipliers, after `price`."""
+    n, v, s = w.n, w.vectors, w.scalars
+    top, drift = largest(v, at.Y, n), real(on.DRIFT)
+    if refined:
+        size, ridged = largest(v, at.VALUE, n), ridge_terms(w)
+        for j in range(n):
+            terms = v[on.OPERAND, j] = v[on.COST_TERMS, j] + ridged
+            costed = (v[on.LINEAR, j] != ZERO) | (v[on.ROOT, j] * size > ZERO)
+            v[at.SUM, j] = reciprocal_if(costed & (terms > ZERO), terms)
+        magnitudes_of(w, at.SUM, at.TERMS)
+        by_slot(w, at.TERMS, at.SUM)
+        multiply_magnitudes(w.factor, 0, n, n, v, on.OPERAND, factor.WEIGHT, 0)
     for i in range(n):
-        v[factor.WEIGHT, i] = smaller(v[factor.WEIGHT, i], ONE / v[at.SUM, i])
+        junk = (
+            smaller(drift * v[factor.WEIGHT, i] + s[at.FLOOR] * top, drift / v[at.SUM, i])
+            if refined
+            else drift * top
+        )
+        v[at.Y, i] = where(abs(v[at.Y, i]) <= junk, ZERO, v[at.Y, i])
 
 
 def spread_multipliers(w: Workspace, signed: bool) -> None:

@@ -8,6 +8,8 @@ from ..lanes import (
     INFINITY,
     ONE,
     ZERO,
+    Batch,
+    Index,
     Mask,
     Real,
     any_lane,
@@ -23,6 +25,7 @@ from ..lanes import (
 )
 from ..lp import layout as at
 from ..lp import matrix
+from ..lp.allowances import magnitudes_of
 from ..lp.start import bound_at
 from ..lp.workspace import Workspace
 from . import layout as on
@@ -51,20 +54,33 @@ def build(w: Workspace, objective: Objective, refined: bool, stop: Any) -> None:
                 count += one_if(wanted & (abs(bound_at(v, k, side)) < INFINITY))
     while any_lane(position < count) and not interrupted(stop):
         constraint = where(position < count, v[at.ROOM, index(position)], ZERO)
-        low, squared, independent = measure(w, constraint, position < count, s[at.DEPENDENT], refined)
-        change(
-            w,
-            objective,
-            low,
-            squared,
-            constraint,
-            v[at.WANTED, index(constraint)],
-            independent,
-            ZERO,
-            ONE < ZERO,
-            refined,
-        )
+        side = v[at.WANTED, index(constraint)]
+        take_in(w, objective, constraint, side, position < count, s[at.DEPENDENT], refined)
         position += ONE
+
+
+def take_in(
+    w: Workspace, objective: Objective, constraint: Real, side: Real, wanted: Mask, least: Real, refined: bool
+) -> Mask:
+    """Add the constraint where it is wanted and independent, and return where that is."""
+    low, squared, independent = measure(w, constraint, wanted, least, refined)
+    change(w, objective, low, squared, constraint, side, independent, ZERO, ONE < ZERO, refined)
+    return independent
+
+
+def want_sides_at(w: Workspace, point: Batch, problems: Index) -> None:
+    """As `sides_at`. A point that is not finite wants none."""
+    n, m, v = w.n, w.m, w.vectors
+    finite = ZERO < ONE
+    for j in range(n):
+        x = v[at.RATE, j] = point[problems, j] * v[at.PER_UNIT, j]
+        finite = finite & (abs(x) < INFINITY)
+    matrix.multiply(w, at.RATE, 0, m)
+    magnitudes_of(w, at.RATE, at.TERMS)
+    for k in range(n + m):
+        value, near = v[at.RATE, k], w.scalars[at.LOOSE] * v[at.TERMS, k]
+        side = where(value - near <= v[at.LOWER, k], ONE, -one_if(value + near >= v[at.UPPER, k]))
+        v[at.WANTED, k] = where(finite, side, ZERO)
 
 
 def is_as_wanted(w: Workspace) -> bool:

@@ -13,11 +13,10 @@ class Squares(NamedTuple):
     E: Array  # (B or 1, p, n), where p is the chunk's largest rank
     f: Array  # (B, p)
     g: Array  # (B, n); zero if q lies in the range of P
-    convex: Array  # (B or 1,) bool; the rest means nothing where this fails
 
 
 def as_squares(P: Array, q: Array, tolerances: Tolerances) -> Squares:
-    """P (B or 1, n, n) is symmetric; `tolerances` follow the data's precision. This waits for the device."""
+    """P (B or 1, n, n) is symmetric and semidefinite. This waits for the device."""
     xp, n = namespace(P), P.shape[2]
     original = abs(xp.linalg.diagonal(P))
     # What rounding in the making of P can explain, as lengths: entry (i, j) gets their product.
@@ -43,9 +42,8 @@ def as_squares(P: Array, q: Array, tolerances: Tolerances) -> Squares:
         rows.append(row)
         targets.append(-target)
         rank = xp.where(found, len(rows), rank)
-    convex = xp.all(abs(rest) <= blur[:, :, None] * blur[:, None, :], axis=(1, 2))
     g = xp.where(abs(q) <= tolerances.exact * terms, 0.0, q)
     p = int(xp.max(rank)) if n else 0
     if p == 0:
-        return Squares(full(P, (1, 0, n), 0.0), q[:, :0], g, convex)
-    return Squares(xp.stack(rows[:p], axis=1), xp.stack(targets[:p], axis=1), g, convex)
+        return Squares(full(P, (1, 0, n), 0.0), q[:, :0], g)
+    return Squares(xp.stack(rows[:p], axis=1), xp.stack(targets[:p], axis=1), g)

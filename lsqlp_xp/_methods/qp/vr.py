@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 from ..._arrays.ops import Array, divide, integers, largest, matvec, namespace, norm, select, vecmat
 from ..._data.model import Answer, Model, Settings, bounds_cross
-from ..._data.status import APPROXIMATE, INFEASIBLE, INVALID, LIMIT, NUMERICAL, OPTIMAL, UNBOUNDED
-from ..._data.tolerances import Tolerances, tolerances_for
+from ..._data.status import APPROXIMATE, INFEASIBLE, LIMIT, NUMERICAL, OPTIMAL, UNBOUNDED
+from ..._data.tolerances import Tolerances, bits_of, tolerances_for
 from ..._numerics import bounds as box
 from ..._numerics import lockstep
 from ..._numerics.fit_certificate import checked_optimum
@@ -50,15 +50,14 @@ class _Data(NamedTuple):
     objective: Objective  # E and g in the scaled variables
 
 
-def solve_quadratic(model: Model, P: Array, settings: Settings, bits: int) -> tuple[Model, Answer]:
-    """For x' P x / 2 beside the model's cost, with P symmetric and of this precision."""
-    xp, epsilon = namespace(P), settings.options["epsilon"]
+def solve_quadratic(model: Model, P: Array, settings: Settings) -> tuple[Model, Answer]:
+    """For x' P x / 2 beside the model's cost, with P symmetric and semidefinite."""
+    xp, epsilon, bits = namespace(P), settings.options["epsilon"], bits_of(P)
     # Übi's weight is on the Cholesky factor of P / 2, and ours on that of P.
     settings = settings._replace(options={**settings.options, "epsilon": epsilon and epsilon / math.sqrt(2)})
     squares = as_squares(P, model.c, tolerances_for(bits, bits))
     objective = Objective(squares.E, squares.f, squares.g, (P, model.c), _quadratic_slope)
-    model, answer = _solve(model._replace(c=xp.zeros_like(model.c)), objective, settings)
-    return model, answer._replace(status=xp.where(squares.convex, answer.status, INVALID))
+    return _solve(model._replace(c=xp.zeros_like(model.c)), objective, settings)
 
 
 def solve_squares(
@@ -69,13 +68,18 @@ def solve_squares(
 
 def _squares_slope(E: Array, f: Array, x: Array, tolerances: Tolerances) -> tuple[Array, Array]:
     residual, magnitudes = matvec(E, x) - f, abs(E)
-    blur = tolerances.loose * abs(residual) + tolerances.exact * (matvec(magnitudes, abs(x)) + abs(f))
+    blur = _loose(tolerances) * abs(residual) + tolerances.fine * (matvec(magnitudes, abs(x)) + abs(f))
     return vecmat(residual, E), vecmat(blur, magnitudes)
 
 
 def _quadratic_slope(P: Array, q: Array, x: Array, tolerances: Tolerances) -> tuple[Array, Array]:
     curved = matvec(P, x)
-    return curved + q, tolerances.loose * (abs(curved) + abs(q)) + tolerances.exact * matvec(abs(P), abs(x))
+    return curved + q, _loose(tolerances) * (abs(curved) + abs(q)) + tolerances.fine * matvec(abs(P), abs(x))
+
+
+def _loose(tolerances: Tolerances) -> float:
+    """For a gradient, which the data's rounding does not excuse."""
+    return tolerances.loose * tolerances.fine / tolerances.exact
 
 
 def _solve(model: Model, objective: Objective, settings: Settings) -> tuple[Model, Answer]:

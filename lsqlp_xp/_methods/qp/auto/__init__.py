@@ -3,10 +3,10 @@
 With P = R'R, a QP is a least-distance problem in R x. So the factor starts from the inverse of R' in place of
 the identity, and x from the unconstrained minimum. Each pass moves towards the most violated constraint, and
 drops one whose multiplier reaches zero on the way, as in Goldfarb and Idnani's method. A singular P gets a
-small ridge, which conjugate gradients then take out of the answer.
+small ridge, which a descent within the constraints then takes out of the answer.
 """
 
-from .hessian import Hessian, factored, scaled
 from .rounds import elements, solve
+from .working_set import sides_at
 
-__all__ = ["Hessian", "elements", "factored", "scaled", "solve"]
+__all__ = ["elements", "sides_at", "solve"]

@@ -2,7 +2,7 @@
 
 import math
 
-from ...._arrays.ops import Array, largest, masked, namespace, needed, pick, tally
+from ...._arrays.ops import Array, largest, masked, namespace, needed, pick, positions, tally
 from ...._data.model import values_at
 from ...._data.status import INFEASIBLE, LIMIT, OPTIMAL, RUNNING
 from .working_set import Data, State, added, dropped, measured
@@ -26,7 +26,11 @@ def step(data: Data, state: State, refined: bool) -> State:
     below, above = model.lower - values, values - model.upper
     violations = xp.maximum(below, above)
     terms = values_at(abs(model.A), abs(state.x)) if refined else largest(state.x)[:, None]
-    tie = drift_of(values) * state.reach[:, None] + tolerances.margin**2 * tolerances.exact * terms
+    share: Array = tolerances.exact
+    if refined:
+        # x is clipped to its own bounds in the end, and a large P would feel that.
+        share = xp.where(positions(values, values.shape[1]) < model.n, tolerances.fine + 0.0 * terms, share)
+    tie = drift_of(values) * state.reach[:, None] + tolerances.margin**2 * share * terms
     scores = xp.where((state.sides == 0) & (violations > tie), violations * data.preference, 0.0)
     constraint = xp.where(state.entering < 0, xp.argmax(scores, axis=1), state.entering)
     side = xp.where(

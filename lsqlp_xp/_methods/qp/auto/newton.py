@@ -1,12 +1,15 @@
 """Go to the minimum on the working set, by the data themselves. This both starts and refines a solve."""
 
+from types import SimpleNamespace
+
 from ...._arrays.ops import Array, largest, masked, matvec, namespace, needed, select, vecmat
 from ...._data.model import combination, normal_of, values_at
 from ...._data.status import INFEASIBLE
 from ...._numerics import factor as qr
 from ...._numerics.bounds import clip
-from ...._numerics.qp_certificate import gradient_at
+from ...._numerics.quadratic import gradient_at, ridge_terms
 from ...._numerics.slots import by_constraint, by_slot, slots_of
+from ...lp.dax.refine import _onto_working_set, _with_small_entries
 from .iteration import drift_of
 from .working_set import Data, State
 
@@ -30,7 +33,7 @@ def priced(data: Data, state: State) -> tuple[State, Array, Array, Array]:
     An infeasible problem's multipliers balance the entering constraint, and not the gradient.
     """
     xp, model, tolerances = namespace(state.x), data.model, data.tolerances
-    gradient, terms, _ = gradient_at(data.curvature.quadratic, state.x)
+    gradient, terms, _ = gradient_at(data.quadratic, state.x)
     cost = select(xp.any(state.ray != 0, axis=1), 0.0, model.c)
     gradient, terms = cost + gradient, abs(cost) + terms
     if needed(infeasible := state.status == INFEASIBLE):
@@ -38,8 +41,8 @@ def priced(data: Data, state: State) -> tuple[State, Array, Array, Array]:
         gradient, terms = select(infeasible, -normal, gradient), select(infeasible, abs(normal), terms)
     duals = multipliers(state, state.prices)
     residual, terms = gradient - combination(model.A, duals), terms + combination(abs(model.A), abs(duals))
-    stationary = xp.all(abs(residual) <= tolerances.margin**2 * tolerances.exact * terms, axis=1)
-    if data.curvature.quadratic.E is None:
+    stationary = xp.all(abs(residual) <= tolerances.margin**2 * tolerances.fine * terms, axis=1)
+    if data.quadratic.f is None:
         # The rounding in a large entry would otherwise undo, at each step, what the small ones gain.
         residual = masked(residual, abs(residual) > drift_of(terms) * terms)
     coordinates = qr.coordinates(state.factor, residual)
@@ -47,27 +50,37 @@ def priced(data: Data, state: State) -> tuple[State, Array, Array, Array]:
     return state._replace(prices=prices), coordinates, stationary, terms
 
 
-def tidied(data: Data, state: State, before: Array, terms: Array, refined: bool) -> State:
-    """Zeros for what is only rounding in x and the multipliers: by norms, or if `refined` entry by entry."""
+def tidied(data: Data, state: State, before: Array, refined: bool) -> State:
+    """Zeros for what is only rounding in x: by norms, or if `refined` entry by entry."""
     xp, model, x, n = namespace(before), data.model, state.x, data.model.n
-    stride, drift = largest(x - before), drift_of(x)
-    errors = xp.maximum(stride, largest(x))[:, None]
-    junk = abs(state.prices) <= drift * largest(state.prices)[:, None]
+    stride, targets = largest(x - before), held_values(data, state)
+    reach = xp.maximum(stride, largest(x))
+    errors = drift_of(x) * reach[:, None]
     if refined:
-        sizes, rows, magnitudes = abs(x) + abs(x - before), abs(state.factor.rows), abs(model.A)
-        errors = xp.minimum(errors, sizes + vecmat(by_slot(state, values_at(magnitudes, sizes)), rows))
-        # A multiplier within its error stays if a variable with a cost or a curvature would miss it.
-        costed = (model.c != 0) | (data.curvature.quadratic.roots * largest(x)[:, None] > 0)
-        missed = by_slot(state, values_at(magnitudes, xp.where(costed & (terms > 0), 1.0 / terms, 0.0)))
-        junk = (abs(state.prices) <= drift * matvec(rows, terms)) & (abs(state.prices) * missed <= drift)
-    # An entry that each correction only shrinks is on its way to zero.
-    share = data.tolerances.dependent if refined else 0.0
-    vanishing = (abs(x) <= share * abs(x - before)) | (largest(x) <= share * stride)[:, None]
-    x = xp.where(vanishing | (abs(x) <= drift * errors), 0.0, x)
+        # An entry that each correction only shrinks is on its way to zero.
+        share = data.tolerances.dependent
+        vanishing = (abs(x) <= share * abs(x - before)) | (largest(x) <= share * stride)[:, None]
+        shim = SimpleNamespace(model=model, tolerances=data.tolerances, precise=False, sizes=x)
+        x, errors = _onto_working_set(shim, state, xp.where(vanishing, 0.0, x), targets, reach)
+    x = xp.where(abs(x) <= errors, 0.0, x)
     within = clip(x, model.lower[:, :n], model.upper[:, :n])
-    x = xp.where(abs(within - x) <= drift * errors, within, x)
-    return state._replace(
-        x=xp.where(state.sides[:, :n] != 0, held_values(data, state)[:, :n], x),
-        reach=stride if refined else errors[:, 0],
-        prices=xp.where(junk, 0.0, state.prices),
-    )
+    x = xp.where(state.sides[:, :n] != 0, targets[:, :n], xp.where(abs(within - x) <= errors, within, x))
+    if refined:
+        x = _with_small_entries(shim, state, x, targets, reach)
+    return state._replace(x=x, reach=stride if refined else reach)
+
+
+def without_junk(data: Data, state: State, terms: Array, refined: bool) -> State:
+    """The same for the multipliers, with the `terms` that `priced` gave."""
+    xp, model, drift, sizes = namespace(terms), data.model, drift_of(terms), abs(state.prices)
+    junk = sizes <= drift * largest(sizes)[:, None]
+    if refined:
+        terms = terms + ridge_terms(data.quadratic, state.x)
+        # A multiplier within its error stays if a variable with a cost or a curvature would miss it.
+        costed = (model.c != 0) | (data.quadratic.roots * largest(state.x)[:, None] > 0)
+        missed = by_slot(state, values_at(abs(model.A), xp.where(costed & (terms > 0), 1.0 / terms, 0.0)))
+        error = (
+            drift * matvec(abs(state.factor.rows), terms) + data.tolerances.floor * largest(sizes)[:, None]
+        )
+        junk = (sizes <= error) & (sizes * missed <= drift)
+    return state._replace(prices=xp.where(junk, 0.0, state.prices))

@@ -1,5 +1,6 @@
 """Iterate, refine and check, until the answer passes."""
 
+from collections.abc import Callable
 from functools import partial
 
 from ...._arrays.limits import expired
@@ -13,23 +14,26 @@ from ...._arrays.ops import (
     one_hot,
     positions,
     select,
+    tally,
     vecmat,
 )
 from ...._data.model import Answer, Model, Settings, Start
 from ...._data.status import INFEASIBLE, LIMIT, NUMERICAL, OPTIMAL, RUNNING, UNBOUNDED
+from ...._data.tolerances import Tolerances, bits_of, tolerances_for
 from ...._numerics import factor as qr
 from ...._numerics import lockstep
 from ...._numerics.accurate import accurate_shortfalls
 from ...._numerics.bounds import clip
 from ...._numerics.duality_gap import is_blurred
-from ...._numerics.lp_certificate import ill_conditioned
-from ...._numerics.qp_certificate import excesses, gradient_at
+from ...._numerics.lp_certificate import ill_conditioned, optimality_excess
+from ...._numerics.qp_certificate import excesses, rests_on_shift
+from ...._numerics.quadratic import Quadratic, gradient_at
 from ...._numerics.slots import by_slot
 from ...._numerics.widening import widened
+from ...lp.dax.refine import ROUNDS
 from .descent import descended
-from .hessian import Curvature
 from .iteration import step
-from .newton import held_values, multipliers, onto_working_set, priced, tidied
+from .newton import held_values, multipliers, onto_working_set, priced, tidied, without_junk
 from .second_opinion import second_opinion
 from .working_set import Data, State, built
 
@@ -37,13 +41,15 @@ from .working_set import Data, State, built
 STRICT_ROUNDS = 2
 # Newton's steps that start a round of squares. Each shrinks the error by E's condition times the rounding.
 SQUARES_STEPS = 5
-# From this round on, the rows are widened by this share of their allowance.
+# A problem is given up after this many rounds in a row in which no descent moved it.
+MOST_STALLS = 6
+# After this many, its rows are widened by this share of their allowance.
 WIDENED_FROM, WIDENING = 3, 1e-2
 
 
 def round_budget(n: int) -> int:
-    """With a ridge, each constraint that the descent meets takes a round. Without, pass 0 for n."""
-    return 6 + 2 * n
+    """Far more than a sound descent takes, which releases many constraints between two rounds."""
+    return MOST_STALLS + 2 * n
 
 
 def rebuilds(done: int) -> bool:
@@ -60,19 +66,37 @@ def elements(n: int, m: int) -> int:
     return 6 * n * n + 3 * m * n + 30 * (n + m)
 
 
+def for_iterations(tolerances: Tolerances, bits: int) -> Tolerances:
+    """They follow the `bits` of the arithmetic, except that rounded copies of a row count as one row."""
+    fine = tolerances_for(bits, bits)
+    dependent = max(fine.dependent, min(tolerances.dependent, tolerances.exact))
+    return tolerances._replace(
+        eps=fine.eps, floor=fine.floor, noise=fine.noise, tie=fine.tie, dependent=dependent
+    )
+
+
 def solve(
-    model: Model, curvature: Curvature, settings: Settings, start: Start | None, status: Array
+    model: Model, quadratic: Quadratic, settings: Settings, start: Start | None, status: Array
 ) -> Answer:
     """Solve the problems whose `status` is NUMERICAL. Every claim made has passed its check."""
+    answer = _by_rounds(model, quadratic, settings, start, status)
+    unsure = ill_conditioned(model, answer, settings.tolerances)[0] | (answer.status == NUMERICAL)
+    unsure = unsure | ((answer.status == OPTIMAL) & rests_on_shift(model, quadratic, answer.x))
+    opinion = partial(second_opinion, settings._replace(watch=None), _by_rounds)
+    return lockstep.revise(unsure, opinion, (model, quadratic), answer)
+
+
+def _by_rounds(
+    model: Model, quadratic: Quadratic, settings: Settings, start: Start | None, status: Array
+) -> Answer:
     xp, c, n, zero = namespace(model.c), model.c, model.n, integers(model.c, 0)
-    preference = 1.0 - settings.tolerances.preference * xp.astype(positions(c, n + model.m), c.dtype)
-    data, zeros = (
-        Data(model, curvature, preference[None, :], settings.tolerances, settings.maxiter),
-        xp.zeros_like(c),
-    )
+    tolerances, zeros = for_iterations(settings.tolerances, bits_of(c)), xp.zeros_like(c)
+    preference = 1.0 - tolerances.preference * xp.astype(positions(c, n + model.m), c.dtype)
+    data = Data(model, quadratic, preference[None, :], tolerances, settings.maxiter)
     state = State(
         status=status,
         nit=zero,
+        stalls=zero,
         counts=dict.fromkeys(("drops", "rounds", "proof", "polish"), zero),
         x=clip(zeros, model.lower[:, :n], model.upper[:, :n]),
         reach=zeros[:, 0],
@@ -87,21 +111,34 @@ def solve(
         ray=zeros,
     )
     for done in range(round_budget(n)):
-        pending = (state.status == NUMERICAL) & (curvature.regularised | (done < round_budget(0)))
+        pending = (state.status == NUMERICAL) & (state.stalls < MOST_STALLS)
         if not bool(xp.any(pending)):
             break
-        state = lockstep.revise(pending, partial(_round, settings, done), data, state)
-    answer = _answer(state)
-    unsure = ill_conditioned(model, answer, settings.tolerances)[0] | (answer.status == NUMERICAL)
-    return lockstep.revise(unsure, partial(second_opinion, settings), (model, curvature.quadratic), answer)
+        if settings.watch is None:
+            state = lockstep.revise(pending, partial(_round, settings, done, None), data, state)
+        else:
+            observe = partial(_observe, settings.watch, pending, state)
+            state = lockstep.choose(pending, _round(settings, done, observe, data, state), state)
+            observe(data, state)
+    return _answer(state)
 
 
-def _round(settings: Settings, done: int, data: Data, state: State) -> State:
-    xp, model, refined, exact = namespace(state.x), data.model, done > 0, ~data.curvature.regularised
-    squares = data.curvature.quadratic.E is not None
+def _observe(watch: Callable[..., None], pending: Array, before: State, data: Data, state: State) -> None:
+    xp, model, state = namespace(pending), data.model, lockstep.choose(pending, state, before)
+    feasible = optimality_excess(model, state.x, xp.zeros_like(model.lower), data.tolerances).primal <= 1
+    watch(state.x, state.nit, tally(0 * state.nit + 1, feasible))
+
+
+def _round(
+    settings: Settings, done: int, observe: Callable[..., None] | None, data: Data, state: State
+) -> State:
+    xp, model, refined, exact = namespace(state.x), data.model, done > 0, ~data.quadratic.regularised
+    squares = data.quadratic.E is not None
     state = state._replace(status=0 * state.nit + RUNNING, entering=0 * state.nit - 1)
-    if done >= WIDENED_FROM:
-        data = data._replace(model=widened(model, state.x, WIDENING, data.tolerances))
+    if needed(stuck := state.stalls >= WIDENED_FROM):
+        data = data._replace(
+            model=lockstep.choose(stuck, widened(model, state.x, WIDENING, data.tolerances), model)
+        )
     if rebuilds(done):
         state = built(data, state, refined, settings.deadline)
     # E's columns may be so nearly dependent that a small gradient hides a large error.
@@ -114,9 +151,9 @@ def _round(settings: Settings, done: int, data: Data, state: State) -> State:
         )
         if not needed(insisting & (largest(state.x - before) > data.tolerances.dependent * largest(state.x))):
             break
-    state, nit = tidied(data, state, before, terms, refined), state.nit
+    state, nit = without_junk(data, tidied(data, state, before, refined), terms, refined), state.nit
     state = lockstep.run(
-        partial(step, refined=refined), data, state, pass_budget(model.n, model.m), settings.deadline
+        partial(step, refined=refined), data, state, pass_budget(model.n, model.m), settings.deadline, observe
     )
 
     optimal, infeasible, before = state.status == OPTIMAL, state.status == INFEASIBLE, state.x
@@ -132,18 +169,21 @@ def _round(settings: Settings, done: int, data: Data, state: State) -> State:
     state = lockstep.revise(
         moving & ~exact & ~had_ray, partial(descended, settings.deadline), (data, coordinates, terms), state
     )
-    state = tidied(data, state, before, terms, refined)
+    advanced = largest(state.x - before) > data.tolerances.dependent * largest(state.x)
+    state = tidied(data, state, before, refined)
+    for _ in range(ROUNDS if refined else 0):
+        state, _, _, terms = priced(data, state)
+    state = without_junk(data, state, terms, refined)
     # A ray is found far away. The feasible point is sought anew, near the origin.
     anew = xp.any(state.ray != 0, axis=1) & ~had_ray
     proof = state.counts["proof"] + xp.where(had_ray, state.nit - nit, 0)
     state = state._replace(
         status=xp.where(anew, NUMERICAL, xp.where(optimal & had_ray, UNBOUNDED, state.status)),
         x=clip(select(anew, 0.0, state.x), model.lower[:, : model.n], model.upper[:, : model.n]),
+        stalls=xp.where(advanced & ~exact, 0, state.stalls + 1),
         counts=state.counts | {"rounds": state.counts["rounds"] + 1, "proof": proof},
     )
-    passed = excesses(
-        model, data.curvature.quadratic, _answer(state), data.tolerances, done >= STRICT_ROUNDS
-    )["passed"]
+    passed = excesses(model, data.quadratic, _answer(state), data.tolerances, done >= STRICT_ROUNDS)["passed"]
     if not refined:
         passed = passed & ~((state.status == OPTIMAL) & _is_blurred(data, state))
     limited = (state.nit >= data.maxiter) | expired(settings.deadline)
@@ -157,7 +197,7 @@ def _held(data: Data, state: State) -> State:
 
 
 def _is_blurred(data: Data, state: State) -> Array:
-    terms = abs(data.model.c) + gradient_at(data.curvature.quadratic, state.x)[1]
+    terms = abs(data.model.c) + gradient_at(data.quadratic, state.x)[1]
     return is_blurred(data.model._replace(c=terms), state.x, multipliers(state, state.prices))
 
 

@@ -4,16 +4,15 @@ from typing import NamedTuple
 
 from ...._arrays.limits import expired
 from ...._arrays.ops import Array, dot, masked, matvec, namespace, norm, one_hot, pick, select
-from ...._data.model import Model, normal_of
+from ...._data.model import Model, normal_of, values_at
 from ...._data.tolerances import Tolerances
 from ...._numerics import factor as qr
-from ...._numerics.qp_certificate import curved
-from .hessian import Curvature
+from ...._numerics.quadratic import Quadratic, curved
 
 
 class Data(NamedTuple):
     model: Model
-    curvature: Curvature
+    quadratic: Quadratic
     preference: Array  # (1, n + m) weights just under 1 that break ties by index
     tolerances: Tolerances
     maxiter: int
@@ -22,6 +21,7 @@ class Data(NamedTuple):
 class State(NamedTuple):
     status: Array  # (B,)
     nit: Array  # (B,)
+    stalls: Array  # (B,) the rounds since a descent last moved x
     counts: dict[str, Array]
     x: Array  # (B, n)
     reach: Array  # (B,) the longest step since x was refined, which sets the size of its rounding errors
@@ -80,7 +80,7 @@ def dropped(data: Data, state: State, slot: Array, sliding: Array, where: Array)
     """Under `sliding`, x also goes to the minimum along the direction that is freed."""
     xp, rows = namespace(slot), state.factor.rows
     row = select(where, pick(rows, slot), 0.0)
-    bent = curved(data.curvature.quadratic, row)[0] + data.curvature.ridge * row
+    bent = curved(data.quadratic, row)[0] + data.quadratic.ridge * row
     scale = xp.where(where, 1.0 / xp.sqrt(dot(row, bent)), 0.0)[:, None]
     unit, here = scale * row, one_hot(xp.where(where, slot, -1), row.shape[1])
     overlap = masked(matvec(rows, scale * bent), state.factor.used & ~here)
@@ -98,13 +98,20 @@ def dropped(data: Data, state: State, slot: Array, sliding: Array, where: Array)
     )
 
 
+def sides_at(model: Model, x: Array, tolerances: Tolerances) -> Array:
+    """A guess at the active set from a point: the constraints that it rests on or violates."""
+    xp, values = namespace(x), values_at(model.A, x)
+    near = tolerances.loose * values_at(abs(model.A), abs(x))
+    return xp.where(values - near <= model.lower, 1.0, -xp.astype(values + near >= model.upper, x.dtype))
+
+
 def built(data: Data, state: State, refined: bool, deadline: float | None) -> State:
     """A fresh factor, with every equality and then as many of the state's `sides` as are independent."""
     xp, model, zeros = namespace(state.x), data.model, namespace(state.x).zeros_like(state.x)
     equality = model.lower == model.upper
     wanted = xp.where(equality, 1.0, state.sides)
     wanted = masked(wanted, xp.isfinite(xp.where(wanted > 0, model.lower, model.upper)))
-    rows = data.curvature.inverse_root * data.curvature.per_root[:, None, :]
+    rows = data.quadratic.inverse_root * data.quadratic.per_root[:, None, :]
     x = xp.where(xp.isfinite(state.x), state.x, 0.0)
     state = state._replace(
         x=x, factor=qr.Factor(rows, zeros != 0), sides=0.0 * wanted, signs=zeros, prices=zeros
