@@ -5,12 +5,12 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from .._arrays import inputs
-from .._data.arguments import converted, require_square, require_vectors, shape_constraints
+from .._data.arguments import converted, require_square, require_vectors, shape_constraints, was_widened
 from .._data.fields import Arrays
 from .._data.request import Iterate
 from .._data.result import LeastSquaresResult, Origin, Result, build_result
 from .._kinds.kind import Kind
-from .._kinds.qp import QuadraticProgram, method_for
+from .._kinds.qp import QuadraticProgram, for_float32_p, method_for
 from .._pipeline import route
 from .._pipeline.plans import Keywords
 from .._pipeline.room import require_room_if_sparse
@@ -132,7 +132,8 @@ def qp(
     A, row_lower, row_upper, lower, upper
         The constraints, as in `Problem`.
     options, engine, device, threads, method, warm_start, progress, check_finite, x0, callback
-        As in `lsq`.
+        As in `lsq`. The option ``convexity`` is the negative curvature, as a share of P's diagonal, that
+        counts as rounding: by default 1e-5, or 5e-4 if P came as float32.
 
     Returns
     -------
@@ -143,7 +144,7 @@ def qp(
     Raises
     ------
     ValueError
-        If P is not positive semidefinite.
+        If P is indefinite by more than ``convexity``.
 
     Examples
     --------
@@ -160,6 +161,7 @@ def qp(
     require_square(arrays["P"])
     require_vectors("q", arrays["q"], arrays["P"].shape[-1], "column of P")
     _shape_constraints(arrays, given, "P")
+    options = for_float32_p(options) if was_widened(P, arrays["P"]) else options
     return _solve(_QP, arrays, keywords, options, device, x0, warm_start, callback)
 
 

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from .._data.problem import Problem, stored_arrays
+from .._data.problem import Problem, has_widened_p, stored_arrays
 from .._data.request import Iterate
 from .._data.result import Origin, Result, build_result
 from .._kinds.lp import LP
-from .._kinds.qp import QP, method_for
+from .._kinds.qp import QP, for_float32_p, method_for
 from .._pipeline import route
 
 
@@ -39,7 +39,8 @@ def solve(
         whole call), ``tol`` (the largest relative residual that the check accepts), ``scale``,
         ``max_memory`` (bytes of working memory for one problem) and ``residue`` (the size up to which an
         entry may be rounding residue). ``"auto"`` also takes ``vertex`` (end an LP at a vertex) and ``reuse``
-        (try the active sets found elsewhere in the batch). Other methods have their own.
+        (try the active sets found elsewhere in the batch). A QP takes ``convexity``, as in `qp`. Other
+        methods have their own.
     x0 : array, shape (..., n), optional
         A starting point, feasible or not.
     warm_start : Result, optional
@@ -80,6 +81,7 @@ def solve(
     kind = QP if "P" in arrays else LP
     if kind is QP:
         method = method_for(method, options)
+        options = for_float32_p(options) if has_widened_p(problem) else options
     keywords = (method, engine, threads, progress, check_finite if checked else False, problem.maximize)
     answer, engine = route.run(kind, arrays, keywords, options, device, x0, warm_start, callback, checked)
     return build_result(Result, answer, method, engine, Origin(kind.name, problem.column_names))

@@ -6,11 +6,11 @@ from typing import Any
 from .._arrays.ops import Array, namespace
 from .._arrays.tracing import is_traced
 from .._data.ambiguity import warn
-from .._data.arguments import converted, require_square, require_vectors, shape_bounds
+from .._data.arguments import converted, require_square, require_vectors, shape_bounds, was_widened
 from .._data.fields import Arrays
 from .._data.result import Result
 from .._data.status import OPTIMAL
-from .._kinds.qp import QP, QuadraticProgram, method_for
+from .._kinds.qp import QP, QuadraticProgram, for_float32_p, method_for
 from .._pipeline import route
 from .._pipeline.room import require_room_if_sparse
 from .rows import Blocks, as_vectors, shape_block
@@ -106,6 +106,7 @@ def solve_qp(
             arrays[matrix] = arrays[matrix][None, :]
         shape_block(arrays, matrix, vector, n, "q")
     shape_bounds(arrays, ("lb", "ub"), n, "entry of q")
+    options = for_float32_p(options) if was_widened(P, arrays["P"]) else options
     answer, _ = route.run(_KIND, arrays, keywords, options, device, initvals, warm_start)
     status = answer["status"]
     return None if status.ndim == 0 and not is_traced(status) and int(status) != OPTIMAL else answer["x"]

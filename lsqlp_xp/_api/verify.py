@@ -15,7 +15,7 @@ from .._arrays.tracing import detached
 from .._data.display import Displayed, Summary, counted, kind_of, to_numpy
 from .._data.fields import Arrays, batch_shape_of, fields_of
 from .._data.options import COMMON, CONVEXITY, RESIDUE, checked_options
-from .._data.problem import Problem, arrays_of
+from .._data.problem import Problem, arrays_of, has_widened_p
 from .._data.result import LeastSquaresResult, Result, origin_of
 from .._data.tolerances import Tolerances, bits_of, tolerances_for
 from .._kinds import lp_check
@@ -136,7 +136,7 @@ def verify(
             problem.maximize,
             tolerances,
             rule_for(tolerances, residue),
-            convexity_limit(convexity, bits),
+            convexity_limit(convexity, 32 if has_widened_p(problem) else bits),
         ),
     )
     if is_lazy(problem.c) and problem.batch_shape:

@@ -9,9 +9,7 @@ from typing import Any
 import numpy as np
 
 from .extras import require
-from .ops import Array
-
-Arrays = dict[str, Array]
+from .ops import Array, Arrays
 
 
 def dask_array() -> ModuleType:

@@ -149,14 +149,14 @@ def _owner(foreign: Mapping[str, Array]) -> Array:
 def _all_single(named: Mapping[str, Any], weak: Collection[str]) -> bool:
     found = False
     for name, value in named.items():
-        bits = _float_bits(value)
+        bits = float_bits(value)
         if bits > 32 or (bits == 0 and name not in weak):
             return False
         found |= bits > 0
     return found
 
 
-def _float_bits(value: Any) -> int:
+def float_bits(value: Any) -> int:
     """The width of an array's floats; 0 for integers, lists and scalars."""
     if type(value) is np.ndarray:
         return 8 * value.itemsize if value.dtype.kind == "f" else 0
@@ -264,7 +264,8 @@ def require_numbers(
     xp, array = namespace(array), without_repeats(detached(array), array.ndim)
     if 0 in array.shape:
         return
-    if xp is np and not above and is_plainly_finite(array):
+    # One pass settles nearly every NumPy input. A sum that overflows merely goes on to the exact test.
+    if xp is np and not above and math.isfinite(np.einsum(array, range(array.ndim), ())):
         return
     with device_context(array):
         # Reductions carry a NaN through, and need no temporary as large as the input.
@@ -281,13 +282,6 @@ def require_numbers(
     problem = f" (batch index {batch[0] if len(batch) == 1 else batch})" if batch else ""
     rule = "must not contain NaN" if below else "must be finite or +inf" if above else "must be finite"
     raise ValueError(f"{name} {rule}, but {entry} is {'NaN' if math.isnan(value) else value}{problem}")
-
-
-def is_plainly_finite(array: np.ndarray) -> bool:
-    """One pass settles nearly every NumPy input. A sum that overflows needs the exact test."""
-    if array.size <= _QUICK_TEST_SIZE:
-        return math.isfinite(np.vdot(array, array) if array.ndim else array)
-    return math.isfinite(np.einsum(array, range(array.ndim), ()))
 
 
 def bad_numbers(array: Array, below: bool, above: bool) -> Array:

@@ -11,6 +11,7 @@ import array_api_compat
 import numpy as np
 
 Array: TypeAlias = Any
+Arrays: TypeAlias = dict[str, Array]
 Namespace: TypeAlias = Any
 
 _latest = threading.local()

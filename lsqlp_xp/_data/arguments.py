@@ -48,6 +48,11 @@ def sparse_matrices(given: Mapping[str, Any]) -> dict[str, Compressed]:
     return {} if dtype is None else kept_sparse(given, names, dtype)
 
 
+def was_widened(given: Any, array: Array) -> bool:
+    """Whether an argument came in float32 or less, and has been converted to float64."""
+    return given is not array and 0 < inputs.float_bits(given) <= 32 < inputs.float_bits(array)
+
+
 def require_vectors(name: str, array: Array, length: int, meaning: str) -> None:
     if array.ndim == 0 or array.shape[-1] != length:
         raise ValueError(

@@ -39,7 +39,6 @@ BOUNDS = {
 STARTS = ("x0", "bound_duals0", "row_duals0")
 # Right-hand sides in which +inf switches a row off.
 _PADDED = ("b_ub", "h")
-MAY_BE_INFINITE = frozenset((*BOUNDS, *STARTS, *_PADDED))
 
 
 def core_ndim(name: str) -> int:

@@ -20,7 +20,7 @@ from .._arrays.ops import (
     select,
     vecmat,
 )
-from .status import APPROXIMATE, INFEASIBLE, OPTIMAL, UNBOUNDED
+from .status import APPROXIMATE, INFEASIBLE, NUMERICAL, OPTIMAL, UNBOUNDED
 from .tolerances import CANCELLATION, NO_BOUND, Tolerances
 
 
@@ -151,7 +151,9 @@ def _best_objective(model: Model, answer: Answer) -> Array:
 
 def result_arrays(model: Model, answer: Answer) -> dict[str, Array]:
     """An answer as `Result`'s fields, in the user's units and sense."""
-    xp, n, status = namespace(answer.x), model.n, answer.status
+    xp, n = namespace(answer.x), model.n
+    # No certificate reads the offset, which may have been spoilt in place since it was checked.
+    status = xp.where(xp.isfinite(model.offset), answer.status, NUMERICAL)
     infeasible, unbounded = status == INFEASIBLE, status == UNBOUNDED
     multipliers = answer.duals / model.units
     has_duals = (status == OPTIMAL) | (status == APPROXIMATE)

@@ -12,7 +12,7 @@ from .._arrays.devices import device_context, is_lazy, move
 from .._arrays.ops import Array
 from .._arrays.tracing import is_traced
 from . import formulas
-from .arguments import converted, is_absent, require_square, shape_constraints, sparse_matrices
+from .arguments import converted, is_absent, require_square, shape_constraints, sparse_matrices, was_widened
 from .display import Displayed, Line, Summary, batch_text, counted, kind_of
 from .fields import BOUNDS, Arrays, batch_shape_of, core_ndim, require_values
 from .selection import selected
@@ -20,6 +20,8 @@ from .selection import selected
 # The array fields of every problem. A quadratic one has "P" too.
 FIELDS = ("c", "A", "row_lower", "row_upper", "lower", "upper", "offset")
 _OTHER_FIELDS = ("maximize", "row_names", "column_names", "check_finite")
+# Whether P came as float32 beside float64 data, so that it may be indefinite by float32's rounding.
+_WIDENED_P = "_widened_p"
 
 
 @pytrees.pytree
@@ -118,6 +120,8 @@ class Problem(Displayed):
             require_square(arrays["P"], n)
         rows, columns = _names("row_names", row_names, m), _names("column_names", column_names, n)
         _assign(self, arrays, bool(maximize), rows, columns, bool(check_finite))
+        if P is not None and was_widened(P, arrays["c"]):
+            marked_as_widened(self)
         if check_finite:
             require_values(
                 {name: arrays[name] for name, value in given.items() if not _is_plain(name, value)}
@@ -147,7 +151,7 @@ class Problem(Displayed):
 
     def replace(self, **fields: Any) -> "Problem":
         """A copy with some of the constructor's arguments changed. It shares the other arrays."""
-        known = (
+        known: dict[str, Any] = (
             stored_arrays(self)
             | {"P": vars(self).get("P")}
             | {name: getattr(self, name) for name in _OTHER_FIELDS}
@@ -159,7 +163,8 @@ class Problem(Displayed):
             array = known[name]
             if type(array) is np.ndarray and array.ndim == core_ndim(name) and not any(array.strides):
                 known[name] = float(array.flat[0]) if array.size else BOUNDS[name]
-        return Problem(**known | fields)
+        changed = Problem(**known | fields)
+        return marked_as_widened(changed, has_widened_p(self) and "P" not in fields)
 
     def __getitem__(self, key: Any) -> "Problem":
         """Select along the batch axes, as NumPy would. What the batch shares stays shared."""
@@ -218,19 +223,20 @@ class Problem(Displayed):
 
     def _flatten(self) -> tuple[Arrays, tuple[Any, ...]]:
         arrays = {name: getattr(self, name) for name in (*FIELDS, "P") if name in vars(self)}
-        return arrays, tuple(getattr(self, name) for name in _OTHER_FIELDS)
+        return arrays, (*(getattr(self, name) for name in _OTHER_FIELDS), has_widened_p(self))
 
     @classmethod
     def _unflatten(cls, arrays: Arrays, others: tuple[Any, ...]) -> "Problem":
         problem = object.__new__(cls)
-        vars(problem).update(arrays, **dict(zip(_OTHER_FIELDS, others, strict=True)))
+        vars(problem).update(arrays, **dict(zip(_OTHER_FIELDS, others[:-1], strict=True)))
         # A tree of axes, or of other stand-ins for the arrays, has no batch shape.
         with suppress(AttributeError, TypeError, ValueError):
             vars(problem)["batch_shape"] = batch_shape_of(arrays)
-        return problem
+        return marked_as_widened(problem, others[-1])
 
     def _with(self, arrays: Arrays) -> "Problem":
-        return trusted_problem(arrays, self.maximize, self.row_names, self.column_names, self.check_finite)
+        problem = trusted_problem(arrays, self.maximize, self.row_names, self.column_names, self.check_finite)
+        return marked_as_widened(problem, has_widened_p(self))
 
 
 def trusted_problem(
@@ -243,6 +249,17 @@ def trusted_problem(
     """A problem from all its array fields, already converted, shaped and checked."""
     problem = object.__new__(Problem)
     _assign(problem, arrays, maximize, row_names, column_names, check_finite)
+    return problem
+
+
+def has_widened_p(problem: Problem) -> bool:
+    return _WIDENED_P in vars(problem)
+
+
+def marked_as_widened(problem: Problem, is_widened: bool = True) -> Problem:
+    """For a problem that is still being made."""
+    if is_widened:
+        vars(problem)[_WIDENED_P] = True
     return problem
 
 

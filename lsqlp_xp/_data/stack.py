@@ -6,8 +6,9 @@ from collections.abc import Iterable
 from .._arrays import inputs
 from .._arrays.devices import device_context
 from .._arrays.ops import Array, full, namespace
+from .arguments import was_widened
 from .fields import AXES, core_ndim
-from .problem import FIELDS, Problem, trusted_problem
+from .problem import FIELDS, Problem, has_widened_p, marked_as_widened, trusted_problem
 
 # An added variable is fixed at 0, and an added row is free.
 _PADDING = {"row_lower": -math.inf, "row_upper": math.inf}
@@ -60,7 +61,9 @@ def stack(problems: Iterable[Problem]) -> Problem:
         arrays = {name: namespace(like).stack([padded(one, name) for one in given]) for name in names}
     rows = first.row_names if all(one.row_names == first.row_names for one in given) else None
     columns = first.column_names if all(one.column_names == first.column_names for one in given) else None
-    return trusted_problem(arrays, first.maximize, rows, columns, all(one.check_finite for one in given))
+    batch = trusted_problem(arrays, first.maximize, rows, columns, all(one.check_finite for one in given))
+    widened = (one.P is not None and (has_widened_p(one) or was_widened(one.P, like)) for one in given)
+    return marked_as_widened(batch, any(widened))
 
 
 def _require_alike(problems: list[Problem]) -> None:

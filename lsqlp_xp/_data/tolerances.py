@@ -23,6 +23,8 @@ NEAR_MISS = 2e-6
 CANCELLATION = 1e4
 # Rows whose terms, times their multipliers, are this many times the objective's would leave it ten digits.
 BLURRING = 1e6
+# In float32 arithmetic, this many times would leave it four.
+BLURRING_IN_FLOAT32 = 1e3
 # What rounding to float32 can make of a sum that was zero, beside its terms: four unit roundoffs.
 LAST_BITS = 2.0**-22
 
@@ -132,6 +134,8 @@ def lp_tolerances(
     With `exact_rows` they count as two. With `level`, slopes and slacks within the data's rounding are zero.
     """
     coarse, fine = (tolerances_for(data_bits, bits, tol) for bits in (data_bits, arithmetic_bits))
+    if data_bits == arithmetic_bits == 32:
+        return fine._replace(fine=LAST_BITS, most_trace=LAST_BITS, most_dual=tol or LAST_BITS)
     if data_bits == arithmetic_bits:
         return fine
     rows: dict[str, float] = {} if exact_rows else {"pivot": LAST_BITS, "dependent": coarse.dependent}

@@ -50,7 +50,7 @@ def run(call: KernelCall, functions: Functions, lanes: int, request: Request) ->
     job = _job(call, functions[0], lanes, request, {}, outputs)
     if call.check is None:
         _run(job, request)
-    elif job.order is None and not call.check.grouped_axes:
+    elif request.total > lanes and job.order is None and not call.check.grouped_axes:
         _run(job._replace(check=_check_job(call.check, functions[1], lanes, request, answer)), request)
     else:
         _run(job, request)

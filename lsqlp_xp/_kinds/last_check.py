@@ -12,7 +12,7 @@ from .._data.model import Model, bounds_cross, combination, model_of
 from .._data.request import Request
 from .._data.status import INFEASIBLE, NUMERICAL, OPTIMAL, UNBOUNDED
 from .._methods.box.fit import normaliser
-from .._numerics.last_check import CONVEXIFIED, RIDGE, absent_fields, last_tolerances
+from .._numerics.last_check import CONVEXIFIED, absent_fields, allowed_ridge, last_tolerances
 from .._numerics.lp_certificate import farkas_excess, is_claim, optimality_excess, ray_excess
 from .chunk import answer_of, widened
 
@@ -33,13 +33,20 @@ def checked_status(request: Request, chunk: Arrays, answer: Arrays) -> Array:
     value, terms, gradient, error = 0 * model.offset, 0.0, 0 * x, 0 * x
     if "P" in chunk:
         P, share = widened(chunk["P"]), tolerances.loose
-        ridge = RIDGE * xp.astype(answer[CONVEXIFIED], x.dtype)[:, None] if CONVEXIFIED in answer else 0.0
+        ridge = allowed_ridge(request) * xp.astype(answer.get(CONVEXIFIED, 0 * status), x.dtype)[:, None]
         value, terms, gradient, error = _quadratic(model, P, x, share, ridge)
         *_, bend, allowed_bend = _quadratic(model, P, claim.ray, share, 0.0)
         level = xp.all(abs(bend) <= allowed_bend, axis=1)
     elif "c" not in chunk:
         value, terms, gradient, error, factor = _squares(chunk, x, fun, tolerances.loose)
 
+    if "E" in chunk or "b" in chunk:
+        # A fit of huge numbers has multipliers beyond the floats. Each cancels its entry of the gradient.
+        held = claim.duals[:, :n]
+        beyond = xp.isinf(held) & xp.isinf((abs(gradient) + error) / factor)
+        gradient = xp.where(beyond & (held * gradient > 0), 0.0, gradient)
+        finite = xp.concat([xp.where(beyond, xp.sign(held), held), claim.duals[:, n:]], axis=1)
+        claim = claim._replace(duals=finite)
     residual = factor * (model.c - combination(model.A, claim.duals)) + gradient
     if "bound_duals" not in answer:
         residual = xp.where((x == 0) & (residual > 0), 0.0, residual)
@@ -51,7 +58,7 @@ def checked_status(request: Request, chunk: Arrays, answer: Arrays) -> Array:
     excess = optimality_excess(model, x, claim.duals, tolerances)
     least = xp.all((abs(residual) <= allowed) & (allowed < math.inf), axis=1) & (excess.complementarity <= 1)
     least = least & (fun_error <= tolerances.loose * fun_terms + tolerances.underflow)
-    endless = level & (ray_excess(model, claim.ray, tolerances) <= 1)
+    endless = level & (ray_excess(model, claim.ray, tolerances, is_rounded=True) <= 1)
     passed = ((status == OPTIMAL) & least) | ((status == UNBOUNDED) & endless)
     passed = passed & (excess.primal <= 1) & ~bounds_cross(model)
     passed = passed | ((status == INFEASIBLE) & (farkas_excess(model, claim.duals[:, n:], tolerances) <= 1))

@@ -1,28 +1,30 @@
 """Linear programs: the fields of `Problem`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
 
 from .._arrays.inputs import widest_float
-from .._arrays.ops import Array, namespace, needed, select
+from .._arrays.ops import namespace, needed, select
 from .._data.fields import Arrays, fields_of
 from .._data.model import Answer, Model, Settings, Start, bounds_cross, model_of, objective, result_arrays
 from .._data.options import COMMON, RESIDUE, Option
-from .._data.request import Iterate, Request
-from .._data.status import INFEASIBLE, NUMERICAL
-from .._data.tolerances import Tolerances, bits_of, lp_tolerances
+from .._data.request import Request
+from .._data.status import INFEASIBLE, NUMERICAL, OPTIMAL
+from .._data.tolerances import BLURRING_IN_FLOAT32, LAST_BITS, Tolerances, bits_of, lp_tolerances
 from .._fused.call import KernelCall
 from .._fused.lp import host
 from .._methods.lp import Method, dual, method_named, sides
 from .._numerics import lockstep
-from .._numerics.lp_certificate import certified
-from .._numerics.residue import hangs_on_last_bits
+from .._numerics.duality_gap import is_blurred
+from .._numerics.lp_certificate import certified, ill_conditioned
+from .._numerics.residue import bound_scale, hangs_on_last_bits
 from .._numerics.scaling import scale
 from . import lp_check
 from .chunk import answer_of, narrowed, start_of, without_variables
 from .kind import ChunkSolver, Kind
+from .watcher import Watcher
 
 
 class LinearProgram(Kind):
@@ -74,7 +76,7 @@ def _solve_chunk(request: Request, chunk: Arrays, span: range) -> Arrays:
     # float32 data are solved in float64 where the device has it: the same answer, for less trouble.
     original = model_of(chunk, len(span), request.maximize, widest_float(chunk["c"]))
     model = scale(original) if request.options["scale"] else original
-    watch = _watcher(request, model, span) if request.callback else None
+    watch = Watcher(request, model, span, partial(objective, model)) if request.callback else None
     tolerances, exact_rows = (_tolerances(request, bits_of(model.c), exact) for exact in (False, True))
     settings = Settings(tolerances, request.maxiter, request.deadline, request.options, watch)
     method = method_named(request.method)
@@ -90,11 +92,23 @@ def _solve_chunk(request: Request, chunk: Arrays, span: range) -> Arrays:
     # Scaling decides the path and what counts as small, so without it the same method may get through.
     if request.options["scale"]:
         arrays = lockstep.revise(arrays["status"] == NUMERICAL, second_try, original, arrays)
+    if bits_of(model.c) == 32:
+        arrays = _unless_by_last_bits(original, arrays, tolerances)
     flags = lp_check.residue_flags(request, original, arrays)
     if bits_of(model.c) > bits_of(chunk["c"]):
         flags = namespace(flags).where(hangs_on_last_bits(original, answer_of(original, arrays)), 1, flags)
     arrays["counts.residue"] = flags
     return narrowed(arrays, chunk["c"].dtype)
+
+
+def _unless_by_last_bits(model: Model, arrays: Arrays, tolerances: Tolerances) -> Arrays:
+    """float32 arithmetic cannot vouch for an answer that the last bits may have made."""
+    answer = answer_of(model, arrays)
+    remote = LAST_BITS**0.5 * largest(answer.x) > bound_scale(model)
+    drowned = remote & ill_conditioned(model, answer, tolerances)[0]
+    blurred = (answer.status == OPTIMAL) & is_blurred(model, answer.x, answer.duals, BLURRING_IN_FLOAT32)
+    undecided = result_arrays(model, answer._replace(status=0 * answer.status + NUMERICAL, nit=arrays["nit"]))
+    return lockstep.choose(drowned | blurred, arrays | undecided, arrays)
 
 
 def _checked_answer(method: Method, model: Model, settings: Settings, start: Start | None) -> Answer:
@@ -115,21 +129,3 @@ def _checked_answer(method: Method, model: Model, settings: Settings, start: Sta
         counts={"polish": 0 * answer.nit, **answer.counts},
     )
     return certified(model, answer, settings.tolerances)
-
-
-def _watcher(request: Request, model: Model, span: range) -> Callable[[Array, Array, Array], None]:
-    xp, reported = namespace(model.c), 0
-
-    def watch(x: Array, nit: Array, phase: Array) -> None:
-        nonlocal reported
-        total = int(xp.sum(nit))
-        if total == reported or request.callback is None:
-            return
-        reported = total
-        point, fun = x * model.units[:, : model.n], objective(model, x)
-        if request.batch_shape:
-            request.callback(Iterate(point, fun, nit, phase, span))
-        else:
-            request.callback(Iterate(point[0, :], float(fun[0]), int(nit[0]), int(phase[0]), span))
-
-    return watch

@@ -8,8 +8,9 @@ from .._data.fields import Arrays
 from .._data.model import Answer, Model, model_of, objective
 from .._data.request import Request
 from .._data.status import INFEASIBLE, OPTIMAL, UNBOUNDED
-from .._data.tolerances import Tolerances, bits_of
+from .._data.tolerances import Tolerances
 from .._numerics import lockstep, residue
+from .._numerics.accurate import accurate_residual
 from .._numerics.duality_gap import gap_excess
 from .._numerics.hessian import Hessian, factored
 from .._numerics.lp_certificate import farkas_excess, holds, optimality_excess, ray_excess
@@ -35,7 +36,7 @@ def measures(
     hessian = None
     if "P" in chunk:
         half = (-0.5 if maximize else 0.5) * widened(chunk["P"])
-        hessian = factored(half + half.mT, None, model.units[:, : model.n], convexity, bits_of(chunk["P"]))
+        hessian = factored(half + half.mT, None, model.units[:, : model.n], convexity)
     claimed = answer_of(model, answer), widened(answer["fun"], count), hessian
 
     def without_residue(data: tuple[Model, _Claimed], found: Arrays) -> Arrays:
@@ -88,8 +89,12 @@ def _quadratic_measures(
     claim = claim._replace(duals=select(claim.status == INFEASIBLE, claim.duals, claim.duals / unit[:, None]))
     error = abs(fun - objective(model, x) - model.cost_unit * value_at(quadratic, x))
     # x was rounded after `fun` was found, and the Hessian's root leaves out what is flat.
-    terms = dot(abs(model.c) + gradient_at(quadratic, x)[1], abs(x))
-    blur = (tolerances.fine**2 + model.n * quadratic.flat) * length**2
+    _, gradient_terms, value = gradient_at(quadratic, x)
+    terms = dot(abs(model.c) + gradient_terms, abs(x))
+    assert quadratic.P is not None
+    own = quadratic.stretch * x
+    curved = 4 * (dot(abs(own), abs(accurate_residual([0 * own], quadratic.P, own[:, None, :]))) + value)
+    blur = (tolerances.fine * length) ** 2 + xp.minimum(model.n * quadratic.flat * length**2, curved)
     fun_holds = error <= tolerances.loose * (abs(model.offset) + unit * terms) + unit * blur
     found = excesses(model, quadratic, claim, tolerances)
     return found | {

@@ -80,7 +80,7 @@ class QuadraticProgram(Kind):
         settings = Settings(tolerances, request.maxiter, request.deadline, request.options)
         limit = convexity_limit(request.options.get("convexity"), bits)
         factor = once_if(
-            _shares_hessian(request), lambda given: factored(given[0], given[1], given[2], limit, bits)
+            _shares_hessian(request), lambda given: factored(given[0], given[1], given[2], limit)
         )
         reduce = once_if(_shares_hessian(request), triangular)
 
@@ -123,6 +123,13 @@ def method_for(method: str, options: Any) -> str:
     """VR's own options select it."""
     asks_for_vr = isinstance(options, Mapping) and any(options.get(name) is not None for name in _VR_OPTIONS)
     return "vr" if method == "auto" and asks_for_vr else method
+
+
+def for_float32_p(options: Any) -> Any:
+    """The options, with the default `convexity` of a P that came as float32 beside float64 data."""
+    if options is not None and (not isinstance(options, Mapping) or options.get("convexity") is not None):
+        return options
+    return {**(options or {}), "convexity": convexity_limit(None, 32)}
 
 
 def _shares_hessian(request: Request) -> bool:
@@ -169,7 +176,7 @@ def _in_units_of(model: Model, own: Model, answer: Answer) -> Answer:
 
 
 def _certified(model: Model, quadratic: Quadratic, answer: Answer, tolerances: Tolerances) -> Answer:
-    """The papers' methods check the Kuhn-Tucker conditions, but not what ill-conditioning can hide in them."""
+    """The papers' methods check the Kuhn-Tucker conditions, but not what ill-conditioning hides in them."""
     xp, status = namespace(answer.x), answer.status
     blurred = (status == OPTIMAL) & ~(error_excess(model, quadratic, answer.x, answer.duals, tolerances) <= 1)
     curved = (status == UNBOUNDED) & ~(level_excess(quadratic, answer.ray, tolerances) <= 1)

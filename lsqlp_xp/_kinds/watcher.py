@@ -19,7 +19,7 @@ class Watcher:
     ) -> None:
         self._request, self._model, self._span, self._objective = request, model, span, objective
         self._steps = 0
-        self._last: Array | None = None
+        self._last: tuple[Array, Array] | None = None
 
     def __call__(self, x: Array, nit: Array, phase: Array) -> None:
         if (steps := int(namespace(nit).sum(nit))) != self._steps:
@@ -29,16 +29,15 @@ class Watcher:
     def finish(self, answer: Answer) -> None:
         """Report the answer's point unless it was the last iterate: not every move counts as an iteration."""
         xp, solved = namespace(answer.x), answer.status == OPTIMAL
-        moved = (
-            solved
-            if self._last is None
-            else solved & (largest(answer.x - self._last) > _SAME * largest(answer.x))
-        )
+        moved = solved
+        if self._last is not None:
+            x, phase = self._last
+            moved = solved & ((largest(answer.x - x) > _SAME * largest(answer.x)) | (phase == 1))
         if bool(xp.any(moved)):
             self._report(answer.x, answer.nit, tally(0 * answer.nit + 1, solved))
 
     def _report(self, x: Array, nit: Array, phase: Array) -> None:
-        self._last = x
+        self._last = x, phase
         point, fun, callback = (
             x * self._model.units[:, : self._model.n],
             self._objective(x),

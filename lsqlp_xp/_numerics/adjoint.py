@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 from .._arrays.ops import (
     Array,
+    Arrays,
     divide,
     dot,
     full,
@@ -31,7 +32,6 @@ from .._arrays.ops import (
     sign,
     vecmat,
 )
-from .._data.fields import BOUNDS, Arrays
 from .._data.status import OPTIMAL
 from .._data.tolerances import tolerances_for
 
@@ -120,7 +120,11 @@ def _unrounded_sides(system: Arrays, hessian: "_Hessian", sides: _Sides, limits:
     doubtful = xp.any(certain[0] != sides[0], axis=1) | xp.any(certain[1] != sides[1], axis=1)
     if not needed(doubtful):
         return sides
-    loads = {f"on_{name}": system[name] for name in (*BOUNDS, "f") if name in system}
+    loads = {
+        f"on_{name}": system[name]
+        for name in ("row_lower", "row_upper", "lower", "upper", "f")
+        if name in system
+    }
     loads["on_x"] = -system["c"] if "c" in system else xp.zeros_like(x)
     (unrounded, *_), unique = _responses(system | loads, hessian, certain, x, limits)
     found = doubtful & unique & (largest(unrounded - x) <= limits.rounded_tight * largest(x))

@@ -27,13 +27,21 @@ def unnoticed(n: int, eps: float) -> float:
     return 4 * (n + 4) * eps
 
 
-def diagonal_floor(n: int, bits: int) -> float:
-    """Beside the largest entry: what covers the rounding in a diagonal entry that should have been zero."""
-    return n * 2.0 ** {64: -52, 32: -23}[bits]
+def largest_shift(limit: float) -> float:
+    """As a share of the diagonal, and without the floor."""
+    return 2 * SHIFT_MARGIN * limit
 
 
-def convexity_of(P: Array, limit: float, bits: int) -> Convexity:
-    """For a symmetric P (B, n, n), from data of `bits`. Curvature down to -`limit` counts as rounding."""
+def diagonal_floor(n: int, limit: float) -> float:
+    """Beside the largest entry: the rounding in a diagonal entry that should have been zero.
+
+    It is float32's if the limit is beyond float64's default.
+    """
+    return n * 2.0 ** (-23 if limit > CONVEXITY[64] else -52)
+
+
+def convexity_of(P: Array, limit: float) -> Convexity:
+    """For a symmetric P (B, n, n). Curvature down to -`limit` counts as rounding."""
     xp, n = namespace(P), P.shape[2]
     least, sizes = unnoticed(n, float(xp.finfo(P.dtype).eps)), largest(P)
     floor, limit = 0.0 * sizes, max(limit, least)
@@ -41,7 +49,7 @@ def convexity_of(P: Array, limit: float, bits: int) -> Convexity:
     # The floor would swamp the curvature of small variables, so it serves only where nothing else does.
     if needed(refused := shortfall > limit):
         floor = xp.where(
-            refused[:, None] & (sizes > 0), diagonal_floor(n, bits) * largest(sizes)[:, None], 0.0
+            refused[:, None] & (sizes > 0), diagonal_floor(n, limit) * largest(sizes)[:, None], 0.0
         )
         weights, shortfall = _measured(P, floor)
     convex, noticed = shortfall <= limit, shortfall > least

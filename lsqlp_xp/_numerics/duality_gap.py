@@ -59,11 +59,11 @@ def is_sharp(model: Model, x: Array, duals: Array, tolerances: Tolerances) -> Ar
     return _excess(_Claim(model, x, duals, abs(model.c)), tolerances, share, 0.0, False, True) <= 1
 
 
-def is_blurred(model: Model, x: Array, duals: Array) -> Array:
+def is_blurred(model: Model, x: Array, duals: Array, ratio: float = BLURRING) -> Array:
     """Whether rounding in the rows' large terms shows in the objective unless x is refined accurately."""
     objective = dot(abs(model.c), abs(x))
     row_terms = dot(abs(duals[:, model.n :]), matvec(abs(model.A), abs(x)))
-    return (objective > 0) & (row_terms > BLURRING * objective)
+    return (objective > 0) & (row_terms > ratio * objective)
 
 
 def _rounding(model: Model, tolerances: Tolerances, precise: bool) -> tuple[float, float]:

@@ -16,8 +16,8 @@ ROUNDED = {64: 2.0**-48, 32: 2.0**-19}
 # Curvature up to this share of P's diagonal counts as none. It is what float64 leaves when a singular P is
 # computed. float32 arithmetic cannot see so little, and stops at the square of ROUNDED.
 FLAT = {64: 2.0**-48, 32: 2.0**-38}
-# The ridge of a singular Hessian, beside a variable's own curvature or, if it has none, the largest. A smaller
-# one would send x farther away at the start, and a larger one would leave more for the descent.
+# The ridge of a singular Hessian, beside a variable's own curvature or, if it has none, the largest. A
+# smaller one would send x farther away at the start, and a larger one would leave more for the descent.
 RIDGE = {64: 2.0**-30, 32: 2.0**-16}
 # Beyond this condition number, the rounding in P @ x would show in the objective, so P's root serves for P.
 MOST_CONDITION = {64: 2.0**26, 32: 2.0**11}
@@ -38,18 +38,18 @@ class Hessian(NamedTuple):
     convex: Array  # (.,) bool
 
 
-def factored(P: Array | None, E: Array | None, ones: Array, convexity: float, data_bits: int) -> Hessian:
+def factored(P: Array | None, E: Array | None, ones: Array, convexity: float) -> Hessian:
     """Only a singular Hessian gets a ridge."""
     xp, n, bits = namespace(ones), ones.shape[1], bits_of(ones)
-    if P is None and E is None:
+    if P is not None:
+        roots, absent = xp.sqrt(abs(xp.linalg.diagonal(P))), xp.all(P == 0, axis=2)
+    elif E is not None:
+        roots = norm(E.mT)
+        absent = roots == 0
+    else:
         identity = xp.eye(n, dtype=ones.dtype, device=device_of(ones))[None, ...]
         return Hessian(P, E, ones, ones < 0, 0.0 * ones, 0.0 * ones, identity, ones[:, 0] > 0)
-    roots = norm(E.mT) if P is None else xp.sqrt(abs(xp.linalg.diagonal(P)))
-    absent, convex = (
-        roots == 0 if P is None else xp.all(P == 0, axis=2),
-        full(ones, roots.shape[:1], True, xp.bool),
-    )
-    zeros = xp.zeros_like(roots)
+    zeros, convex = xp.zeros_like(roots), full(ones, roots.shape[:1], True, xp.bool)
     hessian = _with_ridge(0.0, (), Hessian(P, E, roots, absent, zeros, zeros, zeros, convex))
     condition = xp.sum((hessian.inverse_root * roots[:, None, :]) ** 2, axis=(1, 2))
     if P is None:
@@ -57,7 +57,7 @@ def factored(P: Array | None, E: Array | None, ones: Array, convexity: float, da
         return lockstep.revise(singular, partial(_with_ridge, RIDGE[bits]), (), hessian)
     if bool(xp.all(condition < MOST_CONDITION[bits])):
         return hessian
-    shift, _, convex = convexity_of(P, convexity, data_bits)
+    shift, _, convex = convexity_of(P, convexity)
     P = shifted(P, shift)
     roots = xp.sqrt(abs(xp.linalg.diagonal(P)))
     ridge = xp.where(absent, 1.0, RIDGE[bits] * roots**2)

@@ -6,12 +6,19 @@ from collections.abc import Container
 from .._data.fields import BOUNDS
 from .._data.request import Request
 from .._data.tolerances import Tolerances, bits_of, tolerances_for
+from .convexity import convexity_limit, largest_shift
 
-# Where this count is 1, the solver added up to this share of its diagonal to P. So the multipliers'
-# equation may be off by that times x, while `fun` is for the caller's P.
-CONVEXIFIED, RIDGE = "counts.convexified", 1e-3
+CONVEXIFIED = "counts.convexified"
 # Whatever `tol` asks of the solve, the answer is rounded to the data's precision, and summed in a new order.
 _LEAST_ROUNDINGS = 32
+
+
+def allowed_ridge(request: Request) -> float:
+    """The share of its diagonal that the solver may have added to a convexified P.
+
+    The multipliers' equation may then be off by that times x, while `fun` is for the caller's P.
+    """
+    return largest_shift(convexity_limit(request.options.get("convexity"), bits_of(request.like)))
 
 
 def last_tolerances(request: Request) -> Tolerances:

@@ -44,11 +44,12 @@ def optimality_excess(model: Model, x: Array, duals: Array, tolerances: Toleranc
     )
 
 
-def ray_excess(model: Model, ray: Array, tolerances: Tolerances) -> Array:
+def ray_excess(model: Model, ray: Array, tolerances: Tolerances, is_rounded: bool = False) -> Array:
     xp = namespace(ray)
     rates = values_at(model.A, ray)
     blocked = ((rates < 0) & xp.isfinite(model.lower)) | ((rates > 0) & xp.isfinite(model.upper))
-    leak = _worst(xp.where(blocked, rates, 0.0), tolerances.fine * values_at(abs(model.A), abs(ray)))
+    share = tolerances.exact if is_rounded else tolerances.fine
+    leak = _worst(xp.where(blocked, rates, 0.0), share * values_at(abs(model.A), abs(ray)))
     # A ray found in float64 may gain less than float32's allowance, and must pass after it is rounded too.
     level = min(tolerances.fine, LAST_BITS) if bits_of(ray) == 64 else tolerances.fine
     rounding = tolerances.margin * level * dot(abs(model.c), abs(ray))

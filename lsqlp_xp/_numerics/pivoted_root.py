@@ -1,7 +1,7 @@
 """A square root of a singular or ill-conditioned P that keeps its small curvatures and its null space.
 
-Cholesky's method would bury both under the rounding of P's large entries. Here each row of the root is P times
-a direction that is conjugate to the earlier ones, and that product is made in extra precision if it cancels.
+Cholesky's method would bury both under the rounding of P's large entries. Here each row of the root is P
+times a direction that is conjugate to the earlier ones, a product made in extra precision if it cancels.
 """
 
 from typing import NamedTuple
@@ -20,7 +20,7 @@ class Root(NamedTuple):
 
 
 def pivoted_root(P: Array, roots: Array, ridge: Array, least: float) -> Root:
-    """`roots` are those of P's diagonal. Curvature up to the share `least` of that diagonal counts as none."""
+    """`roots` are those of P's diagonal. Curvature up to the share `least` of it counts as none."""
     xp, (batch, n) = namespace(P), roots.shape
     weak, per_root = float(xp.finfo(P.dtype).eps) ** WEAK_PIVOT_POWER, divide(1.0, roots)
     rows = inverse = full(P, (batch, 0, n), 0.0)

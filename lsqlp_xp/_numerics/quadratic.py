@@ -68,7 +68,7 @@ def curved(quadratic: Quadratic, vector: Array, targets: Array | float = 0.0) ->
 
 
 def length_of(quadratic: Quadratic, vector: Array) -> Array:
-    """By the Hessian's diagonal. Times `roots`, it bounds the terms of the Hessian's product with `vector`."""
+    """By the Hessian's diagonal. Times `roots`, it bounds the terms of the Hessian times `vector`."""
     return norm(quadratic.roots * vector)
 
 
@@ -80,7 +80,7 @@ def reach_of(quadratic: Quadratic, x: Array) -> Array:
 def gradient_at(quadratic: Quadratic, x: Array) -> tuple[Array, Array, Array]:
     """Without the linear cost: the gradient, a bound on its terms, and the value.
 
-    The terms of squares are those of E' times the residual. The residual's own rounding only moves x a little.
+    The terms of squares are those of E' times the residual. The residual's own rounding barely moves x.
     """
     gradient, twice = curved(quadratic, x, 0.0 if quadratic.f is None else quadratic.f)
     size = length_of(quadratic, x) if quadratic.E is None else namespace(x).sqrt(twice)

@@ -61,7 +61,9 @@ def limits(model: Model, rule: Rule) -> Array:
     """(B, n + m): up to this size a bound, or the gap between two that cross, may be residue."""
     xp, n, top = namespace(model.c), model.n, largest(model.A)
     own = xp.concat([xp.ones_like(model.c), xp.broadcast_to(top, model.lower[:, n:].shape)], axis=1)
-    limit = rule.residue * bound_scale(model)[:, None] * _at_most_one(xp.where(own > 0, own, 1.0))
+    # A difference of large bounds leaves more than one of bounds near 1, up to what any check calls rounding.
+    most, beside = max(rule.residue, rule.exact), rule.residue * _largest_bound(model)[:, None]
+    limit = xp.where(beside < most, beside, most) * _at_most_one(xp.where(own > 0, own, 1.0))
     low, high = (xp.where(xp.isfinite(bound), abs(bound), 0.0) for bound in (model.lower, model.upper))
     real = _without(xp.maximum(low, high), limit)
     # The objective counts as one more row, which links variables that share no other.

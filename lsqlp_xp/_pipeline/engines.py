@@ -1,5 +1,6 @@
 """Choose the engine, run it, and redo on the array engine what a kernel could not prove."""
 
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
@@ -23,9 +24,16 @@ from . import array_engine, gpu_engine
 _ARRAY_SLOWDOWN = 60.0
 _ARRAY_SECONDS = 4e-5
 
+# Mends, at these positions of a flat answer, what a CPU kernel left unproved, before the array engine tries.
+FirstAid = Callable[[Kind, Request, Arrays, np.ndarray], None]
+
 
 def solve(
-    kind: Kind, request: Request, staged: Arrays | None = None, share: float = 1.0
+    kind: Kind,
+    request: Request,
+    staged: Arrays | None = None,
+    share: float = 1.0,
+    aid: FirstAid | None = None,
 ) -> tuple[Arrays, str]:
     """The answer and its engine. A stage may have run the kernel. The request is `share` of its call."""
     if staged is not None:
@@ -33,7 +41,7 @@ def solve(
             name: array.reshape(request.total, *array.shape[len(request.batch_shape) :])
             for name, array in staged.items()
         }
-        _rescue(kind, request, flat)
+        _rescue(kind, request, flat, aid)
         return staged, "fused"
     call = _kernel_call(kind, request)
     if call is not None and on_gpu(request.like):
@@ -41,7 +49,7 @@ def solve(
             return answer, "fused"
         call = None
     if call is not None and (functions := cpu_function(request, call, share)) is not None:
-        return _on_cpu(kind, request, call, functions), "fused"
+        return _on_cpu(kind, request, call, functions, aid), "fused"
     with doing_without(call):
         return array_engine.solve(kind, request), "array"
 
@@ -121,16 +129,21 @@ def _on_host(request: Request) -> Request:
     return request._replace(arrays={name: host_view(array) for name, array in request.arrays.items()})
 
 
-def _on_cpu(kind: Kind, request: Request, call: KernelCall, functions: Functions) -> Arrays:
+def _on_cpu(
+    kind: Kind, request: Request, call: KernelCall, functions: Functions, aid: FirstAid | None
+) -> Arrays:
     like, request = request.like, _on_host(request)
     answer = cpu.run(call, functions, cpu_kernel(call).lanes, request)
-    _rescue(kind, request, answer)
+    _rescue(kind, request, answer, aid)
     shape = request.batch_shape
     return {name: from_host(array.reshape(shape + array.shape[1:]), like) for name, array in answer.items()}
 
 
-def _rescue(kind: Kind, request: Request, answer: Arrays) -> None:
+def _rescue(kind: Kind, request: Request, answer: Arrays, aid: FirstAid | None) -> None:
     troubled = np.flatnonzero(answer["status"] == NUMERICAL)
+    if troubled.size and aid is not None:
+        aid(kind, request, answer, troubled)
+        troubled = troubled[answer["status"][troubled] == NUMERICAL]
     if troubled.size and (other := kind.next_try(request)):
 
         def on_other_kernel(part: Request) -> Arrays:

@@ -2,12 +2,14 @@
 
 import math
 
-from .._arrays.chunks import Field
-from .._arrays.inputs import is_plainly_finite
+from .._arrays.chunks import Field, chunk_of
 from .._arrays.ops import Array, namespace, select
-from .._data.fields import MAY_BE_INFINITE, STARTS, Arrays, bad_entries, require_values
+from .._data.fields import STARTS, Arrays, bad_entries, require_values
 from .._data.request import Request
 from .._data.status import INVALID, first_with
+from .._data.tolerances import bits_of
+from .._kinds.chunk import widened
+from .._numerics.convexity import convexity_limit, convexity_of
 
 
 def require_or_test(request: Request) -> bool:
@@ -21,20 +23,24 @@ def require_or_test(request: Request) -> bool:
     return True
 
 
-def has_finite_coefficients(given: Arrays) -> bool:
-    """For NumPy arrays. An optimum vouches for its bounds, but not for an offset, or for ldp's f."""
-    for name, array in given.items():
-        if name not in MAY_BE_INFINITE and not is_plainly_finite(array):
-            return False
-    return True
-
-
 def require_convex(request: Request, status: Array) -> None:
     """A solver finds this out as it factors P."""
-    if request.check_finite and "P" in request.arrays and (found := first_with(status == INVALID)):
-        side = "negative" if request.maximize else "positive"
-        where = found[1] if request.arrays["P"].ndim > 2 else ""
-        raise ValueError(f"P must be {side} semidefinite, but is not: the problem is not convex{where}")
+    if not (request.check_finite and "P" in request.arrays and (found := first_with(status == INVALID))):
+        return
+    P, (position, where) = request.arrays["P"], found
+    own = chunk_of(Field(P, 2), request.batch_shape, range(position, position + 1))
+    half = (-0.5 if request.maximize else 0.5) * widened(own)
+    limit = convexity_limit(request.options["convexity"], bits_of(P))
+    shortfall = float(convexity_of(half + half.mT, limit).shortfall[0])
+    message = (
+        f"P must be {'negative' if request.maximize else 'positive'} semidefinite, but is not: "
+        f"the problem is not convex{where if P.ndim > 2 else ''}"
+    )
+    if math.isfinite(shortfall):
+        message += f". Its curvature falls short by {shortfall:.1e} of its diagonal"
+    if (enough := float(f"{2 * shortfall:.0e}")) < 1:
+        message += f"; if that is only rounding, pass options={{'convexity': {enough:g}}}"
+    raise ValueError(message)
 
 
 def size_of_one(field: Field) -> int:

@@ -5,6 +5,7 @@ It serves every kind that has the option `residue`, with any method and engine. 
 """
 
 import math
+from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
 
@@ -22,11 +23,14 @@ from .._data.tolerances import LAST_BITS, NEAR_MISS, bits_of
 from .._kinds.chunk import answer_of, constraints_of, tolerances_of
 from .._kinds.kind import Kind
 from .._kinds.lp import LinearProgram
+from .._kinds.qp import QuadraticProgram
 from .._numerics import lockstep, residue
 from .._numerics.lp_certificate import ill_conditioned
 from . import engines
 
 FLAG = "counts.residue"
+# In FLAG: `first_aid` has changed the answer, and no look is needed.
+_SETTLED = 2
 # Numbers held at a time for the problems that need a look.
 _BLOCK_ELEMENTS = 1 << 21
 # Rows are widened by these multiples of the least that their proof of infeasibility calls for, since another
@@ -49,15 +53,13 @@ def _needs_a_look(request: Request, answer: Arrays) -> bool:
 def settled(kind: Kind, request: Request, answer: Arrays, engine: str) -> Arrays:
     if not _needs_a_look(request, answer) or request.total == 0:
         return answer
-    given = request.options["residue"]
-    rule = residue.rule_for(tolerances_of(request), *(given if isinstance(given, Leeway) else (given,)))
+    given, rule = request.options["residue"], _rule_of(request)
     request = request._replace(engine=engine, callback=None, progress=False)
     shape, fields, near_miss = request.batch_shape, fields_of(request.arrays), {}
-    elements = 4 * request.m * request.n + 20 * (request.n + request.m)
 
     def settle(problems: Arrays, part: Arrays) -> Arrays:
-        wanted = (part[FLAG] != 0) | (given is not None)
-        part[FLAG] = namespace(wanted).zeros_like(part[FLAG])
+        wanted = (part[FLAG] == 1) | ((part[FLAG] == 0) & (given is not None))
+        part[FLAG] = part[FLAG] // _SETTLED
         if rule.residue > 0 or rule.feasibility > 0:
             part = lockstep.revise(wanted, partial(_screened, kind, request, rule), problems, part)
         if not shape and int(part["status"][0]) == INFEASIBLE:
@@ -71,16 +73,54 @@ def settled(kind: Kind, request: Request, answer: Arrays, engine: str) -> Arrays
 
     if not shape or type(answer[FLAG]) is not np.ndarray:
         own = {name: Field(array, array.ndim - len(shape)) for name, array in answer.items()}
-        return map_chunks(settle_chunk, fields | own, shape, elements) | near_miss
-    # In place, so that a few suspects do not cost a copy of a large answer.
-    flagged, block = np.flatnonzero(answer[FLAG] | (given is not None)), 1 + _BLOCK_ELEMENTS // (elements + 1)
-    for start in range(0, flagged.size, block):
-        chosen = flagged[start : start + block]
-        problems = {name: problems_at(field, shape, chosen) for name, field in fields.items()}
-        index = np.unravel_index(chosen, shape)
-        for name, array in settle(problems, {name: array[index] for name, array in answer.items()}).items():
-            answer[name][index] = array
+        return map_chunks(settle_chunk, fields | own, shape, _elements(request)) | near_miss
+    _in_place(settle, request, answer, np.flatnonzero(answer[FLAG] | (given is not None)))
     return answer
+
+
+def first_aid(kind: Kind, request: Request, answer: Arrays, troubled: np.ndarray) -> None:
+    """Residue in a degenerate QP's bounds can leave it neither feasible nor provably infeasible.
+
+    The array engine would take long to fail in the same way. What float32 calls residue is too much to remove
+    on suspicion.
+    """
+    if not isinstance(kind, QuadraticProgram) or bits_of(request.like) == 32:
+        return
+
+    def attempt(data: tuple[Arrays, Model], old: Arrays) -> Arrays:
+        new = _solved(kind, request, *data, aid=None)
+        new = _replaced(new["status"] == OPTIMAL, old, new)
+        return new | {FLAG: np.where(new["status"] == OPTIMAL, _SETTLED, old[FLAG])}
+
+    def aid(problems: Arrays, old: Arrays) -> Arrays:
+        exact = _model(request, problems, old)
+        cleaned = residue.without_in_bounds(exact, _rule_of(request), np.True_)
+        return lockstep.revise(_bounds_differ(exact, cleaned), attempt, (problems, cleaned), old)
+
+    request = request._replace(progress=False)
+    _in_place(aid, request, answer, troubled)
+
+
+def _in_place(
+    revise: Callable[[Arrays, Arrays], Arrays], request: Request, answer: Arrays, positions: np.ndarray
+) -> None:
+    """So that a few suspects do not cost a copy of a large answer."""
+    fields, block = fields_of(request.arrays), 1 + _BLOCK_ELEMENTS // (_elements(request) + 1)
+    for start in range(0, positions.size, block):
+        chosen = positions[start : start + block]
+        problems = {name: problems_at(field, request.batch_shape, chosen) for name, field in fields.items()}
+        index = np.unravel_index(chosen, answer["status"].shape)
+        for name, array in revise(problems, {name: array[index] for name, array in answer.items()}).items():
+            answer[name][index] = array
+
+
+def _elements(request: Request) -> int:
+    return 4 * request.m * request.n + 20 * (request.n + request.m)
+
+
+def _rule_of(request: Request) -> residue.Rule:
+    given = request.options["residue"]
+    return residue.rule_for(tolerances_of(request), *(given if isinstance(given, Leeway) else (given,)))
 
 
 def _screened(kind: Kind, request: Request, rule: residue.Rule, problems: Arrays, answer: Arrays) -> Arrays:
@@ -123,7 +163,7 @@ def _without_residue(
     )
     while True:
         last, base = base, residue.without_in_bounds(exact, rule, among)
-        wanted = _differ(last.lower, base.lower) | _differ(last.upper, base.upper)
+        wanted = _bounds_differ(last, base)
         if not bool(xp.any(wanted)):
             break
         answer, among = lockstep.revise(wanted, loosen, (problems, exact, base), (answer, among))
@@ -157,9 +197,11 @@ def _without_last_bits(kind: Kind, request: Request, problems: Arrays, old: Arra
     return _replaced(((new["status"] == OPTIMAL) & as_good & near) | infeasible, old, new)
 
 
-def _solved(kind: Kind, request: Request, problems: Arrays, model: Model) -> Arrays:
-    arrays = problems | fields_from(model, problems)
-    return engines.solve(kind, request._replace(arrays=arrays, batch_shape=model.offset.shape))[0]
+def _solved(
+    kind: Kind, request: Request, problems: Arrays, model: Model, aid: engines.FirstAid | None = first_aid
+) -> Arrays:
+    request = request._replace(arrays=problems | fields_from(model, problems), batch_shape=model.offset.shape)
+    return engines.solve(kind, request, aid=aid)[0]
 
 
 def _is_better(request: Request, model: Model, old: Arrays, new: Arrays) -> Array:
@@ -170,6 +212,10 @@ def _is_better(request: Request, model: Model, old: Arrays, new: Arrays) -> Arra
 def _replaced(accepted: Array, old: Arrays, new: Arrays) -> Arrays:
     new = new | {FLAG: namespace(accepted).ones_like(old[FLAG]), "nit": old["nit"] + new["nit"]}
     return lockstep.choose(accepted, {name: new[name] for name in old}, old)
+
+
+def _bounds_differ(left: Model, right: Model) -> Array:
+    return _differ(left.lower, right.lower) | _differ(left.upper, right.upper)
 
 
 def _differ(left: Array, right: Array) -> Array:

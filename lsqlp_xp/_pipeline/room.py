@@ -26,5 +26,5 @@ def _row_count(matrix: Any) -> int:
     """Zero for what is no matrix, which the checks of shapes deal with later."""
     if isinstance(matrix, list | tuple):
         return len(matrix) if matrix and isinstance(matrix[0], list | tuple) else 0
-    shape = getattr(matrix, "shape", ())
+    shape: tuple[int, ...] = getattr(matrix, "shape", ())
     return shape[-2] if len(shape) >= 2 else 0

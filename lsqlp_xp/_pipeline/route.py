@@ -9,7 +9,7 @@ import numpy as np
 
 from .._arrays.chunks import map_chunks
 from .._arrays.compressed import Compressed, dense
-from .._arrays.devices import computing_on, is_lazy, on_gpu
+from .._arrays.devices import computing_on, is_lazy
 from .._arrays.limits import deadline_after
 from .._arrays.tracing import library_of, placed
 from .._data.fields import Arrays, batch_shape_of, fields_of, require_start
@@ -55,7 +55,8 @@ def run(
     staged = None
     if plan.stage is not None and callback is None:
         staged, is_settled = plan.stage.solve(kind.standard(given))
-        if is_settled and plan.trusts_flags and invalid.has_finite_coefficients(given):
+        # No bad value passes the last check.
+        if is_settled and plan.trusts_flags:
             if type(kind).finished is Kind.finished:
                 return staged, "fused"
             with np.errstate(all="ignore"):
@@ -69,8 +70,7 @@ def run(
     request = plan.request._replace(arrays=given, callback=callback, deadline=deadline)
     if is_lazy(request.like):
         return _lazily(kind, request)
-    # The arrays may have changed in place since then. Only on a GPU is a second check too dear, as a wait.
-    answer, engine = _now(kind, request, checked and on_gpu(request.like), staged)
+    answer, engine = _now(kind, request, checked, staged)
     if engine == "fused" and staged is None:
         plan.set_stage(kind, given)
     return answer, engine
@@ -93,7 +93,7 @@ def _now(kind: Kind, request: Request, checked: bool, staged: Arrays | None = No
 def _solved(
     kind: Kind, request: Request, staged: Arrays | None = None, share: float = 1.0
 ) -> tuple[Arrays, str]:
-    answer, engine = engines.solve(kind, request, staged, share)
+    answer, engine = engines.solve(kind, request, staged, share, residue.first_aid)
     return residue.settled(kind, request, answer, engine), engine
 
 

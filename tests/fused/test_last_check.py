@@ -18,7 +18,7 @@ from lsqlp_xp._fused.memory import Memory
 from lsqlp_xp._fused.native import kernel_for
 from lsqlp_xp._fused.target import host_target
 from lsqlp_xp._kinds.last_check import checked_status
-from lsqlp_xp._numerics.last_check import CONVEXIFIED, RIDGE
+from lsqlp_xp._numerics.last_check import CONVEXIFIED
 from lsqlp_xp._pipeline import plans
 
 pytest.importorskip("numba", reason="the fast extra is not installed")
@@ -76,6 +76,8 @@ def test_the_kernel_draws_the_line_where_its_definition_does(name, dtype):
         if array.dtype.kind == "f" and np.isfinite(array).any():
             sizes = 10 ** rng.uniform(-15, 1, (301,) + (1,) * (array.ndim - 1))
             moved = (array + sizes * rng.normal(size=array.shape)).astype(dtype)
+            # However small, a multiplier on a slack constraint is wrong.
+            moved = np.where((array == 0) & (sizes < 1e-12), array, moved) if "duals" in field else moved
             refused = verdicts(*changed(request, answer, field, moved)) != answer["status"]
             assert refused.any() and not refused[sizes.ravel() < 1e-14].all(), field
 
@@ -102,7 +104,7 @@ def test_a_bad_value_fails_every_claim(name, value):
 
 def test_a_convexified_p_excuses_the_multipliers_but_not_the_objective():
     P, c = np.tile([[2.0, 1], [1, 2]], (3, 1, 1)), np.tile([-1.0, 3], (3, 1))
-    request, answer = unchecked(lambda: lx.qp(P * (1 + RIDGE / 2 * np.eye(2)), c, engine="fused"))
+    request, answer = unchecked(lambda: lx.qp(P * (1 + 1e-5 * np.eye(2)), c, engine="fused"))
     request = request._replace(arrays={"P": P, "c": c, "A": np.zeros((3, 0, 2))})
     fun = np.vecdot(answer["x"], answer["x"] @ P[0] / 2 + c)
     answer |= {"fun": np.r_[fun[:2], answer["fun"][2]], CONVEXIFIED: np.array([0, 1, 1])}
@@ -129,7 +131,7 @@ def test_no_tol_fails_a_true_answer(dtype, tol):
 
 
 def assert_caught(monkeypatch, solve, expected, before=None, after=None, flag=0, calls=1):
-    """Around each solver's launch, `before` and `after` change its inputs and outputs, which they get by name.
+    """Around each solver's launch, `before` and `after` change its inputs and outputs, given by name.
 
     The answer must be wrong without the check, and right with it.
     """
@@ -255,8 +257,8 @@ def test_an_output_left_scaled(monkeypatch, name, field, calls):
 @pytest.mark.parametrize("name", ["lp", "dual", "qp"])
 def test_a_certificate_left_scaled(name, field):
     arrays = arrays_for(name, 300)
-    arrays["row_lower"] += 20
-    arrays["row_upper"] += 20
+    for side in ("row_lower", "row_upper"):
+        arrays[side] += 20 * (name == "dual")
     request, answer = unchecked(lambda: solved(name, arrays))
     scaled = answer[field] * 64.0 ** np.arange(answer[field].shape[1])
     refused = verdicts(request, answer | {field: scaled}) != answer["status"]

@@ -213,7 +213,8 @@ def test_huge_multipliers_do_not_carry_the_rows_rounding_into_the_objective(engi
 
 def test_a_fit_so_far_out_that_rounding_swamps_its_targets_is_no_optimum():
     E, f, ones = np.array([[[1.0, -1.0]]]), np.array([[0.5]]), np.ones((1, 2))
-    model, quadratic = scaled(constraints_of(E, 1, 2), factored(None, E, ones, 0.0, 64), f)
+    with np.errstate(all="ignore"):
+        model, quadratic = scaled(constraints_of(E, 1, 2), factored(None, E, ones, 0.0), f)
     for x, passes in [([[1.5, 1.0]], True), (1e18 * ones, False)]:
         claim = Answer(np.array([0]), np.array(x), 0 * ones, ones, np.array([0]), {})
         assert qp_certificate.excesses(model, quadratic, claim, tolerances_for(64, 64))["passed"] == passes

@@ -102,7 +102,11 @@ def test_a_sample_on_a_device_without_float64(kind):
     backend = strict_backend("no_float64")
     problem, *truth = next(s for s in (KINDS[kind](16, seed) for seed in count()) if 3 <= s[0].n <= 8)
     result = lx.solve(backend.problem(in_float32(problem)))
-    assert_right(backend.numpy(result.status), backend.numpy(result.fun), truth)
+    wrong, undecided = judge(backend.numpy(result.status), backend.numpy(result.fun), *truth)
+    # These hang on a millionth of their rows, which float32 arithmetic cannot follow to the end.
+    assert not wrong.any() and (
+        not undecided.all() if kind in ("leaking_rays", "distant_points") else not undecided.any()
+    )
 
 
 @pytest.mark.parametrize("change", ["permute", "rescale", "duplicate"])

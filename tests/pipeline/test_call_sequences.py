@@ -172,6 +172,11 @@ def run_sequence(name, seed, steps, batch, dtype, check_finite):
         }
         crossed = name == "lsq_linear" and any(truth and truth[0] for truth in truths.values())
         refused = bad_start or (check_finite and (crossed or not all(truths.values())))
+        if refused and not bad_start and built is not None:
+            # Its values were checked when it was built, so they are not refused now.
+            status = np.asarray(lx.solve(built, **keywords).status)
+            assert all(status[index] != 0 for index, truth in truths.items() if truth is None)
+            continue
         with pytest.raises(ValueError, match="must") if refused else nullcontext():
             if case.call is solve and built is not None:
                 # It refers to the arrays, which have changed since.
@@ -209,8 +214,6 @@ def test_a_bad_value_is_refused_in_every_entry_of_a_repeated_call(name, value):
     case, r = CASES[name], np.random.default_rng(1)
     arguments, keywords = [drawn(r, one, ()) for one in case.names], {"engine": "fused", "check_finite": True}
     call = partial(case.call, *arguments, **keywords)
-    if case.call is solve:
-        call = partial(lx.solve, lx.Problem(**dict(zip(case.names, arguments, strict=True))), **keywords)
     for _ in range(3):
         call()
     for one, array in zip(case.names, arguments, strict=True):
@@ -219,6 +222,14 @@ def test_a_bad_value_is_refused_in_every_entry_of_a_repeated_call(name, value):
             with pytest.raises(ValueError, match=f"is {'NaN' if np.isnan(value) else value}"):
                 call()
             array.flat[place] = good
+
+
+@pytest.mark.parametrize("engine", ["array", "fused"])
+def test_an_offset_spoilt_in_place_gets_no_verdict_in_any_call(engine):
+    offset = np.zeros(2)
+    problem = lx.Problem([1.0], lower=0, offset=offset)
+    offset[1] = np.nan
+    assert [lx.solve(problem, engine=engine).status.tolist() for _ in range(5)] == [[0, 4]] * 5
 
 
 def test_an_overflow_in_a_calls_own_fields_never_warns():

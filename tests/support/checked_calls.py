@@ -18,7 +18,7 @@ def _box(rng, count, n):
 
 def _program(n, m, rank=0):
     def arrays(rng, count):
-        root, rows = rng.normal(size=(count, n, rank)), _constraints(rng, count, n, m)
+        root, rows = np.round(8 * rng.normal(size=(count, n, rank))) / 8, _constraints(rng, count, n, m)
         rows["row_upper"][::6] = np.inf
         linear = dict(c=rng.normal(size=(count, n)), offset=rng.normal(size=count))
         return linear | rows | _box(rng, count, n) | (dict(P=-root @ root.mT) if rank else {})

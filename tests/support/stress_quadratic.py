@@ -73,7 +73,7 @@ def _vanishing_on(F, x):
 
 
 def _stiff(constraints, weak, digits, rng, batch, n):
-    """P is `weak` times the identity and a part with entries of up to 2**digits that is zero at the optimum."""
+    """P is `weak` times the identity and a part with entries up to 2**digits that is zero at the optimum."""
     case = constraints(rng, batch, n)
     F = _vanishing_on(_low_rank(rng, batch, n), case.x)
     P = F.mT @ F

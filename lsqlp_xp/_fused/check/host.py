@@ -7,7 +7,7 @@ import numpy as np
 from ..._arrays.chunks import Field
 from ..._arrays.compressed import MOST_DENSITY, Compressed
 from ..._data.request import Request
-from ..._numerics.last_check import CONVEXIFIED, RIDGE, absent_fields, last_tolerances
+from ..._numerics.last_check import CONVEXIFIED, absent_fields, allowed_ridge, last_tolerances
 from ..call import KernelCall, Output
 from . import layout as at
 
@@ -39,11 +39,12 @@ def describe(request: Request, on_gpu: bool) -> KernelCall:
         axes = matrix.shared_axes(request.batch_shape)
         group = math.prod(request.batch_shape[axis] for axis in axes)
         grouped_axes = axes if group * request.m * n >= _LEAST_ENTRIES else ()
-    settings = last_tolerances(request)._asdict() | {"sense": -1 if request.maximize else 1, "ridge": RIDGE}
+    settings = last_tolerances(request)._asdict()
+    settings |= {"sense": -1 if request.maximize else 1, "ridge": allowed_ridge(request)}
     return KernelCall(
         kernel="check",
         in_lanes=request.total > 1,
-        tables=((at.VECTORS, max(n, terms) | 1),),
+        tables=((at.CURVED if form == at.LINEAR else at.VECTORS, max(n, terms) | 1),),
         inputs=(*(sources.get(name, name) for name in at.Data._fields), *at.Claims._fields[:-2], *_INTEGERS),
         outputs=("status",),
         answer={"status": Output(is_integer=True)},

@@ -31,7 +31,7 @@ def checked_status(w: Workspace, data: Data, claims: Claims, problems: Index) ->
     unbounded = status == real(UNBOUNDED)
     sound, feasible, least = _judge_point(w, data, claims, problems, optimal, infeasible)
     passed = optimal & feasible & least
-    if any_lane(unbounded):
+    if w.form <= at.QUADRATIC and any_lane(unbounded):
         passed = passed | (unbounded & feasible & _ray_holds(w, data, claims, problems))
     if any_lane(infeasible):
         passed = passed | (infeasible & _farkas_holds(w, data, claims, problems))
@@ -75,6 +75,8 @@ def _judge_point(
         x, cost = v[at.POINT, j], sense * v[at.COST, j]
         low, high = _bounds(data.lower, data.upper, problems, j)
         dual = ZERO if w.form == at.BARE_SQUARES else sense * claims.bound_duals[problems, j]
+        if w.form == at.SQUARES:
+            dual = _finite_dual(w, dual, j, factor)
         residual = factor * (cost - dual - v[at.SUM, j])
         allowed = factor * (loose * (abs(cost) + abs(dual) + v[at.SUM_TERMS, j]) + underflow)
         if w.form != at.LINEAR:
@@ -85,6 +87,16 @@ def _judge_point(
         balanced = (abs(residual) <= allowed) & (allowed < INFINITY)
         sound, feasible, least = sound & numbers, feasible & within, least & tight & balanced
     return sound, feasible, least
+
+
+def _finite_dual(w: Workspace, dual: Real, j: int, factor: Real) -> Real:
+    """A fit of huge numbers has multipliers beyond the floats. Each cancels its entry of the gradient."""
+    v, beyond = w.vectors, abs(dual) == INFINITY
+    if not any_lane(beyond):
+        return dual
+    beyond = beyond & ((abs(v[at.CURVED, j]) + v[at.CURVED_ERROR, j]) / factor == INFINITY)
+    v[at.CURVED, j] = where(beyond & (dual * v[at.CURVED, j] > ZERO), ZERO, v[at.CURVED, j])
+    return where(beyond, where(dual > ZERO, ONE, -ONE), dual)
 
 
 def _bounds(lower: Batch, upper: Batch, problems: Index, k: int) -> tuple[Real, Real]:

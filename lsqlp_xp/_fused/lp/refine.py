@@ -1,6 +1,6 @@
 """The refined passes: refine the point, the prices and the direction, and zero what is only rounding."""
 
-from ..._methods.lp.dax.refine import LEVELS, ROUNDS
+from ..._numerics.refinement import LEVELS, ROUNDS
 from .. import factor
 from ..dense import accumulate, accumulate_magnitudes, copy, fill, multiply, multiply_magnitudes
 from ..lanes import ONE, ZERO, Mask, Real, Table, any_lane, index, larger, no, real, smaller, sqrt, where
@@ -30,7 +30,7 @@ def settle(w: Workspace, running: Mask) -> None:
     size = largest(v, at.VALUE, n)
     # Refining x would undo a move that was within the rounding of its largest entry.
     fine = s[at.REACH] < s[at.TIE] * size
-    _onto_working_set(w, at.VALUE, ONE, larger(size, s[at.REACH]), fine, at.SLACK_ERROR)
+    refine_vector(w, at.VALUE, ONE, larger(size, s[at.REACH]), fine, at.SLACK_ERROR)
     changed = ONE < ZERO
     for k in range(n + m):
         rounding = v[at.SLACK_ERROR, k] + s[at.MARGIN] * s[at.EXACT] * v[at.TERMS, k]
@@ -67,7 +67,7 @@ def sharpen(w: Workspace, optimal: Mask) -> None:
 def refine_direction(w: Workspace) -> None:
     n, m, v, s = w.n, w.m, w.vectors, w.scalars
     zero_below(v, at.RATE, n, s[at.NOISE])
-    _onto_working_set(w, at.RATE, ZERO, ONE, ONE < ZERO, at.RATE_ERROR)
+    refine_vector(w, at.RATE, ZERO, ONE, ONE < ZERO, at.RATE_ERROR)
     for k in range(n + m):
         v[at.RATE_ERROR, k] = smaller(v[at.RATE_ERROR, k], s[at.MARGIN] * s[at.FINE] * v[at.TERMS, k])
 
@@ -95,7 +95,7 @@ def refine_prices(w: Workspace) -> None:
 
 
 def _recover_small_prices(w: Workspace, limit: Real) -> Real:
-    """One level of `_with_small_prices`. Returns the next one's limit."""
+    """One level of `with_small_prices`. Returns the next one's limit."""
     n, v, s, J = w.n, w.vectors, w.scalars, w.factor
     spread_prices(w, 0)
     _sum_dual_terms(w)
@@ -158,9 +158,7 @@ def price_unexplained(w: Workspace) -> None:
         v[factor.PRICE, i] = where(v[factor.USED, i] != ZERO, v[factor.PRICE, i], ZERO) - v[factor.WEIGHT, i]
 
 
-def _onto_working_set(
-    w: Workspace, vector: int, at_bounds: Real, size: Real, fine: Mask, errors: int
-) -> None:
+def refine_vector(w: Workspace, vector: int, at_bounds: Real, size: Real, fine: Mask, errors: int) -> None:
     """Refine `vector`. Leaves its values' error bounds in `errors`, and their terms' sums in TERMS."""
     copy(w.vectors, vector, errors, w.n)
     for _ in range(ROUNDS):
@@ -188,7 +186,7 @@ def _drop_rounding(w: Workspace, vector: int, at_bounds: Real, size: Real, fine:
 
 
 def _recover_small_entries(w: Workspace, vector: int, at_bounds: Real, limit: Real) -> None:
-    """As `_with_small_entries`. Leaves the rows' values in `vector`, and their terms' sums in TERMS."""
+    """As `with_small_entries`. Leaves the rows' values in `vector`, and their terms' sums in TERMS."""
     n, m, v, s, J = w.n, w.m, w.vectors, w.scalars, w.factor
     for levels_left in range(LEVELS, -1, -1):
         matrix.multiply(w, vector, 0, m)

@@ -1,4 +1,4 @@
-"""`_numerics/convexity.py` in lanes. It finds the shortfall by bisection, with Cholesky's method as the test."""
+"""`_numerics/convexity.py` in lanes. It bisects for the shortfall, with Cholesky's method as the test."""
 
 from typing import Any
 

@@ -19,7 +19,7 @@ def squares_in(w: Workspace, objective: Objective) -> int:
 
 
 def curve(w: Workspace, objective: Objective, source: int, with_targets: bool) -> Real:
-    """CURVED gets the Hessian times `source`; for squares, less E'f if `with_targets`. Returns the curvature."""
+    """CURVED gets the Hessian times `source`; for squares, less E'f `with_targets`. Gives the curvature."""
     n, v = w.n, w.vectors
     if not any_lane(w.scalars[on.COUPLED] != ZERO):
         for j in range(n):

@@ -37,7 +37,7 @@ def describe(request: Request, on_gpu: bool) -> KernelCall:
         name: np.full(m if "row" in name else n, BOUNDS[name]) for name in BOUNDS.keys() & Inputs._fields
     }
     tolerances = for_iterations(tolerances_for(bits, bits, request.options["tol"], 64), 64)
-    convexity = convexity_limit(request.options.get("convexity"), bits), diagonal_floor(n, bits)
+    convexity = convexity_limit(request.options.get("convexity"), bits)
     return KernelCall(
         kernel="qp",
         in_lanes=request.total > 2 and sum(map(math.prod, tables[2:])) <= _MOST_ELEMENTS_IN_LANES,
@@ -47,7 +47,12 @@ def describe(request: Request, on_gpu: bool) -> KernelCall:
         answer=result_outputs(n, m),
         counts=layout.COUNTS,
         sizes=np.concatenate([(n, m, flags_of(request) | shared, form, terms), pattern]),
-        settings=(*tolerances, *settings_of(request)[len(tolerances) :], *convexity),
+        settings=(
+            *tolerances,
+            *settings_of(request)[len(tolerances) :],
+            convexity,
+            diagonal_floor(n, convexity),
+        ),
         seconds_each=2e-10 * (n + 2) * (n + 4) * (n + m + terms + 8),
         constants={name: array for name, array in absent.items() if name not in arrays},
         kept={"A": flags.SAME_MATRIX, source: flags.SAME_HESSIAN},

@@ -3,7 +3,6 @@
 from typing import Any
 
 from ..._data.status import INFEASIBLE, INVALID, LIMIT, NUMERICAL, OPTIMAL, RUNNING, UNBOUNDED
-from ..._methods.lp.dax.refine import ROUNDS
 from ..._methods.qp.auto.rounds import (
     MOST_STALLS,
     SQUARES_STEPS,
@@ -12,6 +11,7 @@ from ..._methods.qp.auto.rounds import (
     rebuilds,
     round_budget,
 )
+from ..._numerics.refinement import ROUNDS
 from ..dense import copy, fill, inner
 from ..frame import REPEAT
 from ..lanes import (
@@ -130,7 +130,7 @@ def _run_round(w: Workspace, objective: Objective, refined: bool, stop: Any) -> 
     tidy(w, refined)
     drop_junk(w, refined)
     s[on.ENTERING], before = -ONE, s[at.NIT]
-    for _ in range(pass_budget(n, m)):
+    for _ in range(pass_budget(n, m, refined)):
         if interrupted(stop) or not any_lane(s[at.STATUS] == real(RUNNING)):
             break
         step(w, objective, refined)

@@ -20,8 +20,7 @@ from ..lanes import (
 from ..lp import layout as at
 from ..lp import matrix
 from ..lp.allowances import magnitudes_of
-from ..lp.refine import _onto_working_set as refine_vector
-from ..lp.refine import largest
+from ..lp.refine import largest, refine_vector
 from ..lp.start import bound_at, by_slot, correct
 from ..lp.workspace import Workspace
 from . import layout as on

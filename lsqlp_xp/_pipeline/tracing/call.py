@@ -24,7 +24,7 @@ from ..._fused.native import compiler_installed
 from ..._kinds.derivative import summed_to
 from ..._kinds.kind import Kind
 from ..._numerics import adjoint, lockstep
-from ..._numerics.convexity import CONVEXITY, convexity_of, shifted
+from ..._numerics.convexity import convexity_limit, convexity_of, shifted
 from .. import engines, gpu_engine
 from ..plans import Keywords, plan_for
 
@@ -121,7 +121,7 @@ class Call(NamedTuple):
         sense, option = -1.0 if self.maximize else 1.0, dict(self.options).get("convexity")
 
         def with_shift(_: tuple[()], P: Array) -> Array:
-            found = convexity_of(sense / 2 * (P + P.mT), CONVEXITY[bits] if option is None else option, bits)
+            found = convexity_of(sense / 2 * (P + P.mT), convexity_limit(option, bits))
             return shifted(P, sense * found.shift)
 
         distinct = devices.without_repeats(P, P.ndim - 2)

@@ -1,4 +1,4 @@
-"""Take the ridge out of the answer, or find a ray: conjugate gradients that take in each constraint they meet.
+"""Take the ridge out of the answer, or find a ray: conjugate gradients that take in each constraint met.
 
 The factor makes every curvature but those below the ridge nearly 1, so that few steps are needed between two
 constraints. The next round releases those that no longer belong.
@@ -23,7 +23,7 @@ DOUBTFUL_REACH = 1e3
 
 
 def step_budget(n: int) -> int:
-    """One step for each constraint, and two for each direction, since rounding costs them their finite end."""
+    """One step for each constraint and two for each direction, as rounding costs them their finite end."""
     return 3 * n + 2
 
 

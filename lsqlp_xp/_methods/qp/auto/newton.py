@@ -1,15 +1,13 @@
 """Go to the minimum on the working set, by the data themselves. This both starts and refines a solve."""
 
-from types import SimpleNamespace
-
 from ...._arrays.ops import Array, largest, masked, matvec, namespace, needed, select, vecmat
 from ...._data.model import combination, normal_of, values_at
 from ...._data.status import INFEASIBLE
 from ...._numerics import factor as qr
 from ...._numerics.bounds import clip
 from ...._numerics.quadratic import gradient_at, ridge_terms
+from ...._numerics.refinement import Refinement, refined_vector, with_small_entries
 from ...._numerics.slots import by_constraint, by_slot, slots_of
-from ...lp.dax.refine import _onto_working_set, _with_small_entries
 from .iteration import drift_of
 from .working_set import Data, State
 
@@ -55,18 +53,22 @@ def tidied(data: Data, state: State, before: Array, refined: bool) -> State:
     xp, model, x, n = namespace(before), data.model, state.x, data.model.n
     stride, targets = largest(x - before), held_values(data, state)
     reach = xp.maximum(stride, largest(x))
-    errors = drift_of(x) * reach[:, None]
+    errors, refinement = drift_of(x) * reach[:, None], Refinement(model, data.tolerances)
     if refined:
         # An entry that each correction only shrinks is on its way to zero.
         share = data.tolerances.dependent
         vanishing = (abs(x) <= share * abs(x - before)) | (largest(x) <= share * stride)[:, None]
-        shim = SimpleNamespace(model=model, tolerances=data.tolerances, precise=False, sizes=x)
-        x, errors = _onto_working_set(shim, state, xp.where(vanishing, 0.0, x), targets, reach)
+        x, errors = refined_vector(refinement, state, xp.where(vanishing, 0.0, x), targets, reach)
     x = xp.where(abs(x) <= errors, 0.0, x)
     within = clip(x, model.lower[:, :n], model.upper[:, :n])
     x = xp.where(state.sides[:, :n] != 0, targets[:, :n], xp.where(abs(within - x) <= errors, within, x))
     if refined:
-        x = _with_small_entries(shim, state, x, targets, reach)
+        # A tiny entry of a heavy variable is no rounding, if a definite objective feels it.
+        weights = data.quadratic.roots * abs(state.x)
+        felt = weights > data.tolerances.margin * data.tolerances.fine * largest(weights)[:, None]
+        felt = felt & ~vanishing & ~data.quadratic.regularised[:, None] & (state.sides[:, :n] == 0)
+        x = xp.where(felt & (x == 0) & (abs(state.x) <= data.tolerances.floor * reach[:, None]), state.x, x)
+        x = with_small_entries(refinement, state, x, targets, reach)
     return state._replace(x=x, reach=stride if refined else reach)
 
 

@@ -28,9 +28,9 @@ from ...._numerics.duality_gap import is_blurred
 from ...._numerics.lp_certificate import ill_conditioned, optimality_excess
 from ...._numerics.qp_certificate import excesses, rests_on_shift
 from ...._numerics.quadratic import Quadratic, gradient_at
+from ...._numerics.refinement import ROUNDS
 from ...._numerics.slots import by_slot
 from ...._numerics.widening import widened
-from ...lp.dax.refine import ROUNDS
 from .descent import descended
 from .iteration import step
 from .newton import held_values, multipliers, onto_working_set, priced, tidied, without_junk
@@ -57,9 +57,9 @@ def rebuilds(done: int) -> bool:
     return done % 3 == 0
 
 
-def pass_budget(n: int, m: int) -> int:
-    """For one round; far more than a sound run takes, so that only one lost in rounding is cut."""
-    return 10 * (n + m) + 100
+def pass_budget(n: int, m: int, refined: bool) -> int:
+    """For one round; more than a sound run takes. A refined one starts near its end."""
+    return (1 if refined else 10) * (n + m) + 100
 
 
 def elements(n: int, m: int) -> int:
@@ -153,7 +153,12 @@ def _round(
             break
     state, nit = without_junk(data, tidied(data, state, before, refined), terms, refined), state.nit
     state = lockstep.run(
-        partial(step, refined=refined), data, state, pass_budget(model.n, model.m), settings.deadline, observe
+        partial(step, refined=refined),
+        data,
+        state,
+        pass_budget(model.n, model.m, refined),
+        settings.deadline,
+        observe,
     )
 
     optimal, infeasible, before = state.status == OPTIMAL, state.status == INFEASIBLE, state.x
