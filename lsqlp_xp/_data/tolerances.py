@@ -23,8 +23,8 @@ NEAR_MISS = 2e-6
 CANCELLATION = 1e4
 # Rows whose terms, times their multipliers, are this many times the objective's would leave it ten digits.
 BLURRING = 1e6
-# In float32 arithmetic, this many times would leave it four.
-BLURRING_IN_FLOAT32 = 1e3
+# In float32 arithmetic, this many times would leave it three, which is all that its gap asks for.
+BLURRING_IN_FLOAT32 = 1e4
 # What rounding to float32 can make of a sum that was zero, beside its terms: four unit roundoffs.
 LAST_BITS = 2.0**-22
 

@@ -6,13 +6,13 @@ from functools import partial
 import numpy as np
 
 from .._arrays.inputs import widest_float
-from .._arrays.ops import namespace, needed, select
+from .._arrays.ops import largest, namespace, needed, select
 from .._data.fields import Arrays, fields_of
 from .._data.model import Answer, Model, Settings, Start, bounds_cross, model_of, objective, result_arrays
 from .._data.options import COMMON, RESIDUE, Option
 from .._data.request import Request
 from .._data.status import INFEASIBLE, NUMERICAL, OPTIMAL
-from .._data.tolerances import BLURRING_IN_FLOAT32, LAST_BITS, Tolerances, bits_of, lp_tolerances
+from .._data.tolerances import BLURRING_IN_FLOAT32, Tolerances, bits_of, lp_tolerances
 from .._fused.call import KernelCall
 from .._fused.lp import host
 from .._methods.lp import Method, dual, method_named, sides
@@ -104,7 +104,7 @@ def _solve_chunk(request: Request, chunk: Arrays, span: range) -> Arrays:
 def _unless_by_last_bits(model: Model, arrays: Arrays, tolerances: Tolerances) -> Arrays:
     """float32 arithmetic cannot vouch for an answer that the last bits may have made."""
     answer = answer_of(model, arrays)
-    remote = LAST_BITS**0.5 * largest(answer.x) > bound_scale(model)
+    remote = tolerances.exact * largest(answer.x) > bound_scale(model)
     drowned = remote & ill_conditioned(model, answer, tolerances)[0]
     blurred = (answer.status == OPTIMAL) & is_blurred(model, answer.x, answer.duals, BLURRING_IN_FLOAT32)
     undecided = result_arrays(model, answer._replace(status=0 * answer.status + NUMERICAL, nit=arrays["nit"]))

@@ -5,10 +5,12 @@ from functools import partial
 
 from .._arrays.chunks import map_chunks, problems_at
 from .._arrays.devices import from_host, move
-from .._arrays.ops import Array, namespace
+from .._arrays.ops import Array, namespace, needed
 from .._data.fields import Arrays, fields_of
 from .._data.request import Request
-from .._kinds.kind import Kind
+from .._data.status import NUMERICAL
+from .._kinds.kind import ChunkSolver, Kind
+from . import invalid
 
 # Numbers copied at a time for the array engine to redo.
 _RESCUE_ELEMENTS = 1 << 22
@@ -16,7 +18,7 @@ _RESCUE_ELEMENTS = 1 << 22
 
 def solve(kind: Kind, request: Request) -> Arrays:
     answer = map_chunks(
-        kind.solver(request),
+        partial(_unless_spoilt, kind.solver(request)),
         fields_of(request.arrays),
         request.batch_shape,
         kind.chunk_elements(request),
@@ -28,6 +30,12 @@ def solve(kind: Kind, request: Request) -> Arrays:
         if "nit" in answer
         else answer
     )
+
+
+def _unless_spoilt(solver: ChunkSolver, chunk: Arrays, span: range) -> Arrays:
+    """A `Problem`'s arrays may have changed since their check. A method would iterate on NaN to its limit."""
+    cleared, bad = invalid.screened(chunk)
+    return invalid.marked(solver(cleared, span), bad, NUMERICAL) if needed(bad) else solver(chunk, span)
 
 
 def rescue(kind: Kind, request: Request, answer: Arrays, troubled: Array, device: str | None = None) -> None:

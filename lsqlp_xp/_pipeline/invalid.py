@@ -27,6 +27,8 @@ def require_convex(request: Request, status: Array) -> None:
     """A solver finds this out as it factors P."""
     if not (request.check_finite and "P" in request.arrays and (found := first_with(status == INVALID))):
         return
+    # A `Problem`'s P may have been spoilt since its check.
+    require_values({"P": request.arrays["P"]})
     P, (position, where) = request.arrays["P"], found
     own = chunk_of(Field(P, 2), request.batch_shape, range(position, position + 1))
     half = (-0.5 if request.maximize else 0.5) * widened(own)
@@ -57,9 +59,9 @@ def screened(chunk: Arrays) -> tuple[Arrays, Array]:
     return chunk | cleared, bad
 
 
-def marked(answer: Arrays, bad: Array) -> Arrays:
+def marked(answer: Arrays, bad: Array, status: int = INVALID) -> Arrays:
     xp = namespace(bad)
     blanks = {name: math.nan if array.dtype == answer["x"].dtype else 0 for name, array in answer.items()}
-    blanks["status"] = INVALID
+    blanks["status"] = status
     bad = xp.broadcast_to(bad, answer["status"].shape)
     return {name: select(bad, blanks[name], array) for name, array in answer.items()}

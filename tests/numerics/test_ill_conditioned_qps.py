@@ -188,4 +188,5 @@ def test_degenerate_qps_of_low_rank(name, as_rows, data_dir):
     rules = (A, lower, upper) if as_rows else (A[:-n], lower[:-n], upper[:-n], lower[-n:], upper[-n:])
     result = lx.qp(data["P"], data["q"].ravel(), *rules, engine="fused")
     assert result.fun + data["r"].item() == pytest.approx(truth["fun"], rel=1e-8)
-    assert not result.counts["rescued"] and result.nit < 10 * n
+    # `nit` adds up the solve with the residue and the one without.
+    assert not result.counts["rescued"] and result.nit < 10 * n * (1 + result.counts["residue"])

@@ -104,9 +104,8 @@ def test_a_sample_on_a_device_without_float64(kind):
     result = lx.solve(backend.problem(in_float32(problem)))
     wrong, undecided = judge(backend.numpy(result.status), backend.numpy(result.fun), *truth)
     # These hang on a millionth of their rows, which float32 arithmetic cannot follow to the end.
-    assert not wrong.any() and (
-        not undecided.all() if kind in ("leaking_rays", "distant_points") else not undecided.any()
-    )
+    is_slight = kind in ("leaking_rays", "slight_slopes", "distant_points")
+    assert not wrong.any() and not (undecided.all() if is_slight else undecided.any())
 
 
 @pytest.mark.parametrize("change", ["permute", "rescale", "duplicate"])

@@ -174,7 +174,11 @@ def run_sequence(name, seed, steps, batch, dtype, check_finite):
         refused = bad_start or (check_finite and (crossed or not all(truths.values())))
         if refused and not bad_start and built is not None:
             # Its values were checked when it was built, so they are not refused now.
-            status = np.asarray(lx.solve(built, **keywords).status)
+            try:
+                status = np.asarray(lx.solve(built, **keywords).status)
+            except ValueError as error:
+                assert str(error).startswith("P must be finite") and is_bad("P", arguments["P"])
+                continue
             assert all(status[index] != 0 for index, truth in truths.items() if truth is None)
             continue
         with pytest.raises(ValueError, match="must") if refused else nullcontext():
