@@ -94,8 +94,8 @@ def _gain_along_flats(model: Model, quadratic: Quadratic, x: Array, coordinates:
         (0.0 if quadratic.P is None else quadratic.flat) * quadratic.roots * reach_of(quadratic, x)[:, None]
     )
     doubtful = slope <= tilt + ROUNDINGS_IN_X * ROUNDED[bits_of(x)] * ridge_terms(quadratic, x)
-    far = xp.minimum(FAR * xp.where(extent > 0, extent, 1.0), model.upper[:, :n] - model.lower[:, :n])
-    return dot(slope, xp.where(doubtful, abs(x), far))
+    way = xp.where(doubtful, extent, FAR * xp.where(extent > 0, extent, 1.0))
+    return dot(slope, xp.minimum(way, model.upper[:, :n] - model.lower[:, :n]))
 
 
 def linearised(

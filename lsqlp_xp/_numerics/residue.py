@@ -48,7 +48,11 @@ def cleanings(model: Model, rule: Rule) -> list[Model]:
     A tiny entry may be real, so no more is removed than it takes.
     """
     xp, n, A = namespace(model.c), model.n, _rows_without_residue(model, rule)
-    columns, limit = largest(_by_rows(model.A).mT), rule.residue * _at_most_one(largest(model.c))[:, None]
+    # Only a small bound shows that a row is in small units, rather than its columns.
+    bounds = _bound_sizes(model)[:, n:]
+    rows = xp.maximum(largest(model.A), xp.where(bounds > 0, _at_most_one(bounds), 1.0))
+    columns = largest((model.A / rows[..., None]).mT)
+    limit = rule.residue * _at_most_one(largest(model.c))[:, None]
     limit = limit * xp.where(columns > 0, columns, 1.0)
     sizes = _implied_sizes(abs(A).mT, abs(_without(model.c, limit)), xp.zeros_like(model.lower[:, n:]))[0]
     # A cost that drives its variable towards a bound cannot make the problem unbounded.
@@ -64,8 +68,7 @@ def limits(model: Model, rule: Rule) -> Array:
     # A difference of large bounds leaves more than one of bounds near 1, up to what any check calls rounding.
     most, beside = max(rule.residue, rule.exact), rule.residue * _largest_bound(model)[:, None]
     limit = xp.where(beside < most, beside, most) * _at_most_one(xp.where(own > 0, own, 1.0))
-    low, high = (xp.where(xp.isfinite(bound), abs(bound), 0.0) for bound in (model.lower, model.upper))
-    real = _without(xp.maximum(low, high), limit)
+    real = _without(_bound_sizes(model), limit)
     # The objective counts as one more row, which links variables that share no other.
     A = xp.broadcast_to(_rows_without_residue(model, rule), (model.c.shape[0], model.m, n))
     matrix = abs(xp.concat([A, model.c[:, None, :]], axis=1))
@@ -169,10 +172,13 @@ def _is_held_back(model: Model, answer: Answer, faint: float) -> Array:
     return faint * pull > largest(combination(model.A, answer.duals))
 
 
-def _largest_bound(model: Model) -> Array:
+def _bound_sizes(model: Model) -> Array:
     xp = namespace(model.c)
-    bounds = xp.concat([model.lower * model.units, model.upper * model.units], axis=1)
-    return largest(xp.where(xp.isfinite(bounds), bounds, 0.0))
+    return xp.maximum(*(xp.where(xp.isfinite(one), abs(one), 0.0) for one in (model.lower, model.upper)))
+
+
+def _largest_bound(model: Model) -> Array:
+    return largest(_bound_sizes(model) * model.units)
 
 
 def _farkas_multipliers(model: Model, answer: Answer, rule: Rule) -> Array:
@@ -190,9 +196,9 @@ def _rows_without_residue(model: Model, rule: Rule) -> Array:
     """An entry must be tiny beside its row, and beside its column or else the column is in small units."""
     xp, rows = namespace(model.c), _at_most_one(largest(model.A))[..., None]
     size = xp.minimum(rows * largest(_by_rows(model.A).mT)[:, None, :], largest(model.A.mT)[:, None, :])
-    # Without a cost to confirm those units, a column of nothing but last bits is residue all the same.
-    size = xp.where((model.c == 0)[:, None, :], xp.maximum(size, _LAST_BITS_SHARE * rows), size)
-    return _without(model.A, rule.residue * size)
+    # A cost in those units would be small too. Without one, a column of nothing but last bits is residue.
+    by_cost = xp.where(model.c == 0, _LAST_BITS_SHARE, _by_rows(model.c))
+    return _without(model.A, rule.residue * xp.maximum(size, by_cost[:, None, :] * rows))
 
 
 def _implied_sizes(matrix: Array, rows: Array, columns: Array) -> tuple[Array, Array]:

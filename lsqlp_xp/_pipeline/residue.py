@@ -194,6 +194,8 @@ def _without_last_bits(kind: Kind, request: Request, problems: Arrays, old: Arra
     # Among huge terms, the data's allowances would let rows that really differ pass for copies.
     near = ~residue.is_remote(model, second) & ~ill_conditioned(model, second, tolerances_of(request))[0]
     infeasible = (new["status"] == INFEASIBLE) & (remote | (old["status"] == NUMERICAL))
+    # The model still has the residue that the old answer may have done without.
+    infeasible = infeasible & (old[FLAG] == 0)
     return _replaced(((new["status"] == OPTIMAL) & as_good & near) | infeasible, old, new)
 
 

@@ -4,6 +4,7 @@ from itertools import count, islice
 
 import numpy as np
 import pytest
+import stress_quadratic
 from conftest import strict_backend
 from planted import exact_factors
 from rational import solve_exactly
@@ -78,17 +79,35 @@ def test_a_sample(kind, engine):
         ("vanishing_coefficients", 500, 9000, 362),
         ("big_m", 250, 1000039, 60),
         ("far_from_origin", 250, 400019, 12),
+        ("residue_in_rows_to_rounding", 250, 5000005, 169),
+        ("qp_margin_dual_unscaled", 250, 5200139, 170),
     ],
     ids=[
         "widened rows whose terms cancel",
         "a cost that underflows when scaled",
         "large bounds that contradict each other by little",
         "large rows that blur the objective",
+        "a column of residue with an ordinary cost",
+        "a slope along a flat variable that is zero",
     ],
 )
 def test_a_rare_problem(kind, batch, seed, index, engine):
-    problem, *truth = KINDS[kind](batch, seed)
+    problem, *truth = (KINDS | stress_quadratic.KINDS)[kind](batch, seed)
     assert_solves(problem[[index]], [one[[index]] for one in truth], engine)
+
+
+@pytest.mark.parametrize(
+    "kind, seed, index",
+    [
+        ("small_columns", 5100000, 235),
+        ("small_columns", 5100130, 102),
+        ("small_rows_beside_residue_to_rounding", 5100056, 88),
+    ],
+    ids=["a small column alone in its row", "a row of small columns", "a remote point beside residue"],
+)
+def test_a_rare_problem_in_float32(kind, seed, index, engine):
+    problem, *truth = KINDS[kind](250, seed)
+    assert_solves(in_float32(problem[[index]]), [one[[index]] for one in truth], engine)
 
 
 @pytest.mark.parametrize("kind", FLOAT32_KINDS)
