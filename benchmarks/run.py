@@ -19,7 +19,7 @@ import throughput
 from threadpoolctl import threadpool_limits
 
 from lsqlp_xp._arrays.threads import usable_cpus
-from lsqlp_xp._fused.target import host_target
+from lsqlp_xp._fused.build.target import host_target
 
 DOCS = Path(__file__).parents[1] / "docs"
 

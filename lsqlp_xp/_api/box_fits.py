@@ -14,7 +14,7 @@ from .._data import ambiguity
 from .._data.arguments import converted, is_absent, shape_bounds
 from .._data.fields import Arrays
 from .._data.options import COMMON
-from .._data.request import Request
+from .._data.request import Keywords, Request
 from .._data.result import LeastSquaresResult, Origin, Result, build_result
 from .._data.status import INVALID, LIMIT, OPTIMAL, first_with
 from .._kinds.box import BoxFit
@@ -98,7 +98,7 @@ def nnls(
         )
     # To SciPy, a limit of 0 means the default.
     options = with_maxiter(options, "maxiter", maxiter) if maxiter else options
-    keywords = (method, engine, threads, progress, check_finite, False)
+    keywords = Keywords(method, engine, threads, progress, check_finite)
     answer, _ = route.run(_NNLS, box_arrays({"A": A, "b": b}), keywords, options, device, x0)
     x, norm = answer["x"], answer["fun"]
     if type(x) is np.ndarray:
@@ -158,7 +158,7 @@ def bvls(
     )
     if warm_start is not None and not isinstance(warm_start, Result):
         raise TypeError(f"warm_start must be an earlier Result, not {type(warm_start).__name__}")
-    keywords = (method, engine, threads, progress, check_finite, False)
+    keywords = Keywords(method, engine, threads, progress, check_finite)
     answer, engine = route.run(_BVLS, arrays, keywords, options, device, warm_start and warm_start.x)
     return build_result(LeastSquaresResult, answer, method, engine, Origin(_BVLS.name))
 

@@ -13,7 +13,7 @@ from .._arrays.tracing import detached, is_traced, is_tracked
 from .._data.display import to_numpy
 from .._data.fields import Arrays
 from .._data.record import Record
-from .._data.request import Request
+from .._data.request import Keywords, Request
 from .._data.status import INFEASIBLE, LIMIT, OPTIMAL, first_with
 from .._kinds.box import BoxFit
 from .._pipeline import route
@@ -145,13 +145,12 @@ def lsq_linear(
     if not hasattr(bounds, "__len__") or len(bounds) != 2:
         raise ValueError("bounds must contain 2 elements, (lb, ub)")
     arrays = box_arrays({"A": A, "b": b, "lower": bounds[0], "upper": bounds[1]})
-    keywords = (
+    keywords = Keywords(
         "auto" if method in ("trf", "bvls") else method,
         engine,
         threads,
         progress,
         check_finite,
-        False,
     )
     x0 = None if warm_start is None else warm_start.x
     answer, _ = route.run(_KIND, arrays, keywords, with_maxiter(options, "max_iter", max_iter), device, x0)

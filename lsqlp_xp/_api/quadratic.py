@@ -7,12 +7,11 @@ from typing import Any
 from .._arrays import inputs
 from .._data.arguments import converted, require_square, require_vectors, shape_constraints, was_widened
 from .._data.fields import Arrays
-from .._data.request import Iterate
+from .._data.request import Iterate, Keywords
 from .._data.result import LeastSquaresResult, Origin, Result, build_result
 from .._kinds.kind import Kind
 from .._kinds.qp import QuadraticProgram, for_float32_p, method_for
 from .._pipeline import route
-from .._pipeline.plans import Keywords
 from .._pipeline.room import require_room_if_sparse
 
 
@@ -91,7 +90,7 @@ def lsq(
     array([0.75, 0.25])
     """
     method = method if options is None else method_for(method, options)
-    keywords = (method, engine, threads, progress, check_finite, False)
+    keywords = Keywords(method, engine, threads, progress, check_finite)
     require_room_if_sparse(_LSQ, E, {"A": A}, keywords, options)
     given = dict(E=E, f=f, row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper)
     arrays = converted(given if A is None else given | {"A": A})
@@ -154,7 +153,7 @@ def qp(
     (array([0.5, 2.5]), -3.25)
     """
     method = method if options is None else method_for(method, options)
-    keywords = (method, engine, threads, progress, check_finite, False)
+    keywords = Keywords(method, engine, threads, progress, check_finite)
     require_room_if_sparse(_QP, P, {"A": A}, keywords, options)
     given = dict(P=P, q=q, row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper)
     arrays = converted(given if A is None else given | {"A": A})
@@ -204,7 +203,7 @@ def ldp(
     >>> lx.ldp([[3, 4]], [25]).x.round(12)
     array([3., 4.])
     """
-    keywords = (method, engine, threads, progress, check_finite, False)
+    keywords = Keywords(method, engine, threads, progress, check_finite)
     require_room_if_sparse(_LDP, None, {"E": E}, keywords, options)
     arrays = converted({"E": E, "f": f})
     inputs.require_rank("E", arrays["E"], "m, n")
@@ -229,4 +228,4 @@ def _solve(
     callback: Callable[[Iterate], Any] | None,
 ) -> LeastSquaresResult:
     answer, engine = route.run(kind, arrays, keywords, options, device, x0, warm_start, callback)
-    return build_result(LeastSquaresResult, answer, keywords[0], engine, Origin(kind.name))
+    return build_result(LeastSquaresResult, answer, keywords.method, engine, Origin(kind.name))

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from .._data.problem import Problem, has_widened_p, stored_arrays
-from .._data.request import Iterate
+from .._data.request import Iterate, Keywords
 from .._data.result import Origin, Result, build_result
 from .._kinds.lp import LP
 from .._kinds.qp import QP, for_float32_p, method_for
@@ -82,6 +82,8 @@ def solve(
     if kind is QP:
         method = method_for(method, options)
         options = for_float32_p(options) if has_widened_p(problem) else options
-    keywords = (method, engine, threads, progress, check_finite if checked else False, problem.maximize)
+    keywords = Keywords(
+        method, engine, threads, progress, check_finite if checked else False, problem.maximize
+    )
     answer, engine = route.run(kind, arrays, keywords, options, device, x0, warm_start, callback, checked)
     return build_result(Result, answer, method, engine, Origin(kind.name, problem.column_names))

@@ -8,6 +8,7 @@ from .._arrays.tracing import is_traced
 from .._data.ambiguity import warn
 from .._data.arguments import converted, require_square, require_vectors, shape_bounds, was_widened
 from .._data.fields import Arrays
+from .._data.request import Keywords
 from .._data.result import Result
 from .._data.status import OPTIMAL
 from .._kinds.qp import QP, QuadraticProgram, for_float32_p, method_for
@@ -93,7 +94,7 @@ def solve_qp(
     """
     if settings:
         warn(f"solve_qp ignores the settings {', '.join(settings)}; its own go into options")
-    keywords = (method_for(method, options), engine, threads, progress, check_finite, False)
+    keywords = Keywords(method_for(method, options), engine, threads, progress, check_finite)
     require_room_if_sparse(QP, P, {"A": A, "G": G}, keywords, options)
     rows = {name: value for name, value in zip(_BLOCKS, (G, h, A, b), strict=True) if value is not None}
     arrays = converted({"P": P, "q": q, "lb": lb, "ub": ub, **rows})

@@ -13,8 +13,8 @@ from .._api.solve import solve
 from .._arrays.devices import move
 from .._data.problem import Problem
 from .._data.status import Status
-from .._fused.compilation import Compilation
-from .._fused.native import compiler_installed
+from .._fused.build.compilation import Compilation
+from .._fused.build.native import compiler_installed
 from .._numerics.lp_certificate import is_claim
 from .arguments import DEFAULT_SIZE, solver_keywords
 from .output import SOLVED, UNDECIDED, print_aligned, print_json

@@ -9,10 +9,10 @@ from pathlib import Path
 from .._arrays.extras import missing_extra
 from .._arrays.gpus import cupy_gpus, index_of
 from .._arrays.threads import usable_cpus
-from .._fused import cache, native
-from .._fused.compilation import Compilation
-from .._fused.cuda import binaries
-from .._fused.target import host_target
+from .._fused.build import cache, native
+from .._fused.build.compilation import Compilation
+from .._fused.build.cuda import binaries
+from .._fused.build.target import host_target
 from .output import SOLVED, print_aligned
 
 # A compiler takes about half a gigabyte.

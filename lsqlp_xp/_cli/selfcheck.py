@@ -16,8 +16,8 @@ from .._arrays.threads import usable_cpus
 from .._data.fields import Arrays
 from .._data.problem import Problem, arrays_of
 from .._data.result import Result
-from .._fused.cuda.binaries import COMPILER, version_of
-from .._fused.native import compiler_installed
+from .._fused.build.cuda.binaries import COMPILER, version_of
+from .._fused.build.native import compiler_installed
 from .._methods.lp import NAMES
 from .check_cases import HARD_CASES, MAIN_CASES, Case
 

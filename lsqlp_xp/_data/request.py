@@ -25,6 +25,15 @@ class Iterate:
     problems: range
 
 
+class Keywords(NamedTuple):
+    method: str
+    engine: str
+    threads: int | None
+    progress: bool
+    check_finite: bool
+    maximize: bool = False
+
+
 class Request(NamedTuple):
     arrays: Arrays  # named as in `fields.AXES`, all of one library, device and dtype
     batch_shape: tuple[int, ...]

@@ -15,8 +15,8 @@ from .._data.options import COMMON, Option
 from .._data.request import Request
 from .._data.status import INFEASIBLE
 from .._data.tolerances import tolerances_for
-from .._fused.box import host
-from .._fused.call import KernelCall
+from .._fused.run.call import KernelCall
+from .._fused.run.describe import box as host
 from .._methods.box import fit
 from .chunk import constraints_of, narrowed, widened, with_objective
 from .kind import ChunkSolver, Kind, once_if, require_method

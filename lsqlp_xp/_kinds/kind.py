@@ -8,7 +8,7 @@ from .._arrays.ops import Array
 from .._data.fields import Arrays
 from .._data.options import Option
 from .._data.request import Request
-from .._fused.call import KernelCall
+from .._fused.run.call import KernelCall
 
 # Takes a chunk's arrays, on one batch axis, and the flat positions of its problems. Gives their answer.
 ChunkSolver = Callable[[Arrays, range], Arrays]

@@ -1,4 +1,4 @@
-"""The last check, which `_fused/check` runs after every kernel: the caller's arrays against the answer.
+"""The last check, which a kernel of its own runs after every kernel: the caller's arrays against the answer.
 
 It looks for an answer to another problem than the caller's, which is what a fault in loading, sharing, order
 or unscaling gives. So it is generous: how accurate an answer must be is for the solver's own check to say.

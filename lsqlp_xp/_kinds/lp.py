@@ -13,8 +13,8 @@ from .._data.options import COMMON, RESIDUE, Option
 from .._data.request import Request
 from .._data.status import INFEASIBLE, NUMERICAL, OPTIMAL
 from .._data.tolerances import BLURRING_IN_FLOAT32, Tolerances, bits_of, lp_tolerances
-from .._fused.call import KernelCall
-from .._fused.lp import host
+from .._fused.run.call import KernelCall
+from .._fused.run.describe import lp as host
 from .._methods.lp import Method, dual, method_named, sides
 from .._numerics import lockstep
 from .._numerics.duality_gap import is_blurred

@@ -14,8 +14,8 @@ from .._data.options import COMMON, CONVEXITY, RESIDUE, Option, flag
 from .._data.request import Request
 from .._data.status import INFEASIBLE, INVALID, NUMERICAL, OPTIMAL, UNBOUNDED
 from .._data.tolerances import Tolerances, bits_of, tolerances_for
-from .._fused.call import KernelCall
-from .._fused.qp import host
+from .._fused.run.call import KernelCall
+from .._fused.run.describe import qp as host
 from .._methods.box.fit import normaliser
 from .._methods.lp import weighted
 from .._methods.lp.vr import OPTIONS as VR_OPTIONS

@@ -10,13 +10,13 @@ from .._arrays.exchange import why_not_lent
 from .._data.fields import Arrays
 from .._data.request import Request
 from .._data.status import NUMERICAL
-from .._fused import cpu, policy
-from .._fused.call import Functions, KernelCall
-from .._fused.check import host as check
-from .._fused.compilation import Together
-from .._fused.cuda import policy as cuda_policy
-from .._fused.native import Kernel, compiler_installed, kernel_for
-from .._fused.target import host_target
+from .._fused.build.compilation import Together
+from .._fused.build.native import Kernel, compiler_installed, kernel_for
+from .._fused.build.target import host_target
+from .._fused.run import cpu, policy
+from .._fused.run.call import Functions, KernelCall
+from .._fused.run.cuda import policy as cuda_policy
+from .._fused.run.describe import check
 from .._kinds.kind import Kind
 from . import array_engine, gpu_engine
 

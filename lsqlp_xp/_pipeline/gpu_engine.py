@@ -12,8 +12,8 @@ from .._arrays.memory import free_bytes
 from .._arrays.ops import namespace
 from .._data.fields import Arrays
 from .._data.request import Request
-from .._fused.call import Functions, KernelCall
-from .._fused.cuda import launcher, policy
+from .._fused.run.call import Functions, KernelCall
+from .._fused.run.cuda import launcher, policy
 from .._kinds.kind import Kind
 from . import array_engine
 

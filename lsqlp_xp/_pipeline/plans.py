@@ -2,23 +2,20 @@
 
 import threading
 from collections.abc import Mapping
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from .._arrays.limits import require_engine_name, require_room, require_threads
 from .._data.fields import STARTS, Arrays, batch_shape_of
 from .._data.options import checked_options
-from .._data.request import Request
-from .._fused.call import KernelCall
-from .._fused.stage import Stage
+from .._data.request import Keywords, Request
+from .._fused.run.call import KernelCall
+from .._fused.run.stage import Stage
 from .._kinds.kind import Kind
 from .engines import cpu_call, cpu_kernel, cpu_kernels
 from .residue import FLAG
 from .starts import require_start_shapes
-
-# method, engine, threads, progress, check_finite and maximize. A plain tuple is the quickest to make.
-Keywords: TypeAlias = tuple[str, str, int | None, bool, bool, bool]
 
 _MOST_PLANS = 32
 # Beyond these a call dwarfs the time that a stage saves, and should be open to threads and Ctrl-C.
@@ -88,9 +85,9 @@ def plan_for(kind: Kind, given: Arrays, keywords: Keywords, options: Mapping[str
 def _checked_request(
     kind: Kind, given: Arrays, keywords: Keywords, options: Mapping[str, Any] | None
 ) -> Request:
-    method, engine, threads, progress, check_finite, maximize = keywords
-    require_engine_name(engine)
-    require_threads(threads)
+    method, check_finite = keywords.method, keywords.check_finite
+    require_engine_name(keywords.engine)
+    require_threads(keywords.threads)
     if not isinstance(check_finite, bool | np.bool_):
         raise TypeError(f"check_finite must be True or False, not {check_finite!r}")
     checked = checked_options(options, kind.options(method), f"method {method!r}")
@@ -100,19 +97,7 @@ def _checked_request(
     maxiter = (
         kind.default_maxiter(n, m) if checked["maxiter"] is None else min(int(checked["maxiter"]), 2**31 - 1)
     )
-    request = Request(
-        given,
-        batch_shape,
-        n,
-        m,
-        method,
-        checked,
-        maxiter,
-        maximize,
-        engine,
-        threads,
-        bool(progress),
-        check_finite,
-    )
+    named = keywords._replace(progress=bool(keywords.progress))._asdict()
+    request = Request(given, batch_shape, n, m, options=checked, maxiter=maxiter, **named)
     require_room(n, m, kind.elements(request), checked["max_memory"])
     return request._replace(arrays={})

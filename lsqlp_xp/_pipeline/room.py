@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from .._arrays.compressed import fills_memory
+from .._data.request import Keywords
 from .._kinds.kind import Kind
-from .plans import Keywords, plan_for
+from .plans import plan_for
 
 
 def require_room_if_sparse(

@@ -13,11 +13,11 @@ from .._arrays.devices import computing_on, is_lazy
 from .._arrays.limits import deadline_after
 from .._arrays.tracing import library_of, placed
 from .._data.fields import Arrays, batch_shape_of, fields_of, require_start
-from .._data.request import Iterate, Request
+from .._data.request import Iterate, Keywords, Request
 from .._data.result import Result
 from .._kinds.kind import Kind
 from . import engines, invalid, lazy, residue
-from .plans import Keywords, plan_for
+from .plans import plan_for
 from .starts import start_arrays
 from .tracing import wrapper
 

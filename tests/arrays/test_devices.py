@@ -14,7 +14,7 @@ from lsqlp_xp._arrays import chunks as _chunks
 from lsqlp_xp._arrays import devices as _devices
 from lsqlp_xp._arrays import memory as _memory
 from lsqlp_xp._cli import selfcheck
-from lsqlp_xp._fused.cuda import policy as cuda_policy
+from lsqlp_xp._fused.run.cuda import policy as cuda_policy
 from lsqlp_xp._kinds.lp import LP
 from lsqlp_xp._pipeline import engines
 

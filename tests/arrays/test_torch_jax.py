@@ -11,7 +11,7 @@ from reference import assert_agrees, highs
 
 import lsqlp_xp as lx
 from lsqlp_xp._arrays import devices as _devices
-from lsqlp_xp._fused import cpu
+from lsqlp_xp._fused.run import cpu
 from lsqlp_xp._methods.lp import NAMES
 from lsqlp_xp._pipeline import plans
 

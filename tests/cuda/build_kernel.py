@@ -3,8 +3,8 @@
 import gc
 import sys
 
-from lsqlp_xp._fused import cache, native
-from lsqlp_xp._fused.cuda import binaries
+from lsqlp_xp._fused.build import cache, native
+from lsqlp_xp._fused.build.cuda import binaries
 
 CAPABILITY = 80
 KERNELS = [name for name, listing in native.KERNELS.items() if listing.cuda_seconds is not None]
@@ -21,7 +21,7 @@ def ir_file_of(kernel):
 
 
 def main(kernel):
-    from lsqlp_xp._fused.cuda.compiler import compiled
+    from lsqlp_xp._fused.build.cuda.compiler import compiled
 
     record, path = compiled(kernel, CAPABILITY), ir_file_of(kernel)
     cache.store(path.stem, binaries.Binary(record["func_name"], record["cubin"]).packed())

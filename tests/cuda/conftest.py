@@ -15,7 +15,8 @@ import pytest
 from build_kernel import KERNELS, ir_file_of, variant_of
 
 from lsqlp_xp._arrays import gpus
-from lsqlp_xp._fused.cuda import binaries, policy
+from lsqlp_xp._fused.build.cuda import binaries
+from lsqlp_xp._fused.run.cuda import policy
 
 # The fake runtime's functions are C callbacks, whose errors Python can only report.
 _STRICT = pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")

@@ -7,7 +7,7 @@ import subprocess
 
 import llvmlite.binding as llvm
 
-from lsqlp_xp._fused.target import host_target
+from lsqlp_xp._fused.build.target import host_target
 
 _REGISTERS = ("ctaid", "ntid", "tid")
 _LIBDEVICE = {"fabs": "fabs.f64", "sqrt": "sqrt.f64"}

@@ -7,7 +7,7 @@ import numpy as np
 
 import lsqlp_xp as lx
 from lsqlp_xp._data.problem import arrays_of
-from lsqlp_xp._fused.cuda import driver, launcher, policy
+from lsqlp_xp._fused.run.cuda import driver, launcher, policy
 
 RTOL = {"float64": 1e-8, "float32": 1e-4}
 

@@ -10,7 +10,7 @@ from on_gpu import loaded_kernels, spoil
 from lsqlp_xp._arrays.gpus import Device
 from lsqlp_xp._cli import main, selfcheck
 from lsqlp_xp._cli.check_cases import MAIN_CASES
-from lsqlp_xp._fused.cuda import driver, launcher
+from lsqlp_xp._fused.run.cuda import driver, launcher
 
 
 @pytest.fixture

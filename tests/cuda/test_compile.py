@@ -7,8 +7,8 @@ from importlib import metadata
 import pytest
 from build_kernel import KERNELS, variant_of
 
-from lsqlp_xp._fused.compilation import CompileError
-from lsqlp_xp._fused.cuda import binaries
+from lsqlp_xp._fused.build.compilation import CompileError
+from lsqlp_xp._fused.build.cuda import binaries
 
 # Code that the linker does not optimise as a whole takes over 1,000, for the registers saved at calls.
 MOST_STACK_BYTES = 1000

@@ -10,8 +10,8 @@ from reference import small_integer_problems
 
 import lsqlp_xp as lx
 from lsqlp_xp._cli.check_cases import MAIN_CASES
-from lsqlp_xp._fused.cuda import launcher
-from lsqlp_xp._fused.cuda.grid import BLOCK, SINGLE
+from lsqlp_xp._fused.build.cuda.grid import BLOCK, SINGLE
+from lsqlp_xp._fused.run.cuda import launcher
 
 BATCHES = {
     "random": lambda: lx.families.dax_random(301, 8, 2, 16, seed=1),

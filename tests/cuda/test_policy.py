@@ -10,7 +10,8 @@ from reference import small_integer_problems
 
 import lsqlp_xp as lx
 from lsqlp_xp._arrays import gpus
-from lsqlp_xp._fused.cuda import binaries, driver
+from lsqlp_xp._fused.build.cuda import binaries
+from lsqlp_xp._fused.run.cuda import driver
 
 PROBLEM = small_integer_problems(150, 3, 3, seed=5)
 ILLEGAL_ADDRESS, OUT_OF_RESOURCES = 700, 701
@@ -47,7 +48,7 @@ def test_a_failure_warns_once_and_leaves_the_call_to_the_array_engine(gpu, monke
         monkeypatch.setattr(binaries, "_kernels", {})
         monkeypatch.setattr(binaries.CudaKernel, "_cached", lambda kernel: None)
         monkeypatch.setattr(binaries.sys, "executable", "false")
-        monkeypatch.setattr("lsqlp_xp._fused.cuda.policy._PATIENCE_PROBLEMS", 1)
+        monkeypatch.setattr("lsqlp_xp._fused.run.cuda.policy._PATIENCE_PROBLEMS", 1)
     else:
         error = cupy.cuda.runtime.CUDARuntimeError(OUT_OF_RESOURCES)
         monkeypatch.setattr(driver, "load" if step == "loaded" else "launch", failing(error))
@@ -79,7 +80,7 @@ def test_what_auto_chooses(gpu, monkeypatch, capsys):
         patch.setattr(binaries, "_kernels", {})
         patch.setattr(binaries, "cached", lambda variant: None)
         patch.setattr(binaries.CudaKernel, "_cached", lambda kernel: None)
-        patch.setattr("lsqlp_xp._fused.cuda.policy._PATIENCE_PROBLEMS", np.inf)
+        patch.setattr("lsqlp_xp._fused.run.cuda.policy._PATIENCE_PROBLEMS", np.inf)
         assert solved(small, "auto", **brief).engine == "array"
     assert solved(small, "auto").engine == "fused"
     assert solved(small, "auto", method="dax", **brief).engine == "array"

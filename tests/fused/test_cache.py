@@ -11,8 +11,9 @@ from pathlib import Path
 import pytest
 
 import lsqlp_xp
-from lsqlp_xp._fused import cache, native, sources
-from lsqlp_xp._fused.cuda import binaries
+from lsqlp_xp._fused.build import cache, native, sources
+from lsqlp_xp._fused.build.cuda import binaries
+from lsqlp_xp._fused.kernels import entry_module
 
 PACKAGE = Path(lsqlp_xp.__file__).parent
 KEY = "0123456789abcdef01234567"
@@ -48,7 +49,7 @@ def python(code, *arguments, **keywords):
 
 
 def keys_of(install):
-    code = f"""import sys; from lsqlp_xp._fused import native
+    code = f"""import sys; from lsqlp_xp._fused.build import native
 assert native.__file__.startswith({str(install)!r})
 print(*(native.kernel_for(name, 4).cache_name for name in ('lp', 'box')))
 assert 'numba' not in sys.modules"""
@@ -70,20 +71,25 @@ def folder(tmp_path, monkeypatch):
 
 
 def test_the_table_lists_every_kernel():
-    assert {entry.parent.name for entry in PACKAGE.glob("_fused/*/entry.py")} == set(native.KERNELS)
+    assert {entry.parent.name for entry in PACKAGE.glob("_fused/kernels/*/entry.py")} == {
+        entry_module(name).split(".")[-2] for name in native.KERNELS
+    }
 
 
 def test_the_key_covers_exactly_what_the_interpreter_imports():
     roots = [native.kernel_for(name, 4).recipe.modules for name in native.KERNELS]
     for modules, line in zip(roots, python(WATCHED_IMPORT, *map(" ".join, roots)).splitlines(), strict=True):
         assert set(sources.reached_from(modules)) == set(line.split())
-        assert {"lsqlp_xp._fused.simd", "lsqlp_xp._data.status"} <= set(line.split())
+        assert {"lsqlp_xp._fused.build.simd", "lsqlp_xp._data.status"} <= set(line.split())
 
 
 def test_the_cuda_key_covers_its_own_compiler():
     reached = sources.reached_from(binaries.CudaKernel(binaries.Variant("lp", 80)).recipe.modules)
-    assert {"lsqlp_xp._fused.cuda.vocabulary", "lsqlp_xp._fused.lp.kernel"} <= reached.keys()
-    assert not {"lsqlp_xp._fused.simd", "lsqlp_xp._fused.cuda.policy"} & reached.keys()
+    assert {
+        "lsqlp_xp._fused.build.cuda.vocabulary",
+        "lsqlp_xp._fused.kernels.primal.kernel",
+    } <= reached.keys()
+    assert not {"lsqlp_xp._fused.build.simd", "lsqlp_xp._fused.run.cuda.policy"} & reached.keys()
 
 
 def test_the_key_follows_the_kernels_sources_and_not_the_hosts(install):
@@ -94,8 +100,11 @@ def test_the_key_follows_the_kernels_sources_and_not_the_hosts(install):
                 file.write("EDITED = 1\n")
         return [old != new for old, new in zip(before, keys_of(install), strict=True)]
 
-    assert changed_by("_fused/cache.py", "_fused/native.py", "_fused/cpu.py", "_api/solve.py") == [False] * 2
-    assert changed_by("_fused/lp/entry.py") == [True, False]
+    assert (
+        changed_by("_fused/build/cache.py", "_fused/build/native.py", "_fused/run/cpu.py", "_api/solve.py")
+        == [False] * 2
+    )
+    assert changed_by("_fused/kernels/primal/entry.py") == [True, False]
     assert changed_by("_data/tolerances.py") == [True, True]
 
 
@@ -166,7 +175,7 @@ def test_roots_cache_serves_other_users(monkeypatch, mode):
         monkeypatch.setenv("LSQLP_CACHE_DIR", baked)
         cache.writable_folder(0o755)
         cache.store(NAME, CODE)
-        code = f"import os; from lsqlp_xp._fused import cache; os.setuid({OTHER_USER})\n"
+        code = f"import os; from lsqlp_xp._fused.build import cache; os.setuid({OTHER_USER})\n"
         assert python(code + f"print(cache.load({NAME!r}).decode())").strip() == CODE.decode()
 
 

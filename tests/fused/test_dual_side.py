@@ -12,8 +12,8 @@ from sides import on_side
 from stress import KINDS, judge
 
 import lsqlp_xp as lx
-from lsqlp_xp._fused.lp import pattern
-from lsqlp_xp._fused.target import host_target
+from lsqlp_xp._fused.build.target import host_target
+from lsqlp_xp._fused.run.describe import pattern
 
 WIDE = ["efficiency", "hull", "transport", "path", "knapsack", "quantile"]
 

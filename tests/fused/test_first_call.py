@@ -13,10 +13,12 @@ from stand_in_kernel import CODE, StandInKernel, until
 
 from lsqlp_xp._cli import compile as compile_command
 from lsqlp_xp._cli import main
-from lsqlp_xp._fused import cache, native, policy
-from lsqlp_xp._fused.compilation import CompileError, Together
-from lsqlp_xp._fused.cuda import binaries, driver
-from lsqlp_xp._fused.cuda import policy as cuda_policy
+from lsqlp_xp._fused.build import cache, native
+from lsqlp_xp._fused.build.compilation import CompileError, Together
+from lsqlp_xp._fused.build.cuda import binaries
+from lsqlp_xp._fused.run import policy
+from lsqlp_xp._fused.run.cuda import driver
+from lsqlp_xp._fused.run.cuda import policy as cuda_policy
 
 
 @pytest.fixture

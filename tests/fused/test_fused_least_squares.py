@@ -11,8 +11,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import lsqlp_xp as lx
 from lsqlp_xp._data.tolerances import tolerances_for
-from lsqlp_xp._fused import cpu
-from lsqlp_xp._fused.box import certify, host, kernel, layout
+from lsqlp_xp._fused.kernels.box import certify, kernel, layout
+from lsqlp_xp._fused.run import cpu
+from lsqlp_xp._fused.run.describe import box as host
 
 pytest.importorskip("numba")
 

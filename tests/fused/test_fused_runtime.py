@@ -13,7 +13,8 @@ import numpy as np
 import pytest
 
 import lsqlp_xp as lx
-from lsqlp_xp._fused import cpu, native
+from lsqlp_xp._fused.build import native
+from lsqlp_xp._fused.run import cpu
 
 SMALL_BATCH = "import sys, lsqlp_xp as lx; p = lx.families.dax_random(20, seed=0)\n"
 
@@ -52,7 +53,7 @@ first = result = lx.solve(p)
 while result.engine == 'array':
     result = lx.solve(p)
     time.sleep(0.05)
-from lsqlp_xp._fused.target import host_target
+from lsqlp_xp._fused.build.target import host_target
 agree = abs(result.fun - first.fun).max() < 1e-10
 print(first.engine, host_target().lanes, agree, result.counts['rescued'].sum())"""
     found = run_python(

@@ -9,14 +9,14 @@ from checked_calls import CALLS, arrays_for, solved
 
 import lsqlp_xp as lx
 from lsqlp_xp._data.fields import bad_entries
-from lsqlp_xp._fused import cpu, stage
-from lsqlp_xp._fused.box import kernel as box
-from lsqlp_xp._fused.check import host
-from lsqlp_xp._fused.frame import FLAGS
-from lsqlp_xp._fused.lp import flags
-from lsqlp_xp._fused.memory import Memory
-from lsqlp_xp._fused.native import kernel_for
-from lsqlp_xp._fused.target import host_target
+from lsqlp_xp._fused.build.native import kernel_for
+from lsqlp_xp._fused.build.target import host_target
+from lsqlp_xp._fused.kernels.box import kernel as box
+from lsqlp_xp._fused.kernels.core import flags
+from lsqlp_xp._fused.kernels.core.frame import FLAGS
+from lsqlp_xp._fused.run import cpu, stage
+from lsqlp_xp._fused.run.describe import check as host
+from lsqlp_xp._fused.run.memory import Memory
 from lsqlp_xp._kinds.last_check import checked_status
 from lsqlp_xp._numerics.last_check import CONVEXIFIED
 from lsqlp_xp._pipeline import plans

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import lsqlp_xp as lx
 from lsqlp_xp._data.fields import fields_of
-from lsqlp_xp._fused import order
+from lsqlp_xp._fused.run import order
 
 REUSE = {"engine": "fused", "options": {"reuse": True}}
 

@@ -3,7 +3,7 @@
 from types import FunctionType
 from typing import NamedTuple
 
-from lsqlp_xp._fused.records import with_plain_tuples
+from lsqlp_xp._fused.build.records import with_plain_tuples
 
 
 class Pair(NamedTuple):

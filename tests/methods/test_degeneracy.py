@@ -5,7 +5,7 @@ import pytest
 from reference import assert_agrees, highs
 
 import lsqlp_xp as lx
-from lsqlp_xp._fused.lp import host
+from lsqlp_xp._fused.run.describe import lp as host
 from lsqlp_xp._methods.lp import auto
 
 

@@ -10,9 +10,9 @@ import pytest
 import lsqlp_xp as lx
 from lsqlp_xp._api.verify import _with_headroom
 from lsqlp_xp._data.tolerances import tolerances_for
-from lsqlp_xp._fused.binding import bind
-from lsqlp_xp._fused.lp import certify, layout
-from lsqlp_xp._fused.lp.workspace import Workspace
+from lsqlp_xp._fused.build.binding import bind
+from lsqlp_xp._fused.kernels.core import certify, layout
+from lsqlp_xp._fused.kernels.core.workspace import Workspace
 
 inf = np.inf
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import lsqlp_xp as lx
-from lsqlp_xp._fused.stage import Stage
+from lsqlp_xp._fused.run.stage import Stage
 
 pytest.importorskip("numba", reason="the fast extra is not installed")
 pytestmark = pytest.mark.filterwarnings("error")

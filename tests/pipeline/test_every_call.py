@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import lsqlp_xp as lx
-from lsqlp_xp._fused.stage import Stage
+from lsqlp_xp._fused.run.stage import Stage
 
 RNG = np.random.default_rng(0)
 M, V, H = RNG.normal(size=(6, 5, 3)), RNG.normal(size=(6, 5)), RNG.uniform(0.1, 1, (6, 5))

@@ -5,7 +5,7 @@ import pytest
 from differentiable import cases
 
 import lsqlp_xp as lx
-from lsqlp_xp._fused import cpu, stage
+from lsqlp_xp._fused.run import cpu, stage
 from lsqlp_xp._pipeline.tracing.call import Call
 
 jax = pytest.importorskip("jax", reason="the test-arrays extra is not installed")

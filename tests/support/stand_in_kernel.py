@@ -5,7 +5,7 @@ import sys
 import time
 from pathlib import Path
 
-from lsqlp_xp._fused.compilation import Compilation, Recipe
+from lsqlp_xp._fused.build.compilation import Compilation, Recipe
 
 CODE = b"machine code"
 
@@ -16,7 +16,9 @@ class StandInKernel(Compilation):
     def __init__(self, folder, label="lp-8", seconds=20):
         self.folder = Path(folder)
         command = ("stand_in_kernel", str(folder), label)
-        super().__init__(Recipe(label, "the stand-in", seconds, ("lsqlp_xp._fused.target",), (), command))
+        super().__init__(
+            Recipe(label, "the stand-in", seconds, ("lsqlp_xp._fused.build.target",), (), command)
+        )
 
     def let_finish(self, error=""):
         (self.folder / "error").write_text(error)

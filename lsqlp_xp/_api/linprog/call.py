@@ -7,6 +7,7 @@ from ..._arrays import inputs
 from ..._arrays.devices import is_lazy
 from ..._arrays.limits import require_room
 from ..._data.options import checked_options
+from ..._data.request import Keywords
 from ..._data.result import Result
 from ..._methods.lp import method_named
 from ..._pipeline import route
@@ -93,13 +94,12 @@ def linprog(
     if x0 is not None:
         x0 = x0 if inputs.is_foreign(x0) else inputs.on_host("x0", x0)
         x0 = as_vectors(x0, arrays["c"].shape[-1])
-    keywords = (
+    keywords = Keywords(
         method,
         engine,
         threads,
         progress or (display and not is_lazy(arrays["c"])),
         check_finite,
-        False,
     )
     report = reporter(callback, arrays, device) if callable(callback) else callback
     result = linprog_result(

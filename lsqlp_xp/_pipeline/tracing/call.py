@@ -14,19 +14,19 @@ from ..._arrays.exchange import why_not_lent
 from ..._arrays.inputs import widest_float
 from ..._arrays.ops import Array, namespace
 from ..._data.fields import STARTS, Arrays, batch_shape_of, core_ndim, fields_of
-from ..._data.request import Request
+from ..._data.request import Keywords, Request
 from ..._data.tolerances import bits_of
-from ..._fused import cpu
-from ..._fused.adjoint import host
-from ..._fused.call import KernelCall
-from ..._fused.compilation import CompileError
-from ..._fused.native import compiler_installed
+from ..._fused.build.compilation import CompileError
+from ..._fused.build.native import compiler_installed
+from ..._fused.run import cpu
+from ..._fused.run.call import KernelCall
+from ..._fused.run.describe import adjoint as host
 from ..._kinds.derivative import summed_to
 from ..._kinds.kind import Kind
 from ..._numerics import adjoint, lockstep
 from ..._numerics.convexity import convexity_limit, convexity_of, shifted
 from .. import engines, gpu_engine
-from ..plans import Keywords, plan_for
+from ..plans import plan_for
 
 
 class Layout(NamedTuple):
@@ -48,7 +48,7 @@ class Call(NamedTuple):
 
     @property
     def maximize(self) -> bool:
-        return self.keywords[5]
+        return self.keywords.maximize
 
     def solve(self, fields: Arrays, callback: Any = None) -> tuple[Arrays, str]:
         """Bad values give a status here, and never an error."""
@@ -62,7 +62,9 @@ class Call(NamedTuple):
             # If the compiler fails, "auto" warns and goes on without it.
             with contextlib.suppress(CompileError):
                 return self.run(kind, fields, self._keywords("fused"), options, None)
-        return self.run(kind, fields, self._keywords(self.keywords[1]), options, None, None, None, callback)
+        return self.run(
+            kind, fields, self._keywords(self.keywords.engine), options, None, None, None, callback
+        )
 
     def layout(
         self, shapes: Sequence[tuple[str, tuple[int, ...]]], bits: int, has_gpu: bool = False
@@ -94,7 +96,7 @@ class Call(NamedTuple):
         system, (m, n) = {"x": x} | system, system["A"].shape[-2:]
         if (convexified := system.pop("convexified", None)) is not None:
             system["P"] = self._as_solved(system["P"], convexified)
-        _, engine, threads, *_ = self.keywords
+        engine, threads = self.keywords.engine, self.keywords.threads
         request = Request(system, batch, n, m, "auto", {}, 0, self.maximize, engine, threads, False, False)
         # A kernel always computes in float64.
         call = host.describe(system, request.total, self.maximize, adjoint.limits_for(system, bits_of(x), 64))
@@ -133,11 +135,10 @@ class Call(NamedTuple):
 
     @property
     def _waits(self) -> bool:
-        return self.is_compiled and self.keywords[1] == "auto"
+        return self.is_compiled and self.keywords.engine == "auto"
 
     def _keywords(self, engine: str) -> Keywords:
-        method, _, threads, progress, _, maximize = self.keywords
-        return method, engine, threads, progress, False, maximize
+        return self.keywords._replace(engine=engine, check_finite=False)
 
 
 def on_host(arrays: Arrays) -> Arrays | None:

@@ -13,7 +13,7 @@ from ..._arrays import devices, exchange
 from ..._arrays.gpus import gpu_for
 from ..._arrays.ops import Array, namespace
 from ..._data.fields import STARTS, Arrays, batch_shape_of, core_ndim
-from ..._fused.cuda.binaries import compiler_version
+from ..._fused.build.cuda.binaries import compiler_version
 from ..._kinds.derivative import DIFFERENTIABLE, pullback, system_product
 from .. import plans
 from .call import Call, core_shape

@@ -34,7 +34,7 @@ def _described(
     task.key = repr((type(kind).__name__, keywords, options, shapes, is_cpu, layout))
     task.outputs = tuple(name for name, _, _ in layout.outputs)
     _tasks[task.key] = task, layout
-    return task.key, task.outputs, layout.engine if is_cpu else keywords[1]
+    return task.key, task.outputs, layout.engine if is_cpu else keywords.engine
 
 
 @torch.compiler.allow_in_graph

@@ -9,11 +9,12 @@ from ..._arrays.limits import deadline_after
 from ..._arrays.ops import full, namespace
 from ..._arrays.tracing import detached, is_traced, is_tracked, library_of
 from ..._data.fields import STARTS, Arrays, bad_entries, batch_shape_of
+from ..._data.request import Keywords
 from ..._data.status import OPTIMAL
-from ..._fused.native import compiler_installed
+from ..._fused.build.native import compiler_installed
 from ..._kinds.kind import Kind
 from .. import invalid
-from ..plans import Keywords, plan_for
+from ..plans import plan_for
 from ..starts import require_start_shapes
 from .call import Call, on_host
 
@@ -41,7 +42,7 @@ def run(
         given = as_arrays(given)
     like, is_tracing = next(iter(given.values())), any(map(is_traced, given.values()))
     if not (is_tracing or any(map(is_tracked, given.values()))):
-        wants_kernel = keywords[0] == "auto" and keywords[1] != "array" and callback is None
+        wants_kernel = keywords.method == "auto" and keywords.engine != "array" and callback is None
         if wants_kernel and compiler_installed() and (views := on_host(given)) is not None:
             answer, engine = route(kind, views, keywords, options, None)
             arrays = {name: one for name, one in answer.items() if hasattr(one, "shape")}

@@ -1,0 +1,40 @@
+"""The box kernel's loop over a chunk."""
+
+from typing import Any
+
+from ..core.frame import LANES, flags_from, integers_at, problems_from, reals_at, table_at
+from .kernel import Inputs, Outputs, configure, solve_lanes
+from .layout import Workspace
+
+
+def entry(arrays: Any, sizes: Any, settings: Any, stop: Any) -> None:
+    """`arrays` describes the tables, the inputs and the outputs, in the order of their fields."""
+    count, n, m = sizes[0], sizes[1], sizes[2]
+    s = table_at(arrays, 1)
+    w = Workspace(
+        n,
+        m,
+        table_at(arrays, 0),
+        s,
+        table_at(arrays, 2),
+        table_at(arrays, 3),
+        table_at(arrays, 4),
+        table_at(arrays, 5),
+    )
+    inputs = Inputs(
+        reals_at(arrays, 6),
+        reals_at(arrays, 7),
+        reals_at(arrays, 8),
+        reals_at(arrays, 9),
+        reals_at(arrays, 10),
+    )
+    outputs = Outputs(
+        status=integers_at(arrays, 11),
+        fun=reals_at(arrays, 12),
+        x=reals_at(arrays, 13),
+        nit=integers_at(arrays, 14),
+        bound_duals=reals_at(arrays, 15),
+    )
+    configure(w, settings)
+    for first in range(0, count, LANES):
+        solve_lanes(w, inputs, outputs, problems_from(first, count), flags_from(sizes, first), stop)

@@ -1,0 +1,171 @@
+"""The last check, for one problem in each lane. Every test is written so that NaN fails it."""
+
+from ...._data.status import INFEASIBLE, NUMERICAL, OPTIMAL, UNBOUNDED
+from ...._data.tolerances import NO_BOUND
+from ..core.lanes import (
+    INFINITY,
+    ONE,
+    ZERO,
+    Batch,
+    Index,
+    Mask,
+    Real,
+    any_lane,
+    larger,
+    no,
+    real,
+    smaller,
+    sqrt,
+    where,
+)
+from . import layout as at
+from .layout import Claims, Data, Workspace
+from .objective import curved_part
+from .rows import add_row, clear_sums, read_row
+
+
+def checked_status(w: Workspace, data: Data, claims: Claims, problems: Index) -> Real:
+    """The claimed status, or NUMERICAL in place of one that the data do not bear out."""
+    status = claims.status[problems]
+    optimal, infeasible = status == real(OPTIMAL), status == real(INFEASIBLE)
+    unbounded = status == real(UNBOUNDED)
+    sound, feasible, least = _judge_point(w, data, claims, problems, optimal, infeasible)
+    passed = optimal & feasible & least
+    if w.form <= at.QUADRATIC and any_lane(unbounded):
+        passed = passed | (unbounded & feasible & _ray_holds(w, data, claims, problems))
+    if any_lane(infeasible):
+        passed = passed | (infeasible & _farkas_holds(w, data, claims, problems))
+    return where((optimal | infeasible | unbounded) & no(passed & sound), real(NUMERICAL), status)
+
+
+def _judge_point(
+    w: Workspace, data: Data, claims: Claims, problems: Index, optimal: Mask, infeasible: Mask
+) -> tuple[Mask, Mask, Mask]:
+    """Whether the data have no bad value, whether x is feasible, and whether it is proved the least."""
+    n, v, is_sparse = w.n, w.vectors, w.sizes[at.IS_SPARSE] != 0
+    loose, underflow = real(w.settings[at.LOOSE]), real(w.settings[at.UNDERFLOW])
+    sense = real(w.settings[at.SENSE])
+    linear = linear_terms = top_cost = ZERO
+    for j in range(n):
+        x = v[at.POINT, j] = where(infeasible, ZERO, claims.x[problems, j])
+        cost = v[at.COST, j] = data.c[problems, j]
+        linear, linear_terms = linear + cost * x, linear_terms + abs(cost * x)
+        top_cost = larger(abs(cost), top_cost)
+    fun, offset = where(optimal, claims.fun[problems], ZERO), data.offset[problems]
+    ridge = real(w.settings[at.RIDGE]) * claims.convexified[problems]
+    curved, curved_terms, factor = curved_part(w, data, problems, fun, ridge)
+    fun_terms = abs(offset) + linear_terms + curved_terms
+    least = abs(fun - offset - linear - curved) <= loose * fun_terms + underflow
+    sound, feasible = fun_terms + abs(curved) < INFINITY, ZERO < ONE
+
+    clear_sums(w)
+    for i in range(w.m):
+        value, terms = read_row(w, data.A, problems, i, is_sparse)
+        dual = where(optimal, sense * claims.row_duals[problems, i], ZERO)
+        add_row(w, dual, i, is_sparse)
+        low, high = _bounds(data.row_lower, data.row_upper, problems, i)
+        numbers, within, tight = _judge_constraint(w, value, terms, dual, low, high)
+        sound, feasible, least = sound & numbers, feasible & within, least & tight
+    # `ldp` takes no infinity in f, which is its rows' lower bound.
+    for i in range(w.m if w.form == at.DISTANCE else 0):
+        sound = sound & (abs(data.row_lower[problems, i]) < INFINITY)
+
+    underflow += sqrt(underflow * sqrt(underflow)) * top_cost
+    for j in range(n):
+        x, cost = v[at.POINT, j], sense * v[at.COST, j]
+        low, high = _bounds(data.lower, data.upper, problems, j)
+        dual = ZERO if w.form == at.BARE_SQUARES else sense * claims.bound_duals[problems, j]
+        if w.form == at.SQUARES:
+            dual = _finite_dual(w, dual, j, factor)
+        residual = factor * (cost - dual - v[at.SUM, j])
+        allowed = factor * (loose * (abs(cost) + abs(dual) + v[at.SUM_TERMS, j]) + underflow)
+        if w.form != at.LINEAR:
+            residual, allowed = residual + v[at.CURVED, j], allowed + v[at.CURVED_ERROR, j]
+        if w.form == at.BARE_SQUARES:
+            residual = where((x == ZERO) & (residual > ZERO), ZERO, residual)
+        numbers, within, tight = _judge_constraint(w, x, abs(x), dual, low, high)
+        balanced = (abs(residual) <= allowed) & (allowed < INFINITY)
+        sound, feasible, least = sound & numbers, feasible & within, least & tight & balanced
+    return sound, feasible, least
+
+
+def _finite_dual(w: Workspace, dual: Real, j: int, factor: Real) -> Real:
+    """A fit of huge numbers has multipliers beyond the floats. Each cancels its entry of the gradient."""
+    v, beyond = w.vectors, abs(dual) == INFINITY
+    if not any_lane(beyond):
+        return dual
+    beyond = beyond & ((abs(v[at.CURVED, j]) + v[at.CURVED_ERROR, j]) / factor == INFINITY)
+    v[at.CURVED, j] = where(beyond & (dual * v[at.CURVED, j] > ZERO), ZERO, v[at.CURVED, j])
+    return where(beyond, where(dual > ZERO, ONE, -ONE), dual)
+
+
+def _bounds(lower: Batch, upper: Batch, problems: Index, k: int) -> tuple[Real, Real]:
+    low, high = lower[problems, k], upper[problems, k]
+    return where(low <= real(-NO_BOUND), -INFINITY, low), where(high >= real(NO_BOUND), INFINITY, high)
+
+
+def _allowance(w: Workspace, terms: Real) -> Real:
+    most = real(w.settings[at.LOOSE]) * terms + real(w.settings[at.UNDERFLOW])
+    return larger(real(w.settings[at.EXACT]) * terms, smaller(most, real(w.settings[at.ABSOLUTE])))
+
+
+def _judge_constraint(
+    w: Workspace, value: Real, terms: Real, dual: Real, low: Real, high: Real
+) -> tuple[Mask, Mask, Mask]:
+    """Whether it has no bad value, is met, and is at the bound to which its multiplier points."""
+    allowed = _allowance(w, terms)
+    return (
+        (terms < INFINITY) & (abs(low) + abs(high) >= ZERO),
+        (low - value <= allowed) & (value - high <= allowed) & (low <= high),
+        (dual == ZERO) | (abs(value - where(dual > ZERO, low, high)) <= allowed),
+    )
+
+
+def _ray_holds(w: Workspace, data: Data, claims: Claims, problems: Index) -> Mask:
+    v, is_sparse = w.vectors, w.sizes[at.IS_SPARSE] != 0
+    holds, gain, gain_terms = ZERO < ONE, ZERO, ZERO
+    for j in range(w.n):
+        rate = v[at.POINT, j] = claims.ray[problems, j]
+        low, high = _bounds(data.lower, data.upper, problems, j)
+        holds = holds & _is_open(w, rate, abs(rate), low, high)
+        term = real(w.settings[at.SENSE]) * v[at.COST, j] * rate
+        gain, gain_terms = gain - term, gain_terms + abs(term)
+    for i in range(w.m):
+        rate, terms = read_row(w, data.A, problems, i, is_sparse)
+        low, high = _bounds(data.row_lower, data.row_upper, problems, i)
+        holds = holds & _is_open(w, rate, terms, low, high)
+    if w.form == at.QUADRATIC:
+        curved_part(w, data, problems, ZERO, ZERO)
+        for j in range(w.n):
+            holds = holds & (abs(v[at.CURVED, j]) <= v[at.CURVED_ERROR, j])
+    return holds & (gain > real(w.settings[at.MARGIN] * w.settings[at.FINE]) * gain_terms)
+
+
+def _is_open(w: Workspace, rate: Real, terms: Real, low: Real, high: Real) -> Mask:
+    unblocked = abs(where(rate < ZERO, low, high)) == INFINITY
+    return (terms < INFINITY) & (unblocked | (abs(rate) <= real(w.settings[at.EXACT]) * terms))
+
+
+def _farkas_holds(w: Workspace, data: Data, claims: Claims, problems: Index) -> Mask:
+    """Bounds that cross need no multipliers."""
+    n, m, v, is_sparse = w.n, w.m, w.vectors, w.sizes[at.IS_SPARSE] != 0
+    exact, crossed, gain, needed = real(w.settings[at.EXACT]), ONE < ZERO, ZERO, ZERO
+    clear_sums(w)
+    for k in range(m + n):
+        if k < m:
+            multiplier, terms = claims.farkas[problems, k], ZERO
+            read_row(w, data.A, problems, k, is_sparse)
+            add_row(w, multiplier, k, is_sparse)
+            low, high = _bounds(data.row_lower, data.row_upper, problems, k)
+        else:
+            multiplier, terms = -v[at.SUM, k - m], v[at.SUM_TERMS, k - m]
+            low, high = _bounds(data.lower, data.upper, problems, k - m)
+        crossed = crossed | (low > high) | (low == INFINITY) | (high == -INFINITY)
+        # Rounding leaves a trace where columns cancel; it must not meet an absent or a huge bound.
+        cancelled, bound = abs(multiplier) <= exact * terms, where(multiplier > ZERO, low, high)
+        needed += where(cancelled & (abs(bound) * sqrt(exact) <= ONE), abs(multiplier * bound), ZERO)
+        bound = where(cancelled, ZERO, bound)
+        gain += multiplier * bound
+        needed += real(w.settings[at.MARGIN]) * abs(multiplier) * _allowance(w, abs(bound))
+        needed += real(w.settings[at.NOISE]) * terms * abs(bound)
+    return crossed | ((gain > needed) & (gain < INFINITY))

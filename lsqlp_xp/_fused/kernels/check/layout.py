@@ -1,0 +1,66 @@
+"""What the check reads and works on. It takes nothing from a solver's layout."""
+
+from typing import Any, NamedTuple
+
+from ..core.lanes import Batch, Table
+
+# The forms of the objective: c'x, x'Px/2 + c'x, |E x - f|, the same for `nnls`, which reports no
+# multipliers, and |x|.
+LINEAR, QUADRATIC, SQUARES, BARE_SQUARES, DISTANCE = range(5)
+
+# `sizes` holds the chunk's length, n, m, a word for flags, the form, the rows of E, and whether A is sparse.
+# For a sparse A there follow where each row starts, and each entry's column.
+FORM, TERMS, IS_SPARSE, STARTS = range(4, 8)
+
+SETTINGS = ("exact", "loose", "absolute", "margin", "underflow", "noise", "fine", "sense", "ridge")
+EXACT, LOOSE, ABSOLUTE, MARGIN, UNDERFLOW, NOISE, FINE, SENSE, RIDGE = range(len(SETTINGS))
+
+(
+    # By variable.
+    POINT,  # x, or the ray
+    COST,
+    ROW,  # the entries of the row that was read last
+    SUM,  # of the rows times their weights
+    SUM_TERMS,  # and of those products' magnitudes
+    CURVED,  # the gradient less c
+    CURVED_ERROR,  # by how much that may be off
+    # By row of E.
+    TARGET,
+    VECTORS,
+) = range(9)
+
+
+class Workspace(NamedTuple):
+    n: int
+    m: int
+    form: int
+    vectors: Table
+    sizes: Any
+    settings: Any
+
+
+class Data(NamedTuple):
+    """Named as the fields of a request."""
+
+    c: Batch
+    offset: Batch
+    A: Batch  # if sparse, one row with all its nonzeros
+    row_lower: Batch
+    row_upper: Batch
+    lower: Batch
+    upper: Batch
+    E: Batch  # or P
+    f: Batch
+
+
+class Claims(NamedTuple):
+    """Named as the fields of an answer."""
+
+    fun: Batch
+    x: Batch
+    bound_duals: Batch
+    row_duals: Batch
+    ray: Batch
+    farkas: Batch
+    status: Batch
+    convexified: Batch

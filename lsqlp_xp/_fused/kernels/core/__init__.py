@@ -1,0 +1,1 @@
+"""What the kernels share: the vocabulary, products, the factor, loading, rounds, the check and reporting."""

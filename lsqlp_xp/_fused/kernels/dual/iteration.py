@@ -1,0 +1,151 @@
+"""One step from a vertex of the dual to the next."""
+
+from ...._data.status import INFEASIBLE, LIMIT, OPTIMAL, RUNNING
+from ...._methods.lp.dax.state import DRIFTED
+from ...._methods.lp.dual.iteration import GOLDEN, LATE_STEPS, PATIENCE, PERTURBATION
+from ..core import layout as at
+from ..core import matrix
+from ..core.dense import fill
+from ..core.lanes import (
+    INFINITY,
+    ONE,
+    ZERO,
+    Mask,
+    Real,
+    any_lane,
+    index,
+    larger,
+    no,
+    one_if,
+    real,
+    smaller,
+    where,
+)
+from ..core.workspace import Workspace
+from . import layout as on
+from .basis import exchange, fetch_row, solve_for_column
+from .line_search import line_search
+from .refine import absorb_shift, refine_levels
+
+
+def step(w: Workspace, refined: bool) -> None:
+    n, m, v, s = w.n, w.m, w.vectors, w.scalars
+    running = s[at.STATUS] == real(RUNNING)
+    if refined:
+        refine_levels(w, True, False)
+    tie = ZERO if refined else s[at.TIE] * s[at.REACH]
+    slot, score = _most_violated(w)
+    moving = running & (score > tie * tie)
+    s[at.STATUS] = where(running & no(moving), real(OPTIMAL), s[at.STATUS])
+    if not any_lane(moving):
+        return
+
+    place = index(slot)
+    leaving, level = v[at.MEMBER, place], v[on.LEVEL, place]
+    side = where(level < v[on.SLOT_FLOOR, place], ONE, -ONE)
+    target = where(side > ZERO, v[on.SLOT_FLOOR, place], v[on.SLOT_CEILING, place])
+    length = fetch_row(w, slot)
+    fill(v, at.RATE, 0, n, ZERO)
+    for i in range(m):
+        v[on.SHIFT, n + i] = side * v[on.PIVOT_ROW, i]
+        v[at.RATE, n + i] = -v[on.SHIFT, n + i]
+    matrix.accumulate(w, on.SHIFT, at.RATE)
+    gap = abs(target - level)
+    slope = gap - larger(tie * length, s[at.NOISE] * gap)
+    window = s[at.TIE if refined else at.DRIFT] * s[on.DUAL_REACH]
+    entering, dual_step, turn, count = line_search(w, slope, length, moving, window)
+
+    status = where(s[at.NIT] >= s[at.MAXITER], real(LIMIT), real(RUNNING))
+    status = where(dual_step < INFINITY, status, real(INFEASIBLE))
+    status = where(abs(v[at.RATE, index(leaving)] - side) <= s[at.DRIFT], status, real(DRIFTED))
+    s[at.STATUS] = where(moving, status, s[at.STATUS])
+    s[on.LEAVING], s[on.LEAVING_SIDE] = (
+        where(moving, leaving, s[on.LEAVING]),
+        where(moving, side, s[on.LEAVING_SIDE]),
+    )
+    moving = moving & (status == real(RUNNING))
+    dual_step = where(moving, dual_step, ZERO)
+    if any_lane(dual_step != ZERO):
+        for k in range(n + m):
+            v[at.DUAL, k] += dual_step * v[at.RATE, k]
+    v[at.DUAL, index(where(moving, leaving, real(n + m)))] = side * dual_step
+    _pass_breakpoints(w, count, where(moving, turn, ZERO))
+    solve_for_column(w, entering, moving)
+    change = where(moving, (v[on.LEVEL, place] - target) / v[on.COLUMN, place], ZERO)
+    pivot(w, slot, entering, change, target, moving)
+
+    s[at.NIT] += one_if(moving)
+    is_late = s[at.NIT] > real(LATE_STEPS * m + 1)
+    stalled = dual_step * length <= where(is_late, window, s[at.TIE] * s[on.DUAL_REACH])
+    s[on.DUAL_REACH] = larger(s[on.DUAL_REACH], dual_step * length)
+    s[at.STALLS] = where(moving & stalled, s[at.STALLS] + ONE, ZERO)
+    if any_lane(s[at.STALLS] >= real(PATIENCE)):
+        _perturb(w, s[at.STALLS] >= real(PATIENCE))
+
+
+def rest(w: Workspace, constraint: Real, value: Real, resting: Mask) -> None:
+    """Hold a constraint that is not basic at this value."""
+    v, k = w.vectors, index(where(resting, constraint, real(w.n + w.m)))
+    v[at.VALUE, k], v[on.RISE, k], v[on.FALL, k] = value, v[on.CEILING, k] - value, value - v[on.FLOOR, k]
+
+
+def pivot(w: Workspace, slot: Real, entering: Real, change: Real, target: Real, pivoting: Mask) -> None:
+    """Move `entering` by `change`, and let it take the slot of a constraint that rests at `target`."""
+    v, s, spare = w.vectors, w.scalars, real(w.n + w.m)
+    for i in range(w.m):
+        v[on.LEVEL, i] -= change * v[on.COLUMN, i]
+    k, place = index(where(pivoting, entering, spare)), index(where(pivoting, slot, spare))
+    s[at.REACH] = larger(s[at.REACH], where(pivoting, abs(change) * v[on.SIZE, k], ZERO))
+    v[on.LEVEL, place] = v[at.VALUE, k] + change
+    v[on.SLOT_FLOOR, place], v[on.SLOT_CEILING, place] = v[on.FLOOR, k], v[on.CEILING, k]
+    v[on.RISE, k] = v[on.FALL, k] = ZERO
+    rest(w, v[at.MEMBER, index(slot)], target, pivoting)
+    exchange(w, slot, entering, pivoting)
+
+
+def _most_violated(w: Workspace) -> tuple[Real, Real]:
+    """The steepest edge: the slot whose violation is largest beside its row's length, and that, squared."""
+    v, preference = w.vectors, w.scalars[at.PREFERENCE]
+    slot, best, best_length2 = ZERO, ZERO, ONE
+    for i in range(w.m):
+        violation = larger(v[on.SLOT_FLOOR, i] - v[on.LEVEL, i], v[on.LEVEL, i] - v[on.SLOT_CEILING, i])
+        violation = larger(violation, ZERO) * (ONE - preference * v[at.MEMBER, i])
+        better = violation * violation * best_length2 > best * v[on.LENGTH2, i]
+        slot, best = where(better, real(i), slot), where(better, violation * violation, best)
+        best_length2 = where(better, v[on.LENGTH2, i], best_length2)
+    return slot, best / best_length2
+
+
+def _pass_breakpoints(w: Workspace, count: int, turn: Real) -> None:
+    """Those whose multipliers have changed sign go to their other bounds."""
+    n, m, v, s = w.n, w.m, w.vectors, w.scalars
+    shifted = False
+    for place in range(count):
+        passed = v[on.RATIO, place] < turn
+        if any_lane(passed):
+            if not shifted:
+                fill(v, on.SHIFT, 0, n + m, ZERO)
+            shifted, owner = True, v[on.OWNER, place]
+            k = index(owner)
+            bound = where(v[at.RATE, k] < ZERO, v[on.CEILING, k], v[on.FLOOR, k])
+            v[on.SHIFT, k] = where(passed, bound - v[at.VALUE, k], ZERO)
+            rest(w, owner, bound, passed)
+            s[at.MINOR_COUNT] += one_if(passed)
+    if shifted:
+        absorb_shift(w)
+
+
+def _perturb(w: Workspace, stalled: Mask) -> None:
+    n, m, v, s = w.n, w.m, w.vectors, w.scalars
+    least, share = ONE, ZERO
+    for k in range(n + m):
+        least = smaller(
+            least, where((v[at.DUAL, k] != ZERO) & (v[on.BASIC, k] == ZERO), abs(v[at.DUAL, k]), ONE)
+        )
+    size = where(stalled, real(PERTURBATION) * where(s[on.DUAL_REACH] > ZERO, s[on.DUAL_REACH], least), ZERO)
+    for k in range(n + m):
+        side = one_if(v[on.RISE, k] > ZERO) - one_if(v[on.FALL, k] > ZERO)
+        v[at.DUAL, k] += side * size * (ONE + share) * v[on.SIZE, k]
+        share += real(GOLDEN)
+        share -= one_if(share >= ONE)
+    s[at.STALLS] = where(stalled, ZERO, s[at.STALLS])

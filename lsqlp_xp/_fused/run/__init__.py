@@ -1,0 +1,1 @@
+"""Run compiled kernels: describing arrays, threads, launches, and when to wait for the compiler."""

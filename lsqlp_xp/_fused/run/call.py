@@ -1,0 +1,69 @@
+"""How a request is put to a kernel, on a CPU or a GPU."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..._data.fields import Arrays
+
+# The compiled `KernelCall.kernels`.
+Functions: TypeAlias = Sequence[Callable[..., Any]]
+
+
+class Output(NamedTuple):
+    shape: tuple[int, ...] = ()  # for one problem
+    is_integer: bool = False
+
+
+class KernelCall(NamedTuple):
+    kernel: str  # its package
+    in_lanes: bool  # whether a CPU should take several problems at once
+    tables: Sequence[tuple[int, int]]  # the shapes of one problem's workspace
+    inputs: Sequence[str]  # a request may lack those that the flags in `sizes` do not ask for
+    outputs: Sequence[str]  # an answer may lack those too
+    answer: Mapping[str, Output]  # the arrays to make; those that the kernel does not write get 0 or NaN
+    counts: Sequence[str]  # the columns of the output "counts"
+    sizes: Sequence[int] | np.ndarray  # the kernel gets these after the chunk's length
+    settings: Sequence[float]
+    seconds_each: float  # a rough guess for one problem on a CPU
+    constants: Mapping[str, Any] = {}  # inputs that the host made, which the batch shares
+    kept: Mapping[str, int] = {}  # the flag that says, beside `frame.REPEAT`, that this matrix is unchanged
+    reuses: bool = False  # a problem starts where an earlier one ended, so similar ones should be neighbours
+    better_alone: bool = False  # one problem at a time is faster, but not worth another compilation
+    shared_tables: Sequence[int] = ()  # the places of those that a CPU's lanes share
+    # A is shared along only these batch axes, so a chunk must keep to them.
+    grouped_axes: tuple[int, ...] = ()
+    integers: Sequence[str] = ()  # the inputs that the kernel reads as int64
+    check: "KernelCall | None" = None  # runs last, on the request's arrays and this call's answer
+
+    @property
+    def kernels(self) -> tuple[str, ...]:
+        return (self.kernel,) if self.check is None else (self.kernel, self.check.kernel)
+
+    @property
+    def workspace_elements(self) -> int:
+        return sum(map(math.prod, self.tables))
+
+    def allocate(self, empty: Callable[[tuple[int, ...], bool], Any], count: int) -> tuple[Arrays, list[Any]]:
+        """The answer's arrays for `count` problems, and the kernel's outputs among them."""
+        answer = {
+            name: empty((count, *shape), is_integer) for name, (shape, is_integer) in self.answer.items()
+        }
+        for name in answer.keys() - {*self.outputs}:
+            answer[name][...] = 0 if self.answer[name].is_integer else math.nan
+        counts = empty((len(self.counts), count), True)
+        outputs = [counts.T if name == "counts" else answer.get(name) for name in self.outputs]
+        return answer | {f"counts.{name}": counts[row, :] for row, name in enumerate(self.counts)}, outputs
+
+
+def result_outputs(n: int, m: int, *idle_counts: str) -> dict[str, Output]:
+    """The arrays of a `Result`, with the counts that only the array engine uses."""
+    return {
+        **dict.fromkeys(("status", "nit"), Output(is_integer=True)),
+        "fun": Output(),
+        **dict.fromkeys(("x", "bound_duals", "ray"), Output((n,))),
+        **dict.fromkeys(("row_duals", "farkas"), Output((m,))),
+        **{f"counts.{name}": Output(is_integer=True) for name in (*idle_counts, "rescued")},
+    }

@@ -1,0 +1,229 @@
+"""Run a CPU kernel over a batch: chunks, workspaces, threads, the time limit and Ctrl-C."""
+
+import math
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from ctypes import c_int64
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._arrays.chunks import Field, chunk_of, problems_at
+from ..._arrays.limits import expired
+from ..._arrays.progress import progress_bar
+from ..._arrays.threads import usable_cpus
+from ..._data.fields import Arrays, fields_of
+from ..._data.request import Request
+from .call import Functions, KernelCall
+from .memory import Memory
+from .order import order_of
+
+# Long enough to hide the Python between chunks, short enough to share the work evenly.
+_CHUNK_SECONDS = 0.01
+# Less work than this does not pay for starting a thread.
+_THREAD_SECONDS = 0.0005
+# The calling thread must stay free to notice Ctrl-C if one chunk may take longer than this.
+_LONG_SECONDS = 0.02
+# Problems that start where their neighbours ended take a fraction of the estimated time.
+_REUSE_GAIN = 4
+_WORKSPACE_BYTES = 256 << 20
+
+
+class Job(NamedTuple):
+    call: KernelCall
+    function: Callable[..., Any]  # see frame.py
+    lanes: int
+    inputs: Sequence[Field | None]
+    outputs: Sequence[np.ndarray | None]  # each with one flat batch axis
+    batch_shape: tuple[int, ...]
+    order: np.ndarray | None  # the problems' flat positions, if they are not solved in that order
+    group: int  # so many problems in a row have one matrix, and no chunk has two; 0 if that does not matter
+    check: "Job | None" = None  # follows on each chunk, while that is in the cache
+
+
+def run(call: KernelCall, functions: Functions, lanes: int, request: Request) -> Arrays:
+    """The answer on one batch axis. After the deadline, the kernel ends each problem once it has read it."""
+    answer, outputs = call.allocate(
+        lambda shape, is_integer: np.empty(shape, np.int64 if is_integer else request.like.dtype),
+        request.total,
+    )
+    job = _job(call, functions[0], lanes, request, {}, outputs)
+    if call.check is None:
+        _run(job, request)
+    elif request.total > lanes and job.order is None and not call.check.grouped_axes:
+        _run(job._replace(check=_check_job(call.check, functions[1], lanes, request, answer)), request)
+    else:
+        _run(job, request)
+        check(call.check, functions[1], lanes, request, answer)
+    return answer
+
+
+def check(
+    call: KernelCall, function: Callable[..., Any], lanes: int, request: Request, answer: Arrays
+) -> None:
+    """The last check alone, of any answer on one batch axis. A claim that fails it becomes NUMERICAL."""
+    _run(_check_job(call, function, lanes, request, answer), request._replace(progress=False))
+
+
+def _check_job(
+    call: KernelCall, function: Callable[..., Any], lanes: int, request: Request, answer: Arrays
+) -> Job:
+    claims = {
+        name: Field(array.reshape(request.batch_shape + array.shape[1:]), array.ndim - 1)
+        for name, array in answer.items()
+        if name in call.inputs
+    }
+    return _job(call, function, lanes, request, claims, [answer["status"]])
+
+
+def _job(
+    call: KernelCall,
+    function: Callable[..., Any],
+    lanes: int,
+    request: Request,
+    claims: dict[str, Field],
+    outputs: Sequence[np.ndarray | None],
+) -> Job:
+    constants = {name: Field(array, array.ndim) for name, array in call.constants.items()}
+    fields = fields_of({name: request.arrays[name] for name in request.arrays if name not in constants})
+    fields |= constants | claims
+    shape, axes = request.batch_shape, call.grouped_axes
+    order = order_of(fields, shape, axes, call.reuses)
+    group = math.prod(shape[axis] for axis in axes) if axes else 0
+    return Job(call, function, lanes, [*map(fields.get, call.inputs)], outputs, shape, order, group)
+
+
+def _run(job: Job, request: Request) -> None:
+    total, stop = request.total, c_int64(expired(request.deadline))
+    if total * job.call.seconds_each >= _THREAD_SECONDS or (job.group and total):
+        affordable = _WORKSPACE_BYTES // (8 * job.lanes * job.call.workspace_elements)
+        threads = max(1, min(request.threads or usable_cpus(), -(-total // job.lanes), affordable))
+        with progress_bar(total, request.progress) as advance:
+            _Team(job, stop, request.deadline, _spans(total, job, threads), advance).run(threads)
+    elif total:
+        _Worker(job, stop).solve(range(total))
+
+
+def _spans(total: int, job: Job, threads: int) -> Iterator[range]:
+    """Whole packs, shrinking towards the end so that the threads finish together."""
+    longest, shortest = (seconds / job.call.seconds_each for seconds in (_CHUNK_SECONDS, _THREAD_SECONDS))
+    start, longest = 0, longest * (_REUSE_GAIN if job.call.reuses else 1)
+    while start < total:
+        size = min(longest, max(shortest, (total - start) / (2 * threads - 1)))
+        stop = min(total, start + job.lanes * math.ceil(size / job.lanes))
+        stop = min(stop, start - start % job.group + job.group) if job.group else stop
+        yield range(start, stop)
+        start = stop
+
+
+class _Team:
+    """Threads that draw chunks from one queue. They are started for each call, so `fork` finds none."""
+
+    def __init__(
+        self,
+        job: Job,
+        stop: c_int64,
+        deadline: float | None,
+        spans: Iterator[range],
+        advance: Callable[[int], None],
+    ) -> None:
+        self._job, self._stop, self._deadline, self._spans, self._advance = (
+            job,
+            stop,
+            deadline,
+            spans,
+            advance,
+        )
+        self._lock = threading.Lock()
+        self._errors: list[BaseException] = []
+
+    def run(self, threads: int) -> None:
+        caller_works = self._job.lanes * self._job.call.seconds_each < _LONG_SECONDS
+        others = [threading.Thread(target=self._work, daemon=True) for _ in range(threads - caller_works)]
+        try:
+            for thread in others:
+                thread.start()
+            if caller_works:
+                self._work()
+            for thread in others:
+                while thread.is_alive():
+                    thread.join(_LONG_SECONDS)
+                    self._watch_clock()
+        except BaseException as error:
+            self._abandon(error)
+            for thread in filter(threading.Thread.is_alive, others):
+                thread.join()
+        if self._errors:
+            raise self._errors[0]
+
+    def _work(self) -> None:
+        try:
+            worker, finished = _Worker(self._job, self._stop), 0
+            while not self._errors:
+                with self._lock:
+                    self._advance(finished)
+                    span = next(self._spans, None)
+                if span is None:
+                    return
+                self._watch_clock()
+                worker.solve(span)
+                finished = len(span)
+        except BaseException as error:
+            self._abandon(error)
+
+    def _watch_clock(self) -> None:
+        if expired(self._deadline):
+            self._stop.value = 1
+
+    def _abandon(self, error: BaseException) -> None:
+        self._errors.append(error)
+        self._stop.value = 1
+
+
+class _Worker:
+    """One thread's workspace."""
+
+    def __init__(self, job: Job, stop: c_int64) -> None:
+        self._job, self._stop, self._memory = job, stop, Memory(job.call, job.function, job.lanes, stop)
+        self._checker = job.check and _Worker(job.check, stop)
+
+    def solve(self, span: range) -> None:
+        job, one = self._job, span[:1] if self._job.group else span
+        named = zip(job.call.inputs, job.inputs, strict=True)
+        inputs = [field and self._input(name, field, one if name == "A" else span) for name, field in named]
+        rows = slice(span.start, span.stop)
+        direct = [array is None or (array.itemsize == 8 and job.order is None) for array in job.outputs]
+        written = [
+            None if array is None else array[rows] if is_direct else _scratch(array, len(span))
+            for array, is_direct in zip(job.outputs, direct, strict=True)
+        ]
+        self._memory.launcher([*inputs, *written], len(span))()
+        if not job.group and not self._stop.value:
+            self._memory.repeat()
+        for output, array, is_direct in zip(job.outputs, written, direct, strict=True):
+            if output is not None and not is_direct:
+                with np.errstate(over="ignore"):
+                    output[rows if job.order is None else job.order[rows]] = array
+        if self._checker:
+            self._checker.solve(span)
+
+    def _input(self, name: str, field: Field, span: range) -> np.ndarray:
+        job = self._job
+        own_shape = field.array.shape[: field.array.ndim - field.core_ndim]
+        if not own_shape:
+            array = field.array[None]
+        elif job.order is None and len(own_shape) == 1 and own_shape == job.batch_shape:
+            # The commonest case, where `chunk_of` would take longer than a short chunk's check.
+            array = field.array[span.start : span.stop] if field.array.strides[0] else field.array[:1]
+        elif job.order is None:
+            array = chunk_of(field, job.batch_shape, span)
+        else:
+            array = problems_at(field, job.batch_shape, job.order[span.start : span.stop])
+        return array.astype(
+            np.int64 if name in job.call.integers else np.float64, copy=not array.flags.aligned
+        )
+
+
+def _scratch(output: np.ndarray, count: int) -> np.ndarray:
+    """For an output that the kernel cannot write in place, since it is narrower or in another order."""
+    return np.empty((count, *output.shape[1:]), f"{output.dtype.kind}8")

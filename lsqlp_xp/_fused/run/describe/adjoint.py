@@ -1,0 +1,32 @@
+"""Describe a system to the adjoint kernel."""
+
+from ...._arrays.chunks import Field
+from ...._data.fields import Arrays
+from ...._numerics.adjoint import LOADS, RESPONSES, RESTING_WEIGHT, Limits, needs_unrounded_x
+from ...kernels.adjoint import layout as at
+from ..call import KernelCall, Output
+
+# Beyond this a pack's matrices leave the cache, and one problem at a time can skip what is not active.
+_MOST_ENTRIES_IN_LANES = 8192
+
+
+def describe(system: Arrays, total: int, maximize: bool, limits: Limits) -> KernelCall:
+    (m, n), hessian = system["A"].shape[-2:], system.get("P", system.get("E"))
+    p = 0 if hessian is None else hessian.shape[-2]
+    flags = at.SAME_A * Field(system["A"], 2).is_shared
+    if p:
+        flags |= (at.HAS_P if "P" in system else at.HAS_E) | at.SAME_HESSIAN * Field(hessian, 2).is_shared
+        flags |= at.ROUNDED_X * needs_unrounded_x(system, limits)
+    settings = limits._asdict() | {"sense": -1.0 if maximize else 1.0, "resting_weight": RESTING_WEIGHT}
+    return KernelCall(
+        kernel="adjoint",
+        in_lanes=n * (m + p) <= _MOST_ENTRIES_IN_LANES and total > 1,
+        tables=at.table_shapes(n, m, p, flags),
+        inputs=at.Inputs._fields,
+        outputs=at.Outputs._fields,
+        answer={name: Output(system[load].shape[-1:]) for name, load in zip(RESPONSES, LOADS, strict=True)},
+        counts=(),
+        sizes=(n, m, flags, p),
+        settings=[settings[name] for name in at.SETTINGS],
+        seconds_each=1e-10 * (n + 4) * (m + p + 4) * (10 + min(n, m + p) / 2),
+    )

@@ -1,0 +1,109 @@
+"""Describe a request to one of the two LP kernels."""
+
+import math
+import sys
+
+import numpy as np
+
+from ...._arrays.compressed import Compressed
+from ...._data.fields import BOUNDS, STARTS, fields_of
+from ...._data.request import Request
+from ...._data.tolerances import bits_of, tolerances_for
+from ...._methods.lp.auto import RULES
+from ...._numerics.scaling import balanced_ratio, factor_limit
+from ...kernels.core import flags, layout
+from ...kernels.core.workspace import Inputs, Outputs
+from ...kernels.dual import layout as dual_layout
+from ..call import KernelCall, result_outputs
+from .pattern import pattern_of
+
+# Beyond these a pack's workspace leaves the cache, and one problem at a time is faster.
+_MOST_SLOTS_IN_LANES = {"lp": 128, "dual": 192}
+_MOST_ELEMENTS_IN_LANES = 1 << 18
+# With so few slots the work is on long vectors, where lanes win as long as their memory is moderate.
+_FEW_SLOTS, _MOST_STREAMED_IN_LANES = 16, 1 << 22
+# Up to here idle lanes cost so little that a few problems are not worth a second compilation.
+_MOST_SLOTS_IN_IDLE_LANES = 64
+FEW_PROBLEMS = 8
+# A chunk for each matrix pays where its problems have this many entries of it in all.
+_LEAST_GROUP_ENTRIES = 20_000
+
+
+def describe(request: Request, on_gpu: bool, dual: bool) -> KernelCall:
+    n, m, few = request.n, request.m, request.total <= FEW_PROBLEMS
+    A, constants = request.arrays["A"], {}
+    if isinstance(A, Compressed):
+        constants = {"A": np.broadcast_to(A.values, (m, A.values.size))}
+        request = request._replace(arrays=request.arrays | constants)
+    shared, grouped_axes = (0, ()) if on_gpu or few else sharing_of(request)
+    bits = flags_of(request) | shared | flags.COMPRESSED * bool(constants)
+    pattern = np.array([-1]) if on_gpu else pattern_of(A, request.total)
+    matrix, slots = matrix_shape(n, m, pattern), m if dual else n
+    kernel, entries = "dual" if dual else "lp", matrix[0] * matrix[1]
+    if dual:
+        tables = dual_layout.table_shapes(n, m, remembering=bool(bits & flags.SAME_START))
+        seconds = 3e-10 * (m + 8) * (m * m + entries + 20 * n)
+    else:
+        remembering = bool(bits & (flags.SAME_FACTOR | flags.SAME_START))
+        tables = layout.table_shapes(n, m, remembering)[:3]
+        seconds = 3e-10 * (n + 2) * (n + 4) * (n + m + 8)
+    fits = slots**2 + entries + layout.VECTORS * (n + m) <= (
+        _MOST_STREAMED_IN_LANES if slots <= _FEW_SLOTS and not few else _MOST_ELEMENTS_IN_LANES
+    )
+    return KernelCall(
+        kernel=kernel,
+        in_lanes=fits and slots <= (_MOST_SLOTS_IN_IDLE_LANES if few else _MOST_SLOTS_IN_LANES[kernel]),
+        better_alone=request.total == 1,
+        tables=(*tables, matrix),
+        inputs=Inputs._fields,
+        outputs=Outputs._fields,
+        answer=result_outputs(n, m, "polish"),
+        counts=layout.COUNTS,
+        sizes=np.concatenate([(n, m, bits, 0, 0), pattern]),
+        settings=settings_of(request),
+        seconds_each=seconds,
+        constants=constants,
+        kept={"A": flags.SAME_MATRIX},
+        reuses=bool(bits & flags.REUSE),
+        grouped_axes=grouped_axes,
+        shared_tables=(3,) if bits & flags.SAME_MATRIX else (),
+    )
+
+
+def matrix_shape(n: int, m: int, pattern: np.ndarray) -> tuple[int, int]:
+    return (m, n | 1) if pattern[0] < 0 else (1, int(pattern[0]) + 1)
+
+
+def settings_of(request: Request) -> tuple[float, ...]:
+    """The values of `layout.SETTINGS`."""
+    bits = bits_of(request.like)
+    tolerances = tolerances_for(bits, bits, request.options["tol"], arithmetic_bits=64)
+    sense = -1.0 if request.maximize else 1.0
+    ratios = balanced_ratio(request.n, 0), balanced_ratio(request.n, 1)
+    return (*tolerances, request.maxiter, sense, factor_limit(sys.float_info.max), RULES.patience, *ratios)
+
+
+def flags_of(request: Request) -> int:
+    return (
+        flags.SCALE * bool(request.options["scale"])
+        | flags.HAS_POINT * ("x0" in request.arrays)
+        | flags.HAS_SIDES * ("row_duals0" in request.arrays)
+        | flags.VERTEX * bool(request.options.get("vertex"))
+    )
+
+
+def sharing_of(request: Request) -> tuple[int, tuple[int, ...]]:
+    """The flags for what problems have in common as they follow each other on a CPU, and `grouped_axes`."""
+    fields, axes = fields_of(request.arrays), tuple[int, ...]()
+    if not fields["A"].is_shared:
+        axes = fields["A"].shared_axes(request.batch_shape)
+        group = math.prod(request.batch_shape[axis] for axis in axes)
+        if group <= FEW_PROBLEMS or group * request.m * request.n < _LEAST_GROUP_ENTRIES:
+            return 0, ()
+    bits = flags.SAME_MATRIX | flags.REUSE * bool(request.options["reuse"])
+    if "x0" in fields:
+        return bits | flags.SAME_START * all(
+            fields[name].is_shared for name in STARTS if name in fields
+        ), axes
+    same_bounds = all(fields[name].is_shared for name in BOUNDS if name in fields)
+    return bits | flags.SAME_FACTOR | flags.SAME_BOUNDS * same_bounds, axes

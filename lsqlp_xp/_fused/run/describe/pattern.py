@@ -1,0 +1,44 @@
+"""Where a batch's matrices have nonzeros, in the lists that `matrix.py` reads."""
+
+import numpy as np
+
+from ...._arrays.compressed import MOST_DENSITY, Compressed
+from ...._arrays.devices import without_repeats
+
+# Below this many entries in all, finding the pattern takes longer than it saves.
+_LEAST_ENTRIES = 20_000
+_BLOCK_ENTRIES = 1 << 20
+
+
+def pattern_of(A: np.ndarray | Compressed, problems: int) -> np.ndarray:
+    """The number of nonzeros, and their lists; or only -1, if the matrices are best kept dense.
+
+    The lists are: where each row starts, and each entry's column; then, column by column, where each starts,
+    each entry's row, and its place in the first order.
+    """
+    (m, n), dense = A.shape[-2:], np.array([-1])
+    if isinstance(A, Compressed):
+        return listed(A.rows, A.columns, m, n)
+    if m * n * problems < _LEAST_ENTRIES:
+        return dense
+    A = without_repeats(A, A.ndim - 2)
+    used = A[(0,) * (A.ndim - 2)] != 0
+    step = max(1, _BLOCK_ENTRIES * len(A) // A.size)
+    for start in range(0, len(A) if A.size > m * n else 0, step):
+        if np.count_nonzero(used) > MOST_DENSITY * m * n:
+            break
+        used |= (A[start : start + step] != 0).any(axis=tuple(range(A.ndim - 2)))
+    places = np.flatnonzero(used)
+    return dense if len(places) > MOST_DENSITY * m * n else listed(*np.divmod(places, n), m, n)
+
+
+def listed(rows: np.ndarray, columns: np.ndarray, m: int, n: int) -> np.ndarray:
+    """`pattern_of`'s answer, for entries in order of their rows."""
+    order = np.argsort(columns, kind="stable")
+    row_starts, column_starts = (
+        np.searchsorted(rows, np.arange(m + 1)),
+        np.searchsorted(columns[order], np.arange(n + 1)),
+    )
+    return np.concatenate(
+        [[len(rows)], row_starts, columns, column_starts, rows[order], order], dtype=np.int64
+    )
