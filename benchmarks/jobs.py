@@ -171,6 +171,72 @@ def unmixing(r, B, bands=200, members=8):
     return dict(P=E.T @ E, q=-pixels @ E, A=np.ones((1, members)), row_lower=1.0, row_upper=1.0, lower=0.0)
 
 
+def plant(r, B, states=4, inputs=2, steps=15, own=False):
+    """Predictive control with the states as variables. With `own`, each problem has its own dynamics."""
+    shape, nx = (B,) * own, (steps + 1) * states
+    F = np.eye(states) + 0.1 * r.normal(size=(*shape, states, states)) / np.sqrt(states)
+    G = 0.3 * r.normal(size=(*shape, states, inputs))
+    A = np.concatenate(
+        [np.eye(nx) - np.kron(np.eye(steps + 1, k=-1), F), -np.kron(np.eye(steps + 1, steps, k=-1), G)], -1
+    )
+    b = np.c_[r.uniform(-1, 1, (B, states)), np.zeros((B, nx - states))]
+    limit = np.r_[np.full(nx, 10.0), np.full(steps * inputs, 0.5)]
+    return dict(
+        P=np.diag(np.where(limit > 1, 1.0, 0.1)),
+        q=0 * limit,
+        A=A,
+        row_lower=b,
+        row_upper=b,
+        lower=-limit,
+        upper=limit,
+    )
+
+
+def soft(r, B, n=7, m=100):
+    """A safety filter in which every row has a slack with a price."""
+    return dict(
+        P=np.diag(np.r_[np.ones(n), np.zeros(m)]),
+        q=np.c_[r.normal(size=(B, n)), np.full((B, m), 100.0)],
+        A=np.concatenate([r.normal(size=(B, m, n)), np.broadcast_to(-np.eye(m), (B, m, m))], 2),
+        row_upper=r.uniform(-0.2, 2, (B, m)),
+        lower=np.r_[np.full(n, -INF), np.zeros(m)],
+    )
+
+
+def lasso(r, B, points=60, terms=20):
+    """With variables for the residuals and for the absolute values."""
+    X, eye, zeros = r.normal(size=(points, terms)), np.eye(terms), np.zeros((terms, points))
+    y = (r.normal(size=(B, terms)) * (r.random((B, terms)) < 0.3)) @ X.T + 0.5 * r.normal(size=(B, points))
+    return dict(
+        P=np.diag(np.r_[np.zeros(2 * terms), np.ones(points)]),
+        q=r.uniform(2, 10, (B, 1)) * np.r_[np.zeros(terms), np.ones(terms), np.zeros(points)],
+        A=np.block([[X, zeros.T, -np.eye(points)], [eye, -eye, zeros], [-eye, -eye, zeros]]),
+        row_lower=np.c_[y, np.full((B, 2 * terms), -INF)],
+        row_upper=np.c_[y, np.zeros((B, 2 * terms))],
+    )
+
+
+def storage(r, B, hours=24):
+    """A battery with its charge as variables, and every bound written as a row."""
+    eye, n = np.eye(hours), 3 * hours
+    price = 50 + 20 * np.sin(np.arange(hours) / 3.8) + r.normal(0, 8, (B, hours))
+    b = r.uniform(0.5, 3.5, (B, 1)) * eye[0]
+    rest = np.tile(np.r_[np.ones(2 * hours), np.full(hours, 4.0), np.zeros(n)], (B, 1))
+    return dict(
+        c=np.c_[price + 1, 1 - price, 0 * price],
+        A=np.r_[np.c_[-0.95 * eye, eye / 0.95, eye - np.eye(hours, k=-1)], np.eye(n), -np.eye(n)],
+        row_lower=np.c_[b, rest - INF],
+        row_upper=np.c_[b, rest],
+    )
+
+
+def long_quantile(r, B, points=1000, terms=5):
+    """Quantile regression of many responses on one design."""
+    p = quantile(r, 1, points, terms)
+    y = p["A"][0, :, :terms].sum(1) + r.standard_t(3, (B, points))
+    return p | dict(A=p["A"][0], row_lower=y, row_upper=y)
+
+
 LP = dict(
     efficiency=(efficiency, 2048),
     hull=(hull, 2048),
@@ -189,4 +255,13 @@ QP = dict(
     control=(control, 8192),
     portfolio=(portfolio, 2048),
     unmixing=(unmixing, 8192),
+)
+MODELS = dict(
+    plant=(plant, 4096),
+    large_plant=(lambda r, B: plant(r, B, 12, 4, 10), 1024),
+    own_plant=(lambda r, B: plant(r, B, own=True), 512),
+    soft=(soft, 1024),
+    lasso=(lasso, 2048),
+    storage=(storage, 2048),
+    long_quantile=(long_quantile, 32),
 )

@@ -16,6 +16,7 @@ _HOMES = {
     "LinprogResult": "_api.linprog",
     "Problem": "_data.problem",
     "Result": "_data.result",
+    "Solver": "_api.solver",
     "Status": "_data.status",
     "Verification": "_api.verify",
     "bvls": "_api.box_fits",
@@ -52,6 +53,7 @@ if _TYPE_CHECKING:
     from ._api.read import read as read
     from ._api.solve import solve as solve
     from ._api.solve_qp import solve_qp as solve_qp
+    from ._api.solver import Solver as Solver
     from ._api.verify import Verification as Verification
     from ._api.verify import verify as verify
     from ._arrays.devices import devices as devices

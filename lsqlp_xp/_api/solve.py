@@ -6,6 +6,7 @@ from typing import Any
 from .._data.problem import Problem, has_widened_p, stored_arrays
 from .._data.request import Iterate, Keywords
 from .._data.result import Origin, Result, build_result
+from .._kinds.kind import Kind
 from .._kinds.lp import LP
 from .._kinds.qp import QP, for_float32_p, method_for
 from .._pipeline import route
@@ -75,15 +76,39 @@ def solve(
     >>> result.message
     '2 problems: 1 optimal, 1 unbounded.'
     """
+    require_problem(problem)
+    kind, keywords, options = how_to_solve(problem, method, options, engine, threads, progress, check_finite)
+    answer, engine = route.run(
+        kind,
+        stored_arrays(problem),
+        keywords,
+        options,
+        device,
+        x0,
+        warm_start,
+        callback,
+        problem.check_finite,
+    )
+    return build_result(Result, answer, keywords.method, engine, Origin(kind.name, problem.column_names))
+
+
+def require_problem(problem: Any) -> None:
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be a Problem, not {type(problem).__name__}")
-    arrays, checked = stored_arrays(problem), problem.check_finite
-    kind = QP if "P" in arrays else LP
+
+
+def how_to_solve(
+    problem: Problem,
+    method: str,
+    options: Mapping[str, Any] | None,
+    engine: str,
+    threads: int | None,
+    progress: bool,
+    check_finite: bool,
+) -> tuple[Kind, Keywords, Mapping[str, Any] | None]:
+    kind = LP if vars(problem).get("P") is None else QP
     if kind is QP:
         method = method_for(method, options)
         options = for_float32_p(options) if has_widened_p(problem) else options
-    keywords = Keywords(
-        method, engine, threads, progress, check_finite if checked else False, problem.maximize
-    )
-    answer, engine = route.run(kind, arrays, keywords, options, device, x0, warm_start, callback, checked)
-    return build_result(Result, answer, method, engine, Origin(kind.name, problem.column_names))
+    check_finite = check_finite if problem.check_finite else False
+    return kind, Keywords(method, engine, threads, progress, check_finite, problem.maximize), options

@@ -35,8 +35,8 @@ BOUNDS = {
     **dict.fromkeys(("row_lower", "lower", "lb"), -math.inf),
     **dict.fromkeys(("row_upper", "upper", "ub"), math.inf),
 }
-# A start holds NaN where it has nothing to offer.
-STARTS = ("x0", "bound_duals0", "row_duals0")
+# Each is a field of an earlier result. A start holds NaN where it has nothing to offer.
+STARTS = {"x0": "x", "bound_duals0": "bound_duals", "row_duals0": "row_duals"}
 # Right-hand sides in which +inf switches a row off.
 _PADDED = ("b_ub", "h")
 

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from .._arrays import compressed, inputs, pytrees
-from .._arrays.devices import device_context, is_lazy, move
+from .._arrays.devices import device_context, is_lazy, move, snapshot
 from .._arrays.ops import Array
 from .._arrays.tracing import is_traced
 from . import formulas
@@ -250,6 +250,14 @@ def trusted_problem(
     problem = object.__new__(Problem)
     _assign(problem, arrays, maximize, row_names, column_names, check_finite)
     return problem
+
+
+def own_copy(problem: Problem) -> Problem:
+    """One that later changes to the caller's arrays do not reach. A `Compressed` matrix is a copy already."""
+    arrays = stored_arrays(problem)
+    return problem._with(
+        {name: one if type(one) is compressed.Compressed else snapshot(one) for name, one in arrays.items()}
+    )
 
 
 def has_widened_p(problem: Problem) -> bool:

@@ -32,6 +32,7 @@ class Keywords(NamedTuple):
     progress: bool
     check_finite: bool
     maximize: bool = False
+    kept: Any = None  # a `Solver`'s prepared models, if the call has that solver's matrices
 
 
 class Request(NamedTuple):
@@ -49,6 +50,8 @@ class Request(NamedTuple):
     check_finite: bool
     callback: Callable[[Iterate], Any] | None = None
     deadline: float | None = None  # by time.monotonic
+    kept: Any = None
+    prepared: Any = None  # what `Kind.prepared` made of the arrays
 
     @property
     def total(self) -> int:

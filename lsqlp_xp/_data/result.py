@@ -295,3 +295,22 @@ def build_result(
             own[name] = array
     own.update(counts=counts, method=method, engine=engine)
     return result if result.status.ndim else result._with_scalars()
+
+
+def single_optimum(values: tuple[Any, ...], count_names: tuple[str, ...], origin: Origin) -> Result:
+    """`build_result` in a fraction of the time, from a kernel's outputs, with Python's numbers."""
+    result = object.__new__(Result)
+    (
+        _,
+        result.nit,
+        result.fun,
+        result.x,
+        result.bound_duals,
+        result.ray,
+        result.row_duals,
+        result.farkas,
+        *counts,
+    ) = values
+    result.status, result.counts = _STATUSES[OPTIMAL], dict(zip(count_names, counts))  # noqa: B905
+    result.method, result.engine, result._origin = "auto", "fused", origin
+    return result

@@ -27,6 +27,24 @@ BLURRING = 1e6
 BLURRING_IN_FLOAT32 = 1e4
 # What rounding to float32 can make of a sum that was zero, beside its terms: four unit roundoffs.
 LAST_BITS = 2.0**-22
+# The rounding errors that a QP's steps leave in x, beside the longest of them.
+DRIFT_IN_ROUNDOFFS = 64.0
+
+# For a prepared model. A poor choice of these costs only time, since the strict check judges its answers.
+# Beyond this condition number of the Hessian on the null space, one refinement would not restore the digits.
+MOST_GRAM_CONDITION = 1e9
+# Up to this one, the gradient's residual keeps twelve digits without it.
+MOST_UNREFINED_CONDITION = 1e3
+# An equality within this distance of the others' span is taken for their combination.
+DEPENDENT_EQUALITY = 1e-11
+# A constraint whose squared sine with the working set is less would leave the inverse too few digits.
+LEAST_GRAM_PIVOT = 1e-10
+# An entry of a batch that follows from others to within this share of its spread is no direction of its own.
+DEPENDENT_DIRECTION = 1e-11
+# The leaders of a region span this share of the batch in each direction, or its map would magnify rounding.
+LEAST_REGION_WIDTH = 1e-3
+# A map's slack or multiplier within this share of its terms may be a zero.
+REGION_TIE = 1e-13
 
 
 class Tolerances(NamedTuple):

@@ -12,14 +12,23 @@ from .._data.model import Model, bounds_cross, combination, model_of
 from .._data.request import Request
 from .._data.status import INFEASIBLE, NUMERICAL, OPTIMAL, UNBOUNDED
 from .._methods.box.fit import normaliser
-from .._numerics.last_check import CONVEXIFIED, absent_fields, allowed_ridge, last_tolerances
+from .._numerics.last_check import CONVEXIFIED, absent_fields, allowed_ridge, strictness_of
 from .._numerics.lp_certificate import farkas_excess, is_claim, optimality_excess, ray_excess
+from .._numerics.strict_check import Objective, is_beyond_doubt
 from .chunk import answer_of, widened
 
 
-def checked_status(request: Request, chunk: Arrays, answer: Arrays) -> Array:
-    """The status, with NUMERICAL for each claim that fails. `chunk` and `answer` have one batch axis."""
-    xp, status, tolerances = namespace(answer["x"]), answer["status"], last_tolerances(request)
+def checked_status(request: Request, chunk: Arrays, answer: Arrays, norms: Array | None = None) -> Array:
+    """The status, with NUMERICAL for each claim that fails. `chunk` and `answer` have one batch axis.
+
+    With `norms` it is the strict check.
+    """
+    xp, status, strictness = (
+        namespace(answer["x"]),
+        answer["status"],
+        strictness_of(request, norms is not None),
+    )
+    tolerances = strictness.tolerances
     count, n, m = status.shape[0], request.n, 0 if "b" in chunk else request.m
     x, fun = select(status == INFEASIBLE, 0.0, widened(answer["x"])), widened(answer["fun"])
     absent = {
@@ -32,13 +41,13 @@ def checked_status(request: Request, chunk: Arrays, answer: Arrays) -> Array:
     factor, level = 1.0, status == status
     value, terms, gradient, error = 0 * model.offset, 0.0, 0 * x, 0 * x
     if "P" in chunk:
-        P, share = widened(chunk["P"]), tolerances.loose
+        P, share, own = widened(chunk["P"]), tolerances.loose, strictness.product
         ridge = allowed_ridge(request) * xp.astype(answer.get(CONVEXIFIED, 0 * status), x.dtype)[:, None]
-        value, terms, gradient, error = _quadratic(model, P, x, share, ridge)
-        *_, bend, allowed_bend = _quadratic(model, P, claim.ray, share, 0.0)
+        value, terms, gradient, error = _quadratic(model, P, x, share, own + ridge)
+        *_, bend, allowed_bend = _quadratic(model, P, claim.ray, share, own)
         level = xp.all(abs(bend) <= allowed_bend, axis=1)
     elif "c" not in chunk:
-        value, terms, gradient, error, factor = _squares(chunk, x, fun, tolerances.loose)
+        value, terms, gradient, error, factor = _squares(chunk, x, fun, strictness.product)
 
     if "E" in chunk or "b" in chunk:
         # A fit of huge numbers has multipliers beyond the floats. Each cancels its entry of the gradient.
@@ -58,6 +67,9 @@ def checked_status(request: Request, chunk: Arrays, answer: Arrays) -> Array:
     excess = optimality_excess(model, x, claim.duals, tolerances)
     least = xp.all((abs(residual) <= allowed) & (allowed < math.inf), axis=1) & (excess.complementarity <= 1)
     least = least & (fun_error <= tolerances.loose * fun_terms + tolerances.underflow)
+    if norms is not None:
+        at_x = Objective(value, terms, residual, factor if "E" in chunk else None)
+        least = least & is_beyond_doubt(model, x, claim.duals, fun, at_x, norms, strictness)
     endless = level & (ray_excess(model, claim.ray, tolerances, is_rounded=True) <= 1)
     passed = ((status == OPTIMAL) & least) | ((status == UNBOUNDED) & endless)
     passed = passed & (excess.primal <= 1) & ~bounds_cross(model)
@@ -65,12 +77,12 @@ def checked_status(request: Request, chunk: Arrays, answer: Arrays) -> Array:
     return xp.where(is_claim(status) & (~passed | _has_bad_value(chunk)), NUMERICAL, status)
 
 
-def _quadratic(model: Model, P: Array, x: Array, share: float, ridge: Array | float) -> tuple[Array, ...]:
+def _quadratic(model: Model, P: Array, x: Array, share: float, of_terms: Array | float) -> tuple[Array, ...]:
     """x'Px/2 and its terms; the gradient of the objective to minimise, and by how much that may be off."""
     xp, product = namespace(x), matvec(P, x)
     roots = xp.sqrt(abs(xp.linalg.diagonal(P)))
     length, gradient = dot(roots, abs(x)), model.cost_unit[:, None] * (product + vecmat(x, P)) / 2
-    error = share * abs(gradient) + (share + ridge) * roots * length[:, None]
+    error = share * abs(gradient) + of_terms * roots * length[:, None]
     return dot(product, x) / 2, length**2, gradient, error
 
 

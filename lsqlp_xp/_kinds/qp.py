@@ -15,7 +15,9 @@ from .._data.request import Request
 from .._data.status import INFEASIBLE, INVALID, NUMERICAL, OPTIMAL, UNBOUNDED
 from .._data.tolerances import Tolerances, bits_of, tolerances_for
 from .._fused.run.call import KernelCall
+from .._fused.run.describe import gram as gram_host
 from .._fused.run.describe import qp as host
+from .._fused.run.describe.lp import FEW_PROBLEMS
 from .._methods.box.fit import normaliser
 from .._methods.lp import weighted
 from .._methods.lp.vr import OPTIONS as VR_OPTIONS
@@ -27,6 +29,9 @@ from .._numerics.quadratic import Quadratic, scaled, value_at
 from .._numerics.reuse import first_of, leader_start
 from .._numerics.scaling import scale
 from .._numerics.triangular import triangular
+from .._prepare.gram import Gram
+from .._prepare.model import gram_for
+from . import gram
 from .chunk import (
     constraints_of,
     narrowed,
@@ -68,9 +73,26 @@ class QuadraticProgram(Kind):
     def kernel(self, request: Request, on_gpu: bool) -> KernelCall | str:
         if request.n == 0:
             return "the problem has no variables"
+        if request.prepared is not None and not on_gpu:
+            return gram_host.describe(request, request.prepared, gram.IDLE_COUNTS)
         return host.describe(request, on_gpu)
 
+    def prepared(self, request: Request) -> Gram | None:
+        # A callback watches the general method's iterates, and only that method starts from a point.
+        is_from_point = "x0" in request.arrays and "row_duals0" not in request.arrays
+        if request.method != "auto" or request.callback is not None or is_from_point:
+            return None
+        model = gram_for(request, host.seconds_each(request))
+        return _refining(model) or model if model and request.total <= FEW_PROBLEMS else model
+
+    def next_try(self, request: Request) -> Request | None:
+        return None if request.prepared is None else request._replace(prepared=_refining(request.prepared))
+
     def solver(self, request: Request) -> ChunkSolver:
+        as_given, model = self._general_solver(request), request.prepared
+        return as_given if model is None else gram.solver(request, _refining(model) or model, as_given)
+
+    def _general_solver(self, request: Request) -> ChunkSolver:
         bits, arithmetic = (
             bits_of(request.like),
             namespace(request.like).finfo(widest_float(request.like)).bits,
@@ -130,6 +152,13 @@ def for_float32_p(options: Any) -> Any:
     if options is not None and (not isinstance(options, Mapping) or options.get("convexity") is not None):
         return options
     return {**(options or {}), "convexity": convexity_limit(None, 32)}
+
+
+def _refining(model: Gram) -> Gram | None:
+    """The same with refinement, if that may help. In a kernel's batch, only what fails without it gets it."""
+    return (
+        model._replace(needs_refining=True) if model.may_need_refining and not model.needs_refining else None
+    )
 
 
 def _shares_hessian(request: Request) -> bool:

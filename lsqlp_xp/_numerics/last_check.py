@@ -5,8 +5,9 @@ from collections.abc import Container
 
 from .._data.fields import BOUNDS
 from .._data.request import Request
-from .._data.tolerances import Tolerances, bits_of, tolerances_for
+from .._data.tolerances import bits_of, tolerances_for
 from .convexity import convexity_limit, largest_shift
+from .strict_check import Strictness, strictness_for
 
 CONVEXIFIED = "counts.convexified"
 # Whatever `tol` asks of the solve, the answer is rounded to the data's precision, and summed in a new order.
@@ -21,21 +22,25 @@ def allowed_ridge(request: Request) -> float:
     return largest_shift(convexity_limit(request.options.get("convexity"), bits_of(request.like)))
 
 
-def last_tolerances(request: Request) -> Tolerances:
-    return _doubled(bits_of(request.like), request.options["tol"])
+def strictness_of(request: Request, is_strict: bool) -> Strictness:
+    bits, tol = bits_of(request.like), request.options["tol"]
+    if is_strict:
+        return strictness_for(bits, tol, request.arrays.keys().isdisjoint(("P", "E")))
+    return _doubled(bits, tol)
 
 
 @functools.lru_cache(maxsize=32)
-def _doubled(bits: int, tol: float | None) -> Tolerances:
+def _doubled(bits: int, tol: float | None) -> Strictness:
     """The headroom of `verify`, so that no answer fails here for rounding."""
     own = tolerances_for(bits, bits, tol, arithmetic_bits=64)
     least = _LEAST_ROUNDINGS * own.rounding
-    return own._replace(
+    own = own._replace(
         **{name: max(2 * getattr(own, name), least) for name in ("exact", "loose", "absolute")},
         underflow=2 * own.underflow,
         margin=own.margin / 8,
         noise=own.noise / 2,
     )
+    return Strictness(own, product=own.loose, gap=0.0, faint=0.0, most=0.0)
 
 
 def absent_fields(names: Container[str], n: int, m: int) -> dict[str, tuple[tuple[int, ...], float]]:

@@ -52,18 +52,28 @@ def redo(
     answer: Arrays,
     troubled: Array,
     device: str | None = None,
+    advance: Callable[[int], None] = lambda count: None,
 ) -> None:
-    block = max(1, _RESCUE_ELEMENTS // ((request.m + 8) * (request.n + 8)))
+    own = (
+        [field for field in fields_of(request.arrays).values() if not field.is_shared]
+        if troubled.size
+        else []
+    )
+    block = max(1, _RESCUE_ELEMENTS // (sum(map(invalid.size_of_one, own)) + 8 * (request.n + request.m + 8)))
     for start in range(0, troubled.size, block):
         chosen = troubled[start : start + block]
-        part = {
-            name: move(problems_at(field, request.batch_shape, chosen), device)
-            for name, field in fields_of(request.arrays).items()
-        }
-        for name, array in engine(
-            request._replace(arrays=part, batch_shape=(chosen.size,), progress=False)
-        ).items():
+        for name, array in engine(part_of(request, chosen, device)).items():
             answer[name][chosen] = array if device is None else from_host(array, request.like)
+        advance(chosen.size)
+
+
+def part_of(request: Request, positions: Array, device: str | None = None) -> Request:
+    """The problems at these flat positions."""
+    arrays = {
+        name: move(problems_at(field, request.batch_shape, positions), device)
+        for name, field in fields_of(request.arrays).items()
+    }
+    return request._replace(arrays=arrays, batch_shape=(positions.size,), progress=False)
 
 
 def _rescued(kind: Kind, request: Request) -> Arrays:

@@ -5,9 +5,10 @@ from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
 
+from .._arrays.chunks import map_chunks
 from .._arrays.devices import from_host, host_view, on_accelerator, on_gpu
 from .._arrays.exchange import why_not_lent
-from .._data.fields import Arrays
+from .._data.fields import Arrays, fields_of
 from .._data.request import Request
 from .._data.status import NUMERICAL
 from .._fused.build.compilation import Together
@@ -18,6 +19,7 @@ from .._fused.run.call import Functions, KernelCall
 from .._fused.run.cuda import policy as cuda_policy
 from .._fused.run.describe import check
 from .._kinds.kind import Kind
+from .._kinds.last_check import checked_status
 from . import array_engine, gpu_engine
 
 # The array engine takes about this many times as long as a kernel's own guess, and this long for any problem.
@@ -52,6 +54,44 @@ def solve(
         return _on_cpu(kind, request, call, functions, aid), "fused"
     with doing_without(call):
         return array_engine.solve(kind, request), "array"
+
+
+def with_model(kind: Kind, request: Request) -> Request:
+    """The request with its prepared model, if it has one that the engine can use."""
+    wants_kernel = request.engine != "array" and (on_gpu(request.like) or compiler_installed())
+    if (wants_kernel and type(request.like) is not np.ndarray) or (model := kind.prepared(request)) is None:
+        return request
+    prepared = request._replace(prepared=model)
+    is_early = wants_kernel and request.engine == "auto" and not is_compiled(kind, prepared, start=False)
+    # The general kernel is faster than the array engine, whatever that is given.
+    if is_early and is_compiled(kind, request, start=False) and not is_compiled(kind, prepared):
+        return request
+    return prepared
+
+
+def is_compiled(kind: Kind, request: Request, start: bool = True) -> bool:
+    """Whether the CPU's kernels for this request are ready. If not, the compiler may `start` on them."""
+    call = cpu_call(kind, request)
+    if not isinstance(call, KernelCall):
+        return False
+    if cpu_kernels(call).if_ready() is None and start:
+        cpu_kernels(call).prepare()
+    return cpu_kernels(call).if_ready() is not None
+
+
+def check_strictly(request: Request, answer: Arrays, engine: str) -> None:
+    """Of LPs' proposed optima, on NumPy's arrays with one batch axis. What fails becomes NUMERICAL."""
+    norms, lanes = np.zeros(request.n), host_target().lanes if engine == "fused" else 0
+    if lanes and (function := kernel_for("check", lanes).if_ready()) is not None:
+        return cpu.check(check.describe(request, False, norms), function, lanes, request, answer)
+
+    def checked(chunk: Arrays, span: range) -> Arrays:
+        part = {name: array[span.start : span.stop] for name, array in answer.items()}
+        return {"status": checked_status(request, chunk, part, norms)}
+
+    fields, elements = fields_of(request.arrays), 40 * (request.n + request.m)
+    answer["status"][...] = map_chunks(checked, fields, request.batch_shape, elements)["status"].ravel()
+    return None
 
 
 def choose(kind: Kind, request: Request) -> str:
@@ -120,7 +160,7 @@ def _kernel_call(kind: Kind, request: Request) -> KernelCall | None:
 
 def _checked_call(kind: Kind, request: Request, on_gpu: bool) -> KernelCall | str:
     call = kind.kernel(request, on_gpu)
-    return call if isinstance(call, str) else call._replace(check=check.describe(request, on_gpu))
+    return call if isinstance(call, str) else call._replace(check=check.describe(request, on_gpu, call.norms))
 
 
 def _on_host(request: Request) -> Request:
@@ -141,15 +181,15 @@ def _on_cpu(
 
 def _rescue(kind: Kind, request: Request, answer: Arrays, aid: FirstAid | None) -> None:
     troubled = np.flatnonzero(answer["status"] == NUMERICAL)
-    if troubled.size and aid is not None:
-        aid(kind, request, answer, troubled)
-        troubled = troubled[answer["status"][troubled] == NUMERICAL]
     if troubled.size and (other := kind.next_try(request)):
 
         def on_other_kernel(part: Request) -> Arrays:
-            redone, engine = solve(kind, part)
+            redone, engine = solve(kind, part, aid=aid)
             return redone | {"counts.rescued": redone["counts.rescued"] + (engine == "array")}
 
         array_engine.redo(on_other_kernel, other._replace(engine="auto"), answer, troubled)
-    else:
-        array_engine.rescue(kind, request, answer, troubled)
+        return
+    if troubled.size and aid is not None:
+        aid(kind, request, answer, troubled)
+        troubled = troubled[answer["status"][troubled] == NUMERICAL]
+    array_engine.rescue(kind, request, answer, troubled)

@@ -36,23 +36,33 @@ class Plan:
     def set_stage(self, kind: Kind, given: Arrays) -> None:
         """After a call that a kernel served. The second such call is taken as a sign of a loop."""
         self._calls += 1
-        request, limit = self.request, self.request.options["time_limit"]
-        if self._calls != 2 or not all(type(array) is np.ndarray for array in given.values()):
-            return
-        small = request.total > 0 and sum(array.size for array in given.values()) <= _STAGE_ELEMENTS
-        if not small or (limit is not None and limit < _STAGE_TIME_LIMIT):
-            return
-        # Later calls share only the shapes, so the kernel must not see this one's zeros or strides.
-        arrays = kind.standard({name: np.ones(array.shape, array.dtype) for name, array in given.items()})
-        call = cpu_call(kind, request._replace(arrays=arrays))
-        if (
-            isinstance(call, KernelCall)
-            and not call.grouped_axes
-            and call.seconds_each * request.total <= _STAGE_SECONDS
-            and (functions := cpu_kernels(call).if_ready()) is not None
-        ):
-            lanes = cpu_kernel(call).lanes
-            self.stage = Stage(call, functions, lanes, arrays, request.batch_shape, ("status", FLAG))
+        if self._calls == 2 and all(type(array) is np.ndarray for array in given.values()):
+            ones = stand_ins(given)
+            self.stage = None if ones is None else stage_for(kind, self.request, {}, kind.standard(ones))
+
+
+def stand_ins(given: Arrays) -> Arrays | None:
+    """Later calls share only the shapes, so a kernel must not see zeros or strides. None if too large."""
+    if sum(array.size for array in given.values()) > _STAGE_ELEMENTS:
+        return None
+    return {name: np.ones(array.shape, array.dtype) for name, array in given.items()}
+
+
+def stage_for(kind: Kind, request: Request, fixed: Arrays, varying: Arrays) -> Stage | None:
+    limit, arrays = request.options["time_limit"], fixed | varying
+    if request.total == 0 or (limit is not None and limit < _STAGE_TIME_LIMIT):
+        return None
+    call = cpu_call(kind, request._replace(arrays=arrays))
+    if (
+        isinstance(call, KernelCall)
+        and not call.grouped_axes
+        and call.check is not None
+        and varying.keys().isdisjoint({*call.constants, *call.check.constants})
+        and call.seconds_each * request.total <= _STAGE_SECONDS
+        and (functions := cpu_kernels(call).if_ready()) is not None
+    ):
+        return Stage(call, functions, cpu_kernel(call).lanes, arrays, request.batch_shape, ("status", FLAG))
+    return None
 
 
 class _Kept(threading.local):

@@ -16,7 +16,8 @@ from .._data.fields import Arrays, batch_shape_of, fields_of, require_start
 from .._data.request import Iterate, Keywords, Request
 from .._data.result import Result
 from .._kinds.kind import Kind
-from . import engines, invalid, lazy, residue
+from .._kinds.lp import LinearProgram
+from . import engines, invalid, lazy, residue, reuse
 from .plans import plan_for
 from .starts import start_arrays
 from .tracing import wrapper
@@ -93,7 +94,17 @@ def _now(kind: Kind, request: Request, checked: bool, staged: Arrays | None = No
 def _solved(
     kind: Kind, request: Request, staged: Arrays | None = None, share: float = 1.0
 ) -> tuple[Arrays, str]:
-    answer, engine = engines.solve(kind, request, staged, share, residue.first_aid)
+    def solve(part: Request) -> tuple[Arrays, str]:
+        return engines.solve(kind, part, staged, share, residue.first_aid)
+
+    found, prepared = None, engines.with_model(kind, request) if staged is None else request
+    if staged is None and reuse.applies(request):
+        if prepared.prepared is not None:
+            prepared = reuse.with_common_start(prepared, solve)
+        elif isinstance(kind, LinearProgram):
+            prepared = reuse.with_side(request)
+            found = reuse.by_regions(prepared, solve)
+    answer, engine = found or solve(prepared)
     return residue.settled(kind, request, answer, engine), engine
 
 

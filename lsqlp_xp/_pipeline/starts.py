@@ -6,10 +6,8 @@ import numpy as np
 
 from .._arrays import inputs
 from .._arrays.tracing import placed
-from .._data.fields import Arrays, require_start
+from .._data.fields import STARTS, Arrays, require_start
 from .._data.result import Result
-
-_OF_RESULT = {"x0": "x", "bound_duals0": "bound_duals", "row_duals0": "row_duals"}
 
 
 def start_arrays(given: Arrays, x0: Any, warm_start: Result | None, device: str | None) -> Arrays:
@@ -25,19 +23,19 @@ def start_arrays(given: Arrays, x0: Any, warm_start: Result | None, device: str 
         raise TypeError(f"warm_start must be an earlier Result, not {type(warm_start).__name__}")
     if warm_start.x is None:
         return {}
-    starts = {name: getattr(warm_start, part) for name, part in _OF_RESULT.items()}
+    starts = {name: getattr(warm_start, part) for name, part in STARTS.items()}
     if type(warm_start.x) is type(like) is np.ndarray and warm_start.x.dtype == like.dtype:
         return starts
     return {
-        name: inputs.as_array_like(f"warm_start.{_OF_RESULT[name]}", placed(array, device), like)
+        name: inputs.as_array_like(f"warm_start.{STARTS[name]}", placed(array, device), like)
         for name, array in starts.items()
     }
 
 
 def require_start_shapes(given: Arrays, batch_shape: tuple[int, ...], n: int, m: int) -> None:
     """A start has one vector for each problem, or fewer."""
-    for field in filter(given.__contains__, _OF_RESULT):
-        name = f"warm_start.{_OF_RESULT[field]}" if "row_duals0" in given else field
+    for field in filter(given.__contains__, STARTS):
+        name = f"warm_start.{STARTS[field]}" if "row_duals0" in given else field
         shape, length = tuple(given[field].shape), m if field == "row_duals0" else n
         if shape[-1:] != (length,):
             raise ValueError(f"{name} must have shape (..., {length}), not {shape}")

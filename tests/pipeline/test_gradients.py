@@ -10,6 +10,7 @@ from sides import on_side
 
 import lsqlp_xp as lx
 from lsqlp_xp._data.problem import arrays_of
+from lsqlp_xp._data.request import Keywords
 from lsqlp_xp._kinds.derivative import DIFFERENTIABLE, pullback, system_product
 from lsqlp_xp._kinds.lp import LP
 from lsqlp_xp._methods.lp import NAMES
@@ -20,7 +21,7 @@ ENGINES = pytest.mark.parametrize("engine", ["array", "fused"])
 
 
 def responder(engine, maximize=False):
-    return Call(None, LP, ("auto", engine, 1, False, True, maximize), ()).respond
+    return Call(None, LP, Keywords("auto", engine, 1, False, True, maximize), ()).respond
 
 
 def planted(seed, count, n, m, hessian=None, p=0, degenerate=False):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import lsqlp_xp as lx
+from lsqlp_xp._data.request import Keywords
 from lsqlp_xp._kinds.derivative import CONVEXIFIED, DIFFERENTIABLE, pullback
 from lsqlp_xp._kinds.lp import LP
 from lsqlp_xp._numerics.convexity import CONVEXITY, convexity_of, shifted
@@ -23,7 +24,7 @@ def gradient(engine, name, seed, x, maximize=False, **given):
     answer |= {"status": np.zeros(count, int), CONVEXIFIED: given.pop("convexified", np.zeros(count, int))}
     bounds = {"row_lower": [-INF] * m, "row_upper": [INF] * m, "lower": [-INF] * n, "upper": [INF] * n}
     fields = {one: np.asarray(array, dtype) for one, array in (bounds | given).items()}
-    respond = Call(None, LP, ("auto", engine, 1, False, True, maximize), ()).respond
+    respond = Call(None, LP, Keywords("auto", engine, 1, False, True, maximize), ()).respond
     return pullback(fields, answer, {"x": seed}, [name], maximize, respond)[name]
 
 

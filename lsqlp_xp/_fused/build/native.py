@@ -25,6 +25,7 @@ KERNELS = {
     "lp": Listing("linear programs", 15, 35),
     "dual": Listing("wide linear programs", 15, 35),
     "qp": Listing("quadratic programs", 18, 45),
+    "gram": Listing("quadratic programs with shared matrices", 6, None),
     "box": Listing("bounded least squares", 8, 20),
     "adjoint": Listing("derivatives", 6, 15),
     "check": Listing("checking answers", 4, 10),

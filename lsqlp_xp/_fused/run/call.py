@@ -29,6 +29,7 @@ class KernelCall(NamedTuple):
     settings: Sequence[float]
     seconds_each: float  # a rough guess for one problem on a CPU
     constants: Mapping[str, Any] = {}  # inputs that the host made, which the batch shares
+    prepared: Sequence[np.ndarray] = ()  # contiguous matrices that are described after the tables
     kept: Mapping[str, int] = {}  # the flag that says, beside `frame.REPEAT`, that this matrix is unchanged
     reuses: bool = False  # a problem starts where an earlier one ended, so similar ones should be neighbours
     better_alone: bool = False  # one problem at a time is faster, but not worth another compilation
@@ -36,6 +37,8 @@ class KernelCall(NamedTuple):
     # A is shared along only these batch axes, so a chunk must keep to them.
     grouped_axes: tuple[int, ...] = ()
     integers: Sequence[str] = ()  # the inputs that the kernel reads as int64
+    # For a kernel that only proposes: its answer stays in float64 for the strict check, which takes these.
+    norms: np.ndarray | None = None
     check: "KernelCall | None" = None  # runs last, on the request's arrays and this call's answer
 
     @property
@@ -59,7 +62,7 @@ class KernelCall(NamedTuple):
 
 
 def result_outputs(n: int, m: int, *idle_counts: str) -> dict[str, Output]:
-    """The arrays of a `Result`, with the counts that only the array engine uses."""
+    """A `Result`'s arrays in `single_optimum`'s order, with the counts that the kernel does not write."""
     return {
         **dict.fromkeys(("status", "nit"), Output(is_integer=True)),
         "fun": Output(),

@@ -43,9 +43,9 @@ class Job(NamedTuple):
 
 def run(call: KernelCall, functions: Functions, lanes: int, request: Request) -> Arrays:
     """The answer on one batch axis. After the deadline, the kernel ends each problem once it has read it."""
+    dtype = request.like.dtype if call.norms is None else np.float64
     answer, outputs = call.allocate(
-        lambda shape, is_integer: np.empty(shape, np.int64 if is_integer else request.like.dtype),
-        request.total,
+        lambda shape, is_integer: np.empty(shape, np.int64 if is_integer else dtype), request.total
     )
     job = _job(call, functions[0], lanes, request, {}, outputs)
     if call.check is None:
@@ -55,7 +55,13 @@ def run(call: KernelCall, functions: Functions, lanes: int, request: Request) ->
     else:
         _run(job, request)
         check(call.check, functions[1], lanes, request, answer)
-    return answer
+    if dtype == request.like.dtype:
+        return answer
+    with np.errstate(over="ignore"):
+        return {
+            name: one.astype(request.like.dtype) if one.dtype == dtype else one
+            for name, one in answer.items()
+        }
 
 
 def check(

@@ -28,6 +28,9 @@ class Memory:
         for (_, pitch), size, entry in zip(call.tables, sizes, entries, strict=True):
             self._words += (address, pitch * entry, entry, 0)
             address += size
+        self._prepared = call.prepared
+        for matrix in call.prepared:
+            self._words += (address_of(matrix), 8 * matrix.shape[1], 8, 0)
         self._sizes = np.concatenate(([0], call.sizes), dtype=np.int64)
         self._flags = int(self._sizes[FLAGS])
         settings = struct.pack(f"{len(call.settings)}d", *call.settings)

@@ -20,18 +20,19 @@ def entry(arrays: Any, sizes: Any, settings: Any, stop: Any) -> None:
         upper=given_at(arrays, 7),
         E=given_at(arrays, 8),
         f=given_at(arrays, 9),
+        norms=given_at(arrays, 10),
     )
     claims = Claims(
-        fun=given_at(arrays, 10),
-        x=given_at(arrays, 11),
-        bound_duals=given_at(arrays, 12),
-        row_duals=given_at(arrays, 13),
-        ray=given_at(arrays, 14),
-        farkas=given_at(arrays, 15),
-        status=integers_at(arrays, 16),
-        convexified=integers_at(arrays, 17),
+        fun=given_at(arrays, 11),
+        x=given_at(arrays, 12),
+        bound_duals=given_at(arrays, 13),
+        row_duals=given_at(arrays, 14),
+        ray=given_at(arrays, 15),
+        farkas=given_at(arrays, 16),
+        status=integers_at(arrays, 17),
+        convexified=integers_at(arrays, 18),
     )
-    status = integers_at(arrays, 18)
+    status = integers_at(arrays, 19)
     for first in range(0, sizes[0], LANES):
         problems = problems_from(first, sizes[0])
         status[problems] = checked_status(w, data, claims, problems)

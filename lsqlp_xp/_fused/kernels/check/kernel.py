@@ -22,6 +22,7 @@ from . import layout as at
 from .layout import Claims, Data, Workspace
 from .objective import curved_part
 from .rows import add_row, clear_sums, read_row
+from .strict import Doubts, are_slight, with_row, with_variable
 
 
 def checked_status(w: Workspace, data: Data, claims: Claims, problems: Index) -> Real:
@@ -42,7 +43,7 @@ def _judge_point(
     w: Workspace, data: Data, claims: Claims, problems: Index, optimal: Mask, infeasible: Mask
 ) -> tuple[Mask, Mask, Mask]:
     """Whether the data have no bad value, whether x is feasible, and whether it is proved the least."""
-    n, v, is_sparse = w.n, w.vectors, w.sizes[at.IS_SPARSE] != 0
+    n, v, pattern = w.n, w.vectors, w.sizes[at.ROW_PATTERN]
     loose, underflow = real(w.settings[at.LOOSE]), real(w.settings[at.UNDERFLOW])
     sense = real(w.settings[at.SENSE])
     linear = linear_terms = top_cost = ZERO
@@ -58,14 +59,17 @@ def _judge_point(
     least = abs(fun - offset - linear - curved) <= loose * fun_terms + underflow
     sound, feasible = fun_terms + abs(curved) < INFINITY, ZERO < ONE
 
+    is_strict, doubts = w.settings[at.GAP] > 0, Doubts(ZERO, ZERO, ZERO, ZERO, abs(fun))
     clear_sums(w)
     for i in range(w.m):
-        value, terms = read_row(w, data.A, problems, i, is_sparse)
+        value, terms = read_row(w, data.A, problems, i, pattern)
         dual = where(optimal, sense * claims.row_duals[problems, i], ZERO)
-        add_row(w, dual, i, is_sparse)
+        add_row(w, dual, i, pattern)
         low, high = _bounds(data.row_lower, data.row_upper, problems, i)
         numbers, within, tight = _judge_constraint(w, value, terms, dual, low, high)
         sound, feasible, least = sound & numbers, feasible & within, least & tight
+        if is_strict:
+            doubts = with_row(w, doubts, value, terms, factor, dual, low, high)
     # `ldp` takes no infinity in f, which is its rows' lower bound.
     for i in range(w.m if w.form == at.DISTANCE else 0):
         sound = sound & (abs(data.row_lower[problems, i]) < INFINITY)
@@ -86,6 +90,10 @@ def _judge_point(
         numbers, within, tight = _judge_constraint(w, x, abs(x), dual, low, high)
         balanced = (abs(residual) <= allowed) & (allowed < INFINITY)
         sound, feasible, least = sound & numbers, feasible & within, least & tight & balanced
+        if is_strict:
+            doubts = with_variable(w, doubts, j, factor, dual, residual, data.norms[problems, j], low, high)
+    if is_strict:
+        least = least & are_slight(w, doubts, factor, linear_terms, curved, curved_terms)
     return sound, feasible, least
 
 
@@ -122,7 +130,7 @@ def _judge_constraint(
 
 
 def _ray_holds(w: Workspace, data: Data, claims: Claims, problems: Index) -> Mask:
-    v, is_sparse = w.vectors, w.sizes[at.IS_SPARSE] != 0
+    v, pattern = w.vectors, w.sizes[at.ROW_PATTERN]
     holds, gain, gain_terms = ZERO < ONE, ZERO, ZERO
     for j in range(w.n):
         rate = v[at.POINT, j] = claims.ray[problems, j]
@@ -131,7 +139,7 @@ def _ray_holds(w: Workspace, data: Data, claims: Claims, problems: Index) -> Mas
         term = real(w.settings[at.SENSE]) * v[at.COST, j] * rate
         gain, gain_terms = gain - term, gain_terms + abs(term)
     for i in range(w.m):
-        rate, terms = read_row(w, data.A, problems, i, is_sparse)
+        rate, terms = read_row(w, data.A, problems, i, pattern)
         low, high = _bounds(data.row_lower, data.row_upper, problems, i)
         holds = holds & _is_open(w, rate, terms, low, high)
     if w.form == at.QUADRATIC:
@@ -148,14 +156,14 @@ def _is_open(w: Workspace, rate: Real, terms: Real, low: Real, high: Real) -> Ma
 
 def _farkas_holds(w: Workspace, data: Data, claims: Claims, problems: Index) -> Mask:
     """Bounds that cross need no multipliers."""
-    n, m, v, is_sparse = w.n, w.m, w.vectors, w.sizes[at.IS_SPARSE] != 0
+    n, m, v, pattern = w.n, w.m, w.vectors, w.sizes[at.ROW_PATTERN]
     exact, crossed, gain, needed = real(w.settings[at.EXACT]), ONE < ZERO, ZERO, ZERO
     clear_sums(w)
     for k in range(m + n):
         if k < m:
             multiplier, terms = claims.farkas[problems, k], ZERO
-            read_row(w, data.A, problems, k, is_sparse)
-            add_row(w, multiplier, k, is_sparse)
+            read_row(w, data.A, problems, k, pattern)
+            add_row(w, multiplier, k, pattern)
             low, high = _bounds(data.row_lower, data.row_upper, problems, k)
         else:
             multiplier, terms = -v[at.SUM, k - m], v[at.SUM_TERMS, k - m]

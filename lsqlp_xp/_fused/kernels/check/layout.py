@@ -8,12 +8,16 @@ from ..core.lanes import Batch, Table
 # multipliers, and |x|.
 LINEAR, QUADRATIC, SQUARES, BARE_SQUARES, DISTANCE = range(5)
 
-# `sizes` holds the chunk's length, n, m, a word for flags, the form, the rows of E, and whether A is sparse.
-# For a sparse A there follow where each row starts, and each entry's column.
-FORM, TERMS, IS_SPARSE, STARTS = range(4, 8)
+# `sizes` holds the chunk's length, n, m, a word for flags, the form, the rows of E, and the positions of A's
+# and of P's pattern, or 0 for a dense matrix. A pattern lists where each row's columns start.
+FORM, TERMS, ROW_PATTERN, P_PATTERN = range(4, 8)
+IS_SYMMETRIC = 1
 
 SETTINGS = ("exact", "loose", "absolute", "margin", "underflow", "noise", "fine", "sense", "ridge")
 EXACT, LOOSE, ABSOLUTE, MARGIN, UNDERFLOW, NOISE, FINE, SENSE, RIDGE = range(len(SETTINGS))
+# Those of `Strictness`.
+SETTINGS += ("product", "gap", "faint", "most")
+PRODUCT, GAP, FAINT, MOST = range(RIDGE + 1, len(SETTINGS))
 
 (
     # By variable.
@@ -49,8 +53,9 @@ class Data(NamedTuple):
     row_upper: Batch
     lower: Batch
     upper: Batch
-    E: Batch  # or P
+    E: Batch  # or P, which may be sparse too
     f: Batch
+    norms: Batch  # see `Strictness`
 
 
 class Claims(NamedTuple):

@@ -1,6 +1,7 @@
 """The curved part of the objective at POINT: its value, and its gradient in CURVED and CURVED_ERROR."""
 
 from ..core.dense import fill
+from ..core.frame import FLAGS
 from ..core.lanes import ONE, ZERO, Index, Real, larger, real, scale_factor, sqrt
 from . import layout as at
 from .layout import Data, Workspace
@@ -14,17 +15,21 @@ def quadratic(w: Workspace, data: Data, problems: Index, ridge: Real) -> tuple[R
     """x'Px/2 and its terms. The solver may have added `ridge` of the diagonal to P."""
     v, loose, half = w.vectors, real(w.settings[at.LOOSE]), real(0.5)
     clear_sums(w)
-    value = length = ZERO
+    value, length, share = ZERO, ZERO, real(w.settings[at.PRODUCT]) + ridge
     for j in range(w.n):
         x = v[at.POINT, j]
-        product, _ = read_row(w, data.E, problems, j, False)
-        add_row(w, x, j, False)
+        v[at.ROW, j] = ZERO
+        product, _ = read_row(w, data.E, problems, j, w.sizes[at.P_PATTERN])
+        if w.sizes[FLAGS] & at.IS_SYMMETRIC:
+            v[at.SUM, j] = product
+        else:
+            add_row(w, x, j, 0)
         root = v[at.CURVED_ERROR, j] = sqrt(abs(v[at.ROW, j]))
         v[at.CURVED, j] = product
         value, length = value + half * product * x, length + root * abs(x)
     for j in range(w.n):
         gradient = v[at.CURVED, j] = half * real(w.settings[at.SENSE]) * (v[at.CURVED, j] + v[at.SUM, j])
-        v[at.CURVED_ERROR, j] = loose * abs(gradient) + (loose + ridge) * v[at.CURVED_ERROR, j] * length
+        v[at.CURVED_ERROR, j] = loose * abs(gradient) + share * v[at.CURVED_ERROR, j] * length
     return value, length * length
 
 
@@ -38,13 +43,13 @@ def squares(w: Workspace, data: Data, problems: Index, size: Real) -> tuple[Real
     fill(v, at.CURVED, 0, n, ZERO)
     fill(v, at.CURVED_ERROR, 0, n, ZERO)
     for i in range(count):
-        value, terms = read_row(w, data.E, problems, i, False)
+        value, terms = read_row(w, data.E, problems, i, 0)
         residual, terms = factor * (value - v[at.TARGET, i]), factor * (terms + abs(v[at.TARGET, i]))
         squared, reach = squared + residual * residual, reach + terms * terms
         for j in range(n):
             v[at.CURVED, j] += residual * v[at.ROW, j]
             v[at.CURVED_ERROR, j] = larger(abs(v[at.ROW, j]), v[at.CURVED_ERROR, j])
-    error = real(w.settings[at.LOOSE]) * sqrt(real(count) * reach)
+    error = real(w.settings[at.PRODUCT]) * sqrt(real(count) * reach)
     for j in range(n):
         v[at.CURVED_ERROR, j] *= error
     return sqrt(squared) / factor, sqrt(reach) / factor, factor

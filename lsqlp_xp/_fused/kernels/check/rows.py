@@ -5,13 +5,13 @@ from . import layout as at
 from .layout import Workspace
 
 
-def read_row(w: Workspace, matrix: Batch, problems: Index, i: int, is_sparse: bool) -> tuple[Real, Real]:
+def read_row(w: Workspace, matrix: Batch, problems: Index, i: int, pattern: int) -> tuple[Real, Real]:
     """Its product with POINT, and the sum of those terms' magnitudes. A bad entry spoils both."""
     v, value, terms = w.vectors, ZERO, ZERO
-    if is_sparse:
-        for entry in range(w.sizes[at.STARTS + i], w.sizes[at.STARTS + i + 1]):
-            j = w.sizes[at.STARTS + w.m + 1 + entry]
-            coefficient = v[at.ROW, j] = matrix[problems, 0, entry]
+    if pattern:
+        for entry in range(w.sizes[pattern + i], w.sizes[pattern + i + 1]):
+            j = w.sizes[entry]
+            coefficient = v[at.ROW, j] = matrix[problems, 0, entry - w.sizes[pattern]]
             term = coefficient * v[at.POINT, j]
             value, terms = value + term, terms + abs(term)
     else:
@@ -27,13 +27,13 @@ def clear_sums(w: Workspace) -> None:
         w.vectors[at.SUM, j] = w.vectors[at.SUM_TERMS, j] = ZERO
 
 
-def add_row(w: Workspace, weight: Real, i: int, is_sparse: bool) -> None:
+def add_row(w: Workspace, weight: Real, i: int, pattern: int) -> None:
     """Add row i, which was read last, to the sums."""
     if not any_lane(weight != ZERO):
         return
-    if is_sparse:
-        for entry in range(w.sizes[at.STARTS + i], w.sizes[at.STARTS + i + 1]):
-            _add_entry(w, weight, w.sizes[at.STARTS + w.m + 1 + entry])
+    if pattern:
+        for entry in range(w.sizes[pattern + i], w.sizes[pattern + i + 1]):
+            _add_entry(w, weight, w.sizes[entry])
     else:
         for j in range(w.n):
             _add_entry(w, weight, j)

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ...._methods.qp.auto.iteration import DRIFT_IN_ROUNDOFFS
+from ...._data.tolerances import DRIFT_IN_ROUNDOFFS
 from ...._numerics import hessian
 from ..core import layout as at
 from ..core.lanes import Batch, Table

@@ -1,13 +1,14 @@
 """Describe a request to the check. What the batch shares is read from its arrays, not from the solve."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ...._arrays.chunks import Field
 from ...._arrays.compressed import MOST_DENSITY, Compressed
 from ...._data.request import Request
-from ...._numerics.last_check import CONVEXIFIED, absent_fields, allowed_ridge, last_tolerances
+from ...._numerics.last_check import CONVEXIFIED, absent_fields, allowed_ridge, strictness_of
 from ...kernels.check import layout as at
 from ..call import KernelCall, Output
 
@@ -17,8 +18,11 @@ _INTEGERS = ("status", CONVEXIFIED)
 _LEAST_ENTRIES = 100_000
 
 
-def describe(request: Request, on_gpu: bool) -> KernelCall:
-    """Its inputs are the request's arrays and the answer's. Its output is the status, as checked."""
+def describe(request: Request, on_gpu: bool, norms: np.ndarray | None = None) -> KernelCall:
+    """Its inputs are the request's arrays and the answer's. Its output is the status, as checked.
+
+    With `norms` it is the strict check.
+    """
     arrays, n, m = request.arrays, request.n, request.m
     form, sources, terms = at.LINEAR if "c" in arrays else at.DISTANCE, {}, 0
     if "P" in arrays:
@@ -31,15 +35,31 @@ def describe(request: Request, on_gpu: bool) -> KernelCall:
     constants = {
         name: np.full(shape, value) for name, (shape, value) in absent_fields(arrays, n, m).items()
     } | {CONVEXIFIED: np.zeros((), np.int64)}
-    pattern, entries, grouped_axes = np.zeros(1, np.int64), m * n, tuple[int, ...]()
-    if not on_gpu and m and (sparse := _nonzeros(arrays["A"], request.total)):
-        pattern = np.concatenate([[1], np.searchsorted(sparse.rows, np.arange(m + 1)), sparse.columns])
-        constants["A"], entries = sparse.values[None], sparse.values.size
+    entries, grouped_axes = m * n + n * (terms + n * (form == at.QUADRATIC)), tuple[int, ...]()
+    flags, sparse_ones = 0, {}
+    if not on_gpu and form == at.QUADRATIC and (P := _if_shared(arrays["P"], request)) is not None:
+        half = np.divide(P, 2, dtype=np.float64)
+        constants["P"] = half + half.T
+        flags, sparse_ones = at.IS_SYMMETRIC, {"P": _nonzeros(constants["P"])}
+    if not on_gpu and m and (A := _if_shared(arrays["A"], request)) is not None:
+        sparse_ones["A"] = _nonzeros(A)
     elif not on_gpu and not (matrix := Field(arrays["A"], 2)).is_shared:
         axes = matrix.shared_axes(request.batch_shape)
         group = math.prod(request.batch_shape[axis] for axis in axes)
         grouped_axes = axes if group * request.m * n >= _LEAST_ENTRIES else ()
-    settings = last_tolerances(request)._asdict()
+    words = np.array([0, n, m, flags, form, terms, 0, 0])
+    for name, sparse in sparse_ones.items():
+        if sparse is not None:
+            words[at.ROW_PATTERN if name == "A" else at.P_PATTERN] = len(words)
+            starts = np.searchsorted(sparse.rows, np.arange(sparse.shape[0] + 1))
+            words = np.concatenate([words, len(words) + len(starts) + starts, sparse.columns])
+            constants[name], entries = (
+                sparse.values[None],
+                entries + sparse.values.size - math.prod(sparse.shape),
+            )
+    constants |= {} if norms is None else {"norms": norms}
+    strictness = strictness_of(request, norms is not None)
+    settings = strictness.tolerances._asdict() | strictness._asdict()
     settings |= {"sense": -1 if request.maximize else 1, "ridge": allowed_ridge(request)}
     return KernelCall(
         kernel="check",
@@ -49,23 +69,28 @@ def describe(request: Request, on_gpu: bool) -> KernelCall:
         outputs=("status",),
         answer={"status": Output(is_integer=True)},
         counts=(),
-        sizes=np.concatenate([(n, m, 0, form, terms), pattern]),
+        sizes=words[1:],
         settings=[settings[name] for name in at.SETTINGS],
-        seconds_each=1e-9 * (entries + n * (terms + n * (form == at.QUADRATIC)) + 4 * (n + m)),
+        seconds_each=1e-9 * (entries + 4 * (n + m)),
         constants=constants,
         grouped_axes=grouped_axes,
         integers=_INTEGERS,
     )
 
 
-def _nonzeros(A: np.ndarray | Compressed, problems: int) -> Compressed | None:
-    """Those of a shared matrix that has few. NaN is one of them."""
-    if isinstance(A, Compressed):
-        return A
-    m, n = A.shape[-2:]
-    # Finding them takes about as long as checking this many problems.
-    if problems <= 16 or problems * m * n < _LEAST_ENTRIES or not Field(A, 2).is_shared:
-        return None
-    A = A[(0,) * (A.ndim - 2)]
-    rows, columns = np.divmod(np.flatnonzero(A != 0), n)
-    return Compressed(rows, columns, A[rows, columns], (m, n)) if rows.size <= MOST_DENSITY * m * n else None
+def _if_shared(matrix: np.ndarray | Compressed, request: Request) -> Any:
+    """The one matrix of a batch, if a look at it pays. That takes about as long as checking 16 problems."""
+    if isinstance(matrix, Compressed):
+        return matrix
+    pays = request.total > 16 and request.total * math.prod(matrix.shape[-2:]) >= _LEAST_ENTRIES
+    pays = pays or (request.kept is not None and request.total > 0)
+    return matrix[(0,) * (matrix.ndim - 2)] if pays and Field(matrix, 2).is_shared else None
+
+
+def _nonzeros(matrix: np.ndarray | Compressed) -> Compressed | None:
+    """Those of a matrix that has few. NaN is one of them."""
+    if isinstance(matrix, Compressed):
+        return matrix
+    rows, columns = np.divmod(np.flatnonzero(matrix != 0), matrix.shape[1])
+    is_sparse = rows.size <= MOST_DENSITY * matrix.size
+    return Compressed(rows, columns, matrix[rows, columns], matrix.shape) if is_sparse else None

@@ -21,6 +21,11 @@ from .pattern import pattern_of
 _MOST_ELEMENTS_IN_LANES = 1 << 15
 
 
+def seconds_each(request: Request) -> float:
+    n, terms = request.n, request.arrays["E"].shape[-2] if "E" in request.arrays else 0
+    return 2e-10 * (n + 2) * (n + 4) * (n + request.m + terms + 8)
+
+
 def describe(request: Request, on_gpu: bool) -> KernelCall:
     n, m, arrays, bits = request.n, request.m, request.arrays, bits_of(request.like)
     form = layout.QUADRATIC if "P" in arrays else layout.SQUARES if "E" in arrays else layout.DISTANCE
@@ -53,7 +58,7 @@ def describe(request: Request, on_gpu: bool) -> KernelCall:
             convexity,
             diagonal_floor(n, convexity),
         ),
-        seconds_each=2e-10 * (n + 2) * (n + 4) * (n + m + terms + 8),
+        seconds_each=seconds_each(request),
         constants={name: array for name, array in absent.items() if name not in arrays},
         kept={"A": flags.SAME_MATRIX, source: flags.SAME_HESSIAN},
         reuses=bool(shared & flags.REUSE),

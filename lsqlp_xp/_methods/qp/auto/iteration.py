@@ -5,10 +5,8 @@ import math
 from ...._arrays.ops import Array, largest, masked, namespace, needed, pick, positions, tally
 from ...._data.model import values_at
 from ...._data.status import INFEASIBLE, LIMIT, OPTIMAL, RUNNING
+from ...._data.tolerances import DRIFT_IN_ROUNDOFFS
 from .working_set import Data, State, added, dropped, measured
-
-# The rounding errors that the steps leave in x, beside the longest of them.
-DRIFT_IN_ROUNDOFFS = 64.0
 
 
 def drift_of(like: Array) -> float:

@@ -1,0 +1,194 @@
+"""`Solver`."""
+
+import threading
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._arrays.ops import device_of, namespace
+from .._arrays.tracing import detached, is_traced, library_of
+from .._data.fields import STARTS, Arrays
+from .._data.problem import FIELDS, Problem, own_copy, stored_arrays
+from .._data.result import Origin, Result, build_result, single_optimum
+from .._data.status import OPTIMAL
+from .._fused.run.stage import Stage
+from .._pipeline import route
+from .._pipeline.loop import stages_for
+from .._pipeline.plans import plan_for
+from .._pipeline.starts import start_arrays
+from .._prepare.model import Kept
+from .solve import how_to_solve, require_problem
+
+_VECTORS = frozenset(FIELDS) - {"A"}
+_ARRAYS = frozenset((*FIELDS, "P"))
+_MOST_LOOPS = 16
+
+
+class _Loop(NamedTuple):
+    """What serves the calls that give the same fields in the same shapes."""
+
+    shapes: Any  # of its results
+    is_batch: bool
+    origin: Origin
+    stages: dict[bool, list[Stage]]  # by whether there is a start
+
+
+class _PerThread(threading.local):
+    def __init__(self) -> None:
+        self.loops: dict[tuple[Any, ...], _Loop] = {}
+        self.last: Result | None = None
+        self.holder: Stage | None = None  # the stage that still holds `last`
+
+    def __reduce__(self) -> Any:
+        return _PerThread, ()
+
+
+class Solver:
+    """One model, prepared once and then solved for many values: for control loops and training loops.
+
+    Parameters
+    ----------
+    problem : Problem
+        The model. The solver keeps its own copy of the arrays.
+    method, options, engine, device, threads
+        As in `solve`.
+
+    Notes
+    -----
+    A solver takes every array library, is differentiable, and can be pickled. Threads may share one; each
+    has its own last call.
+
+    Examples
+    --------
+    >>> import lsqlp_xp as lx
+    >>> solver = lx.Solver(lx.Problem([0, 0], A=[[1, 1]], row_upper=1, P=[[1, 0], [0, 1]]))
+    >>> solver.solve(c=[-2, -1]).x.round(9)
+    array([1., 0.])
+    >>> solver.solve(c=[-2, -1], row_upper=[[2], [9]]).x.round(9)
+    array([[1.5, 0.5],
+           [2. , 1. ]])
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        method: str = "auto",
+        *,
+        options: Mapping[str, Any] | None = None,
+        engine: str = "auto",
+        device: str | None = None,
+        threads: int | None = None,
+    ) -> None:
+        require_problem(problem)
+        self._problem, self._device = own_copy(problem), device
+        self._how = method, dict(options) if isinstance(options, Mapping) else options, engine, threads
+        self._kept, self._thread = Kept(), _PerThread()
+        kind, keywords, options = how_to_solve(problem, *self._how, False, True)
+        if not any(map(is_traced, stored_arrays(problem).values())):
+            plan_for(kind, stored_arrays(problem), keywords, options)
+
+    def solve(self, *, warm_start: Result | bool | None = True, **fields: Any) -> Result:
+        """Solve the model with some of its arrays replaced, as ``solve(problem.replace(**fields))`` would.
+
+        Parameters
+        ----------
+        warm_start : bool or Result
+            By default an unbatched call starts from the last unbatched optimum's active set. False starts
+            cold, and an earlier result is a start as in `solve`.
+        **fields
+            Any of `Problem`'s arrays, with or without batch axes. The others keep the values given at
+            construction. A new A or P, or a new choice of equalities, only costs time.
+
+        Returns
+        -------
+        Result
+        """
+        key: tuple[Any, ...] = ()
+        for name, value in fields.items():
+            if type(value) is np.ndarray:
+                key += name, value.shape, value.dtype.num
+            elif type(value) is float:
+                key += (name,)
+            else:
+                return self._by_route(fields, warm_start, None)
+        thread = self._thread
+        if (loop := thread.loops.get(key)) is None:
+            return self._by_route(fields, warm_start, key)
+        start = (None if loop.is_batch else thread.last) if warm_start is True else warm_start
+        is_warm, holder = (
+            start is not None and start is not False,
+            thread.holder if warm_start is True else None,
+        )
+        for stage in loop.stages.get(is_warm, ()):
+            arrays = fields
+            if is_warm and stage is not holder:
+                if type(start) is not Result or _shapes_on_host(start) != loop.shapes:
+                    break
+                arrays = {name: getattr(start, part) for name, part in STARTS.items()} | fields
+            # No bad value passes the last check, so the route gets to raise its error.
+            thread.holder = None
+            record, is_settled = stage.record(arrays)
+            if is_settled and loop.is_batch:
+                answer = {name: record[name] for name in stage.names}
+                return build_result(Result, answer, "auto", "fused", loop.origin)
+            if is_settled:
+                result = thread.last = single_optimum(record.item(), stage.count_names, loop.origin)
+                thread.holder = stage
+                return result
+        return self._by_route(fields, warm_start, None if is_warm in loop.stages else key)
+
+    def _by_route(self, fields: dict[str, Any], warm_start: Any, key: tuple[Any, ...] | None) -> Result:
+        """The whole call. With a `key`, it also gets stages ready for the next one like it."""
+        if warm_start is not None and not isinstance(warm_start, bool | np.bool_ | Result):
+            raise TypeError(
+                f"warm_start must be True, False or an earlier Result, not {type(warm_start).__name__}"
+            )
+        problem = self._problem.replace(**fields) if fields else self._problem
+        arrays, start = stored_arrays(problem), warm_start if isinstance(warm_start, Result) else None
+        kind, keywords, options = how_to_solve(problem, *self._how, False, True)
+        has_state = not any(map(is_traced, arrays.values()))
+        if has_state and _VECTORS.issuperset(fields):
+            keywords = keywords._replace(kept=self._kept)
+        if has_state and start is None and warm_start and not problem.batch_shape:
+            start = self._last_for(problem)
+        answer, engine = route.run(
+            kind, arrays, keywords, options, self._device, None, start, None, problem.check_finite
+        )
+        origin = Origin(kind.name, problem.column_names)
+        result = build_result(Result, answer, keywords.method, engine, origin)
+        if not has_state or is_traced(result.x):
+            return result
+        if not problem.batch_shape and result.status == OPTIMAL:
+            self._thread.holder = None
+            self._thread.last = result if type(result.x) is np.ndarray else result._mapped(detached)
+        is_on_host = type(result.x) is type(problem.c) is np.ndarray
+        if key is not None and engine == "fused" and is_on_host and _ARRAYS.issuperset(fields):
+            loops, shapes = self._thread.loops, _shapes_on_host(result)
+            starts: Arrays = {} if start is None else start_arrays(arrays, None, result, None)
+            if (stages := stages_for(kind, arrays | starts, fields, keywords, options)) is not None:
+                if len(loops) >= _MOST_LOOPS and key not in loops:
+                    del loops[next(iter(loops))]
+                loop = loops.setdefault(key, _Loop(shapes, bool(problem.batch_shape), origin, {}))
+                loop.stages[start is not None] = stages
+        return result
+
+    def _last_for(self, problem: Problem) -> Result | None:
+        """The last optimum, unless it is of another size, library or device."""
+        last, c = self._thread.last, problem.c
+        if last is None or (last.x.shape[0], last.row_duals.shape[0]) != (problem.n, problem.m):
+            return None
+        is_moved = self._device is not None and type(c) is np.ndarray and library_of(last.x) is None
+        return (
+            last
+            if is_moved or (namespace(last.x) is namespace(c) and device_of(last.x) == device_of(c))
+            else None
+        )
+
+    def __repr__(self) -> str:
+        return f"Solver of {self._problem!r}"
+
+
+def _shapes_on_host(result: Result) -> tuple[tuple[int, ...], ...] | None:
+    arrays = [getattr(result, part) for part in STARTS.values()]
+    return tuple(one.shape for one in arrays) if all(type(one) is np.ndarray for one in arrays) else None

@@ -1,0 +1,67 @@
+"""The kernel's loop over a chunk."""
+
+from typing import Any
+
+from ..core.frame import FLAGS, LANES, given_at, integers_at, matrix_at, problems_from, reals_at, table_at
+from ..core.lanes import Batch, Index, Real, real
+from . import layout as at
+from .ends import finish, load, report
+from .iteration import iterate, take_start
+from .layout import Inputs, Model, Outputs, Workspace
+
+
+def entry(arrays: Any, sizes: Any, settings: Any, stop: Any) -> None:
+    """The only setting is the sense."""
+    w = Workspace(
+        n=sizes[1],
+        first=sizes[at.FIRST],
+        last=sizes[at.LAST],
+        places=sizes[at.PLACES],
+        vectors=table_at(arrays, 0),
+        inverse=table_at(arrays, 1),
+        member_rows=table_at(arrays, 2),
+        sizes=sizes,
+    )
+    model = Model(matrix_at(arrays, 3), matrix_at(arrays, 4), matrix_at(arrays, 5), matrix_at(arrays, 6))
+    gram, sense = given_at(arrays, 3), real(settings[0])
+    inputs = Inputs(
+        linear=given_at(arrays, 7),
+        offset=given_at(arrays, 8),
+        lower=given_at(arrays, 9),
+        upper=given_at(arrays, 10),
+        row_lower=given_at(arrays, 11),
+        row_upper=given_at(arrays, 12),
+        bound_duals0=given_at(arrays, 13),
+        row_duals0=given_at(arrays, 14),
+    )
+    outputs = Outputs(
+        status=integers_at(arrays, 15),
+        fun=reals_at(arrays, 16),
+        nit=integers_at(arrays, 17),
+        x=reals_at(arrays, 18),
+        bound_duals=reals_at(arrays, 19),
+        row_duals=reals_at(arrays, 20),
+        counts=integers_at(arrays, 21),
+    )
+    for first in range(0, sizes[0], LANES):
+        _solve(w, model, gram, inputs, outputs, problems_from(first, sizes[0]), sense, stop)
+
+
+def _solve(
+    w: Workspace,
+    model: Model,
+    gram: Batch,
+    inputs: Inputs,
+    outputs: Outputs,
+    problems: Index,
+    sense: Real,
+    stop: Any,
+) -> None:
+    used, reach = 0, load(w, model, inputs, problems, sense)
+    if w.sizes[FLAGS] & at.HAS_SIDES:
+        used, reach = take_start(w, model, gram, inputs, problems, sense, reach)
+    used, status, nit, drops = iterate(w, model, gram, used, reach, stop)
+    value = finish(w, model, used)
+    report(w, outputs, problems, sense, inputs.offset[problems] + sense * value)
+    outputs.status[problems], outputs.nit[problems] = status, nit
+    outputs.counts[problems, 0], outputs.counts[problems, 1] = drops, real(1)

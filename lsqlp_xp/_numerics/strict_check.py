@@ -1,0 +1,72 @@
+"""The strict check, for an optimum that a prepared model proposes and no solver has checked.
+
+It is the last check at float64's own tolerances, with a bound on the objective's error. It also refuses what
+would need a second look from a solver: a bound that drowns in its row's terms, and multipliers so large that
+rounding residue may have made them. A refusal only sends the problem to the general method.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+from .._arrays.ops import Array, dot, largest, matvec, namespace, vecmat
+from .._data.model import Model, combination, values_at
+from .._data.tolerances import CLEARANCE, ORDINARY_GROWTH, RESIDUE_ROUNDINGS, Tolerances, tolerances_for
+
+
+class Strictness(NamedTuple):
+    tolerances: Tolerances
+    product: float  # the share of its terms by which the objective's product with x may be off
+    gap: (
+        float  # on the objective's error, beside its value and its linear terms; 0 if the check is not strict
+    )
+    faint: float  # the gradient is at least this share of the multipliers' terms
+    most: float  # the largest number that the caller's dtype holds
+
+
+@functools.lru_cache(maxsize=32)
+def strictness_for(bits: int, tol: float | None, is_linear: bool) -> Strictness:
+    own = tolerances_for(64, 64, None if tol is None else min(tol, tolerances_for(64, 64).loose))
+    # Nothing curbs the gain along an LP's edge, so its multipliers' equation must hold to rounding.
+    own = own._replace(loose=own.exact) if is_linear else own
+    faint = math.sqrt(RESIDUE_ROUNDINGS * tolerances_for(bits, bits).rounding)
+    return Strictness(own, own.exact, own.margin * own.gap, faint, 2.0**127 if bits == 32 else math.inf)
+
+
+class Objective(NamedTuple):
+    """At x. For squares, the residual has been multiplied by `factor`, which keeps its square in range."""
+
+    value: Array  # (B,) of the curved part; for squares, the norm
+    terms: Array
+    residual: Array  # (B, n): what the multipliers leave of the gradient
+    factor: Array | None  # (B, 1), for squares only
+
+
+def is_beyond_doubt(
+    model: Model, x: Array, duals: Array, fun: Array, at_x: Objective, norms: Array, strictness: Strictness
+) -> Array:
+    """`norms` (n,) has how far a unit of each variable's cost moves x, in the Hessian's metric."""
+    xp, n, tolerances = namespace(x), model.n, strictness.tolerances
+    factor = 1.0 if at_x.factor is None else at_x.factor
+    values, terms = values_at(model.A, x), matvec(abs(model.A), abs(x))
+    below, above = (model.lower - values)[:, n:], (values - model.upper)[:, n:]
+    miss, blur = xp.maximum(below, above), tolerances.exact * terms
+    bound = abs(xp.where(below > above, model.lower[:, n:], model.upper[:, n:]))
+    visible = (blur > CLEARANCE * tolerances.absolute) & (-miss <= blur)
+    drowned = (visible | ((bound > 0) & (bound < CLEARANCE * miss))) & (terms > ORDINARY_GROWTH * bound)
+
+    slacks = abs(values - xp.where(duals > 0, model.lower, model.upper))
+    slacks = xp.where(duals == 0, 0.0, slacks + tolerances.noise * xp.concat([0 * x, terms], axis=1))
+    pull = vecmat(abs(duals[:, n:]), abs(model.A))
+    distance = (abs(at_x.residual) + tolerances.noise * factor * pull) @ norms
+    error = dot(abs(factor * duals), factor * slacks) + distance**2 / 2
+    if at_x.factor is None:
+        error = error + dot(abs(at_x.residual), abs(x))
+        allowed = strictness.gap * (dot(abs(model.c), abs(x)) + abs(at_x.value))
+    else:
+        size = (at_x.factor[:, 0] * at_x.value) ** 2 / 2
+        error = xp.where(error < math.inf, xp.minimum(error, size), error)
+        allowed = strictness.gap * size + (tolerances.noise * at_x.factor[:, 0] * at_x.terms) ** 2
+    is_free = strictness.faint * largest(pull) <= largest(combination(model.A, duals))
+    fits = largest(xp.concat([x, duals, fun[:, None]], axis=1)) < strictness.most
+    return (error <= allowed) & ~xp.any(drowned, axis=1) & is_free & fits

@@ -1,0 +1,40 @@
+"""A `Solver`'s small calls on NumPy arrays, once their like has taken the whole route."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._arrays.compressed import dense
+from .._data.fields import STARTS, Arrays
+from .._data.request import Keywords
+from .._fused.run.stage import Stage
+from .._kinds.kind import Kind
+from .engines import is_compiled
+from .plans import plan_for, stage_for, stand_ins
+
+
+def stages_for(
+    kind: Kind,
+    arrays: Arrays,
+    given: Mapping[str, Any],
+    keywords: Keywords,
+    options: Mapping[str, Any] | None,
+) -> list[Stage] | None:
+    """Those to try in turn, for calls that give values like `given`. None if it is too early to tell.
+
+    `arrays` are the call's converted fields and its start.
+    """
+    plan, dtype = plan_for(kind, arrays, keywords, options), arrays["c"].dtype
+    varying = stand_ins({name: array for name, array in arrays.items() if name in given or name in STARTS})
+    # A stage copies what it is given into float64, so nothing may need rounding on its way.
+    is_exact = dtype == np.float64 or all(getattr(value, "dtype", None) == dtype for value in given.values())
+    if varying is None or not is_exact or not plan.trusts_flags:
+        return []
+    arrays = {name: dense(array) for name, array in arrays.items()} if "P" in arrays else arrays
+    request = plan.request._replace(arrays=arrays)
+    model = None if keywords.kept is None else kind.prepared(request)
+    requests = [request] if model is None else [request._replace(prepared=model), request]
+    if not all(is_compiled(kind, one) for one in requests):
+        return None
+    return [stage for one in requests if (stage := stage_for(kind, one, arrays, varying)) is not None]

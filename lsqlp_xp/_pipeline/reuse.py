@@ -1,0 +1,153 @@
+"""The option `reuse` on NumPy's arrays: try the active sets that some of the batch has, before any pivot."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .._arrays.chunks import Field, chunk_of, problems_at
+from .._arrays.progress import progress_bar
+from .._data.fields import STARTS, Arrays, fields_of
+from .._data.model import model_of
+from .._data.request import Request
+from .._data.status import NUMERICAL, OPTIMAL
+from .._kinds.chunk import narrowed
+from .._numerics import lockstep
+from .._prepare.regions import Region, contains, directions_of, regions_of
+from . import array_engine, engines
+
+Solve = Callable[[Request], tuple[Arrays, str]]
+
+# With fewer problems left, leaders and their maps take longer than they save.
+_LEAST_PROBLEMS = 512
+# One problem in so many leads, within these limits. The first of them also show the directions.
+_PROBLEMS_PER_LEADER, _LEAST_LEADERS, _MOST_LEADERS = 32, 64, 256
+# A round that places less than this share of the problems left is the last.
+_LEAST_YIELD = 0.5
+# Numbers that are mapped at a time, so that they stay in the cache.
+_BLOCK_ELEMENTS = 1 << 16
+# The leaders' slacks come from the dense matrix.
+_MOST_ENTRIES = 1 << 22
+# The primal side's dense factor loses beyond so many variables, or with fewer equalities for each.
+_MOST_PRIMAL_VARIABLES, _LEAST_EQUALITIES = 128, 0.6
+
+
+def applies(request: Request) -> bool:
+    """Regions may mix optima, so they give no vertex."""
+    return (
+        bool(request.options.get("reuse"))
+        and type(request.like) is np.ndarray
+        and request.total > 1
+        and request.callback is None
+        and not (request.options.get("vertex") or "x0" in request.arrays)
+    )
+
+
+def with_common_start(request: Request, solve: Solve) -> Request:
+    """For a prepared QP, which is too quick for regions: the first active set, if the last is like it."""
+    ends, _ = solve(array_engine.part_of(request, np.array([0, request.total - 1])))
+    first, last = np.sign(np.concatenate([ends["bound_duals"], ends["row_duals"]], axis=1))
+    if not 4 * np.count_nonzero(first != last) < np.count_nonzero(first):
+        return request
+    return request._replace(arrays=request.arrays | {name: ends[part][0] for name, part in STARTS.items()})
+
+
+def with_side(request: Request) -> Request:
+    """Where only costs vary, the last vertex stays feasible. That pays if equalities leave little freedom."""
+    fields = fields_of({name: request.arrays[name] for name in ("lower", "upper", "row_lower", "row_upper")})
+    is_small = request.n <= _MOST_PRIMAL_VARIABLES and request.options.get("side") is None
+    if not (is_small and request.arrays["A"].ndim == 2 and all(field.is_shared for field in fields.values())):
+        return request
+    low, high = (chunk_of(fields[name], request.batch_shape, range(1)) for name in ("row_lower", "row_upper"))
+    is_tight = np.count_nonzero(low == high) >= _LEAST_EQUALITIES * request.n
+    return request._replace(options={**request.options, "side": "primal"}) if is_tight else request
+
+
+def by_regions(request: Request, solve: Solve) -> tuple[Arrays, str] | None:
+    """For LPs. None if regions hold too few of them. `solve` takes the leaders, and what is left."""
+    total, shape = request.total, request.batch_shape
+    if total < _LEAST_PROBLEMS or not 0 < request.n * (request.m + 1) <= _MOST_ENTRIES:
+        return None
+    fields, rng = fields_of(request.arrays), np.random.default_rng(0)
+    if not fields["A"].is_shared or (points := _points(fields, shape, rng)) is None:
+        return None
+    placed, left = list[tuple[Region, np.ndarray]](), np.arange(total)
+    while (before := left.size) >= _LEAST_PROBLEMS:
+        count = min(max(before // _PROBLEMS_PER_LEADER, _LEAST_LEADERS), _MOST_LEADERS)
+        leaders = left[rng.choice(before, count, replace=False)]
+        regions, sample, engine = _regions(
+            array_engine.part_of(request, leaders), points[:, leaders].T, solve
+        )
+        unplaced = points[:, left]
+        for region in regions:
+            inside = contains(region, unplaced)
+            placed.append((region, left[inside]))
+            left, unplaced = left[~inside], unplaced.compress(~inside, axis=1)
+        if left.size > (1 - _LEAST_YIELD) * before:
+            break
+    if total - left.size < _LEAST_PROBLEMS / 2:
+        return None
+
+    answer = _mapped(request, fields, points, placed, sample)
+    engines.check_strictly(request, answer, engine)
+    answer, left = narrowed(answer, request.like.dtype), np.flatnonzero(answer["status"] != OPTIMAL)
+    with progress_bar(left.size, request.progress) as advance:
+        array_engine.redo(lambda part: solve(part)[0], request, answer, left, advance=advance)
+    return {name: array.reshape(shape + array.shape[1:]) for name, array in answer.items()}, engine
+
+
+def _points(fields: dict[str, Field], shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray | None:
+    """Each problem's point as a column. The check finds those that differ in more ways than a sample."""
+    varying = [field for field in fields.values() if field.core_ndim == 1 and not field.is_shared]
+    chosen = rng.integers(math.prod(shape), size=_LEAST_LEADERS)
+    samples = [problems_at(field, shape, chosen).astype(np.float64) for field in varying]
+    if not varying or not (directions := directions_of(np.concatenate(samples, axis=1))):
+        return None
+    columns = [(field.array, j) for field in varying for j in range(field.array.shape[-1])]
+    points = np.ones((len(directions) + 1, math.prod(shape)))
+    for row, (array, j) in zip(points, map(columns.__getitem__, directions), strict=False):
+        row.reshape(shape)[...] = array[..., j]
+        low, high = row.min(), row.max()
+        row[...] = (row - (low + high) / 2) / ((high - low) / 2)
+    return points if np.isfinite(points).all() else None
+
+
+def _regions(leaders: Request, points: np.ndarray, solve: Solve) -> tuple[list[Region], Arrays, str]:
+    """Also the leaders' answer and its engine. A map needs them in float64."""
+    arrays = {name: array.astype(np.float64, copy=False) for name, array in leaders.arrays.items()}
+    answer, engine = solve(leaders._replace(arrays=arrays))
+    model = model_of(arrays, leaders.total, leaders.maximize, np.float64)
+    duals = model.cost_unit[:, None] * np.concatenate([answer["bound_duals"], answer["row_duals"]], axis=1)
+    solved = np.flatnonzero(answer["status"] == OPTIMAL)
+    return regions_of(*lockstep.take((model, answer["x"], duals, points), solved)), answer, engine
+
+
+def _mapped(
+    request: Request,
+    fields: dict[str, Field],
+    points: np.ndarray,
+    placed: list[tuple[Region, np.ndarray]],
+    sample: Arrays,
+) -> Arrays:
+    """The unchecked answer in float64, on one batch axis."""
+    n, shape, sense = request.n, request.batch_shape, -1.0 if request.maximize else 1.0
+    answer = {name: np.zeros((request.total, *one.shape[1:]), one.dtype) for name, one in sample.items()}
+    answer["status"][...], answer["ray"][...], answer["farkas"][...] = NUMERICAL, math.nan, math.nan
+    block = 1 + _BLOCK_ELEMENTS // (n + request.m)
+    for region, members in placed:
+        duals = sense * region.answers[:, n:] + 0.0
+        for start in range(0, members.size, block):
+            chosen = members[start : start + block]
+            offsets = points[:, chosen].T - region.anchor
+            c, offset, lower, upper = (
+                problems_at(fields[name], shape, chosen) for name in ("c", "offset", "lower", "upper")
+            )
+            x = offsets @ region.answers[:, :n]
+            answer["x"][chosen] = np.minimum(np.maximum(x, lower, out=x), upper, out=x)
+            answer["fun"][chosen] = offset + np.einsum("...i,...i->...", x, c)
+            answer["bound_duals"][chosen], answer["row_duals"][chosen] = (
+                offsets @ duals[:, :n],
+                offsets @ duals[:, n:],
+            )
+        answer["status"][members] = OPTIMAL
+    return answer

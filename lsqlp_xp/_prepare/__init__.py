@@ -1,0 +1,1 @@
+"""What is worked out once for a model, on the Array API, and then serves all of its problems."""
