@@ -13,12 +13,13 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
 
 import stress
 import stress_quadratic
+import stress_shared
 from sides import on_side
 from stress import in_float32, judge
 
 import lsqlp_xp as lx
 
-KINDS = stress.KINDS | stress_quadratic.KINDS
+KINDS = stress.KINDS | stress_quadratic.KINDS | stress_shared.KINDS
 
 
 def run_kind(name, count, arguments):
@@ -28,7 +29,8 @@ def run_kind(name, count, arguments):
         problem, *truth = KINDS[name](arguments.batch, seed)
         kept = slice(min(arguments.batch, count - start))
         problem = in_float32(problem[kept]) if arguments.dtype == "float32" else problem[kept]
-        result = lx.solve(problem, arguments.method, engine=arguments.engine)
+        solve = stress_shared.solve if name in stress_shared.KINDS else lx.solve
+        result = solve(problem, arguments.method, engine=arguments.engine)
         masks = judge(result.status, result.fun, *(array[kept] for array in truth))
         for found, mask in zip(failures, masks, strict=True):
             found.extend((seed, int(index)) for index in np.flatnonzero(mask))
@@ -39,17 +41,21 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("kinds", nargs="*", metavar="KIND", help=f"default: all of {', '.join(KINDS)}")
     parser.add_argument("--problems", type=int, default=100_000, help="in all, shared among the kinds")
-    parser.add_argument("--batch", type=int, default=250, help="problems for each seed, and so each size")
+    parser.add_argument(
+        "--batch", type=int, help="problems for each seed and size; default: 250, or 1000 if shared"
+    )
     parser.add_argument("--seed", type=int, default=0, help="the first seed")
     parser.add_argument("--method", default="auto")
     parser.add_argument("--engine", default="auto", choices=["auto", "array", "fused"])
     parser.add_argument("--dtype", default="float64", choices=["float64", "float32"])
     parser.add_argument("--quadratic", action="store_true", help="the QP kinds in place of the LP kinds")
+    parser.add_argument("--shared", action="store_true", help="the kinds with shared matrices instead")
     parser.add_argument("--side", choices=["primal", "dual"], help="for LPs; default: by their sizes")
     arguments = parser.parse_args()
     if unknown := set(arguments.kinds) - set(KINDS):
         parser.error(f"unknown kinds: {', '.join(sorted(unknown))}")
-    module = stress_quadratic if arguments.quadratic else stress
+    arguments.batch = arguments.batch or (1000 if arguments.shared else 250)
+    module = stress_shared if arguments.shared else stress_quadratic if arguments.quadratic else stress
     names = arguments.kinds or (module.FLOAT32_KINDS if arguments.dtype == "float32" else list(module.KINDS))
     count, all_wrong, all_undecided = -(-arguments.problems // len(names)), 0, 0
     print(f"{'kind':30} {'problems':>9} {'wrong':>7} {'undecided':>9}  first failures as (seed, index)")

@@ -8,7 +8,7 @@ from .._arrays.ops import Array, full, integers, namespace, select, sign
 from .._data.fields import Arrays
 from .._data.model import Answer, Model, Start, model_of, result_arrays
 from .._data.request import Request
-from .._data.status import INFEASIBLE, OPTIMAL, UNBOUNDED
+from .._data.status import INFEASIBLE, NUMERICAL, OPTIMAL, UNBOUNDED
 from .._data.tolerances import Tolerances, bits_of, tolerances_for
 
 
@@ -20,10 +20,14 @@ def widened(array: Array, count: int | None = None) -> Array:
 
 
 def narrowed(answer: Arrays, dtype: Any) -> Arrays:
-    """The answer in the user's precision."""
+    """The answer in the user's precision. A point beyond its range proves nothing."""
     xp, wide = namespace(answer["x"]), answer["x"].dtype
-    return {
-        name: xp.astype(one, dtype, copy=False) if one.dtype == wide else one for name, one in answer.items()
+    if wide == dtype:
+        return answer
+    answer = {name: xp.astype(one, dtype) if one.dtype == wide else one for name, one in answer.items()}
+    status, overflows = answer["status"], xp.any(xp.isinf(answer["x"]), axis=1)
+    return answer | {
+        "status": xp.where(overflows & ((status == OPTIMAL) | (status == UNBOUNDED)), NUMERICAL, status)
     }
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._arrays.chunks import Field, chunk_of, problems_at
+from .._arrays.chunks import Field, problems_at
 from .._arrays.progress import progress_bar
 from .._data.fields import STARTS, Arrays, fields_of
 from .._data.model import model_of
@@ -28,8 +28,6 @@ _LEAST_YIELD = 0.5
 _BLOCK_ELEMENTS = 1 << 16
 # The leaders' slacks come from the dense matrix.
 _MOST_ENTRIES = 1 << 22
-# The primal side's dense factor loses beyond so many variables, or with fewer equalities for each.
-_MOST_PRIMAL_VARIABLES, _LEAST_EQUALITIES = 128, 0.6
 
 
 def applies(request: Request) -> bool:
@@ -50,17 +48,6 @@ def with_common_start(request: Request, solve: Solve) -> Request:
     if not 4 * np.count_nonzero(first != last) < np.count_nonzero(first):
         return request
     return request._replace(arrays=request.arrays | {name: ends[part][0] for name, part in STARTS.items()})
-
-
-def with_side(request: Request) -> Request:
-    """Where only costs vary, the last vertex stays feasible. That pays if equalities leave little freedom."""
-    fields = fields_of({name: request.arrays[name] for name in ("lower", "upper", "row_lower", "row_upper")})
-    is_small = request.n <= _MOST_PRIMAL_VARIABLES and request.options.get("side") is None
-    if not (is_small and request.arrays["A"].ndim == 2 and all(field.is_shared for field in fields.values())):
-        return request
-    low, high = (chunk_of(fields[name], request.batch_shape, range(1)) for name in ("row_lower", "row_upper"))
-    is_tight = np.count_nonzero(low == high) >= _LEAST_EQUALITIES * request.n
-    return request._replace(options={**request.options, "side": "primal"}) if is_tight else request
 
 
 def by_regions(request: Request, solve: Solve) -> tuple[Arrays, str] | None:

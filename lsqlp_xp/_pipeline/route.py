@@ -102,8 +102,7 @@ def _solved(
         if prepared.prepared is not None:
             prepared = reuse.with_common_start(prepared, solve)
         elif isinstance(kind, LinearProgram):
-            prepared = reuse.with_side(request)
-            found = reuse.by_regions(prepared, solve)
+            found = reuse.by_regions(request, solve)
     answer, engine = found or solve(prepared)
     return residue.settled(kind, request, answer, engine), engine
 

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from ..._data.fields import Arrays, batch_shape_of
+from ..._data.request import Keywords
 from ..._numerics.adjoint import LOADS
 from .call import Call, Layout, core_shape
 from .torch_binding import Solve, Task
@@ -20,7 +21,9 @@ def solve_in_graph(call: Call, fields: Arrays) -> tuple[Arrays, str]:
     # The batch axes may stay symbolic, but one problem's sizes become constants.
     shapes = tuple((name, tuple(map(operator.index, core_shape(name, one)))) for name, one in fields.items())
     like = fields["A"]
-    key, names, engine = _described(*call[:4], shapes, 8 * like.element_size(), like.is_cpu)
+    key, names, engine = _described(
+        call.run, call.kind, (*call.keywords,), call.options, shapes, 8 * like.element_size(), like.is_cpu
+    )
     return dict(zip(names, _solve_by_key(key, *fields.values()), strict=True)), engine
 
 
@@ -28,13 +31,13 @@ def solve_in_graph(call: Call, fields: Arrays) -> tuple[Arrays, str]:
 def _described(
     route: Any, kind: Any, keywords: Any, options: Any, shapes: Any, bits: int, is_cpu: bool
 ) -> tuple[str, tuple[str, ...], str]:
-    call = Call(route, kind, keywords, options)
+    call = Call(route, kind, Keywords(*keywords), options)
     layout = call.layout(shapes, bits)
     task = Task(call._replace(is_compiled=is_cpu and layout.engine == "fused"), [name for name, _ in shapes])
     task.key = repr((type(kind).__name__, keywords, options, shapes, is_cpu, layout))
     task.outputs = tuple(name for name, _, _ in layout.outputs)
     _tasks[task.key] = task, layout
-    return task.key, task.outputs, layout.engine if is_cpu else keywords.engine
+    return task.key, task.outputs, layout.engine if is_cpu else call.keywords.engine
 
 
 @torch.compiler.allow_in_graph

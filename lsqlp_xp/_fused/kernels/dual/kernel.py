@@ -9,7 +9,7 @@ from ..core import matrix
 from ..core.allowances import widen_rows
 from ..core.certify import proved
 from ..core.dense import copy, fill
-from ..core.flags import HAS_POINT, HAS_SIDES, REUSE, SAME_MATRIX, SAME_START, VERTEX
+from ..core.flags import ALWAYS_REUSE, HAS_POINT, HAS_SIDES, REUSE, SAME_MATRIX, SAME_START, VERTEX
 from ..core.frame import REPEAT
 from ..core.lanes import ONE, ZERO, Index, Mask, any_lane, no, real, where
 from ..core.load import load_bounds, load_cost, load_point, load_sides, read_bounds
@@ -41,7 +41,7 @@ def solve_lanes(
     if not priced and (reusing or flags & HAS_POINT != 0):
         find_duals(w, False)
     _solve_in_rounds(w, priced, inputs, outputs, problems, flags, stop)
-    if flags & REUSE:
+    if flags & REUSE and not flags & ALWAYS_REUSE:
         judge_reuse(w, reusing)
 
 

@@ -10,6 +10,7 @@ from ..core.allowances import widen_rows
 from ..core.certify import proved
 from ..core.dense import copy, fill
 from ..core.flags import (
+    ALWAYS_REUSE,
     HAS_POINT,
     HAS_SIDES,
     REUSE,
@@ -58,7 +59,7 @@ def solve_lanes(
     load_cost(w, inputs.c, problems)
     s[at.REFINED_ROUNDS], s[at.WIDENED], s[at.LAST_TERMS] = ZERO, ZERO, INFINITY
     _solve_in_rounds(w, 0, inputs, outputs, problems, flags, stop)
-    if flags & REUSE:
+    if flags & REUSE and not flags & ALWAYS_REUSE:
         judge_reuse(w, reusing)
 
 

@@ -15,7 +15,7 @@ from ...._numerics.refinement import ROUNDS
 from ..core import layout as at
 from ..core.dense import copy, fill, inner
 from ..core.duality_gap import is_blurred
-from ..core.flags import HAS_POINT, HAS_SIDES, REUSE, SAME_HESSIAN, SAME_MATRIX
+from ..core.flags import ALWAYS_REUSE, HAS_POINT, HAS_SIDES, REUSE, SAME_HESSIAN, SAME_MATRIX
 from ..core.frame import REPEAT
 from ..core.lanes import (
     NAN,
@@ -64,7 +64,7 @@ def solve_lanes(
     if not reusing:
         build(w, objective, False, stop)
     _solve_in_rounds(w, objective, inputs, outputs, problems, flags, stop)
-    if flags & REUSE:
+    if flags & REUSE and not flags & ALWAYS_REUSE:
         judge_reuse(w, reusing)
 
 

@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 
+from ...._arrays.chunks import Field, chunk_of
 from ...._arrays.compressed import Compressed
 from ...._data.fields import BOUNDS, STARTS, fields_of
 from ...._data.request import Request
@@ -27,6 +28,7 @@ _MOST_SLOTS_IN_IDLE_LANES = 64
 FEW_PROBLEMS = 8
 # A chunk for each matrix pays where its problems have this many entries of it in all.
 _LEAST_GROUP_ENTRIES = 20_000
+_FEW_CHANGES = 4
 
 
 def describe(request: Request, on_gpu: bool, dual: bool) -> KernelCall:
@@ -101,9 +103,16 @@ def sharing_of(request: Request) -> tuple[int, tuple[int, ...]]:
         if group <= FEW_PROBLEMS or group * request.m * request.n < _LEAST_GROUP_ENTRIES:
             return 0, ()
     bits = flags.SAME_MATRIX | flags.REUSE * bool(request.options["reuse"])
+    bits |= flags.ALWAYS_REUSE * (bits & flags.REUSE > 0 and _differ_little(fields, request.batch_shape))
     if "x0" in fields:
         return bits | flags.SAME_START * all(
             fields[name].is_shared for name in STARTS if name in fields
         ), axes
     same_bounds = all(fields[name].is_shared for name in BOUNDS if name in fields)
     return bits | flags.SAME_FACTOR | flags.SAME_BOUNDS * same_bounds, axes
+
+
+def _differ_little(fields: dict[str, Field], shape: tuple[int, ...]) -> bool:
+    """By the first two problems. A start from such a neighbour pays on average, though it often does not."""
+    pairs = [chunk_of(field, shape, range(2)) for field in fields.values() if field.core_ndim == 1]
+    return sum(np.count_nonzero(pair[0] != pair[-1]) for pair in pairs) <= _FEW_CHANGES
