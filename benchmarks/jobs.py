@@ -102,12 +102,23 @@ def game(r, B, k=20):
     )
 
 
-def sweep(r, B, products=90, resources=60):
-    """One production plan, while three of its supplies vary."""
+def sweep(r, B, products=90, resources=60, varying=3):
+    """One production plan, while a few of its supplies vary."""
     A = r.uniform(0.5, 2, (resources, products)) * (r.random((resources, products)) < 0.07)
     supply = np.tile(r.uniform(5, 15, resources), (B, 1))
-    supply[:, :3] *= r.uniform(0.5, 1.5, (B, 3))
+    supply[:, :varying] *= r.uniform(0.5, 1.5, (B, varying))
     return dict(c=-r.uniform(1, 3, products), A=A, row_upper=supply, lower=0.0, upper=10.0)
+
+
+def network(r, species=72, reactions=95, exchanges=20):
+    """The constraints of a random metabolic network in a steady state."""
+    S = np.zeros((species, reactions))
+    S[3 * np.arange(exchanges) % species, np.arange(exchanges)] = -1
+    for column in S.T[exchanges:]:
+        involved = r.choice(species, r.integers(2, 6), replace=False)
+        column[involved] = r.choice([-2, -1, -1, 1, 1, 2], len(involved))
+    lower = np.where(np.arange(reactions) < exchanges, -10.0, -1000.0) * (r.random(reactions) < 0.6)
+    return dict(A=S, row_lower=0.0, row_upper=0.0, lower=lower, upper=1000.0)
 
 
 def safety(r, B, n=7, m=30):

@@ -145,6 +145,59 @@ def quadratic():
     )
 
 
+def prepared():
+    rng = np.random.default_rng(0)
+    one = {name: getattr(jobs, name)(rng, 4096) for name in ("safety", "dense", "portfolio")}
+    return _quadratic_table(
+        {
+            "control": jobs.control(rng, 8192),
+            "unmixing, 25 members": jobs.unmixing(rng, 4096, members=25),
+            "safety": one["safety"] | {"A": one["safety"]["A"][0]},
+            "dense": one["dense"] | {name: one["dense"][name][0] for name in "PA"},
+            "portfolio": one["portfolio"] | {"P": one["portfolio"]["P"][0]},
+            "unmixing": jobs.unmixing(rng, 8192),
+        }
+    )
+
+
+def sweeps():
+    rows = []
+    for count in (4096, 65_536):
+        given = jobs.sweep(np.random.default_rng(1), count, 100, 70, varying=2)
+        times = race(
+            {"reuse": _ours(given, options={"reuse": True})} | peers.manylp_if_installed(_problem(given))
+        )
+        peer = times.get("manylp")
+        rows.append(
+            [
+                f"{count:,} values of two supplies",
+                times["reuse"],
+                "manylp",
+                peer or "",
+                _times(peer / times["reuse"]) if peer else "",
+            ]
+        )
+    for name, model in {
+        "production plan": given | {"row_upper": given["row_upper"][0]},
+        "metabolic network": jobs.network(np.random.default_rng(3)),
+    }.items():
+        n = model["A"].shape[1]
+        given = model | {"c": np.r_[np.eye(n), -np.eye(n)]}
+        times = race(
+            {"reuse": _ours(given, options={"reuse": True}), "highspy": peers.highs_reused(_problem(given))}
+        )
+        rows.append(
+            [
+                f"each variable's range in a {name}",
+                times["reuse"],
+                "highspy, warm",
+                times["highspy"],
+                _times(times["highspy"] / times["reuse"]),
+            ]
+        )
+    return table(["work", "`reuse`", "peer", "its time", "gain"], rows)
+
+
 def robots():
     cases = {}
     for path in sorted(CONTROL.glob("*.npz")):
@@ -185,7 +238,7 @@ def small_calls():
     times = race(
         {"ours": sixteen, "DAQP": peers.daqp_fresh(batches), "DAQP reused": peers.daqp_reused(batches)}, 15
     )
-    rows.append(["A batch of 16 at (8, 2, 16)", 16 * times["ours"], "", 16 * _best(times, "DAQP")])
+    rows.append(["A batch of 16 at (8, 2, 16)", 16 * times["ours"], "", "", 16 * _best(times, "DAQP")])
 
     one = lx.families.dax_random(1, seed=0)[0]
     drifting = one.replace(
@@ -200,12 +253,23 @@ def small_calls():
         "One QP of the control job": _problem(control),
     }.items():
         lx.solve(problem[0], engine="fused")
-        rivals = {"cold": _loop(problem, False), "warm": _loop(problem, True)}
+        rivals = {
+            "cold": _loop(problem, False),
+            "warm": _loop(problem, True),
+            "solver": _solver_loop(problem),
+        }
         times = race(
             rivals | {"DAQP": peers.daqp_fresh(problem), "DAQP reused": peers.daqp_reused(problem)}, 15
         )
-        rows.append([name, times["cold"], times["warm"], _best(times, "DAQP")])
-    return table(["call", "cold", "with `warm_start`", "DAQP"], rows)
+        rows.append([name, times["cold"], times["warm"], times["solver"], _best(times, "DAQP")])
+    return table(["call", "cold", "with `warm_start`", "`Solver`", "DAQP"], rows)
+
+
+def _solver_loop(problem):
+    solver = lx.Solver(problem[0], engine="fused")
+    names = [name for name in ("c", "row_lower", "row_upper") if getattr(problem, name).ndim > 1]
+    calls = [{name: np.array(getattr(one, name)) for name in names} for one in problem]
+    return lambda: [solver.solve(**call).fun for call in calls]
 
 
 def _loop(problem, warm):

@@ -47,6 +47,8 @@ SECTIONS = {
     "columns": real_work.columns,
     "vertex": real_work.vertex,
     "quadratic": real_work.quadratic,
+    "prepared": real_work.prepared,
+    "sweeps": real_work.sweeps,
     "robots": real_work.robots,
     "semidefinite": real_work.semidefinite,
     "small": real_work.small_calls,

@@ -1,10 +1,15 @@
-"""Every tolerance, by precision, with its reason. All are relative unless they say otherwise."""
+"""Every numerical threshold with its reason; then the tolerances that go by precision.
 
+All are relative unless they say otherwise. The parameters of a paper's own method stay with that method.
+"""
+
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
 from .._arrays.ops import Array, namespace
 
+# --- Checks and residue
 # A bound of this size or more means no bound, as in model files.
 NO_BOUND = 1e20
 # A tight row's allowance makes x ill-conditioned when it is this many times `absolute`, and at most this
@@ -27,10 +32,97 @@ BLURRING = 1e6
 BLURRING_IN_FLOAT32 = 1e4
 # What rounding to float32 can make of a sum that was zero, beside its terms: four unit roundoffs.
 LAST_BITS = 2.0**-22
+# The one schedule of widening: shares of their allowance by which rows that keep failing are moved out. The
+# first leaves twelve digits. Only the last rounds of the primal side go on to the second.
+WIDENINGS = (1e-3, 0.6)
+# For residue, rows move by these multiples of the least that their proof of infeasibility calls for, since
+# another contradiction may lie behind it. The last takes all that the rule allows.
+RESIDUE_REACHES = (2.0, math.inf)
+
+# --- The primal side of an LP
+# A constraint that depends on the working set shows that set's own leak, magnified by its coefficients.
+LEAK_GAIN = 100.0
+# Phase 1 goes this many times as far as would mend the violations in the least-squares sense, if a constraint
+# lies ahead to keep it near. Passing them leaves the point inside, with fewer constraints to drop later.
+OVERSHOOT = 5.0
+# An entry this near a whole number, beside the largest, is taken for it if the check agrees.
+WHOLE = 2.0**-44
+# Quick passes end with errors of some tens of roundings; entries that small are taken for zero.
+QUICK_NOISE_GAIN = 16.0
+
+# --- The dual side
+# A variable takes the place of a row that should stay basic only if no other pivot is this large, squared.
+RELUCTANCE = 1e-8
+# Ties are broken by moving each multiplier by about this share, well above the line search's ties.
+PERTURBATION = 1e-7
+
+# --- Standard forms
+# How many times the usual rounding a vector gathers over the steps that made it.
+PATH_NOISE = 10.0
+# A value measured from a bound this many times its own size keeps too few digits for the check.
+REMOTE_BOUND = 1e6
+
+# --- QPs
 # The rounding errors that a QP's steps leave in x, beside the longest of them.
 DRIFT_IN_ROUNDOFFS = 64.0
+# The default of the option `convexity`, by the bits that P came with. It covers a covariance printed to eight
+# decimals, and a Gaussian kernel whose distances were found in float32.
+DEFAULT_CONVEXITY = {64: 1e-5, 32: 5e-4}
+# The shift is this times the power of two that covers the shortfall, so that the sum is safely definite.
+SHIFT_MARGIN = 1.25
+# The next four go by the bits of the arithmetic.
+# What rounding leaves of a product that should be zero, beside its terms: 16 spacings of floats.
+ROUNDED = {64: 2.0**-48, 32: 2.0**-19}
+# Curvature up to this share of P's diagonal counts as none. It is what float64 leaves when a singular P is
+# computed. float32 arithmetic cannot see so little, and stops at the square of ROUNDED.
+FLAT = {64: 2.0**-48, 32: 2.0**-38}
+# The ridge of a singular Hessian, beside a variable's own curvature or, if it has none, the largest. A
+# smaller one would send x farther away at the start, and a larger one would leave more for the descent.
+RIDGE = {64: 2.0**-30, 32: 2.0**-16}
+# Beyond this condition number, the rounding in P @ x would show in the objective, so P's root serves for P.
+MOST_CONDITION = {64: 2.0**26, 32: 2.0**11}
+# E is regularised if its least singular value is within this many times of ROUNDED.
+SINGULAR_IN_ROUNDINGS = 64.0
+# A pivot under this power of the spacing of floats, 1e-6 in float64, would keep fewer than ten digits.
+WEAK_PIVOT_POWER = 0.375
+# A point this many times as large as every bound is not held there by them.
+FAR = 1e6
+# Where P was shifted, curvature up to this many times the shift may be rounding too.
+SHIFTS_OF_ROUNDING = 8.0
+# Rounding in x, and in tidying it, leaves an error in E x of up to this many times ROUNDED.
+ROUNDINGS_IN_X = 8.0
+# A slope that may be only the tilt of a rounded P is followed no farther than this many times the size of x.
+DOUBTFUL_REACH = 1e3
 
-# For a prepared model. A poor choice of these costs only time, since the strict check judges its answers.
+# --- Box fits
+# Corrections too small to make. After the first, what is left is the residual's own rounding, magnified.
+FIRST_STEP_IN_EPS = 4.0
+LAST_STEP_IN_EPS = 1e5
+# Below this squared sine between a column and the earlier ones, refinement may not restore the lost digits.
+LEAST_PIVOT_IN_EPS = 1e7
+# In float32 that would exceed 1.
+LEAST_PIVOT_AT_MOST = 0.01
+# Times `noise`: a cosine, or a residual beside its terms, that the rounding of a whole solve can explain.
+NOISE_GROWTH = 32.0
+# A round costs the floor's square in accuracy and rounding costs its inverse, so this power of the spacing
+# of floats leaves each round about half the digits.
+SINGULAR_FLOOR_POWER = 0.3
+
+# --- Derivatives
+# A variable that rests on a bound without a multiplier is a pivot only where there is no other.
+RESTING_WEIGHT = 2.0**-60
+# A row passes on this share of its cancelled terms to the rows that it is taken from. That covers float32's
+# rounding in them, and is too little to compound.
+INHERITED = 2.0**-6
+# Curvature up to 16 spacings of floats, as a share of the diagonal's, is none. So say the solvers too.
+FLAT_IN_EPS = 16.0
+
+# --- Callbacks
+# Refinement moves a point by less than this share, and is no iterate of its own.
+SAME_ITERATE = 1e-9
+
+# --- Prepared models
+# A poor choice of these costs only time, since the strict check judges its answers.
 # Beyond this condition number of the Hessian on the null space, one refinement would not restore the digits.
 MOST_GRAM_CONDITION = 1e9
 # Up to this one, the gradient's residual keeps twelve digits without it.

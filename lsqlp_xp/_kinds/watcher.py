@@ -6,9 +6,7 @@ from .._arrays.ops import Array, largest, namespace, tally
 from .._data.model import Answer, Model
 from .._data.request import Iterate, Request
 from .._data.status import OPTIMAL
-
-# Refinement moves a point by less than this share, and is no iterate of its own.
-_SAME = 1e-9
+from .._data.tolerances import SAME_ITERATE
 
 
 class Watcher:
@@ -32,7 +30,7 @@ class Watcher:
         moved = solved
         if self._last is not None:
             x, phase = self._last
-            moved = solved & ((largest(answer.x - x) > _SAME * largest(answer.x)) | (phase == 1))
+            moved = solved & ((largest(answer.x - x) > SAME_ITERATE * largest(answer.x)) | (phase == 1))
         if bool(xp.any(moved)):
             self._report(answer.x, answer.nit, tally(0 * answer.nit + 1, solved))
 

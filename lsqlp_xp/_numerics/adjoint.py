@@ -33,18 +33,11 @@ from .._arrays.ops import (
     vecmat,
 )
 from .._data.status import OPTIMAL
-from .._data.tolerances import tolerances_for
+from .._data.tolerances import FLAT_IN_EPS, INHERITED, RESTING_WEIGHT, tolerances_for
 
 # The names of r, s, t and g, and of their responses.
 LOADS = ("on_x", "on_row_lower", "on_row_upper", "on_lower", "on_upper", "on_f")
 RESPONSES = ("of_x", "of_row_lower", "of_row_upper", "of_lower", "of_upper", "of_f")
-# A variable that rests on a bound without a multiplier is a pivot only where there is no other.
-RESTING_WEIGHT = 2.0**-60
-# A row passes on this share of its cancelled terms to the rows that it is taken from. That covers float32's
-# rounding in them, and is too little to compound.
-INHERITED = 2.0**-6
-# Curvature up to 16 spacings of floats, as a share of the diagonal's, is none. So say the solvers too.
-_FLAT_IN_EPS = 16.0
 
 
 class Limits(NamedTuple):
@@ -61,7 +54,7 @@ class Limits(NamedTuple):
 
 def limits_for(system: Arrays, data_bits: int, arithmetic_bits: int) -> Limits:
     data, own = tolerances_for(data_bits, data_bits), tolerances_for(arithmetic_bits, arithmetic_bits)
-    flat = (_FLAT_IN_EPS * own.eps) ** (2 if "E" in system else 1)
+    flat = (FLAT_IN_EPS * own.eps) ** (2 if "E" in system else 1)
     return Limits(own.exact, max(own.exact, data.eps), own.noise, own.pivot, data.pivot, flat, own.eps)
 
 

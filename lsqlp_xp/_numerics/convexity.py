@@ -4,12 +4,7 @@ import math
 from typing import NamedTuple
 
 from .._arrays.ops import Array, device_of, divide, largest, masked, namespace, needed, select
-
-# The default of the option `convexity`, by the bits that P came with. It covers a covariance printed to eight
-# decimals, and a Gaussian kernel whose distances were found in float32.
-CONVEXITY = {64: 1e-5, 32: 5e-4}
-# The shift is this times the power of two that covers the shortfall, so that the sum is safely definite.
-SHIFT_MARGIN = 1.25
+from .._data.tolerances import DEFAULT_CONVEXITY, SHIFT_MARGIN
 
 
 class Convexity(NamedTuple):
@@ -19,7 +14,7 @@ class Convexity(NamedTuple):
 
 
 def convexity_limit(option: float | None, bits: int) -> float:
-    return CONVEXITY[bits] if option is None else float(option)
+    return DEFAULT_CONVEXITY[bits] if option is None else float(option)
 
 
 def unnoticed(n: int, eps: float) -> float:
@@ -37,7 +32,7 @@ def diagonal_floor(n: int, limit: float) -> float:
 
     It is float32's if the limit is beyond float64's default.
     """
-    return n * 2.0 ** (-23 if limit > CONVEXITY[64] else -52)
+    return n * 2.0 ** (-23 if limit > DEFAULT_CONVEXITY[64] else -52)
 
 
 def convexity_of(P: Array, limit: float) -> Convexity:

@@ -4,25 +4,11 @@ from functools import partial
 from typing import NamedTuple
 
 from .._arrays.ops import Array, device_of, full, masked, namespace, norm
-from .._data.tolerances import bits_of
+from .._data.tolerances import FLAT, MOST_CONDITION, RIDGE, ROUNDED, SINGULAR_IN_ROUNDINGS, bits_of
 from . import lockstep
 from .cholesky import inverse_root
 from .convexity import convexity_of, shifted
 from .pivoted_root import pivoted_root
-
-# These go by the bits of the arithmetic.
-# What rounding leaves of a product that should be zero, beside its terms: 16 spacings of floats.
-ROUNDED = {64: 2.0**-48, 32: 2.0**-19}
-# Curvature up to this share of P's diagonal counts as none. It is what float64 leaves when a singular P is
-# computed. float32 arithmetic cannot see so little, and stops at the square of ROUNDED.
-FLAT = {64: 2.0**-48, 32: 2.0**-38}
-# The ridge of a singular Hessian, beside a variable's own curvature or, if it has none, the largest. A
-# smaller one would send x farther away at the start, and a larger one would leave more for the descent.
-RIDGE = {64: 2.0**-30, 32: 2.0**-16}
-# Beyond this condition number, the rounding in P @ x would show in the objective, so P's root serves for P.
-MOST_CONDITION = {64: 2.0**26, 32: 2.0**11}
-# E is regularised if its least singular value is within this many times of ROUNDED.
-SINGULAR_IN_ROUNDINGS = 64.0
 
 
 class Hessian(NamedTuple):

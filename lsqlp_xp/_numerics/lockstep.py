@@ -4,7 +4,8 @@
 and its arrays may be shared (batch axis of length 1). `state` has no shared arrays, and has a `status`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, TypeVar
 
 import array_api_compat
@@ -16,6 +17,7 @@ from .._data.status import LIMIT, RUNNING
 
 Data = TypeVar("Data")
 State = TypeVar("State", bound=Any)
+Round = TypeVar("Round")
 Tree = TypeVar("Tree")
 
 # Asking a device who has ended waits for it, so ask only now and then.
@@ -69,6 +71,21 @@ def revise(where: Array, function: Callable[[Data, State], State], data: Data, s
         return function(data, state)
     chosen, rest = _partition(where, count)
     return _reunite([(chosen, function(*take((data, state), chosen))), (rest, take(state, rest))])
+
+
+def in_rounds(
+    rounds: Iterable[Round],
+    is_pending: Callable[[State], Array],
+    run_round: Callable[[Round, Data, State], State],
+    data: Data,
+    state: State,
+) -> State:
+    """The one loop of the primal, dual and QP methods: each round takes the problems still pending."""
+    for one in rounds:
+        last, state = state, revise(is_pending(state), partial(run_round, one), data, state)
+        if state is last:
+            break
+    return state
 
 
 def take(tree: Tree, index: Array) -> Tree:

@@ -7,10 +7,8 @@ times a direction that is conjugate to the earlier ones, a product made in extra
 from typing import NamedTuple
 
 from .._arrays.ops import Array, divide, dot, full, matvec, namespace, needed, one_hot, select, vecmat
+from .._data.tolerances import WEAK_PIVOT_POWER
 from .accurate import accurate_residual
-
-# A pivot under this power of the spacing of floats, 1e-6 in float64, would keep fewer than ten digits.
-WEAK_PIVOT_POWER = 0.375
 
 
 class Root(NamedTuple):

@@ -9,19 +9,19 @@ import math
 from .._arrays.ops import Array, dot, largest, matvec, namespace, norm, vecmat
 from .._data.model import Answer, Model, bounds_cross, combination
 from .._data.status import INFEASIBLE, OPTIMAL, UNBOUNDED
-from .._data.tolerances import ORDINARY_GROWTH, Tolerances, bits_of
+from .._data.tolerances import (
+    FAR,
+    ORDINARY_GROWTH,
+    ROUNDED,
+    ROUNDINGS_IN_X,
+    SHIFTS_OF_ROUNDING,
+    Tolerances,
+    bits_of,
+)
 from .bounds import clip
 from .duality_gap import gap_excess
-from .hessian import ROUNDED
 from .lp_certificate import farkas_excess, optimality_excess, ray_excess
 from .quadratic import Quadratic, curved, flatness, gradient_at, length_of, reach_of, ridge_terms
-
-# A point this many times as large as every bound is not held there by them.
-FAR = 1e6
-# Where P was shifted, curvature up to this many times the shift may be rounding too.
-SHIFTS_OF_ROUNDING = 8.0
-# Rounding in x, and in tidying it, leaves an error in E x of up to this many times ROUNDED.
-ROUNDINGS_IN_X = 8.0
 
 
 def level_excess(quadratic: Quadratic, ray: Array, tolerances: Tolerances) -> Array:

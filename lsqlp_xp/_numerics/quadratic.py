@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from .._arrays.ops import Array, dot, largest, matvec, namespace, norm, vecmat
 from .._data.model import Model
-from .._data.tolerances import bits_of
-from .hessian import FLAT, RIDGE, ROUNDED, Hessian
+from .._data.tolerances import FLAT, RIDGE, ROUNDED, bits_of
+from .hessian import Hessian
 from .scaling import reciprocal_power_of_two
 
 

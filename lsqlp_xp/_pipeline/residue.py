@@ -19,7 +19,7 @@ from .._data.model import Model, fields_from
 from .._data.options import Leeway
 from .._data.request import Request
 from .._data.status import INFEASIBLE, NUMERICAL, OPTIMAL, UNBOUNDED
-from .._data.tolerances import LAST_BITS, NEAR_MISS, bits_of
+from .._data.tolerances import LAST_BITS, NEAR_MISS, RESIDUE_REACHES, bits_of
 from .._kinds.chunk import answer_of, constraints_of, tolerances_of
 from .._kinds.kind import Kind
 from .._kinds.lp import LinearProgram
@@ -33,9 +33,6 @@ FLAG = "counts.residue"
 _SETTLED = 2
 # Numbers held at a time for the problems that need a look.
 _BLOCK_ELEMENTS = 1 << 21
-# Rows are widened by these multiples of the least that their proof of infeasibility calls for, since another
-# contradiction may lie behind it. The last takes all that the rule allows.
-_WIDENINGS = (2.0, 32.0, math.inf)
 
 
 def _needs_a_look(request: Request, answer: Arrays) -> bool:
@@ -174,7 +171,7 @@ def _without_residue(
         wanted = (changed | xp.any(_differ(last.A, cleaned.A), axis=1)) & _suspects(exact, answer, rule)
         answer = lockstep.revise(wanted, attempt, (problems, exact, cleaned), answer)
     least, share = residue.contradiction(exact, answer_of(exact, answer), rule).share, 0.0 * exact.offset
-    for multiple in _WIDENINGS:
+    for multiple in RESIDUE_REACHES:
         wanted, share = (answer["status"] == INFEASIBLE) & (least <= 1) & (share < 1), multiple * least
         width = xp.where(share < 1, share, 1.0)[:, None] * residue.widths(exact, rule)
         width = xp.where(among | (share >= 1)[:, None], width, 0.0)

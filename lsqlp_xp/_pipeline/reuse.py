@@ -12,6 +12,7 @@ from .._data.model import model_of
 from .._data.request import Request
 from .._data.status import NUMERICAL, OPTIMAL
 from .._kinds.chunk import narrowed
+from .._methods.lp.dax.vertex import with_whole_numbers
 from .._numerics import lockstep
 from .._prepare.regions import Region, contains, directions_of, regions_of
 from . import array_engine, engines
@@ -31,13 +32,12 @@ _MOST_ENTRIES = 1 << 22
 
 
 def applies(request: Request) -> bool:
-    """Regions may mix optima, so they give no vertex."""
     return (
         bool(request.options.get("reuse"))
         and type(request.like) is np.ndarray
         and request.total > 1
         and request.callback is None
-        and not (request.options.get("vertex") or "x0" in request.arrays)
+        and "x0" not in request.arrays
     )
 
 
@@ -106,7 +106,8 @@ def _regions(leaders: Request, points: np.ndarray, solve: Solve) -> tuple[list[R
     model = model_of(arrays, leaders.total, leaders.maximize, np.float64)
     duals = model.cost_unit[:, None] * np.concatenate([answer["bound_duals"], answer["row_duals"]], axis=1)
     solved = np.flatnonzero(answer["status"] == OPTIMAL)
-    return regions_of(*lockstep.take((model, answer["x"], duals, points), solved)), answer, engine
+    model, x, duals, points = lockstep.take((model, answer["x"], duals, points), solved)
+    return regions_of(model, x, duals, points, leaders.options["vertex"]), answer, engine
 
 
 def _mapped(
@@ -130,6 +131,7 @@ def _mapped(
                 problems_at(fields[name], shape, chosen) for name in ("c", "offset", "lower", "upper")
             )
             x = offsets @ region.answers[:, :n]
+            x = with_whole_numbers(x) if request.options["vertex"] else x
             answer["x"][chosen] = np.minimum(np.maximum(x, lower, out=x), upper, out=x)
             answer["fun"][chosen] = offset + np.einsum("...i,...i->...", x, c)
             answer["bound_duals"][chosen], answer["row_duals"][chosen] = (

@@ -43,20 +43,21 @@ def directions_of(sample: Array) -> list[int] | None:
     return None
 
 
-def regions_of(model: Model, x: Array, duals: Array, points: Array) -> list[Region]:
-    """From solved leaders, the commonest first."""
+def regions_of(model: Model, x: Array, duals: Array, points: Array, vertex: bool) -> list[Region]:
+    """From solved leaders, the commonest first. Only vertices on the same constraints mix to a `vertex`."""
     xp, k = namespace(x), points.shape[1] - 1
     sides = xp.where(model.lower == model.upper, 0.0, sign(duals))
-    # Two sets with one code would only give a map that the check refuses.
-    codes = xp.unique_all(sides @ xp.sqrt(xp.astype(positions(x, sides.shape[1]), x.dtype) + 0.5**0.5))
-    commonest = xp.argsort(-codes.counts)[: min(_MOST_REGIONS, int(xp.count_nonzero(codes.counts > k)))]
-    if commonest.shape[0] == 0:
-        return []
-
     values, terms = values_at(model.A, x), values_at(abs(model.A), abs(x))
     margins = xp.concat([values - model.lower, model.upper - values, sides * duals], axis=1)
     margins = xp.where(xp.isfinite(margins), margins, 1.0)
     ties = REGION_TIE * largest(xp.concat([terms, terms, duals], axis=1).mT)
+    marks = xp.concat([sides, xp.astype(margins <= ties, x.dtype)], axis=1) if vertex else sides
+    # Two sets with one code would only give a map that the check refuses.
+    codes = xp.unique_all(marks @ xp.sqrt(xp.astype(positions(x, marks.shape[1]), x.dtype) + 0.5**0.5))
+    commonest = xp.argsort(-codes.counts)[: min(_MOST_REGIONS, int(xp.count_nonzero(codes.counts > k)))]
+    if commonest.shape[0] == 0:
+        return []
+
     known = xp.concat([points[:, :k], x, duals, margins + ties], axis=1)
     # Differences keep what is constant in a region exactly so.
     anchors = xp.take(known, codes.indices, axis=0)

@@ -218,12 +218,10 @@ def test_torch_gradients(how):
         return solver.solve(c=c).x.square().sum()
 
     wrapped = {"eager": ours, "compile": torch.compile(ours, backend="aot_eager", fullgraph=True)}
-    for one in (c[0], c[1], c, c[2]):
+    for one in (part.detach().requires_grad_() for part in (c[0], c[1], c, c[2])):
         loss = torch.vmap(ours)(one.reshape(-1, problem.n)).sum() if how == "vmap" else wrapped[how](one)
-        expected = torch.autograd.grad(
-            lx.solve(base.replace(c=one)).x.square().sum(), (c, P), retain_graph=True
-        )
-        for pair in zip(torch.autograd.grad(loss, (c, P), retain_graph=True), expected, strict=True):
+        expected = torch.autograd.grad(lx.solve(base.replace(c=one)).x.square().sum(), (one, P))
+        for pair in zip(torch.autograd.grad(loss, (one, P)), expected, strict=True):
             assert_allclose(*pair, atol=1e-9)
 
 

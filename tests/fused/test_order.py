@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import lsqlp_xp as lx
 from lsqlp_xp._data.fields import fields_of
 from lsqlp_xp._fused.run import order
+from lsqlp_xp._pipeline import reuse
 
 REUSE = {"engine": "fused", "options": {"reuse": True}}
 
@@ -34,6 +35,7 @@ def test_problems_that_vary_in_many_directions_or_none_keep_their_order():
 
 
 def test_sorting_saves_steps(monkeypatch):
+    monkeypatch.setattr(reuse, "by_regions", lambda *given: None)
     problem = sweep(2048)
     sorted_steps = lx.solve(problem, threads=1, **REUSE).nit.mean()
     monkeypatch.setattr(order, "_LEAST_SORTED", 10**9)

@@ -5,9 +5,10 @@ import pytest
 
 import lsqlp_xp as lx
 from lsqlp_xp._data.request import Keywords
+from lsqlp_xp._data.tolerances import DEFAULT_CONVEXITY
 from lsqlp_xp._kinds.derivative import CONVEXIFIED, DIFFERENTIABLE, pullback
 from lsqlp_xp._kinds.lp import LP
-from lsqlp_xp._numerics.convexity import CONVEXITY, convexity_of, shifted
+from lsqlp_xp._numerics.convexity import convexity_of, shifted
 from lsqlp_xp._pipeline.tracing.call import Call
 
 pytest.importorskip("numba", reason="the fast extra is not installed")
@@ -160,7 +161,7 @@ def test_a_slightly_indefinite_p_has_the_solves_shift(engine, dtype, sense):
     F, seed = r.normal(size=(count, 3, n)), r.normal(size=(count, n)).astype(dtype)
     flags, bits = np.arange(count) % 2, np.finfo(dtype).bits
     P = (np.round(F.mT @ F, 8) + np.where(flags, -1e-7, 1)[:, None, None] * np.eye(n)).astype(dtype)
-    shift = convexity_of(P.astype(float), CONVEXITY[bits]).shift * flags[:, None]
+    shift = convexity_of(P.astype(float), DEFAULT_CONVEXITY[bits]).shift * flags[:, None]
     assert shift.any(axis=1).sum() > 5
     found = gradient(engine, "c", seed, 0 * seed, sense < 0, P=sense * P, c=0 * seed, convexified=flags)
     assert_near(found, -sense * solved(shifted(P.astype(float), shift), seed), 1e-5)

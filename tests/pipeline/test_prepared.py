@@ -213,3 +213,12 @@ def test_a_wrong_region_only_costs_time(monkeypatch, engine):
     assert_allclose(result.fun, lx.solve(problem, engine=engine).fun, rtol=1e-12)
     monkeypatch.setattr(engines, "check_strictly", lambda *given: None)
     assert not lx.verify(problem, lx.solve(problem, engine=engine, options={"reuse": True}))
+
+
+def test_regions_keep_a_vertex_and_its_whole_numbers(engine):
+    rng, A = np.random.default_rng(0), jobs.transport(np.random.default_rng(0), 1, 3)["A"]
+    b = 30.0 + rng.integers(-25, 25, (1500, 2)) @ [[1, 0, 0, 0, 1, 0], [0, 1, 0, 0, 0, 1]]
+    result = lx.linprog([1, 1, 2, 1, 1, 2, 3, 1, 1], A_eq=A, b_eq=b, engine=engine, options={"reuse": True})
+    assert result.success.all() and np.mean(result.nit == 0) > 0.8
+    assert_array_equal(result.x, result.x.round())
+    assert (np.count_nonzero(result.x, axis=1) <= 5).all()

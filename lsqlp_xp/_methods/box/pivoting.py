@@ -9,7 +9,14 @@ from typing import NamedTuple
 
 from ..._arrays.ops import Array, largest, masked, matvec, namespace, norm, select, vecmat
 from ..._data.status import NUMERICAL, OPTIMAL, RUNNING
-from ..._data.tolerances import Tolerances
+from ..._data.tolerances import (
+    FIRST_STEP_IN_EPS,
+    LAST_STEP_IN_EPS,
+    LEAST_PIVOT_AT_MOST,
+    LEAST_PIVOT_IN_EPS,
+    NOISE_GROWTH,
+    Tolerances,
+)
 from ..._numerics import lockstep
 from ..._numerics.bounds import clip
 from ..._numerics.cholesky import inverse_root
@@ -17,15 +24,6 @@ from ..._numerics.fit_certificate import is_box_minimum
 
 ROUNDS = 16
 REFINEMENTS = 3
-# Corrections too small to make. After the first, what is left is the residual's own rounding, magnified.
-FIRST_STEP_IN_EPS = 4.0
-LAST_STEP_IN_EPS = 1e5
-# Below this squared sine between a column and the earlier ones, refinement may not restore the lost digits.
-LEAST_PIVOT_IN_EPS = 1e7
-# In float32 that would exceed 1.
-LEAST_PIVOT_AT_MOST = 0.01
-# Times `noise`: a cosine, or a residual beside its terms, that the rounding of a whole solve can explain.
-NOISE_GROWTH = 32.0
 
 
 class _Data(NamedTuple):

@@ -9,15 +9,12 @@ from typing import NamedTuple
 
 from ..._arrays.ops import Array, full, integers, largest, matvec, namespace, select, vecmat
 from ..._data.status import OPTIMAL, RUNNING
-from ..._data.tolerances import Tolerances
+from ..._data.tolerances import SINGULAR_FLOOR_POWER, Tolerances
 from ..._numerics import bounds as box
 from ..._numerics import lockstep
 from ..._numerics.fit_certificate import is_box_minimum
 from .least_distance import least_distance
 
-# A round costs the floor's square in accuracy and rounding costs its inverse, so this power of the spacing
-# of floats leaves each round about half the digits.
-_FLOOR_POWER = 0.3
 MAX_ROUNDS = 6
 
 
@@ -61,7 +58,7 @@ def _decompose(A: Array, tolerances: Tolerances) -> tuple[Array, Array]:
     left, values, right = xp.linalg.svd(A, full_matrices=False)
     top = xp.where(values[:, :1] > 0, values[:, :1], 1.0)
     lacking = values <= tolerances.dependent * top
-    raised = xp.where(lacking, tolerances.eps**_FLOOR_POWER * top, values)
+    raised = xp.where(lacking, tolerances.eps**SINGULAR_FLOOR_POWER * top, values)
     # Weighting U keeps the gradient exact where a raised value was small but not zero.
     return left[:, :m, :] * (values / raised)[:, None, :], right.mT / raised[:, None, :]
 

@@ -9,14 +9,12 @@ from typing import NamedTuple
 from ..._arrays.ops import Array, gather, largest, matvec, namespace, needed, select, vecmat
 from ..._data.model import Answer, Model, Settings
 from ..._data.status import INFEASIBLE, LIMIT
-from ..._data.tolerances import Tolerances
+from ..._data.tolerances import PATH_NOISE, Tolerances
 from ..._numerics import factor as qr
 from .polish import polish
 from .standard_form import StandardForm, direction_of, duals_of, farkas_of, point_of, sides_of
 
 _ROUNDS = 2
-# How many times the usual rounding a vector gathers over the steps that made it.
-_PATH_NOISE = 10.0
 
 
 class Basis(NamedTuple):
@@ -111,7 +109,7 @@ def _refined_multipliers(
     xp, rows = namespace(y), basis.factor.rows
     # A basis that is not square leaves y partly free, and refinement cannot remove rounding in that part.
     size = largest(y)[:, None]
-    y = xp.where(abs(y) <= _PATH_NOISE * tolerances.noise * size, 0.0, y)
+    y = xp.where(abs(y) <= PATH_NOISE * tolerances.noise * size, 0.0, y)
     for _ in range(_ROUNDS):
         y = y + vecmat(by_slot(basis, c - vecmat(y, form.A)), rows)
     terms = by_slot(basis, abs(c) + vecmat(abs(y), abs(form.A)))

@@ -12,11 +12,10 @@ from typing import NamedTuple
 from ..._arrays.limits import require_room
 from ..._arrays.ops import Array, device_of, full, largest, matvec, namespace, positions, vecmat
 from ..._data.model import Model, Start, values_at
+from ..._data.tolerances import REMOTE_BOUND
 
 # Enough to fill a chunk, so that a problem which may grow beyond this is solved alone.
 _LARGE = 1 << 24
-# A value measured from a bound this many times its own size keeps too few digits for the check.
-_FAR = 1e6
 
 
 class StandardForm(NamedTuple):
@@ -57,7 +56,7 @@ def without_far_bounds(model: Model) -> Model:
     least = xp.min(xp.where(bounds > 0, bounds, math.inf), axis=1)
     forced = largest(xp.where(model.lower > 0, model.lower, xp.where(model.upper < 0, model.upper, 0.0)))
     size = xp.maximum(least, forced)
-    far = _FAR * xp.where(size > 1, size, 1.0)[:, None]
+    far = REMOTE_BOUND * xp.where(size > 1, size, 1.0)[:, None]
     return model._replace(
         lower=xp.where(model.lower < -far, -math.inf, model.lower),
         upper=xp.where(model.upper > far, math.inf, model.upper),

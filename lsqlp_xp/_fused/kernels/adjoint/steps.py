@@ -1,6 +1,6 @@
 """Eliminate one variable for each active row, and solve with the steps of an elimination."""
 
-from ...._numerics.adjoint import INHERITED
+from ...._data.tolerances import INHERITED
 from ..core.dense import fill
 from ..core.lanes import ONE, ZERO, Mask, Real, Table, any_lane, index, larger, no, real, reciprocal_if, where
 from . import layout as at

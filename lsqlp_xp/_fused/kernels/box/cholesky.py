@@ -5,7 +5,7 @@ A held column keeps its place and gets a zero for PER_PIVOT, so that all lanes r
 
 from typing import Any
 
-from ...._methods.box.pivoting import LEAST_PIVOT_AT_MOST, LEAST_PIVOT_IN_EPS
+from ...._data.tolerances import LEAST_PIVOT_AT_MOST, LEAST_PIVOT_IN_EPS
 from ..core.dense import block_of, multiply
 from ..core.lanes import ONE, ZERO, Mask, any_lane, interrupted, no, real, reciprocal_if, smaller, sqrt
 from . import layout as at

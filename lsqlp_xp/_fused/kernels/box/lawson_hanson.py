@@ -6,7 +6,7 @@ A passive variable's value is kept by slot, and returns to X when it is dropped 
 from typing import Any
 
 from ...._data.status import LIMIT, OPTIMAL, RUNNING
-from ...._methods.box.pivoting import NOISE_GROWTH
+from ...._data.tolerances import NOISE_GROWTH
 from ..core.dense import accumulate, copy, fill
 from ..core.lanes import (
     ONE,

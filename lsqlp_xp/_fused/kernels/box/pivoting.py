@@ -3,7 +3,8 @@
 from typing import Any
 
 from ...._data.status import OPTIMAL, RUNNING
-from ...._methods.box.pivoting import FIRST_STEP_IN_EPS, LAST_STEP_IN_EPS, NOISE_GROWTH, REFINEMENTS, ROUNDS
+from ...._data.tolerances import FIRST_STEP_IN_EPS, LAST_STEP_IN_EPS, NOISE_GROWTH
+from ...._methods.box.pivoting import REFINEMENTS, ROUNDS
 from ..core.dense import accumulate, copy, multiply
 from ..core.lanes import ONE, ZERO, Mask, Real, any_lane, interrupted, larger, no, one_if, real, where
 from . import layout as at

@@ -13,11 +13,19 @@ LINEAR, QUADRATIC, SQUARES, BARE_SQUARES, DISTANCE = range(5)
 FORM, TERMS, ROW_PATTERN, P_PATTERN = range(4, 8)
 IS_SYMMETRIC = 1
 
-SETTINGS = ("exact", "loose", "absolute", "margin", "underflow", "noise", "fine", "sense", "ridge")
-EXACT, LOOSE, ABSOLUTE, MARGIN, UNDERFLOW, NOISE, FINE, SENSE, RIDGE = range(len(SETTINGS))
-# Those of `Strictness`.
-SETTINGS += ("product", "gap", "faint", "most")
-PRODUCT, GAP, FAINT, MOST = range(RIDGE + 1, len(SETTINGS))
+_OF_TOLERANCES = ("exact", "loose", "absolute", "margin", "underflow", "noise", "fine")
+SETTINGS = (
+    *_OF_TOLERANCES,
+    "sense",
+    "ridge",
+    "product",
+    "gap",
+    "faint",
+    "most",
+)  # the last four: `Strictness`
+EXACT, LOOSE, ABSOLUTE, MARGIN, UNDERFLOW, NOISE, FINE, SENSE, RIDGE, PRODUCT, GAP, FAINT, MOST = range(
+    len(SETTINGS)
+)
 
 (
     # By variable.

@@ -1,9 +1,12 @@
 """The allowances of `_data/tolerances.py`, in lanes, and the sums of magnitudes that they are shares of."""
 
+from ...._data.tolerances import WIDENINGS
 from . import layout as at
 from . import matrix
 from .lanes import ZERO, Mask, Real, Table, larger, real, smaller, where
 from .workspace import Workspace
+
+_WIDENING = WIDENINGS[0]
 
 
 def allowance(v: Table, s: Table, k: int, magnitude: Real) -> Real:
@@ -36,7 +39,7 @@ def widen_rows(w: Workspace, widening: Mask) -> None:
     for k in range(n, n + m):
         terms = larger(v[at.TERMS, k], larger(v[at.LOWER, k], -v[at.UPPER, k]))
         # Huge terms may cancel, and a share of them would then show in the objective.
-        width = smaller(real(0.5) * s[at.EXACT] * terms, s[at.LOOSE] * v[at.PER_UNIT, k])
+        width = smaller(real(_WIDENING) * allowance(v, s, k, terms), s[at.LOOSE] * v[at.PER_UNIT, k])
         width = where(widening, width, ZERO)
         v[at.LOWER, k] -= width
         v[at.UPPER, k] += width

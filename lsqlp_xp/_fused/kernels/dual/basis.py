@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ...._methods.lp.dual.basis import RELUCTANCE
+from ...._data.tolerances import RELUCTANCE
 from ..core import layout as at
 from ..core import matrix
 from ..core.dense import copy, fill, multiply_sparse

@@ -1,8 +1,9 @@
 """One step from a vertex of the dual to the next."""
 
 from ...._data.status import INFEASIBLE, LIMIT, OPTIMAL, RUNNING
+from ...._data.tolerances import PERTURBATION
 from ...._methods.lp.dax.state import DRIFTED
-from ...._methods.lp.dual.iteration import GOLDEN, LATE_STEPS, PATIENCE, PERTURBATION
+from ...._methods.lp.dual.iteration import GOLDEN, LATE_STEPS, PATIENCE
 from ..core import layout as at
 from ..core import matrix
 from ..core.dense import fill

@@ -3,16 +3,15 @@
 from typing import Any
 
 from ...._data.status import OPTIMAL
-from ...._methods.lp.dual.phases import MAX_ROUNDS, WIDENED_FROM
+from ...._methods.lp.dual.phases import MAX_ROUNDS
 from ..core import layout as at
 from ..core import matrix
-from ..core.allowances import widen_rows
 from ..core.certify import proved
 from ..core.dense import copy, fill
 from ..core.flags import ALWAYS_REUSE, HAS_POINT, HAS_SIDES, REUSE, SAME_MATRIX, SAME_START, VERTEX
 from ..core.frame import REPEAT
 from ..core.lanes import ONE, ZERO, Index, Mask, any_lane, no, real, where
-from ..core.load import load_bounds, load_cost, load_point, load_sides, read_bounds
+from ..core.load import load_bounds, load_cost, load_point, load_sides
 from ..core.report import report_linear
 from ..core.reuse import judge_reuse, may_reuse
 from ..core.rounds import round_driver
@@ -52,11 +51,7 @@ def _round_budget(n: int) -> int:
 def _run_round(
     w: Workspace, priced: bool, inputs: Inputs, problems: Index, flags: int, done: int, stop: Any
 ) -> tuple[Mask, Mask]:
-    if done >= WIDENED_FROM:
-        widen_rows(w, ZERO < ONE)
     run_phases(w, done > 0, flags & VERTEX != 0, priced and done == 0, stop)
-    if done >= WIDENED_FROM:
-        read_bounds(w, inputs, problems)
     passed, inconclusive = proved(w, done > 0)
     return passed & no(inconclusive), no(passed)
 

@@ -1,6 +1,7 @@
 """Turn the state at which the iteration ended into the certificates that `certify.py` checks."""
 
 from ...._data.status import INFEASIBLE, OPTIMAL
+from ...._data.tolerances import QUICK_NOISE_GAIN
 from ..core import factor
 from ..core import layout as at
 from ..core.dense import fill, zero_below
@@ -8,9 +9,6 @@ from ..core.lanes import ONE, ZERO, Real, any_lane, larger, real, smaller, where
 from ..core.working_set import bound_at, correct
 from ..core.workspace import Workspace
 from .refine import price_unexplained, refine_prices, sharpen, spread_prices
-
-# Quick passes end with errors of some tens of roundings; entries that small are taken for zero.
-QUICK_NOISE_GAIN = 16.0
 
 
 def prepare_certificates(w: Workspace, frozen: int, refined: bool) -> None:

@@ -1,7 +1,8 @@
 """One pass of the basic iteration."""
 
 from ...._data.status import LIMIT, NUMERICAL, RUNNING, UNBOUNDED
-from ...._methods.lp.dax.iteration import LEAK_GAIN, MAX_RELAPSES
+from ...._data.tolerances import LEAK_GAIN
+from ...._methods.lp.dax.iteration import MAX_RELAPSES
 from ...._methods.lp.dax.state import DRIFTED
 from ..core import factor, matrix
 from ..core import layout as at

@@ -1,6 +1,6 @@
 """Step 3: how far the direction in RATE can be followed, and which constraint ends the step."""
 
-from ...._methods.lp.dax.line_search import OVERSHOOT
+from ...._data.tolerances import OVERSHOOT
 from ..core import layout as at
 from ..core.lanes import INFINITY, ONE, ZERO, Mask, Real, Table, any_lane, index, larger, no, real, where
 from ..core.workspace import Workspace

@@ -1,8 +1,8 @@
 """The option `vertex`, as in `_methods/lp/dax/vertex.py`."""
 
 from ...._data.status import OPTIMAL, RUNNING
+from ...._data.tolerances import WHOLE
 from ...._methods.lp.dax.state import DRIFTED
-from ...._methods.lp.dax.vertex import WHOLE
 from ..core import factor
 from ..core import layout as at
 from ..core.lanes import ONE, ZERO, any_lane, index, real, where

@@ -1,8 +1,7 @@
 """The checks of `qp_certificate.py`, in lanes: the LP's with the gradient as the cost, and the QP's own."""
 
 from ...._data.status import INFEASIBLE, OPTIMAL, UNBOUNDED
-from ...._data.tolerances import ORDINARY_GROWTH
-from ...._numerics.qp_certificate import FAR, ROUNDINGS_IN_X, SHIFTS_OF_ROUNDING
+from ...._data.tolerances import FAR, ORDINARY_GROWTH, ROUNDINGS_IN_X, SHIFTS_OF_ROUNDING
 from ..core import factor, matrix
 from ..core import layout as at
 from ..core.certify import proved_by

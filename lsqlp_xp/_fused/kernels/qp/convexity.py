@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from ...._numerics.convexity import SHIFT_MARGIN, unnoticed
+from ...._data.tolerances import SHIFT_MARGIN
+from ...._numerics.convexity import unnoticed
 from ..core.lanes import (
     INFINITY,
     ONE,

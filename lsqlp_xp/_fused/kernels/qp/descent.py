@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from ...._methods.qp.auto.descent import DOUBTFUL_REACH, PURIFICATIONS, step_budget
+from ...._data.tolerances import DOUBTFUL_REACH
+from ...._methods.qp.auto.descent import PURIFICATIONS, step_budget
 from ..core import factor, matrix
 from ..core import layout as at
 from ..core.allowances import magnitudes_of

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ...._numerics.hessian import SINGULAR_IN_ROUNDINGS
+from ...._data.tolerances import SINGULAR_IN_ROUNDINGS
 from ..core import layout as at
 from ..core.dense import fill
 from ..core.lanes import (

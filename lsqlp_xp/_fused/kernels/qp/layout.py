@@ -2,14 +2,15 @@
 
 from typing import NamedTuple
 
+from ...._data import tolerances
 from ...._data.tolerances import DRIFT_IN_ROUNDOFFS
-from ...._numerics import hessian
 from ..core import layout as at
 from ..core.lanes import Batch, Table
 
 # A kernel's arithmetic is always float64's.
 FLAT, ROUNDED, RIDGE_SHARE, MOST_CONDITION = (
-    by_bits[64] for by_bits in (hessian.FLAT, hessian.ROUNDED, hessian.RIDGE, hessian.MOST_CONDITION)
+    by_bits[64]
+    for by_bits in (tolerances.FLAT, tolerances.ROUNDED, tolerances.RIDGE, tolerances.MOST_CONDITION)
 )
 DRIFT = DRIFT_IN_ROUNDOFFS * 2.0**-53
 

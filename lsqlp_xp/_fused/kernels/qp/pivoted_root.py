@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ...._numerics.pivoted_root import WEAK_PIVOT_POWER
+from ...._data.tolerances import WEAK_PIVOT_POWER
 from ..core import accurate
 from ..core.dense import accumulate, fill, inner, multiply
 from ..core.lanes import (

@@ -2,7 +2,8 @@
 
 from ...._arrays.chunks import Field
 from ...._data.fields import Arrays
-from ...._numerics.adjoint import LOADS, RESPONSES, RESTING_WEIGHT, Limits, needs_unrounded_x
+from ...._data.tolerances import RESTING_WEIGHT
+from ...._numerics.adjoint import LOADS, RESPONSES, Limits, needs_unrounded_x
 from ...kernels.adjoint import layout as at
 from ..call import KernelCall, Output
 

@@ -115,4 +115,4 @@ def sharing_of(request: Request) -> tuple[int, tuple[int, ...]]:
 def _differ_little(fields: dict[str, Field], shape: tuple[int, ...]) -> bool:
     """By the first two problems. A start from such a neighbour pays on average, though it often does not."""
     pairs = [chunk_of(field, shape, range(2)) for field in fields.values() if field.core_ndim == 1]
-    return sum(np.count_nonzero(pair[0] != pair[-1]) for pair in pairs) <= _FEW_CHANGES
+    return sum(int(np.count_nonzero(pair[0] != pair[-1])) for pair in pairs) <= _FEW_CHANGES

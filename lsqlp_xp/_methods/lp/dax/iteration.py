@@ -5,6 +5,7 @@ import math
 from ...._arrays.ops import Array, divide, dot, largest, namespace, needed, norm, pick, select, tally
 from ...._data.model import normal_of, values_at
 from ...._data.status import LIMIT, NUMERICAL, RUNNING, UNBOUNDED
+from ...._data.tolerances import LEAK_GAIN
 from ...._numerics import factor as qr
 from .dead_point import leave_dead_point
 from .line_search import Block, line_search
@@ -12,8 +13,6 @@ from .refine import is_fine, refined_direction, refined_point, refined_prices
 from .start import flag_violations
 from .state import DRIFTED, Data, State, admit, gradient_of, in_phase1
 
-# A constraint that depends on the working set shows that set's own leak, magnified by its coefficients.
-LEAK_GAIN = 100.0
 # With more relapses than this, the two phases are undoing each other's steps within rounding.
 MAX_RELAPSES = 6
 

@@ -1,14 +1,16 @@
-"""The ladder from a start to a proved answer. Each rung takes only the problems that the last one left.
+"""The ladder from a start to a proved answer. Each remedy takes only the problems that the last one left.
 
-1. Quick passes, which judge by norms.
-2. Refined passes, which judge each entry by its own error. They are repeated from a working set chosen anew
-   while the multipliers are so large that they blur the costs in use, and with accurate residuals if the
-   rows' terms are so large that they blur the objective.
-3. If the check fails: the same with residuals in twice the precision, and the rows widened more and more.
-4. If it still fails, or passes only among huge terms: side problems for a ray and for a feasible point.
+Quick passes judge by norms. Then:
 
-The kernel climbs the first two rungs, and widens the rows once. What no rung settles is tried once more
-unscaled, as for every method, by `_kinds/lp.py`.
+1. Refined passes, from a fresh factor if it has drifted. They judge each entry by its own error.
+2. A working set chosen anew, while the multipliers are so large that they blur the costs in use.
+3. Residuals in twice the precision, if the rows' terms blur the objective or the check fails.
+4. The rows widened, by `WIDENINGS`.
+5. Side problems for a ray and for a feasible point, if the check still fails or passes only among huge terms.
+
+The kernel has the first three, and widens the rows once. Three more remedies lie outside this method: the
+primal side after the dual (`sides.py`), a try without scaling (`_kinds/lp.py`), and one without rounding
+residue (`_pipeline/residue.py`).
 """
 
 import math
@@ -17,6 +19,7 @@ from functools import partial
 from ...._arrays.ops import Array, dot, full, largest, namespace, positions, select
 from ...._data.model import Answer, Model, Settings, Start, values_at
 from ...._data.status import LIMIT, NUMERICAL, OPTIMAL, RUNNING, UNBOUNDED
+from ...._data.tolerances import WIDENINGS
 from ...._numerics import lockstep
 from ...._numerics.duality_gap import is_blurred, is_sharp
 from ...._numerics.lp_certificate import holds, ill_conditioned, is_claim
@@ -24,9 +27,6 @@ from ...._numerics.widening import widened
 from .attempts import MAX_REBUILDS, cold_start, iterate
 from .start import begin, rebuild, reselect
 from .state import Data, Rules, State, answer_of, sizes_of
-
-# Shares of their allowance by which the rows are widened.
-WIDENINGS = (0.0, 1e-3, 3e-2, 0.6)
 
 
 def elements(n: int, m: int) -> int:
@@ -43,7 +43,7 @@ def solve_by(rules: Rules, model: Model, settings: Settings, start: Start | None
     """Dax's method under `rules`. Every claim in the answer has passed its check."""
     xp, tolerances = namespace(model.c), settings.tolerances
     data = data_of(rules, model, settings)
-    state = _first_three_rungs(settings, data, start)
+    state = _by_iterating(settings, data, start)
     answer = answer_of(state)
     far_point, weak_proof = ill_conditioned(model, answer, tolerances)
     inconclusive = (state.status == NUMERICAL) | far_point | weak_proof
@@ -54,21 +54,20 @@ def solve_by(rules: Rules, model: Model, settings: Settings, start: Start | None
     )
 
 
-def _first_three_rungs(settings: Settings, data: Data, start: Start | None) -> State:
+def _by_iterating(settings: Settings, data: Data, start: Start | None) -> State:
     state = begin(data, start or cold_start(data.model), settings.deadline)
     state = iterate(data, state, settings, refined=False)
     settings = settings._replace(watch=None)
     state = lockstep.revise(state.status != LIMIT, partial(_checked, settings, None), data, state)
     blurred = (state.status == OPTIMAL) & is_blurred(data.model, state.x, answer_of(state).duals)
     state = lockstep.revise(blurred, partial(_sharpened, settings), data._replace(precise=True), state)
-    for widening in WIDENINGS:
-        failed = state.status == NUMERICAL
-        if not bool(namespace(failed).any(failed)):
-            break
-        state = lockstep.revise(
-            failed, partial(_checked, settings, widening), data._replace(precise=True), state
-        )
-    return state
+    return lockstep.in_rounds(
+        (0.0, *WIDENINGS),
+        lambda last: last.status == NUMERICAL,
+        partial(_checked, settings),
+        data._replace(precise=True),
+        state,
+    )
 
 
 def _checked(settings: Settings, widening: float | None, data: Data, state: State) -> State:
@@ -162,7 +161,7 @@ def _solve_where(settings: Settings, data: Data, wanted: Array, model: Model) ->
     """The other problems go through as empty ones."""
     unlimited = full(model.c, model.lower.shape, math.inf)
     empty = model._replace(c=0.0 * model.c, lower=-unlimited, upper=unlimited)
-    return _first_three_rungs(settings, data._replace(model=lockstep.choose(wanted, model, empty)), None)
+    return _by_iterating(settings, data._replace(model=lockstep.choose(wanted, model, empty)), None)
 
 
 def _prefer(data: Data, claim: State, state: State) -> State:

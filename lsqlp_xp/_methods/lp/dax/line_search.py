@@ -4,11 +4,8 @@ import math
 from typing import NamedTuple
 
 from ...._arrays.ops import Array, divide, dot, masked, namespace, needed, pick, select, sign
+from ...._data.tolerances import OVERSHOOT
 from .state import Data, State
-
-# Phase 1 goes this many times as far as would mend the violations in the least-squares sense, if a constraint
-# lies ahead to keep it near. Passing them leaves the point inside, with fewer constraints to drop later.
-OVERSHOOT = 5.0
 
 
 class Block(NamedTuple):

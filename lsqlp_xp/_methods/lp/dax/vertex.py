@@ -1,8 +1,9 @@
 """From an optimum to an optimal vertex, with whole numbers where they belong."""
 
-from ...._arrays.ops import largest, namespace, pick, tally
+from ...._arrays.ops import Array, largest, namespace, pick, tally
 from ...._data.model import Answer, Model, Settings, Start, normal_of, values_at
 from ...._data.status import OPTIMAL
+from ...._data.tolerances import WHOLE
 from ...._numerics import factor as qr
 from ...._numerics import lockstep
 from ...._numerics.lp_certificate import holds
@@ -10,9 +11,6 @@ from .ladder import data_of, solve_by
 from .line_search import line_search
 from .start import begin
 from .state import Data, Rules, State, admit
-
-# An entry this near a whole number, beside the largest, is taken for it if the check agrees.
-WHOLE = 2.0**-44
 
 
 def at_vertex(rules: Rules, model: Model, settings: Settings, answer: Answer) -> Answer:
@@ -34,22 +32,22 @@ def at_vertex(rules: Rules, model: Model, settings: Settings, answer: Answer) ->
     answer = lockstep.revise(
         (answer.status == OPTIMAL) & (xp.count_nonzero(answer.duals, axis=1) < model.n), pushed, model, answer
     )
-    units = model.units[:, : model.n]
-    whole = xp.round(answer.x * units) / units
-    near = (abs(whole - answer.x) <= WHOLE * largest(answer.x)[:, None]) & (whole != 0)
-    rounded = answer._replace(
-        x=xp.where(
-            near & (whole >= model.lower[:, : model.n]) & (whole <= model.upper[:, : model.n]),
-            whole,
-            answer.x,
-        )
-    )
+    x, n = with_whole_numbers(answer.x, model.units[:, : model.n]), model.n
+    is_within = (x != 0) & (x >= model.lower[:, :n]) & (x <= model.upper[:, :n])
+    rounded = answer._replace(x=xp.where(is_within, x, answer.x))
 
     def if_proved(given: tuple[Model, Answer], answer: Answer) -> Answer:
         return lockstep.choose(holds(*given, settings.tolerances), given[1], answer)
 
     changed = (answer.status == OPTIMAL) & xp.any(rounded.x != answer.x, axis=1)
     return lockstep.revise(changed, if_proved, (model, rounded), answer)
+
+
+def with_whole_numbers(x: Array, units: Array | float = 1.0) -> Array:
+    """In place of the entries that are whole in the user's units but for rounding."""
+    xp = namespace(x)
+    whole = xp.round(x * units) / units
+    return xp.where(abs(whole - x) <= WHOLE * largest(x)[:, None], whole, x)
 
 
 def _filled(data: Data, state: State) -> State:

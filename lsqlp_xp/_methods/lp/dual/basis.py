@@ -20,11 +20,8 @@ from ...._arrays.ops import (
 )
 from ...._arrays.zeros import eliminated, sparse_vecmat
 from ...._data.model import Model
-from ...._data.tolerances import Tolerances
+from ...._data.tolerances import RELUCTANCE, Tolerances
 from ...._numerics.reuse import first_of, repeated, share_a_factor
-
-# A variable takes the place of a row that should stay basic only if no other pivot is this large, squared.
-RELUCTANCE = 1e-8
 
 
 class Data(NamedTuple):

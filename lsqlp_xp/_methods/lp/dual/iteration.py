@@ -17,15 +17,15 @@ from ...._arrays.ops import (
 )
 from ...._arrays.zeros import sparse_vecmat
 from ...._data.status import INFEASIBLE, LIMIT, OPTIMAL, RUNNING
+from ...._data.tolerances import PERTURBATION
 from ..dax.state import DRIFTED
 from .basis import Basis, Data, by_slot, column_of, exchange, row_of
 from .line_search import line_search
 from .refine import refined_values, unbalanced
 
-# After this many steps of length zero, ties are broken by moving each multiplier away from zero. Its share is
-# well above the line search's ties, and differs between constraints by multiples of the golden ratio.
+# After this many steps of length zero, ties are broken by moving each multiplier away from zero. Its share
+# differs between constraints by multiples of the golden ratio.
 PATIENCE = 12
-PERTURBATION = 1e-7
 GOLDEN = (math.sqrt(5) - 1) / 2
 # A sound run takes fewer steps than this for each row. Later, steps within the line search's ties count as of
 # length zero too, since they may be undoing each other.

@@ -25,16 +25,13 @@ from ...._numerics import lockstep
 from ...._numerics.bounds import clip
 from ...._numerics.duality_gap import is_blurred
 from ...._numerics.lp_certificate import holds, ill_conditioned
-from ...._numerics.widening import widened
 from .basis import Basis, Data, built, by_slot, rows_own
 from .iteration import State, step
 from .refine import refined_duals, refined_values, unbalanced
 from .vertex import at_vertex
 
-# The first round judges by norms. A later one starts from a fresh inverse, and refines in each pass.
-MAX_ROUNDS = 4
-# From this round on, the rows are widened by this share of their allowance.
-WIDENED_FROM, WIDENING = 2, 5e-4
+# The first round judges by norms. The second starts from a fresh inverse, and refines in each pass.
+MAX_ROUNDS = 2
 
 
 class _Round(NamedTuple):
@@ -74,10 +71,13 @@ def solve(model: Model, settings: Settings, start: Start | None) -> Answer:
         basis = built(data, _suggested(data, start, values), settings.deadline)
     counts = dict.fromkeys(("phase1", "bounded_solves", "minor", "rebuilds"), zero)
     ended = _run(settings, 0, data, _Round(Answer(zero, c, values, c, zero, counts), basis, values))
-    for done in range(1, MAX_ROUNDS):
-        ended = lockstep.revise(
-            ended.answer.status == NUMERICAL, partial(_again, settings, done), data, ended
-        )
+    ended = lockstep.in_rounds(
+        range(1, MAX_ROUNDS),
+        lambda last: last.answer.status == NUMERICAL,
+        partial(_again, settings),
+        data,
+        ended,
+    )
     far_point, weak_proof = ill_conditioned(model, ended.answer, tolerances)
     return ended.answer._replace(status=xp.where(far_point | weak_proof, NUMERICAL, ended.answer.status))
 
@@ -108,9 +108,7 @@ def _again(settings: Settings, done: int, data: Data, last: _Round) -> _Round:
 
 
 def _run(settings: Settings, done: int, data: Data, last: _Round) -> _Round:
-    exact, refined = data.model, done > 0
-    if done >= WIDENED_FROM:
-        data = data._replace(model=widened(exact, last.answer.x, WIDENING, data.tolerances))
+    refined = done > 0
     xp, model, nit, counts = namespace(last.values), data.model, last.answer.nit, last.answer.counts
     costs, zeros = xp.concat([model.c, 0.0 * last.basis.lengths2], axis=1), 0.0 * model.c[:, 0]
     # In the rows' own basis, the costs are the multipliers.
@@ -155,7 +153,7 @@ def _run(settings: Settings, done: int, data: Data, last: _Round) -> _Round:
     limited = (state.nit >= data.maxiter) | expired(settings.deadline)
     failure = xp.where(limited, LIMIT, 0 * status + NUMERICAL)
     return _Round(
-        answer._replace(status=xp.where(holds(exact, answer, data.tolerances), status, failure)),
+        answer._replace(status=xp.where(holds(model, answer, data.tolerances), status, failure)),
         state.basis,
         values,
     )

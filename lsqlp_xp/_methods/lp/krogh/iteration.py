@@ -17,7 +17,7 @@ from ...._arrays.ops import (
 )
 from ...._data.model import combination, normal_of, values_at
 from ...._data.status import INFEASIBLE, LIMIT, NUMERICAL, OPTIMAL, RUNNING, UNBOUNDED
-from ..dax.iteration import LEAK_GAIN
+from ...._data.tolerances import LEAK_GAIN
 from ..dax.state import DRIFTED
 from .line_search import Block, line_search
 from .refine import refined_direction, refined_gradient, refined_point

@@ -9,6 +9,7 @@ import math
 from ...._arrays.limits import expired
 from ...._arrays.ops import Array, dot, largest, masked, namespace, needed, pick, select, tally
 from ...._data.model import values_at
+from ...._data.tolerances import DOUBTFUL_REACH
 from ...._numerics import factor as qr
 from ...._numerics.qp_certificate import level_excess
 from ...._numerics.quadratic import curved, flatness, length_of, reach_of
@@ -18,8 +19,6 @@ from .working_set import Data, State, added, measured
 
 # Each shrinks the curved part of a direction by the ridge over its curvature.
 PURIFICATIONS = 4
-# A slope that may be only the tilt of a rounded P is followed no farther than this many times the size of x.
-DOUBTFUL_REACH = 1e3
 
 
 def step_budget(n: int) -> int:

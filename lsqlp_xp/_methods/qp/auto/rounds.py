@@ -19,7 +19,7 @@ from ...._arrays.ops import (
 )
 from ...._data.model import Answer, Model, Settings, Start
 from ...._data.status import INFEASIBLE, LIMIT, NUMERICAL, OPTIMAL, RUNNING, UNBOUNDED
-from ...._data.tolerances import Tolerances, bits_of, tolerances_for
+from ...._data.tolerances import WIDENINGS, Tolerances, bits_of, tolerances_for
 from ...._numerics import factor as qr
 from ...._numerics import lockstep
 from ...._numerics.accurate import accurate_shortfalls
@@ -43,8 +43,8 @@ STRICT_ROUNDS = 2
 SQUARES_STEPS = 5
 # A problem is given up after this many rounds in a row in which no descent moved it.
 MOST_STALLS = 6
-# After this many, its rows are widened by this share of their allowance.
-WIDENED_FROM, WIDENING = 3, 1e-2
+# After this many, its rows are widened.
+WIDENED_FROM = 3
 
 
 def round_budget(n: int) -> int:
@@ -110,17 +110,27 @@ def _by_rounds(
         entering_price=zeros[:, 0],
         ray=zeros,
     )
-    for done in range(round_budget(n)):
-        pending = (state.status == NUMERICAL) & (state.stalls < MOST_STALLS)
-        if not bool(xp.any(pending)):
-            break
-        if settings.watch is None:
-            state = lockstep.revise(pending, partial(_round, settings, done, None), data, state)
-        else:
-            observe = partial(_observe, settings.watch, pending, state)
-            state = lockstep.choose(pending, _round(settings, done, observe, data, state), state)
-            observe(data, state)
-    return _answer(state)
+    rounds = range(round_budget(n))
+    if settings.watch is None:
+        return _answer(lockstep.in_rounds(rounds, _is_pending, partial(_round, settings, None), data, state))
+    # A callback sees the whole chunk, so that goes on as long as any of it is pending.
+    watched = partial(_watched_round, settings, settings.watch)
+    return _answer(
+        lockstep.in_rounds(rounds, lambda last: xp.any(_is_pending(last)) | (zero != 0), watched, data, state)
+    )
+
+
+def _is_pending(state: State) -> Array:
+    return (state.status == NUMERICAL) & (state.stalls < MOST_STALLS)
+
+
+def _watched_round(
+    settings: Settings, watch: Callable[..., None], done: int, data: Data, state: State
+) -> State:
+    observe = partial(_observe, watch, _is_pending(state), state)
+    state = lockstep.choose(_is_pending(state), _round(settings, observe, done, data, state), state)
+    observe(data, state)
+    return state
 
 
 def _observe(watch: Callable[..., None], pending: Array, before: State, data: Data, state: State) -> None:
@@ -130,14 +140,14 @@ def _observe(watch: Callable[..., None], pending: Array, before: State, data: Da
 
 
 def _round(
-    settings: Settings, done: int, observe: Callable[..., None] | None, data: Data, state: State
+    settings: Settings, observe: Callable[..., None] | None, done: int, data: Data, state: State
 ) -> State:
     xp, model, refined, exact = namespace(state.x), data.model, done > 0, ~data.quadratic.regularised
     squares = data.quadratic.E is not None
     state = state._replace(status=0 * state.nit + RUNNING, entering=0 * state.nit - 1)
     if needed(stuck := state.stalls >= WIDENED_FROM):
         data = data._replace(
-            model=lockstep.choose(stuck, widened(model, state.x, WIDENING, data.tolerances), model)
+            model=lockstep.choose(stuck, widened(model, state.x, WIDENINGS[0], data.tolerances), model)
         )
     if rebuilds(done):
         state = built(data, state, refined, settings.deadline)

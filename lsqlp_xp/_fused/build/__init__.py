@@ -1,0 +1,1 @@
+"""From a kernel's source to cached machine code."""
