@@ -11,7 +11,7 @@ import numpy as np
 import scipy.optimize
 import scipy.sparse
 
-_DAQP_EQUALITY = 5
+_DAQP_EQUALITY, _DAQP_INFEASIBLE = 5, -1
 _DAQP_INFINITY = 1e30
 
 
@@ -28,7 +28,7 @@ def _hessians(problem):
 
 
 def _value(P, c, solved):
-    return c @ solved[0] if P is None else solved[1]
+    return np.inf if solved[2] == _DAQP_INFEASIBLE else c @ solved[0] if P is None else solved[1]
 
 
 def daqp_fresh(problem):

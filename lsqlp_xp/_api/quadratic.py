@@ -12,7 +12,7 @@ from .._data.result import LeastSquaresResult, Origin, Result, build_result
 from .._kinds.kind import Kind
 from .._kinds.qp import QuadraticProgram, for_float32_p, method_for
 from .._pipeline import route
-from .._pipeline.room import require_room_if_sparse
+from .sparse import converted_qp, require_room_if_sparse
 
 
 class _Qp(QuadraticProgram):
@@ -26,6 +26,7 @@ class _Lsq(QuadraticProgram):
 
 class _Ldp(_Lsq):
     methods = ("auto", "nnls")
+    has_presolve = False
 
     def sizes(self, arrays: Arrays) -> tuple[int, int]:
         return arrays["E"].shape[-1], arrays["E"].shape[-2]
@@ -154,14 +155,13 @@ def qp(
     """
     method = method if options is None else method_for(method, options)
     keywords = Keywords(method, engine, threads, progress, check_finite)
-    require_room_if_sparse(_QP, P, {"A": A}, keywords, options)
     given = dict(P=P, q=q, row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper)
-    arrays = converted(given if A is None else given | {"A": A})
+    arrays, sparse = converted_qp(_QP, given if A is None else given | {"A": A}, ("A",), keywords, options)
     require_square(arrays["P"])
     require_vectors("q", arrays["q"], arrays["P"].shape[-1], "column of P")
     _shape_constraints(arrays, given, "P")
     options = for_float32_p(options) if was_widened(P, arrays["P"]) else options
-    return _solve(_QP, arrays, keywords, options, device, x0, warm_start, callback)
+    return _solve(_QP, arrays | sparse, keywords, options, device, x0, warm_start, callback)
 
 
 def ldp(

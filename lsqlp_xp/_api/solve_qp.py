@@ -6,15 +6,15 @@ from typing import Any
 from .._arrays.ops import Array, namespace
 from .._arrays.tracing import is_traced
 from .._data.ambiguity import warn
-from .._data.arguments import converted, require_square, require_vectors, shape_bounds, was_widened
+from .._data.arguments import require_square, require_vectors, shape_bounds, was_widened
 from .._data.fields import Arrays
 from .._data.request import Keywords
 from .._data.result import Result
 from .._data.status import OPTIMAL
 from .._kinds.qp import QP, QuadraticProgram, for_float32_p, method_for
 from .._pipeline import route
-from .._pipeline.room import require_room_if_sparse
 from .rows import Blocks, as_vectors, shape_block
+from .sparse import converted_qp
 
 _BLOCKS = Blocks("G", "h", "A", "b")
 
@@ -95,9 +95,10 @@ def solve_qp(
     if settings:
         warn(f"solve_qp ignores the settings {', '.join(settings)}; its own go into options")
     keywords = Keywords(method_for(method, options), engine, threads, progress, check_finite)
-    require_room_if_sparse(QP, P, {"A": A, "G": G}, keywords, options)
     rows = {name: value for name, value in zip(_BLOCKS, (G, h, A, b), strict=True) if value is not None}
-    arrays = converted({"P": P, "q": q, "lb": lb, "ub": ub, **rows})
+    arrays, sparse = converted_qp(
+        QP, {"P": P, "q": q, "lb": lb, "ub": ub, **rows}, ("A", "G"), keywords, options
+    )
     require_square(arrays["P"])
     n = arrays["P"].shape[-1]
     arrays["q"] = as_vectors(arrays["q"], n)
@@ -108,6 +109,6 @@ def solve_qp(
         shape_block(arrays, matrix, vector, n, "q")
     shape_bounds(arrays, ("lb", "ub"), n, "entry of q")
     options = for_float32_p(options) if was_widened(P, arrays["P"]) else options
-    answer, _ = route.run(_KIND, arrays, keywords, options, device, initvals, warm_start)
+    answer, _ = route.run(_KIND, arrays | sparse, keywords, options, device, initvals, warm_start)
     status = answer["status"]
     return None if status.ndim == 0 and not is_traced(status) and int(status) != OPTIMAL else answer["x"]

@@ -1,4 +1,4 @@
-"""A large sparse matrix, kept as its nonzeros until a solver needs it dense, which an LP kernel may not."""
+"""A large sparse matrix, kept as its nonzeros until a solver needs it dense, which none may."""
 
 import math
 import sys
@@ -39,7 +39,12 @@ class Compressed:
     def times(self, x: np.ndarray) -> np.ndarray:
         """Only `linprog` asks for this, and its matrices came from SciPy."""
         matrix = sys.modules["scipy.sparse"].coo_array((self.values, (self.rows, self.columns)), self.shape)
-        return (matrix @ x.reshape(-1, self.shape[1]).T).T.reshape(*x.shape[:-1], self.shape[0])
+        products = (matrix @ x.reshape(-1, self.shape[1]).T).T.astype(x.dtype, copy=False)
+        return products.reshape(*x.shape[:-1], self.shape[0])
+
+
+def is_worth_compressing(entries: int, shape: tuple[int, int]) -> bool:
+    return math.prod(shape) >= _LEAST_ENTRIES and 0 < entries <= MOST_DENSITY * math.prod(shape)
 
 
 def dense(array: Array) -> Array:
@@ -60,33 +65,22 @@ def stacked(first: Compressed, second: Compressed) -> Compressed:
         np.concatenate([first.columns, second.columns]),
         np.concatenate([first.values, second.values]),
         (first.shape[0] + second.shape[0], first.shape[1]),
+        first.dtype,
     )
 
 
-def kept_sparse(
-    given: Mapping[str, Any], names: Sequence[str], dtype: np.dtype | None = None
-) -> dict[str, Compressed]:
-    """The matrices among `given` that have these `names`, if together they are worth keeping sparse.
-
-    Unless the call is known to be on NumPy's `dtype`, they are kept only if it is on NumPy's float64.
-    """
+def kept_sparse(given: Mapping[str, Any], names: Sequence[str], dtype: np.dtype) -> dict[str, Compressed]:
+    """The matrices among `given` that have these `names`, if together they are worth keeping sparse."""
     matrices = {name: given[name] for name in names if name in given}
-    if not any(map(is_sparse, matrices.values())):
-        return {}
     shapes: list[Any] = [getattr(matrix, "shape", ()) for matrix in matrices.values()]
-    if any(len(shape) != 2 or 0 in shape for shape in shapes):
-        return {}
-    if dtype is None and not all(map(_is_plain, given.values())):
+    if any(len(shape) != 2 or 0 in shape for shape in shapes) or not all(map(_is_real, matrices.values())):
         return {}
     entries = sum(m * n for m, n in shapes)
     if entries < _LEAST_ENTRIES:
         return {}
     found = {name: _compressed(matrix) for name, matrix in matrices.items()}
     values = np.concatenate([matrix.values for matrix in found.values()])
-    if dtype is not None:
-        found = {
-            name: one if one.dtype == dtype else replace(one, dtype=dtype) for name, one in found.items()
-        }
+    found = {name: one if one.dtype == dtype else replace(one, dtype=dtype) for name, one in found.items()}
     return found if values.size <= MOST_DENSITY * entries and np.isfinite(values).all() else {}
 
 
@@ -108,11 +102,8 @@ def is_sparse(value: Any) -> bool:
     return type(value) is Compressed or (hasattr(value, "tocoo") and type(value).__module__[:6] == "scipy.")
 
 
-def _is_plain(value: Any) -> bool:
-    """Whether it leaves the call on NumPy's float64."""
-    if type(value) is np.ndarray or is_sparse(value):
-        return value.dtype == np.float64 or value.dtype.kind in "iub"
-    return isinstance(value, float | int | list | tuple | None)
+def _is_real(matrix: Any) -> bool:
+    return (type(matrix) is np.ndarray or is_sparse(matrix)) and matrix.dtype.kind in "fiub"
 
 
 def _compressed(matrix: Any) -> Compressed:

@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -37,15 +37,14 @@ def converted(given: dict[str, Any]) -> Arrays:
     return inputs.as_arrays(given | spelled, _WEAK)
 
 
-def sparse_matrices(given: Mapping[str, Any]) -> dict[str, Compressed]:
-    """Those of a problem's A and P that stay sparse. A QP's do so until a solve has room for them."""
-    names = [
-        name for name in ("A", "P") if type(given.get(name)) is not np.ndarray and is_sparse(given.get(name))
-    ]
-    if not names or "P" not in given:
-        return kept_sparse(given, names) if names else {}
+def sparse_matrices(given: Mapping[str, Any], names: Sequence[str]) -> dict[str, Compressed]:
+    """Those of the matrices with these names that stay sparse. Two blocks of rows do so together."""
+    if not any(type(given.get(name)) is not np.ndarray and is_sparse(given.get(name)) for name in names):
+        return {}
+    rows = [name for name in names if name != "P"]
+    groups = [group for group in (["P"], rows) if any(is_sparse(given.get(name)) for name in group)]
     dtype = inputs.host_dtype(given, _WEAK)
-    return {} if dtype is None else kept_sparse(given, names, dtype)
+    return {} if dtype is None else kept_sparse(given, [name for group in groups for name in group], dtype)
 
 
 def was_widened(given: Any, array: Array) -> bool:

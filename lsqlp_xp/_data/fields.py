@@ -37,8 +37,10 @@ BOUNDS = {
 }
 # Each is a field of an earlier result. A start holds NaN where it has nothing to offer.
 STARTS = {"x0": "x", "bound_duals0": "bound_duals", "row_duals0": "row_duals"}
-# Right-hand sides in which +inf switches a row off.
-_PADDED = ("b_ub", "h")
+# In a reduced problem, what a row pays for each unit by which it misses a bound. They cap its multiplier.
+PRICES = ("lower_price", "upper_price")
+# In these +inf switches a row, or a price, off.
+_PADDED = ("b_ub", "h", *PRICES)
 
 
 def core_ndim(name: str) -> int:
@@ -48,6 +50,11 @@ def core_ndim(name: str) -> int:
 
 def fields_of(arrays: Mapping[str, Array]) -> dict[str, Field]:
     return {name: Field(dense(array), core_ndim(name)) for name, array in arrays.items()}
+
+
+def dense_fields(arrays: Mapping[str, Array]) -> dict[str, Field]:
+    """Without the matrices that are kept sparse."""
+    return fields_of({name: array for name, array in arrays.items() if type(array) is not Compressed})
 
 
 def batch_shape_of(arrays: Mapping[str, Array]) -> tuple[int, ...]:

@@ -110,7 +110,7 @@ class Problem(Displayed):
             given["A"] = A
         if P is not None:
             given["P"] = P
-        sparse = sparse_matrices(given) if type(A) is not np.ndarray or P is not None else {}
+        sparse = sparse_matrices(given, ("A", "P")) if type(A) is not np.ndarray or P is not None else {}
         arrays = converted(given | compressed.stand_ins(sparse) if sparse else given)
         inputs.require_rank("c", arrays["c"], "n")
         shape_constraints(arrays, given, "c", "entry of c")

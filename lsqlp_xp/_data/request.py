@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from .._arrays.compressed import Compressed
 from .._arrays.ops import Array
 from .fields import Arrays
 
@@ -60,4 +61,7 @@ class Request(NamedTuple):
     @property
     def like(self) -> Array:
         """An array that stands for the library, the device and the dtype."""
-        return next(iter(self.arrays.values()))
+        for array in self.arrays.values():
+            if type(array) is not Compressed:
+                break
+        return array

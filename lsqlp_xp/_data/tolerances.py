@@ -131,6 +131,14 @@ MOST_UNREFINED_CONDITION = 1e3
 DEPENDENT_EQUALITY = 1e-11
 # A constraint whose squared sine with the working set is less would leave the inverse too few digits.
 LEAST_GRAM_PIVOT = 1e-10
+# A multiplier of this share of its cap is at the cap. A start may have been rounded to float32.
+NEARLY_CAPPED = 1 - 1e-6
+# Where no bound on the error is known, a pivot of P must keep this share of its diagonal.
+LEAST_UNBOUNDED_PIVOT = 1e-6
+# A variable without curvature gets this share of the largest. Each refinement takes that share out again.
+PROXIMAL_RIDGE = 1e-6
+# Squares of the equalities are factored, so one with less than this share of its own is a combination.
+DEPENDENT_SQUARED_EQUALITY = 1e-13
 # An entry of a batch that follows from others to within this share of its spread is no direction of its own.
 DEPENDENT_DIRECTION = 1e-11
 # The leaders of a region span this share of the batch in each direction, or its map would magnify rounding.

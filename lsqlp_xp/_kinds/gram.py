@@ -2,13 +2,14 @@
 
 import math
 
-from .._arrays.ops import Array, full, namespace, sign
-from .._data.fields import Arrays
+from .._arrays.ops import Array, full, namespace
+from .._data.fields import PRICES, Arrays
 from .._data.request import Request
-from .._data.status import OPTIMAL
+from .._data.status import NUMERICAL, OPTIMAL
 from .._methods.qp.gram import Values, propose
 from .._numerics import lockstep
 from .._prepare.gram import Gram
+from .._prepare.skyline import Skyline, gram_of_each
 from .chunk import constraints_of, narrowed, widened
 from .kind import ChunkSolver
 from .last_check import checked_status
@@ -17,13 +18,16 @@ from .last_check import checked_status
 IDLE_COUNTS = ("proof", "polish", "residue", "convexified")
 
 
-def solver(request: Request, gram: Gram, as_given: ChunkSolver) -> ChunkSolver:
+def solver(request: Request, model: Gram | Skyline, as_given: ChunkSolver) -> ChunkSolver:
     def again(chunk: Arrays, failed: Arrays) -> Arrays:
         return as_given(chunk, range(failed["status"].shape[0]))
 
     def solve_chunk(chunk: Arrays, span: range) -> Arrays:
-        answer = proposed(request, gram, chunk, len(span))
-        answer["status"] = checked_status(request, chunk, answer, gram.norms[: gram.n])
+        answer = proposed(request, model, chunk, len(span))
+        if PRICES[0] in chunk:
+            return answer
+        norms = model.variable_norms if isinstance(model, Gram) else full(answer["x"], (request.n,), 0.0)
+        answer["status"] = checked_status(request, chunk, answer, norms)
         return lockstep.revise(
             answer["status"] != OPTIMAL, again, chunk, narrowed(answer, request.like.dtype)
         )
@@ -31,31 +35,43 @@ def solver(request: Request, gram: Gram, as_given: ChunkSolver) -> ChunkSolver:
     return solve_chunk
 
 
-def proposed(request: Request, gram: Gram, chunk: Arrays, count: int) -> Arrays:
+def proposed(request: Request, prepared: Gram | Skyline, chunk: Arrays, count: int) -> Arrays:
     """The unchecked answer, in float64."""
-    xp, n, sense = namespace(gram.A), gram.n, -1.0 if request.maximize else 1.0
-    given = {
-        name: chunk[name]
-        for name in ("A", "offset", "lower", "upper", "row_lower", "row_upper")
-        if name in chunk
-    }
-    model, wanted = constraints_of(chunk["A"], count, n, **given), None
+    xp, n, sense, rows = (
+        namespace(chunk["A"]),
+        request.n,
+        -1.0 if request.maximize else 1.0,
+        prepared.places.rows,
+    )
+    names = ("A", "offset", "lower", "upper", "row_lower", "row_upper")
+    model = constraints_of(chunk["A"], count, n, **{name: chunk[name] for name in names if name in chunk})
+    if isinstance(prepared, Skyline):
+        half = sense / 2 * widened(chunk["P"])
+        gram, is_definite = gram_of_each(prepared, half + half.mT, model.A)
+    else:
+        gram, is_definite = prepared, model.offset == model.offset
 
     def by_place(array: Array) -> Array:
-        return xp.concat([array[:, :n], xp.take(array[:, n:], gram.rows, axis=1)], axis=1)
+        return xp.concat([array[:, :n], xp.take(array[:, n:], rows, axis=1)], axis=1)
 
+    start, hard = None, full(model.c, model.lower.shape, math.inf)
     if "row_duals0" in chunk:
-        duals = xp.concat([widened(chunk[name], count) for name in ("bound_duals0", "row_duals0")], axis=1)
-        wanted = sign(sense * by_place(duals))[:, : gram.last]
+        start = sense * by_place(
+            xp.concat([widened(chunk[name], count) for name in ("bound_duals0", "row_duals0")], axis=1)
+        )
+    prices = [
+        by_place(xp.concat([hard[:, :n], widened(chunk[name], count)], axis=1)) if name in chunk else hard
+        for name in PRICES
+    ]
     linear = sense * widened(chunk["f" if gram.is_squares else "c"], count)
-    values = Values(linear, by_place(model.lower), by_place(model.upper))
-    found = propose(gram, values, wanted, request.maxiter, request.deadline)
+    values = Values(linear, by_place(model.lower), by_place(model.upper), *prices)
+    found = propose(gram, values, start, request.maxiter, request.deadline)
     duals = sense * found.duals + 0.0
     return {
-        "status": found.status,
+        "status": xp.where(is_definite, found.status, NUMERICAL),
         "x": found.x,
         "fun": model.offset + sense * found.value,
-        "row_duals": xp.take(duals[:, n:], xp.argsort(gram.rows), axis=1),
+        "row_duals": xp.take(duals[:, n:], xp.argsort(rows), axis=1),
         "bound_duals": duals[:, :n],
         "ray": full(duals, (count, n), math.nan),
         "farkas": full(duals, (count, request.m), math.nan),

@@ -1,5 +1,6 @@
 """The interface between the pipeline and a kind of problem."""
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
@@ -71,6 +72,17 @@ class Kind(ABC):
 
     def require_solved(self, request: Request, status: Array) -> None:  # noqa: B027
         """Raise for the statuses that the call does not return."""
+
+
+@functools.cache
+def bare(cls: type[Kind]) -> Kind:
+    """The kind on its own fields, without its call's convention."""
+
+    def sizes(self: Kind, arrays: Arrays) -> tuple[int, int]:
+        return arrays["A"].shape[-1], arrays["A"].shape[-2]
+
+    plain = {name: getattr(Kind, name) for name in ("standard", "copied", "finished", "require_solved")}
+    return type(cls.__name__, (cls,), plain | {"sizes": sizes})()
 
 
 def require_method(method: Any, known: tuple[str, ...], purpose: str = "") -> None:

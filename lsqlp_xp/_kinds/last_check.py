@@ -6,16 +6,20 @@ or unscaling gives. So it is generous: how accurate an answer must be is for the
 
 import math
 
+from .._arrays.compressed import Compressed
+from .._arrays.inputs import widest_float
 from .._arrays.ops import Array, dot, full, largest, matvec, namespace, norm, select, vecmat
-from .._data.fields import STARTS, Arrays, bad_entries
+from .._data.fields import STARTS, Arrays, bad_entries, dense_fields
 from .._data.model import Model, bounds_cross, combination, model_of
 from .._data.request import Request
 from .._data.status import INFEASIBLE, NUMERICAL, OPTIMAL, UNBOUNDED
 from .._methods.box.fit import normaliser
 from .._numerics.last_check import CONVEXIFIED, absent_fields, allowed_ridge, strictness_of
-from .._numerics.lp_certificate import farkas_excess, is_claim, optimality_excess, ray_excess
+from .._numerics.lp_certificate import farkas_excess, ill_conditioned, is_claim, optimality_excess, ray_excess
+from .._numerics.residue import Rule, suspects
 from .._numerics.strict_check import Objective, is_beyond_doubt
-from .chunk import answer_of, widened
+from .._prepare.sparse import Operator, pattern_of, sparse_of
+from .chunk import answer_of, tolerances_of, widened
 
 
 def checked_status(request: Request, chunk: Arrays, answer: Arrays, norms: Array | None = None) -> Array:
@@ -29,22 +33,18 @@ def checked_status(request: Request, chunk: Arrays, answer: Arrays, norms: Array
         strictness_of(request, norms is not None),
     )
     tolerances = strictness.tolerances
-    count, n, m = status.shape[0], request.n, 0 if "b" in chunk else request.m
+    n, model = request.n, _model(request, chunk, answer["x"])
     x, fun = select(status == INFEASIBLE, 0.0, widened(answer["x"])), widened(answer["fun"])
-    absent = {
-        name: full(x, (1, *shape), value) for name, (shape, value) in absent_fields(chunk, n, m).items()
-    }
-    model = model_of(absent | chunk | {"A": chunk["A"][:, :m, :]}, count, request.maximize, x.dtype)
     unreported = {"bound_duals": 0 * x, "ray": x, "row_duals": x[:, :0], "farkas": x[:, :0]}
     claim = answer_of(model, unreported | answer)
 
     factor, level = 1.0, status == status
     value, terms, gradient, error = 0 * model.offset, 0.0, 0 * x, 0 * x
     if "P" in chunk:
-        P, share, own = widened(chunk["P"]), tolerances.loose, strictness.product
+        P, share = _matrix(chunk["P"]), strictness.product
         ridge = allowed_ridge(request) * xp.astype(answer.get(CONVEXIFIED, 0 * status), x.dtype)[:, None]
-        value, terms, gradient, error = _quadratic(model, P, x, share, own + ridge)
-        *_, bend, allowed_bend = _quadratic(model, P, claim.ray, share, own)
+        value, terms, gradient, error = _quadratic(model, P, x, share, ridge)
+        *_, bend, allowed_bend = _quadratic(model, P, claim.ray, share, 0.0)
         level = xp.all(abs(bend) <= allowed_bend, axis=1)
     elif "c" not in chunk:
         value, terms, gradient, error, factor = _squares(chunk, x, fun, strictness.product)
@@ -61,7 +61,12 @@ def checked_status(request: Request, chunk: Arrays, answer: Arrays, norms: Array
         residual = xp.where((x == 0) & (residual > 0), 0.0, residual)
     underflow = tolerances.underflow + tolerances.underflow**0.75 * largest(model.c)[:, None]
     dual_terms = abs(model.c) + combination(abs(model.A), abs(claim.duals))
-    allowed = factor * (tolerances.loose * dual_terms + underflow) + error
+    shares = (
+        tolerances.loose
+        if norms is None
+        else xp.where(norms > 0, tolerances.loose, 0 * norms + tolerances.exact)
+    )
+    allowed = factor * (shares * dual_terms + underflow) + error
     fun_error = abs(fun - model.offset - model.cost_unit * dot(model.c, x) - value)
     fun_terms = abs(model.offset) + dot(abs(model.c), abs(x)) + terms
     excess = optimality_excess(model, x, claim.duals, tolerances)
@@ -77,12 +82,36 @@ def checked_status(request: Request, chunk: Arrays, answer: Arrays, norms: Array
     return xp.where(is_claim(status) & (~passed | _has_bad_value(chunk)), NUMERICAL, status)
 
 
-def _quadratic(model: Model, P: Array, x: Array, share: float, of_terms: Array | float) -> tuple[Array, ...]:
+def needs_a_second_look(request: Request, chunk: Arrays, answer: Arrays, rule: Rule) -> Array:
+    """Which rays and Farkas vectors that no solver has checked are not beyond doubt at the data's precision."""
+    model, tolerances = _model(request, chunk, answer["x"]), tolerances_of(request)
+    claim, xp = answer_of(model, answer), namespace(answer["x"])
+    farkas = farkas_excess(model, claim.duals[:, model.n :], tolerances)
+    excess = xp.where(claim.status == INFEASIBLE, farkas, ray_excess(model, claim.ray, tolerances))
+    is_blurred = xp.any(xp.stack(ill_conditioned(model, claim, tolerances)), axis=0)
+    return ~(excess <= 1) | suspects(model, claim, rule) | is_blurred
+
+
+def _model(request: Request, chunk: Arrays, x: Array) -> Model:
+    n, m, A = request.n, 0 if "b" in chunk else request.m, _matrix(chunk["A"])
+    absent = {
+        name: full(x, (1, *shape), value, widest_float(x))
+        for name, (shape, value) in absent_fields(chunk, n, m).items()
+    }
+    model = model_of(absent | chunk | {"A": x}, x.shape[0], request.maximize, widest_float(x))
+    return model._replace(A=A[:, :m, :])
+
+
+def _matrix(matrix: Array) -> Array:
+    return Operator(sparse_of(matrix, pattern_of(matrix))) if type(matrix) is Compressed else widened(matrix)
+
+
+def _quadratic(model: Model, P: Array, x: Array, share: float, ridge: Array | float) -> tuple[Array, ...]:
     """x'Px/2 and its terms; the gradient of the objective to minimise, and by how much that may be off."""
     xp, product = namespace(x), matvec(P, x)
-    roots = xp.sqrt(abs(xp.linalg.diagonal(P)))
+    roots = xp.sqrt(abs(P.matrix.diagonal() if isinstance(P, Operator) else xp.linalg.diagonal(P)))
     length, gradient = dot(roots, abs(x)), model.cost_unit[:, None] * (product + vecmat(x, P)) / 2
-    error = share * abs(gradient) + of_terms * roots * length[:, None]
+    error = share * abs(gradient) + (share + ridge) * roots * length[:, None]
     return dot(product, x) / 2, length**2, gradient, error
 
 
@@ -102,8 +131,8 @@ def _squares(chunk: Arrays, x: Array, fun: Array, share: float) -> tuple[Array, 
 def _has_bad_value(chunk: Arrays) -> Array:
     # `ldp` takes no infinity in f, which is its rows' lower bound.
     names = {} if chunk.keys() & {"c", "E", "b"} else {"row_lower": "f"}
-    xp, bad = namespace(chunk["A"]), False
-    for name in chunk.keys() - {*STARTS}:
+    bad = False
+    for name in dense_fields(chunk).keys() - {*STARTS}:
         entries = bad_entries(names.get(name, name), chunk[name])
-        bad = xp.any(entries, axis=tuple(range(1, entries.ndim))) | bad
+        bad = namespace(entries).any(entries, axis=tuple(range(1, entries.ndim))) | bad
     return bad

@@ -37,6 +37,8 @@ class LinearProgram(Kind):
         return arrays["A"].shape[-1], arrays["A"].shape[-2]
 
     def elements(self, request: Request) -> int:
+        if request.method == "auto":
+            return sides.elements(request.n, request.m, request.options["side"])
         return method_named(request.method).elements(request.n, request.m)
 
     def chunk_elements(self, request: Request) -> int:
@@ -58,7 +60,7 @@ class LinearProgram(Kind):
 
     def next_try(self, request: Request) -> Request | None:
         n, m, options = request.n, request.m, request.options
-        if sides.side_of(n, m, options) == "dual" and sides.primal_fits(n, m, options["max_memory"]):
+        if sides.side_of(n, m, options) == "dual" and sides.may_hand_over(n, m, options):
             return request._replace(options={**options, "side": "primal"})
         return None
 
@@ -114,7 +116,8 @@ def _unless_by_last_bits(model: Model, arrays: Arrays, tolerances: Tolerances) -
 def _checked_answer(method: Method, model: Model, settings: Settings, start: Start | None) -> Answer:
     xp = namespace(model.c)
     if model.n == 0:
-        return without_variables(model)
+        answer = without_variables(model)
+        return answer._replace(counts=answer.counts | {"dual_side": answer.nit})
     crossed = bounds_cross(model)
     solvable = model
     if needed(crossed):
@@ -126,6 +129,6 @@ def _checked_answer(method: Method, model: Model, settings: Settings, start: Sta
     answer = answer._replace(
         status=xp.where(crossed, INFEASIBLE, answer.status),
         duals=select(crossed, 0.0, answer.duals),
-        counts={"polish": 0 * answer.nit, **answer.counts},
+        counts={"polish": 0 * answer.nit, "dual_side": 0 * answer.nit, **answer.counts},
     )
     return certified(model, answer, settings.tolerances)

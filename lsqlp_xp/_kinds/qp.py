@@ -10,7 +10,7 @@ from .._arrays.inputs import widest_float
 from .._arrays.ops import Array, dot, full, integers, largest, matvec, namespace, norm, select, tally
 from .._data.fields import BOUNDS, Arrays
 from .._data.model import Answer, Model, Settings, bounds_cross
-from .._data.options import COMMON, CONVEXITY, RESIDUE, Option, flag
+from .._data.options import COMMON, CONVEXITY, PRESOLVE, RESIDUE, Option, flag
 from .._data.request import Request
 from .._data.status import INFEASIBLE, INVALID, NUMERICAL, OPTIMAL, UNBOUNDED
 from .._data.tolerances import Tolerances, bits_of, tolerances_for
@@ -30,7 +30,8 @@ from .._numerics.reuse import first_of, leader_start
 from .._numerics.scaling import scale
 from .._numerics.triangular import triangular
 from .._prepare.gram import Gram
-from .._prepare.model import gram_for
+from .._prepare.model import model_for
+from .._prepare.skyline import Skyline
 from . import gram
 from .chunk import (
     constraints_of,
@@ -51,10 +52,12 @@ _VR_OPTIONS = {name: VR_OPTIONS[name] for name in ("epsilon", "polish")}
 class QuadraticProgram(Kind):
     name = "quadratic program"
     methods = ("auto", "vr")
+    has_presolve = True
 
     def options(self, method: str) -> Mapping[str, Option]:
         require_method(method, self.methods, " for a quadratic objective")
         own = (_VR_OPTIONS if "vr" in self.methods else {}) | (CONVEXITY if self.name == QP.name else {})
+        own |= PRESOLVE if self.has_presolve and method == "auto" else {}
         return COMMON | RESIDUE | {"reuse": flag(False)} | own
 
     def sizes(self, arrays: Arrays) -> tuple[int, int]:
@@ -62,11 +65,15 @@ class QuadraticProgram(Kind):
 
     def elements(self, request: Request) -> int:
         n, m = request.n, request.m
+        if isinstance(request.prepared, Skyline) and request.engine != "array":
+            return request.prepared.elements
         if request.method == "nnls":
             return 3 * (n + 1) ** 2 + 5 * m * n + 30 * (m + n)
         return auto.elements(n, m) if request.method == "auto" else weighted.elements(n, m, n + 1) + 4 * n * n
 
     def chunk_elements(self, request: Request) -> int:
+        if isinstance(request.prepared, Skyline):
+            return 5 * (request.n + request.m) ** 2
         terms = request.arrays["E"].shape[-2] if "E" in request.arrays else 0
         return self.elements(request) + terms * (6 if _shares_hessian(request) else 4 * request.n)
 
@@ -77,16 +84,18 @@ class QuadraticProgram(Kind):
             return gram_host.describe(request, request.prepared, gram.IDLE_COUNTS)
         return host.describe(request, on_gpu)
 
-    def prepared(self, request: Request) -> Gram | None:
+    def prepared(self, request: Request) -> Gram | Skyline | None:
         # A callback watches the general method's iterates, and only that method starts from a point.
         is_from_point = "x0" in request.arrays and "row_duals0" not in request.arrays
         if request.method != "auto" or request.callback is not None or is_from_point:
             return None
-        model = gram_for(request, host.seconds_each(request))
+        model = model_for(request, host.seconds_each(request))
         return _refining(model) or model if model and request.total <= FEW_PROBLEMS else model
 
     def next_try(self, request: Request) -> Request | None:
-        return None if request.prepared is None else request._replace(prepared=_refining(request.prepared))
+        if request.prepared is None:
+            return None
+        return request._replace(prepared=_refining(request.prepared))
 
     def solver(self, request: Request) -> ChunkSolver:
         as_given, model = self._general_solver(request), request.prepared
@@ -154,11 +163,11 @@ def for_float32_p(options: Any) -> Any:
     return {**(options or {}), "convexity": convexity_limit(None, 32)}
 
 
-def _refining(model: Gram) -> Gram | None:
+def _refining(model: Gram | Skyline) -> Gram | None:
     """The same with refinement, if that may help. In a kernel's batch, only what fails without it gets it."""
-    return (
-        model._replace(needs_refining=True) if model.may_need_refining and not model.needs_refining else None
-    )
+    if isinstance(model, Gram) and model.may_need_refining and not model.refinements:
+        return model._replace(refinements=1)
+    return None
 
 
 def _shares_hessian(request: Request) -> bool:

@@ -25,10 +25,8 @@ class Strictness(NamedTuple):
 
 
 @functools.lru_cache(maxsize=32)
-def strictness_for(bits: int, tol: float | None, is_linear: bool) -> Strictness:
+def strictness_for(bits: int, tol: float | None) -> Strictness:
     own = tolerances_for(64, 64, None if tol is None else min(tol, tolerances_for(64, 64).loose))
-    # Nothing curbs the gain along an LP's edge, so its multipliers' equation must hold to rounding.
-    own = own._replace(loose=own.exact) if is_linear else own
     faint = math.sqrt(RESIDUE_ROUNDINGS * tolerances_for(bits, bits).rounding)
     return Strictness(own, own.exact, own.margin * own.gap, faint, 2.0**127 if bits == 32 else math.inf)
 
@@ -45,7 +43,10 @@ class Objective(NamedTuple):
 def is_beyond_doubt(
     model: Model, x: Array, duals: Array, fun: Array, at_x: Objective, norms: Array, strictness: Strictness
 ) -> Array:
-    """`norms` (n,) has how far a unit of each variable's cost moves x, in the Hessian's metric."""
+    """`norms` (n,) has how far a unit of each variable's cost moves x, in the Hessian's metric.
+
+    A norm of 0 means that no curvature is known. That variable's equation must then hold to rounding.
+    """
     xp, n, tolerances = namespace(x), model.n, strictness.tolerances
     factor = 1.0 if at_x.factor is None else at_x.factor
     values, terms = values_at(model.A, x), matvec(abs(model.A), abs(x))

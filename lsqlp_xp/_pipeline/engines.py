@@ -1,14 +1,16 @@
 """Choose the engine, run it, and redo on the array engine what a kernel could not prove."""
 
+import sys
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
 
 from .._arrays.chunks import map_chunks
+from .._arrays.compressed import dense
 from .._arrays.devices import from_host, host_view, on_accelerator, on_gpu
 from .._arrays.exchange import why_not_lent
-from .._data.fields import Arrays, fields_of
+from .._data.fields import PRICES, Arrays, dense_fields
 from .._data.request import Request
 from .._data.status import NUMERICAL
 from .._fused.build.compilation import Together
@@ -20,7 +22,10 @@ from .._fused.run.cuda import policy as cuda_policy
 from .._fused.run.describe import check
 from .._kinds.kind import Kind
 from .._kinds.last_check import checked_status
+from .._prepare.skyline import Skyline
 from . import array_engine, gpu_engine
+from .invalid import size_of_one
+from .room import fits
 
 # The array engine takes about this many times as long as a kernel's own guess, and this long for any problem.
 _ARRAY_SLOWDOWN = 60.0
@@ -59,14 +64,24 @@ def solve(
 def with_model(kind: Kind, request: Request) -> Request:
     """The request with its prepared model, if it has one that the engine can use."""
     wants_kernel = request.engine != "array" and (on_gpu(request.like) or compiler_installed())
-    if (wants_kernel and type(request.like) is not np.ndarray) or (model := kind.prepared(request)) is None:
+    if wants_kernel and type(request.like) is not np.ndarray:
+        return request
+    if (model := kind.prepared(request if wants_kernel else request._replace(engine="array"))) is None:
         return request
     prepared = request._replace(prepared=model)
     is_early = wants_kernel and request.engine == "auto" and not is_compiled(kind, prepared, start=False)
     # The general kernel is faster than the array engine, whatever that is given.
-    if is_early and is_compiled(kind, request, start=False) and not is_compiled(kind, prepared):
+    is_early = is_early and not isinstance(model, Skyline)
+    if is_early and is_compiled(kind, as_dense(request), start=False) and not is_compiled(kind, prepared):
         return request
     return prepared
+
+
+def as_dense(request: Request) -> Request:
+    """Of the kernels for QPs, only that on a skyline reads sparse matrices."""
+    if "c" in request.arrays and ("P" not in request.arrays or isinstance(request.prepared, Skyline)):
+        return request
+    return request._replace(arrays={name: dense(array) for name, array in request.arrays.items()})
 
 
 def is_compiled(kind: Kind, request: Request, start: bool = True) -> bool:
@@ -80,16 +95,22 @@ def is_compiled(kind: Kind, request: Request, start: bool = True) -> bool:
 
 
 def check_strictly(request: Request, answer: Arrays, engine: str) -> None:
-    """Of LPs' proposed optima, on NumPy's arrays with one batch axis. What fails becomes NUMERICAL."""
-    norms, lanes = np.zeros(request.n), host_target().lanes if engine == "fused" else 0
-    if lanes and (function := kernel_for("check", lanes).if_ready()) is not None:
-        return cpu.check(check.describe(request, False, norms), function, lanes, request, answer)
+    """Of claims that no solver has checked, on NumPy's arrays with one batch axis. What fails becomes NUMERICAL."""
+    # An LP has no curvature that could hide a residual.
+    is_linear = request.arrays.keys().isdisjoint(("P", "E"))
+    norms = np.full(request.n, sys.float_info.min * is_linear)
+    for lanes in (1, host_target().lanes)[request.total > 1 :] if engine == "fused" else ():
+        if (function := kernel_for("check", lanes).if_ready()) is not None:
+            return cpu.check(check.describe(request, False, norms), function, lanes, request, answer)
 
     def checked(chunk: Arrays, span: range) -> Arrays:
         part = {name: array[span.start : span.stop] for name, array in answer.items()}
-        return {"status": checked_status(request, chunk, part, norms)}
+        return {"status": checked_status(request, request.arrays | chunk, part, norms)}
 
-    fields, elements = fields_of(request.arrays), 40 * (request.n + request.m)
+    fields = dense_fields(request.arrays)
+    elements = 40 * (request.n + request.m) + sum(
+        size_of_one(one) for one in fields.values() if not one.is_shared
+    )
     answer["status"][...] = map_chunks(checked, fields, request.batch_shape, elements)["status"].ravel()
     return None
 
@@ -120,7 +141,8 @@ def cpu_call(kind: Kind, request: Request) -> KernelCall | str:
 
 def cpu_function(request: Request, call: KernelCall, share: float = 1.0) -> Functions | None:
     """The compiled `call.kernels`, or None if the array engine should serve meanwhile."""
-    array_seconds = (_ARRAY_SECONDS + _ARRAY_SLOWDOWN * call.seconds_each) * request.total / max(share, 1e-9)
+    each = _ARRAY_SECONDS + max(_ARRAY_SLOWDOWN * call.seconds_each, call.array_seconds_each)
+    array_seconds = each * request.total / max(share, 1e-9)
     if not compiler_installed():
         policy.without_compiler(request.engine, array_seconds)
         return None
@@ -160,7 +182,10 @@ def _kernel_call(kind: Kind, request: Request) -> KernelCall | None:
 
 def _checked_call(kind: Kind, request: Request, on_gpu: bool) -> KernelCall | str:
     call = kind.kernel(request, on_gpu)
-    return call if isinstance(call, str) else call._replace(check=check.describe(request, on_gpu, call.norms))
+    if isinstance(call, str) or PRICES[0] in request.arrays:
+        # A QP with prices is a reduced one, whose answer is checked once it has been restored.
+        return call
+    return call._replace(check=check.describe(request, on_gpu, call.norms))
 
 
 def _on_host(request: Request) -> Request:
@@ -174,13 +199,16 @@ def _on_cpu(
 ) -> Arrays:
     like, request = request.like, _on_host(request)
     answer = cpu.run(call, functions, cpu_kernel(call).lanes, request)
-    _rescue(kind, request, answer, aid)
+    if call.check is not None:
+        _rescue(kind, request, answer, aid)
     shape = request.batch_shape
     return {name: from_host(array.reshape(shape + array.shape[1:]), like) for name, array in answer.items()}
 
 
 def _rescue(kind: Kind, request: Request, answer: Arrays, aid: FirstAid | None) -> None:
     troubled = np.flatnonzero(answer["status"] == NUMERICAL)
+    if troubled.size and request.prepared is not None and not fits(kind, request._replace(prepared=None)):
+        return
     if troubled.size and (other := kind.next_try(request)):
 
         def on_other_kernel(part: Request) -> Arrays:

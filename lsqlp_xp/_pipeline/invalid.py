@@ -3,6 +3,7 @@
 import math
 
 from .._arrays.chunks import Field, chunk_of
+from .._arrays.compressed import dense
 from .._arrays.ops import Array, namespace, select
 from .._data.fields import STARTS, Arrays, bad_entries, require_values
 from .._data.request import Request
@@ -29,7 +30,7 @@ def require_convex(request: Request, status: Array) -> None:
         return
     # A `Problem`'s P may have been spoilt since its check.
     require_values({"P": request.arrays["P"]})
-    P, (position, where) = request.arrays["P"], found
+    P, (position, where) = dense(request.arrays["P"]), found
     own = chunk_of(Field(P, 2), request.batch_shape, range(position, position + 1))
     half = (-0.5 if request.maximize else 0.5) * widened(own)
     limit = convexity_limit(request.options["convexity"], bits_of(P))

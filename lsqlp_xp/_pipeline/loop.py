@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays.compressed import dense
 from .._data.fields import STARTS, Arrays
 from .._data.request import Keywords
 from .._fused.run.stage import Stage
 from .._kinds.kind import Kind
-from .engines import is_compiled
+from .engines import as_dense, is_compiled
 from .plans import plan_for, stage_for, stand_ins
+from .room import fits
 
 
 def stages_for(
@@ -31,10 +31,11 @@ def stages_for(
     is_exact = dtype == np.float64 or all(getattr(value, "dtype", None) == dtype for value in given.values())
     if varying is None or not is_exact or not plan.trusts_flags:
         return []
-    arrays = {name: dense(array) for name, array in arrays.items()} if "P" in arrays else arrays
-    request = plan.request._replace(arrays=arrays)
+    if not fits(kind, plan.request):
+        return []
+    request = as_dense(plan.request._replace(arrays=arrays))
     model = None if keywords.kept is None else kind.prepared(request)
     requests = [request] if model is None else [request._replace(prepared=model), request]
     if not all(is_compiled(kind, one) for one in requests):
         return None
-    return [stage for one in requests if (stage := stage_for(kind, one, arrays, varying)) is not None]
+    return [stage for one in requests if (stage := stage_for(kind, one, request.arrays, varying)) is not None]

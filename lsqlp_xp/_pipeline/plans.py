@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays.limits import require_engine_name, require_room, require_threads
+from .._arrays.limits import require_engine_name, require_threads
 from .._data.fields import STARTS, Arrays, batch_shape_of
 from .._data.options import checked_options
 from .._data.request import Keywords, Request
@@ -15,6 +15,7 @@ from .._fused.run.stage import Stage
 from .._kinds.kind import Kind
 from .engines import cpu_call, cpu_kernel, cpu_kernels
 from .residue import FLAG
+from .room import require_fit_unless_reducible
 from .starts import require_start_shapes
 
 _MOST_PLANS = 32
@@ -109,5 +110,5 @@ def _checked_request(
     )
     named = keywords._replace(progress=bool(keywords.progress))._asdict()
     request = Request(given, batch_shape, n, m, options=checked, maxiter=maxiter, **named)
-    require_room(n, m, kind.elements(request), checked["max_memory"])
+    require_fit_unless_reducible(kind, request)
     return request._replace(arrays={})

@@ -50,7 +50,7 @@ def _needs_a_look(request: Request, answer: Arrays) -> bool:
 def settled(kind: Kind, request: Request, answer: Arrays, engine: str) -> Arrays:
     if not _needs_a_look(request, answer) or request.total == 0:
         return answer
-    given, rule = request.options["residue"], _rule_of(request)
+    given, rule = request.options["residue"], rule_of(request)
     request = request._replace(engine=engine, callback=None, progress=False)
     shape, fields, near_miss = request.batch_shape, fields_of(request.arrays), {}
 
@@ -91,7 +91,7 @@ def first_aid(kind: Kind, request: Request, answer: Arrays, troubled: np.ndarray
 
     def aid(problems: Arrays, old: Arrays) -> Arrays:
         exact = _model(request, problems, old)
-        cleaned = residue.without_in_bounds(exact, _rule_of(request), np.True_)
+        cleaned = residue.without_in_bounds(exact, rule_of(request), np.True_)
         return lockstep.revise(_bounds_differ(exact, cleaned), attempt, (problems, cleaned), old)
 
     request = request._replace(progress=False)
@@ -115,7 +115,7 @@ def _elements(request: Request) -> int:
     return 4 * request.m * request.n + 20 * (request.n + request.m)
 
 
-def _rule_of(request: Request) -> residue.Rule:
+def rule_of(request: Request) -> residue.Rule:
     given = request.options["residue"]
     return residue.rule_for(tolerances_of(request), *(given if isinstance(given, Leeway) else (given,)))
 

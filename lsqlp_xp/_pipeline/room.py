@@ -1,31 +1,39 @@
-"""Refuse a problem that is too large before its sparse matrices are made dense."""
+"""Whether a problem's working memory is within the limit, and whether it may yet become so."""
 
-from collections.abc import Mapping
-from typing import Any
+import math
 
 import numpy as np
 
-from .._arrays.compressed import fills_memory
-from .._data.request import Keywords
+from .._arrays.compressed import Compressed
+from .._arrays.limits import has_room, require_room
+from .._data.request import Request
 from .._kinds.kind import Kind
-from .plans import plan_for
 
 
-def require_room_if_sparse(
-    kind: Kind, objective: Any, rows: Mapping[str, Any], keywords: Keywords, options: Mapping[str, Any] | None
-) -> None:
-    """The matrices are as the caller gave them, or None. `kind` finds its sizes under `rows`' first name."""
-    for matrix in (objective, *rows.values()):
-        if matrix is not None and type(matrix) is not np.ndarray and fills_memory(matrix):
-            m = sum(map(_row_count, rows.values()))
-            stand_in = np.broadcast_to(np.nan, (m, matrix.shape[-1]))
-            plan_for(kind, {next(iter(rows)): stand_in}, keywords, options)
-            return
+def fits(kind: Kind, request: Request) -> bool:
+    return has_room(kind.elements(request), request.options["max_memory"])
 
 
-def _row_count(matrix: Any) -> int:
-    """Zero for what is no matrix, which the checks of shapes deal with later."""
-    if isinstance(matrix, list | tuple):
-        return len(matrix) if matrix and isinstance(matrix[0], list | tuple) else 0
-    shape: tuple[int, ...] = getattr(matrix, "shape", ())
-    return shape[-2] if len(shape) >= 2 else 0
+def require_fit(kind: Kind, request: Request) -> None:
+    require_room(request.n, request.m, kind.elements(request), request.options["max_memory"])
+
+
+def may_reduce(request: Request) -> bool:
+    """By the call's keywords and its array library. A size of residue is meant for the caller's own entries."""
+    options, residue = request.options, request.options.get("residue")
+    return (
+        bool(options.get("presolve"))
+        and request.callback is None
+        and type(request.like) is np.ndarray
+        and getattr(residue, "residue", residue) is None
+        and request.n * request.m * request.total > 0
+    )
+
+
+def require_fit_unless_reducible(kind: Kind, request: Request) -> None:
+    """A search for reductions reads every entry of a dense matrix, so those must fit."""
+    dense = [math.prod(one.shape[-2:]) for one in request.arrays.values() if type(one) is not Compressed]
+    if not (
+        fits(kind, request) or (may_reduce(request) and has_room(max(dense), request.options["max_memory"]))
+    ):
+        require_fit(kind, request)

@@ -19,6 +19,9 @@ from .._kinds.kind import Kind
 from .._kinds.lp import LinearProgram
 from . import engines, invalid, lazy, residue, reuse
 from .plans import plan_for
+from .presolve import run as presolve
+from .presolve.plan import plan_of
+from .room import require_fit
 from .starts import start_arrays
 from .tracing import wrapper
 
@@ -41,7 +44,7 @@ def run(
     if device is not None:
         if Compressed in map(type, given.values()):
             # What is too large is refused before it is made dense.
-            plan_for(kind, given, keywords, options)
+            require_fit(kind, plan_for(kind, given, keywords, options).request)
         given = {name: placed(dense(array), device) for name, array in given.items()}
     if x0 is not None or warm_start is not None:
         given = given | start_arrays(given, x0, warm_start, device)
@@ -64,9 +67,6 @@ def run(
                 return kind.finished(given, staged), "fused"
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be callable, not {type(callback).__name__}")
-    if "P" in given:
-        # Only the kernel for LPs reads a sparse matrix.
-        given = {name: dense(array) for name, array in given.items()}
     deadline = deadline_after(plan.request.options["time_limit"])
     request = plan.request._replace(arrays=given, callback=callback, deadline=deadline)
     if is_lazy(request.like):
@@ -94,10 +94,18 @@ def _now(kind: Kind, request: Request, checked: bool, staged: Arrays | None = No
 def _solved(
     kind: Kind, request: Request, staged: Arrays | None = None, share: float = 1.0
 ) -> tuple[Arrays, str]:
+    if staged is None and (plan := plan_of(request)) is not None:
+        return presolve.solve(kind, request, plan, share, _as_given)
+    return _as_given(kind, request, share, staged)
+
+
+def _as_given(kind: Kind, request: Request, share: float, staged: Arrays | None = None) -> tuple[Arrays, str]:
     def solve(part: Request) -> tuple[Arrays, str]:
         return engines.solve(kind, part, staged, share, residue.first_aid)
 
     found, prepared = None, engines.with_model(kind, request) if staged is None else request
+    require_fit(kind, prepared)
+    prepared = engines.as_dense(prepared)
     if staged is None and reuse.applies(request):
         if prepared.prepared is not None:
             prepared = reuse.with_common_start(prepared, solve)

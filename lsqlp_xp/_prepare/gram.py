@@ -8,58 +8,105 @@ on the variables, so the same table also gives the minimum without inequalities.
 from typing import NamedTuple
 
 from .._arrays.ops import Array, device_of, divide, full, largest, namespace, norm
-from .._data.tolerances import DEPENDENT_EQUALITY, MOST_GRAM_CONDITION, MOST_UNREFINED_CONDITION
+from .._data.tolerances import (
+    DEPENDENT_EQUALITY,
+    LEAST_UNBOUNDED_PIVOT,
+    MOST_GRAM_CONDITION,
+    MOST_UNREFINED_CONDITION,
+    PROXIMAL_RIDGE,
+)
 from .._numerics.convexity import unnoticed
 
 _EPS = 2.0**-52
+# Enough to take `PROXIMAL_RIDGE` out to rounding.
+PROXIMAL_REFINEMENTS = 3
+# With so many equalities for each variable, a ridge pays even if many problems fail with it.
+LEAST_EQUALITIES = 0.25
+
+
+class Places(NamedTuple):
+    """The n variables, the rows that are inequalities, and the rows that are equalities."""
+
+    rows: Array  # (m,): the rows' numbers in the caller's matrix
+    first: int  # the places from this to before `last` may have bounds; the equalities follow
+    last: int
+    dimensions: int  # at least as many as the equalities leave, unless they depend on each other
+
+    @property
+    def slots(self) -> int:
+        """For a kernel. A slot that one lane has given up may stay empty while the others need theirs."""
+        return 2 * min(self.dimensions, self.last - self.first) + 8
+
+
+def places_of(n: int, is_equality: Array, has_bounds: bool) -> Places:
+    xp = namespace(is_equality)
+    free, held = xp.nonzero(~is_equality)[0], xp.nonzero(is_equality)[0]
+    return Places(
+        xp.concat([free, held]), 0 if has_bounds else n, n + free.shape[0], max(n - held.shape[0], n // 4)
+    )
 
 
 class Gram(NamedTuple):
-    """Its places are the n variables, the rows that are inequalities, and the rows that are equalities."""
+    """Its arrays may have a batch axis too; see `skyline.py`."""
 
+    places: Places
     objective: Array  # (n, n): P, symmetric and for a minimisation; or (p, n): E
     is_squares: bool
     A: Array  # (m, n): in the order of their places
-    rows: Array  # (m,): their numbers in the caller's matrix
-    first: int  # the places from this to before `last` may have bounds; the equalities follow
-    last: int
     # (n + m, n + m). Row k is for a unit multiplier, or for an equality's unit right-hand side. Column k is a
     # value, or an equality's multiplier.
     responses: Array
     norms: Array  # (n + m,): the roots of that diagonal; 0 for a value that the equalities fix
     sizes: Array  # (n + m,): times x, or an equality's multiplier, these make the entries comparable
-    needs_refining: bool
+    refinements: int
 
     @property
     def n(self) -> int:
-        return self.A.shape[1]
+        return self.A.shape[-1]
+
+    @property
+    def variable_norms(self) -> Array:
+        """For the strict check, to which a ridge would promise curvature that P lacks."""
+        return self.norms[: self.n] * float(self.refinements < PROXIMAL_REFINEMENTS)
 
     @property
     def may_need_refining(self) -> bool:
         """Squares lose digits in E'E. An equality with small terms gets the others' rounding."""
-        return self.is_squares or self.norms.shape[0] - self.last > 1
+        return self.is_squares or self.norms.shape[-1] - self.places.last > 1
 
 
 def gram_of(
-    objective: Array, is_squares: bool, A: Array, is_equality: Array, has_bounds: bool
+    objective: Array, is_squares: bool, A: Array, places: Places, has_prices: bool = False
 ) -> Gram | None:
-    """From float64 matrices and a mask of rows. None unless the objective is safely definite there."""
+    """From float64 matrices. None unless the objective is safely definite on the equalities' null space.
+
+    With prices there is no other method, and with many equalities no quick one, so P may then get a ridge.
+    """
     xp, n = namespace(A), A.shape[1]
     hessian = objective.mT @ objective if is_squares else objective
     if not bool(xp.all(xp.isfinite(hessian)) & xp.all(xp.isfinite(A))):
         return None
-    free, held = xp.nonzero(~is_equality)[0], xp.nonzero(is_equality)[0]
-    inequalities, equalities = xp.take(A, free, axis=0), xp.take(A, held, axis=0)
+    A = xp.take(A, places.rows, axis=0)
+    inequalities, equalities = (A[part, :] for part in (slice(places.last - n), slice(places.last - n, None)))
     roots = xp.sqrt(abs(xp.linalg.diagonal(hessian)))
     sizes = xp.where(roots > 0, roots, xp.where(largest(roots) > 0, largest(roots), 1.0))
     hessian = hessian / sizes / sizes[:, None]
     lengths = norm(equalities / sizes)
-    solutions, null_space = _split(equalities / sizes * divide(1.0, lengths)[:, None])
-    curvatures, axes = xp.linalg.eigh(null_space.mT @ hessian @ null_space)
-    if curvatures.shape[0] == 0 or not float(curvatures[0]) * MOST_GRAM_CONDITION > 1:
+    solutions, null_space = split(equalities / sizes * divide(1.0, lengths)[:, None])
+    if null_space.shape[1] == 0:
         return None
     # A P that is convex only on the null space is refused, or shifted, by the general method.
-    if held.shape[0] and not is_squares and float(xp.linalg.eigvalsh(hessian)[0]) < -unnoticed(n, _EPS):
+    may_hide = equalities.shape[0] or has_prices
+    if may_hide and not is_squares and float(xp.linalg.eigvalsh(hessian)[0]) < -unnoticed(n, _EPS):
+        return None
+    curvatures, axes = xp.linalg.eigh(null_space.mT @ hessian @ null_space)
+    refinements = int(has_prices or float(curvatures[0]) * MOST_UNREFINED_CONDITION < 1)
+    least = LEAST_UNBOUNDED_PIVOT / 2 if has_prices else 1 / MOST_GRAM_CONDITION
+    may_shift = has_prices or (not is_squares and equalities.shape[0] >= max(LEAST_EQUALITIES * n, 8))
+    if may_shift and not float(curvatures[0]) > least:
+        hessian = hessian + PROXIMAL_RIDGE * xp.eye(n, dtype=A.dtype, device=device_of(A))
+        curvatures, refinements = curvatures + PROXIMAL_RIDGE, PROXIMAL_REFINEMENTS
+    if not float(curvatures[0]) > least:
         return None
 
     whitened = null_space @ axes / xp.sqrt(curvatures)
@@ -77,21 +124,12 @@ def gram_of(
             xp.concat([by_equality.mT, solutions.mT @ hessian @ solutions], axis=1),
         ]
     )
-    return Gram(
-        objective=objective,
-        is_squares=is_squares,
-        A=xp.concat([inequalities, equalities]),
-        rows=xp.concat([free, held]),
-        first=0 if has_bounds else n,
-        last=n + free.shape[0],
-        responses=responses,
-        norms=xp.sqrt(abs(xp.linalg.diagonal(responses))),
-        sizes=xp.concat([sizes, full(A, free.shape, 0.0), lengths]),
-        needs_refining=float(curvatures[0]) * MOST_UNREFINED_CONDITION < 1,
-    )
+    norms = xp.sqrt(abs(xp.linalg.diagonal(responses)))
+    sizes = xp.concat([sizes, full(A, (places.last - n,), 0.0), lengths])
+    return Gram(places, objective, is_squares, A, responses, norms, sizes, refinements)
 
 
-def _split(rows: Array) -> tuple[Array, Array]:
+def split(rows: Array) -> tuple[Array, Array]:
     """For rows of unit length: their pseudo-inverse, and an orthonormal basis of their null space."""
     xp, (count, n) = namespace(rows), rows.shape
     if count == 0:

@@ -5,64 +5,129 @@ from typing import Any
 import numpy as np
 
 from .._arrays.chunks import Field, chunk_of
-from .._arrays.devices import computing_on
+from .._arrays.compressed import Compressed, dense
+from .._arrays.devices import computing_on, without_repeats
 from .._arrays.inputs import widest_float
 from .._arrays.ops import Array, device_of, namespace
-from .._data.fields import fields_of
+from .._data.fields import PRICES, core_ndim
 from .._data.request import Request
 from .._data.tolerances import NO_BOUND
-from .gram import Gram, gram_of
+from .gram import Gram, Places, gram_of, places_of
+from .skyline import Skyline, skyline_of
+from .sparse import pattern_of, somewhere, sparse_of
 
 # The equalities are those of the first so many problems. A problem with others is solved again as given.
 _SAMPLE = 64
+# Likewise for the pattern of A.
+_PATTERN_SAMPLE = 8
 # Preparing takes about this long, and this long for each of its multiplications.
 _FIXED_SECONDS, _SECONDS_EACH = 2.5e-4, 1e-10
 # The table of responses may hold this many numbers. Beyond, one with few variables would not pay anyway.
 _MOST_RESPONSES = 1 << 22
 _MOST_KEPT = 4
+# A skyline pays if it needs at most this share of the multiplications of a dense factor. A look at the
+# patterns pays from so many variables on, and from so many multiplications in all.
+_MOST_WORK, _LEAST_VARIABLES, _LEAST_WORK = 0.25, 24, 1e6
 
 
 class Kept:
     """The models of one pair of matrices that never change, by their equalities. A pickle leaves them out."""
 
     def __init__(self) -> None:
-        self.models: dict[Any, Gram | None] = {}
+        self.models: dict[Any, Gram | Skyline | None] = {}
 
     def __reduce__(self) -> Any:
         return Kept, ()
 
 
-def gram_for(request: Request, seconds_each: float) -> Gram | None:
-    """None if it cannot serve, or would not pay where a problem takes about `seconds_each` without it."""
+def model_for(request: Request, seconds_each: float) -> Gram | Skyline | None:
+    """None if none can serve, or would pay where a problem takes about `seconds_each` without it."""
     n, m, arrays, kept = request.n, request.m, request.arrays, request.kept
-    name, xp = "P" if "P" in arrays else "E", namespace(request.like)
-    if name not in arrays or n == 0 or request.total == 0 or (n + m) ** 2 > _MOST_RESPONSES:
+    if arrays.keys().isdisjoint(("P", "E")) or n == 0 or request.total == 0:
         return None
-    work = 20 * n**3 + (n + m) ** 2 * (n + 20) + arrays[name].shape[-2] * n * n
-    if kept is None and request.total * seconds_each < 2 * (_FIXED_SECONDS + _SECONDS_EACH * work):
+    must = kept is not None or PRICES[0] in arrays
+    if not must and request.total * seconds_each < 2 * _FIXED_SECONDS:
         return None
-    fields = fields_of(arrays)
-    if not (fields["A"].is_shared and fields[name].is_shared) or widest_float(request.like) != xp.float64:
+    like, xp = arrays["lower"], namespace(arrays["lower"])
+    if widest_float(like) != xp.float64:
         return None
-
-    def first(field: Field, count: int = _SAMPLE) -> Array:
-        return chunk_of(field, request.batch_shape, range(min(count, request.total)))
-
-    with computing_on(request.like):
-        is_equality = xp.all(first(fields["row_lower"]) == first(fields["row_upper"]), axis=0)
-        has_bounds = bool(
-            xp.any(first(fields["lower"]) > -NO_BOUND) | xp.any(first(fields["upper"]) < NO_BOUND)
+    with computing_on(like):
+        low, high, row_low, row_high = (
+            first(request, name) for name in ("lower", "upper", "row_lower", "row_upper")
         )
-        key = kept and (xp, str(device_of(request.like)), has_bounds, *map(int, xp.nonzero(is_equality)[0]))
+        is_equality = xp.all(row_low == row_high, axis=0)
+        for name in arrays.keys() & {*PRICES}:
+            is_equality = is_equality & xp.all(xp.isinf(first(request, name)), axis=0)
+        has_bounds = bool(xp.any(low > -NO_BOUND) | xp.any(high < NO_BOUND))
+        places = places_of(n, is_equality, has_bounds)
+        key = kept and (xp, str(device_of(like)), has_bounds, *map(int, xp.nonzero(is_equality)[0]))
         if kept is not None and (known := kept.models.get(key, False)) is not False:
             return known
-        objective, A = (xp.astype(first(fields[one], 1)[0, ...], xp.float64) for one in (name, "A"))
-        if name == "P":
-            objective = (-0.5 if request.maximize else 0.5) * (objective + objective.mT)
-        try:
-            gram = gram_of(objective, name == "E", A, is_equality, has_bounds)
-        except np.linalg.LinAlgError:
-            gram = None
+        name = "P" if "P" in arrays else "E"
+        work = 20 * n**3 + (n + m) ** 2 * (n + 20) + arrays[name].shape[-2] * n * n
+        pays = must or request.total * seconds_each >= 2 * (_FIXED_SECONDS + _SECONDS_EACH * work)
+        is_large = (n + m) ** 2 > _MOST_RESPONSES or type(arrays["A"]) is Compressed
+        model: Gram | Skyline | None = _skyline(request, places) if is_large else None
+        if (
+            model is None
+            and pays
+            and (n + m) ** 2 <= _MOST_RESPONSES
+            and all(is_shared(arrays[one]) for one in (name, "A"))
+        ):
+            model = _gram(request, name, places)
+        elif not is_large:
+            model = _skyline(request, places)
     if kept is not None:
-        kept.models = dict([*kept.models.items(), (key, gram)][-_MOST_KEPT:])
-    return gram
+        kept.models = dict([*kept.models.items(), (key, model)][-_MOST_KEPT:])
+    return model
+
+
+def first(request: Request, name: str, count: int = _SAMPLE) -> Array:
+    """A field's first problems, on one batch axis. A `Compressed` matrix stays as it is."""
+    array = request.arrays[name]
+    if type(array) is Compressed:
+        return array
+    return chunk_of(Field(array, core_ndim(name)), request.batch_shape, range(min(count, request.total)))
+
+
+def is_shared(matrix: Array) -> bool:
+    return type(matrix) is Compressed or Field(matrix, 2).is_shared
+
+
+def _gram(request: Request, name: str, places: Places) -> Gram | None:
+    xp, matrices = namespace(places.rows), (dense(first(request, one, 1)) for one in (name, "A"))
+    objective, A = (xp.astype(xp.reshape(one, one.shape[-2:]), xp.float64) for one in matrices)
+    if name == "P":
+        objective = (-0.5 if request.maximize else 0.5) * (objective + objective.mT)
+    try:
+        return gram_of(objective, name == "E", A, places, PRICES[0] in request.arrays)
+    except np.linalg.LinAlgError:
+        return None
+
+
+def _skyline(request: Request, places: Places) -> Skyline | None:
+    """Without prices it pays only for large sparse problems. No check would notice a P that is not convex
+    outside its pattern, so that pattern is the whole batch's."""
+    n, arrays, has_prices = request.n, request.arrays, PRICES[0] in request.arrays
+    if "P" not in arrays or type(places.rows) is not np.ndarray:
+        return None
+    if not has_prices and (
+        request.engine == "array" or n < _LEAST_VARIABLES or request.total * n**3 < _LEAST_WORK
+    ):
+        return None
+    P, A = (pattern_of(first(request, name, _PATTERN_SAMPLE)) for name in "PA")
+    if not has_prices and skyline_of(P, A, places, False).work + 50 * A.rows.size > _MOST_WORK * n**3:
+        return None
+    if type(arrays["P"]) is Compressed:
+        diagonals = sparse_of(arrays["P"], P).diagonal()
+    else:
+        every = without_repeats(arrays["P"], arrays["P"].ndim - 2)
+        P = pattern_of(np.any(every != 0, axis=tuple(range(every.ndim - 2)))[None])
+        diagonals = np.diagonal(every, axis1=-2, axis2=-1).reshape(-1, n)
+    is_flat, is_coupling = somewhere(diagonals == 0), P.rows != P.columns
+    # The ridge would hide that such a P is indefinite. And without equalities, it has little to hold on to.
+    if (is_flat[P.rows] | is_flat[P.columns])[is_coupling].any():
+        return None
+    if not has_prices and is_flat.sum() > n + request.m - places.last + 1:
+        return None
+    return skyline_of(P, A, places, bool(is_flat.any()))

@@ -40,17 +40,21 @@ def test_the_check_reports_each_kind_of_fault(quick, monkeypatch, fault):
         answer, unproved = run(*arguments)
         return answer | {"fun": answer["fun"] + 1e-6}, unproved
 
+    def wrong_status(*arguments):
+        """After the last check, which would have had these problems redone."""
+        answer, unproved = run(*arguments)
+        answer["status"][:3].set(np.full(3, 2))
+        return answer, unproved
+
     def crash(*arguments):
         raise RuntimeError(fault)
 
-    if fault == "objective":
-        monkeypatch.setattr(launcher, "run", wrong_objective)
+    if fault in ("objective", "status"):
+        monkeypatch.setattr(launcher, "run", wrong_objective if fault == "objective" else wrong_status)
     elif fault == "the launch failed":
         monkeypatch.setattr(driver, "launch", crash)
     else:
-        spoil(
-            monkeypatch, lambda statuses, again: statuses[:3].set(np.full(3, 2 if fault == "status" else 4))
-        )
+        spoil(monkeypatch, lambda statuses, again: statuses[:3].set(np.full(3, 4)))
     label = "fused engine, random LPs"
     monkeypatch.setattr(selfcheck, "_runs", lambda device: (one for one in runs(device) if one[0] == label))
     report, passed = selfcheck.check_devices()

@@ -111,14 +111,13 @@ def test_a_bad_value_is_still_named(gpu):
     assert np.flatnonzero(lx.bvls(A, b, device="cuda", check_finite=False).status.get()).tolist() == [70]
 
 
-@pytest.mark.parametrize(("dtype", "launches", "waits"), [("float64", 5, 2), ("float32", 8, 3)])
-def test_the_counts_of_a_large_solve(gpu, dtype, launches, waits):
-    """In float32 some of these problems stall, and the second launch solves them."""
+@pytest.mark.parametrize("dtype", ["float64", "float32"])
+def test_the_counts_of_a_large_solve(gpu, dtype):
     problem = changed(lx.families.dax_random(5000, seed=0), lambda array: array.astype(dtype))
     there = problem.to("cuda")
     gpu.forget()
     result = lx.solve(there)
-    assert (len(gpu.launches), gpu.waits) == (launches, waits)
+    assert (len(gpu.launches), gpu.waits) == (5, 2)
     result = result.to("cpu")
     assert result.success.all() and not result.counts["rescued"].any() and lx.verify(problem, result)
 

@@ -127,12 +127,10 @@ def test_a_wrong_model_only_costs_time(always, monkeypatch, engine, name, fault)
 
     def spoilt(objective, *others):
         gram = gram_of(objective * (1 + 1e-4 * (fault == "objective")), *others)
-        wrong = {
-            "responses": gram.responses * 1.001,
-            "rows": np.roll(gram.rows, 1),
-            "objective": gram.objective,
-        }
-        return gram._replace(**{fault: wrong[fault]})
+        places = gram.places._replace(rows=np.roll(gram.places.rows, 1))
+        return gram._replace(
+            **{"responses": {fault: gram.responses * 1.001}, "rows": {"places": places}}.get(fault, {})
+        )
 
     monkeypatch.setattr(model, "gram_of", spoilt)
     result = solved(name, 60, engine=engine)

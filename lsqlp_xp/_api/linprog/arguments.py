@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from ..._arrays import compressed, inputs
 from ..._arrays.devices import device_context, from_host, is_lazy, on_gpu, without_repeats
 from ..._arrays.ops import Array, full, namespace
 from ..._arrays.tracing import is_traced, is_tracked, library_of
-from ..._data.arguments import converted
+from ..._data.arguments import converted, sparse_matrices
 from ..._data.fields import BOUNDS, Arrays, core_ndim
 from ..._data.tolerances import bits_of
 from ..rows import as_vectors, shape_block
@@ -19,8 +19,8 @@ from ..rows import as_vectors, shape_block
 _BLOCKS = (("A_ub", "b_ub"), ("A_eq", "b_eq"))
 
 
-def shaped_arrays(given: dict[str, Any], bounds: Any) -> Arrays:
-    """The `given` arrays with `lower` and `upper` added."""
+def shaped_arrays(given: dict[str, Any], bounds: Any, before_dense: Callable[[], None]) -> Arrays:
+    """The `given` arrays with `lower` and `upper` added. `before_dense` may refuse matrices that will be dense."""
     if "c" not in given:
         raise TypeError("c must be an array of costs, not None")
     if isinstance(bounds, list | tuple | None) and ("torch" in sys.modules or "jax" in sys.modules):
@@ -30,7 +30,8 @@ def shaped_arrays(given: dict[str, Any], bounds: Any) -> Arrays:
         bounds = _stacked(bounds or (), followed[0]) if followed else bounds
     is_array = hasattr(bounds, "dtype") and getattr(bounds.dtype, "kind", "") != "O"
     every = given | {"bounds": bounds} if is_array else given
-    sparse = compressed.kept_sparse(every, ("A_ub", "A_eq"))
+    if not (sparse := sparse_matrices(every, ("A_ub", "A_eq"))):
+        before_dense()
     arrays = converted(every | compressed.stand_ins(sparse) if sparse else every)
     table = arrays.pop("bounds") if is_array else _spelled_out(bounds)
     for name in ("c", "b_ub", "b_eq"):

@@ -3,14 +3,15 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
+
 from ..._arrays import inputs
 from ..._arrays.devices import is_lazy
-from ..._arrays.limits import require_room
-from ..._data.options import checked_options
 from ..._data.request import Keywords
 from ..._data.result import Result
-from ..._methods.lp import method_named
 from ..._pipeline import route
+from ..._pipeline.plans import plan_for
+from ..._pipeline.room import require_fit_unless_reducible
 from ..rows import as_vectors
 from .arguments import refuse_integers, shaped_arrays
 from .kind import LINPROG
@@ -89,8 +90,7 @@ def linprog(
         refuse_integers(integrality)
     named = (("c", c), ("A_ub", A_ub), ("b_ub", b_ub), ("A_eq", A_eq), ("b_eq", b_eq))
     given = {name: value for name, value in named if value is not None}
-    _refuse_too_large(A_ub, A_eq, method, options)
-    arrays = shaped_arrays(given, bounds)
+    arrays = shaped_arrays(given, bounds, lambda: _refuse_too_large(A_ub, A_eq, method, options))
     if x0 is not None:
         x0 = x0 if inputs.is_foreign(x0) else inputs.on_host("x0", x0)
         x0 = as_vectors(x0, arrays["c"].shape[-1])
@@ -120,6 +120,7 @@ def _refuse_too_large(A_ub: Any, A_eq: Any, method: str, options: Mapping[str, A
         if len(shape) >= 2:
             m, n = m + shape[-2], max(n, shape[-1])
     if m * n > _SMALL_MATRIX:
-        solver = method_named(method)
-        limit = checked_options(options, LINPROG.options(method), f"method {method!r}")["max_memory"]
-        require_room(n, m, solver.elements(n, m), limit)
+        stand_ins = {"c": np.broadcast_to(np.nan, n), "b_ub": np.broadcast_to(np.nan, m)}
+        request = plan_for(LINPROG, stand_ins, Keywords(method, "auto", None, False, True), options).request
+        stand_ins["A_ub"] = np.broadcast_to(np.nan, (m, n))
+        require_fit_unless_reducible(LINPROG, request._replace(arrays=stand_ins))

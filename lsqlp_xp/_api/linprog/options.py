@@ -11,7 +11,7 @@ from ..._methods.lp import method_named
 
 _SCIPY_METHODS = {"highs", "highs-ds", "highs-ipm", "simplex", "revised simplex", "interior-point"}
 _FEASIBILITY = "primal_feasibility_tolerance"
-# These steer SciPy's own solvers, and have nothing to act on here.
+# These steer SciPy's own solvers, and have nothing to act on here. Only method "auto" has a presolve.
 _SCIPY_OPTIONS = {
     *("presolve", "autoscale", "rr", "rr_method", "_sparse_presolve"),
     *("dual_feasibility_tolerance", "ipm_optimality_tolerance"),
@@ -42,6 +42,8 @@ def translate(method: str, options: Mapping[str, Any] | None) -> tuple[str, dict
     if options.get("maxiter") == math.inf:
         known.remove("maxiter")
     ours = {name: options[name] for name in options if name in known}
+    if ours.get("presolve") is not None:
+        ours["presolve"] = bool(ours["presolve"])
     if options.get(_FEASIBILITY) not in (None, 0):
         given = {name: options.get(name) for name in ("residue", _FEASIBILITY)}
         checked_options(given, RESIDUE | {_FEASIBILITY: positive(None)}, "linprog")

@@ -15,6 +15,7 @@ Functions: TypeAlias = Sequence[Callable[..., Any]]
 class Output(NamedTuple):
     shape: tuple[int, ...] = ()  # for one problem
     is_integer: bool = False
+    count: int = 0  # of an integer that the kernel does not write
 
 
 class KernelCall(NamedTuple):
@@ -23,11 +24,12 @@ class KernelCall(NamedTuple):
     tables: Sequence[tuple[int, int]]  # the shapes of one problem's workspace
     inputs: Sequence[str]  # a request may lack those that the flags in `sizes` do not ask for
     outputs: Sequence[str]  # an answer may lack those too
-    answer: Mapping[str, Output]  # the arrays to make; those that the kernel does not write get 0 or NaN
+    answer: Mapping[str, Output]  # the arrays to make; reals that the kernel does not write get NaN
     counts: Sequence[str]  # the columns of the output "counts"
     sizes: Sequence[int] | np.ndarray  # the kernel gets these after the chunk's length
     settings: Sequence[float]
     seconds_each: float  # a rough guess for one problem on a CPU
+    array_seconds_each: float = 0.0  # the same for its definition, if that does far more work
     constants: Mapping[str, Any] = {}  # inputs that the host made, which the batch shares
     prepared: Sequence[np.ndarray] = ()  # contiguous matrices that are described after the tables
     kept: Mapping[str, int] = {}  # the flag that says, beside `frame.REPEAT`, that this matrix is unchanged
@@ -51,11 +53,9 @@ class KernelCall(NamedTuple):
 
     def allocate(self, empty: Callable[[tuple[int, ...], bool], Any], count: int) -> tuple[Arrays, list[Any]]:
         """The answer's arrays for `count` problems, and the kernel's outputs among them."""
-        answer = {
-            name: empty((count, *shape), is_integer) for name, (shape, is_integer) in self.answer.items()
-        }
+        answer = {name: empty((count, *one.shape), one.is_integer) for name, one in self.answer.items()}
         for name in answer.keys() - {*self.outputs}:
-            answer[name][...] = 0 if self.answer[name].is_integer else math.nan
+            answer[name][...] = self.answer[name].count if self.answer[name].is_integer else math.nan
         counts = empty((len(self.counts), count), True)
         outputs = [counts.T if name == "counts" else answer.get(name) for name in self.outputs]
         return answer | {f"counts.{name}": counts[row, :] for row, name in enumerate(self.counts)}, outputs

@@ -40,7 +40,7 @@ class Stage:
         words = len(call.counts) + sum(math.prod(output.shape) for output in call.answer.values())
         self._block = bytearray(_WORD * count * words)
         # The reals come first, so that one step can round them all to float32 for the check.
-        reals = count * sum(math.prod(shape) for shape, is_integer in call.answer.values() if not is_integer)
+        reals = count * sum(math.prod(one.shape) for one in call.answer.values() if not one.is_integer)
         self._reals, self._used = np.ndarray(reals, np.float64, self._block), [0, _WORD * reals]
         answer, outputs = call.allocate(self._empty, count)
         start = np.frombuffer(self._block, np.uint8).ctypes.data

@@ -5,7 +5,7 @@ from typing import Any
 
 from ..._arrays.limits import has_room
 from ..._data.model import Answer, Model, Settings, Start
-from ..._data.options import Option, flag
+from ..._data.options import PRESOLVE, Option, choice, flag
 from ..._data.status import NUMERICAL
 from ..._numerics import lockstep
 from ..._numerics.reuse import leader_start
@@ -13,7 +13,12 @@ from . import auto as primal
 from . import dual
 from .dax.vertex import at_vertex
 
-OPTIONS: dict[str, Option] = {"vertex": flag(False), "reuse": flag(False)}
+OPTIONS: dict[str, Option] = {
+    "vertex": flag(False),
+    "reuse": flag(False),
+    "side": choice("auto", "primal", "dual"),
+    **PRESOLVE,
+}
 
 # Up to this many variables the primal factor costs too little to matter.
 _FEW_VARIABLES = 8
@@ -23,8 +28,7 @@ _MOST_ROWS, _MOST_ROWS_IF_LARGE, _LARGE = 0.7, 1.25, 64
 
 
 def side_of(n: int, m: int, options: Mapping[str, Any]) -> str:
-    """The pipeline, and no user, may set the option "side"."""
-    return options.get("side") or ("dual" if on_dual_side(n, m) else "primal")
+    return options["side"] if options["side"] != "auto" else "dual" if on_dual_side(n, m) else "primal"
 
 
 def on_dual_side(n: int, m: int) -> bool:
@@ -32,8 +36,8 @@ def on_dual_side(n: int, m: int) -> bool:
     return n > _FEW_VARIABLES and m <= n * (_MOST_ROWS_IF_LARGE if n > _LARGE else _MOST_ROWS)
 
 
-def elements(n: int, m: int) -> int:
-    return (dual if on_dual_side(n, m) else primal).elements(n, m)
+def elements(n: int, m: int, side: str = "auto") -> int:
+    return (dual if side_of(n, m, {"side": side}) == "dual" else primal).elements(n, m)
 
 
 def solve(model: Model, settings: Settings, start: Start | None) -> Answer:
@@ -42,12 +46,13 @@ def solve(model: Model, settings: Settings, start: Start | None) -> Answer:
     return _solve(model, settings, start)
 
 
-def primal_fits(n: int, m: int, max_memory: float | None) -> bool:
-    return has_room(primal.elements(n, m), max_memory)
+def may_hand_over(n: int, m: int, options: Mapping[str, Any]) -> bool:
+    """Whether the primal side may take what is the dual's by its sizes."""
+    return options["side"] == "auto" and has_room(primal.elements(n, m), options["max_memory"])
 
 
 def _solve(model: Model, settings: Settings, start: Start | None) -> Answer:
-    fits = primal_fits(model.n, model.m, settings.options["max_memory"])
+    fits = may_hand_over(model.n, model.m, settings.options)
     # A callback is promised points that become feasible and then improve.
     if side_of(model.n, model.m, settings.options) == "primal" or (settings.watch and fits):
         return _on_primal_side(model, settings, start)
@@ -57,9 +62,11 @@ def _solve(model: Model, settings: Settings, start: Start | None) -> Answer:
         return second._replace(nit=first.nit + second.nit)
 
     answer = dual.solve(model, settings, start)
+    answer = answer._replace(counts=answer.counts | {"dual_side": 0 * answer.nit + 1})
     return lockstep.revise(answer.status == NUMERICAL, other_side, model, answer) if fits else answer
 
 
 def _on_primal_side(model: Model, settings: Settings, start: Start | None) -> Answer:
     answer = primal.solve(model, settings, start)
-    return at_vertex(primal.RULES, model, settings, answer) if settings.options["vertex"] else answer
+    answer = at_vertex(primal.RULES, model, settings, answer) if settings.options["vertex"] else answer
+    return answer._replace(counts=answer.counts | {"dual_side": 0 * answer.nit})

@@ -3,9 +3,13 @@
 Each member of the working set has a slot, and the only factor is the inverse of the members' Gram matrix.
 That squares their condition number, so an answer is a mere proposal, for the strict check to judge. A problem
 that is infeasible, or in any trouble, ends as NUMERICAL and is left to the general method.
+
+A row may have prices for missing its bounds, which cap its multiplier. At a cap the row flips: the multiplier
+stays there, and the row must now keep beyond that bound, by a second multiplier that can undo the first.
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 from ..._arrays.limits import expired
@@ -24,11 +28,14 @@ from ..._arrays.ops import (
     one_hot,
     pick,
     select,
+    sign,
     tally,
+    times,
     vecmat,
 )
+from ..._data.fields import PRICES
 from ..._data.status import NUMERICAL, OPTIMAL, RUNNING
-from ..._data.tolerances import DRIFT_IN_ROUNDOFFS, LEAST_GRAM_PIVOT, tolerances_for
+from ..._data.tolerances import DRIFT_IN_ROUNDOFFS, LEAST_GRAM_PIVOT, NEARLY_CAPPED, tolerances_for
 from ..._numerics import lockstep
 from ..._numerics.bounds import clip
 from ..._prepare.gram import Gram
@@ -46,21 +53,34 @@ class Values(NamedTuple):
     linear: Array  # (B, n): c; or (B, p): f
     lower: Array  # (B, n + m)
     upper: Array
+    lower_price: Array  # (B, n + m); inf where the bound must be met
+    upper_price: Array
 
 
 class Proposal(NamedTuple):
     status: Array
     x: Array
     duals: Array  # by place
-    value: Array  # the objective; for squares, the norm
+    value: Array  # the objective, unless there are prices; for squares, the norm
     nit: Array
     drops: Array
 
 
 class _Data(NamedTuple):
     start: Array  # (B, last): the values without multipliers
+    given: Values
+    gram: Array  # (B or 1, last, last)
+    norms: Array  # (B, last)
+
+
+class _Bounds(NamedTuple):
+    """As the flips leave them, each (B, last)."""
+
     lower: Array
     upper: Array
+    base: Array  # the multiplier that has been capped
+    room_up: Array  # how far the multiplier may rise from there
+    room_down: Array
 
 
 class _State(NamedTuple):
@@ -69,6 +89,7 @@ class _State(NamedTuple):
     drops: Array
     reach: Array  # (B,) the length of the way so far, in the Hessian's metric; it sets the rounding errors
     entering: Array  # (B,) the slot of the constraint on its way in, or -1
+    flips: Array  # (B, last) 1 or -1 if the multiplier is at the cap of the lower or the upper bound
     member: Array  # (B, slots) the place of each slot's constraint
     sides: Array  # (B, slots) 1 or -1 at the lower or the upper bound; 0 in a free slot
     prices: Array  # (B, slots)
@@ -81,24 +102,49 @@ def pass_budget(places: int) -> int:
 
 
 def propose(
-    gram: Gram, values: Values, wanted: Array | None, maxiter: int, deadline: float | None
+    gram: Gram, values: Values, duals: Array | None, maxiter: int, deadline: float | None
 ) -> Proposal:
-    """`wanted` (B, last) has the sides of a warm start."""
-    xp, last, zero = namespace(values.lower), gram.last, integers(values.lower, 0)
+    """`duals` (B, n + m) are those of a warm start."""
+    xp, last, zero = namespace(values.lower), gram.places.last, integers(values.lower, 0)
     blank = 0.0 * values.lower[:, :0]
     loads = _loads(gram, values, full(blank, (zero.shape[0], gram.n), 0.0), None)
-    start = loads @ gram.responses
-    data = _Data(start[:, :last], values.lower[:, :last], values.upper[:, :last])
-    member, inverse = xp.astype(blank, zero.dtype), blank[:, :, None][:, :, :0]
-    state = _State(zero + _FULL, zero, zero, abs(loads) @ gram.norms, zero - 1, member, blank, blank, inverse)
+    start, norms = times(gram.responses.mT, loads), xp.broadcast_to(gram.norms, loads.shape)
+    table = xp.reshape(gram.responses, (-1, *gram.responses.shape[-2:]))[:, :last, :last]
+    data = _Data(start[:, :last], values, table, norms[:, :last])
+    member, inverse, flips = (
+        xp.astype(blank, zero.dtype),
+        blank[:, :, None][:, :, :0],
+        xp.zeros_like(data.start),
+    )
+    state = _State(
+        zero + _FULL, zero, zero, dot(abs(loads), norms), zero - 1, flips, member, blank, blank, inverse
+    )
     limit = min(maxiter, pass_budget(last))
-    if wanted is not None:
-        state = _started(gram, data, state, wanted)
+    if duals is not None:
+        state = _started(data, state, duals[:, :last])
     while bool(xp.any(state.status == _FULL)) and not expired(deadline):
-        state = lockstep.run(
-            lambda *both: _step(gram, limit, *both), data, _with_room(state), limit + 1, deadline
-        )
-    return _finished(gram, values, start, state)
+        state = lockstep.run(partial(_step, limit), data, _with_room(state), limit + 1, deadline)
+    return _finished(gram, data, start, state)
+
+
+def _bounds(data: _Data, flips: Array) -> _Bounds:
+    xp, last, up, down = namespace(flips), flips.shape[1], flips > 0, flips < 0
+    low, high, below, above = (getattr(data.given, name)[:, :last] for name in ("lower", "upper", *PRICES))
+    return _Bounds(
+        lower=xp.where(up, -math.inf, xp.where(down, high, low)),
+        upper=xp.where(down, math.inf, xp.where(up, low, high)),
+        base=xp.where(up, below, xp.where(down, -above, 0.0)),
+        room_up=xp.where(down, above, below),
+        room_down=xp.where(up, below, above),
+    )
+
+
+def _rooms(bounds: _Bounds, state: _State) -> Array:
+    xp, (up, down) = (
+        namespace(state.sides),
+        (gather(one, state.member) for one in (bounds.room_up, bounds.room_down)),
+    )
+    return xp.where(state.sides > 0, up, xp.where(state.sides < 0, down, math.inf))
 
 
 def _with_room(state: _State, least: int = _FIRST_SLOTS) -> _State:
@@ -115,65 +161,75 @@ def _with_room(state: _State, least: int = _FIRST_SLOTS) -> _State:
     )
 
 
-def _started(gram: Gram, data: _Data, state: _State, wanted: Array) -> _State:
+def _started(data: _Data, state: _State, duals: Array) -> _State:
     """As many of the wanted constraints as are independent, with the multipliers that hold them."""
-    xp = namespace(wanted)
-    wanted = masked(wanted, xp.isfinite(xp.where(wanted > 0, data.lower, data.upper)))
+    xp, bounds = namespace(duals), _bounds(data, state.flips)
+    wanted = masked(sign(duals), xp.isfinite(xp.where(duals > 0, bounds.lower, bounds.upper)))
+    is_capped = abs(duals) >= NEARLY_CAPPED * xp.where(duals > 0, bounds.room_up, bounds.room_down)
+    state, wanted = state._replace(flips=masked(wanted, is_capped)), masked(wanted, ~is_capped)
+    bounds = _bounds(data, state.flips)
     count = int(xp.max(xp.count_nonzero(wanted, axis=1)))
     queue, state = xp.argsort(-abs(wanted), axis=1, stable=True), _with_room(state, count + 1)
     for slot in range(count):
         side = pick(wanted, queue[:, slot])
         state = _admitted(state, side != 0, 0 * state.nit + slot, queue[:, slot], side)
-        change, rate = _measured(gram, state)
+        change, rate = _measured(data, state)
         here, adding = one_hot(state.entering, change.shape[1]), rate > 0
         state = state._replace(
             inverse=_updated(state.inverse, change, divide(1.0, rate)),
             sides=xp.where(here & ~adding[:, None], 0.0, state.sides),
             entering=0 * state.entering - 1,
         )
-    prices = matvec(state.inverse, _shortfalls(data, state, data.start))
-    reach = state.reach + dot(abs(prices), _at_members(gram.norms, state))
+    prices = matvec(state.inverse, _shortfalls(bounds, state, data.start + vecmat(bounds.base, data.gram)))
+    reach = (
+        state.reach + dot(abs(prices), gather(data.norms, state.member)) + dot(abs(bounds.base), data.norms)
+    )
     return state._replace(prices=prices, reach=reach, status=0 * state.status + _FULL)
 
 
-def _step(gram: Gram, limit: int, data: _Data, state: _State) -> _State:
+def _step(limit: int, data: _Data, state: _State) -> _State:
     """Release a constraint whose multiplier is wrong, or move towards a violated one."""
     xp, running, slots = namespace(state.prices), state.status == RUNNING, state.prices.shape[1]
-    wrong = xp.argmin(state.sides * state.prices, axis=1)
-    releasing = running & (state.entering < 0) & (pick(state.sides * state.prices, wrong) < 0)
-    values = data.start + _spread(state, state.prices, gram.last) @ gram.responses[: gram.last, : gram.last]
-    violations = xp.maximum(data.lower - values, values - data.upper) * divide(1.0, gram.norms[: gram.last])
-    scores = xp.where((_spread(state, state.sides, gram.last) == 0) & (violations > 0), violations, 0.0)
+    bounds, last, signed = _bounds(data, state.flips), data.start.shape[1], state.sides * state.prices
+    margins = xp.minimum(signed, _rooms(bounds, state) - signed)
+    wrong = xp.argmin(margins, axis=1)
+    releasing = running & (state.entering < 0) & (pick(margins, wrong) < 0)
+    values = data.start + vecmat(bounds.base + _spread(state, state.prices, last), data.gram)
+    violations = xp.maximum(bounds.lower - values, values - bounds.upper) * divide(1.0, data.norms)
+    scores = xp.where((_spread(state, state.sides, last) == 0) & (violations > 0), violations, 0.0)
     worst, choosing = xp.argmax(scores, axis=1), running & (state.entering < 0) & ~releasing
     status = xp.where(running & (state.nit >= limit), NUMERICAL, state.status)
     status = xp.where(choosing & xp.all(state.sides != 0, axis=1), _FULL, status)
     status = xp.where(choosing & (pick(scores, worst) <= DRIFT * state.reach), OPTIMAL, status)
-    running, side = status == RUNNING, 2 * xp.astype(pick(values < data.lower, worst), values.dtype) - 1
+    running, side = status == RUNNING, 2 * xp.astype(pick(values < bounds.lower, worst), values.dtype) - 1
     state = _admitted(state, choosing & running, xp.argmin(abs(state.sides), axis=1), worst, side)
 
     moving, releasing, here = running & ~releasing, running & releasing, one_hot(state.entering, slots)
-    change, rate = _measured(gram, state)
-    side = xp.sum(masked(state.sides, here), axis=1)
-    gap = side * xp.sum(masked(_shortfalls(data, state, values), here), axis=1)
+    change, rate = _measured(data, state)
+    side, signed = xp.sum(masked(state.sides, here), axis=1), state.sides * state.prices
+    gap = side * xp.sum(masked(_shortfalls(bounds, state, values), here), axis=1)
     falling = -side[:, None] * state.sides * change
-    partials = xp.where(falling > 0, state.sides * state.prices / falling, math.inf)
+    partials = xp.where(falling > 0, signed, _rooms(bounds, state) - signed) / abs(falling)
+    partials = xp.where(falling == 0, math.inf, partials)
     leaving, whole = xp.argmin(partials, axis=1), xp.where(rate > 0, gap / rate, math.inf)
-    partial = pick(partials, leaving)
-    adding, dropping = moving & (rate > 0) & (whole <= partial), moving & (partial < whole)
-    length = xp.where(adding | dropping, xp.minimum(whole, partial), 0.0)
+    short = pick(partials, leaving)
+    adding, dropping = moving & (rate > 0) & (whole <= short), moving & (short < whole)
+    length = xp.where(adding | dropping, xp.minimum(whole, short), 0.0)
     prices = state.prices + (side * length)[:, None] * change
+    flipping = one_hot(xp.where(dropping & (pick(falling, leaving) < 0), leaving, -1), slots)
 
     leaving, dropping = xp.where(releasing, wrong, leaving), dropping | releasing
     row, gone = pick(state.inverse, leaving), one_hot(xp.where(dropping, leaving, -1), slots)
-    weight = xp.where(dropping, -1.0 / pick(row, leaving), xp.where(adding, 1.0 / rate, 0.0))
+    weight = xp.where(dropping, -divide(1.0, pick(row, leaving)), xp.where(adding, 1.0 / rate, 0.0))
     prices = prices + select(releasing, (weight * pick(prices, leaving))[:, None] * row, 0.0)
     inverse = _updated(state.inverse, select(dropping, row, change), weight)
     return state._replace(
         status=xp.where(moving & ~(adding | dropping), NUMERICAL, status),
         nit=tally(state.nit, adding | dropping),
         drops=tally(state.drops, dropping),
-        reach=state.reach + length * xp.sum(masked(_at_members(gram.norms, state), here), axis=1),
-        entering=xp.where(adding, -1, state.entering),
+        reach=state.reach + length * xp.sum(masked(gather(data.norms, state.member), here), axis=1),
+        entering=xp.where(adding | xp.any(gone & here, axis=1), -1, state.entering),
+        flips=state.flips + _spread(state, masked(state.sides, flipping), last),
         sides=masked(state.sides, ~gone),
         prices=masked(prices, ~gone),
         inverse=masked(inverse, ~(gone[:, :, None] | gone[:, None, :])),
@@ -190,23 +246,18 @@ def _admitted(state: _State, where: Array, slot: Array, place: Array, side: Arra
     )
 
 
-def _measured(gram: Gram, state: _State) -> tuple[Array, Array]:
+def _measured(data: _Data, state: _State) -> tuple[Array, Array]:
     """How the multipliers change with the entering one, and how its value does: 0 if it is dependent."""
     xp, here = namespace(state.prices), one_hot(state.entering, state.prices.shape[1])
     place = xp.sum(masked(state.member, here), axis=1)
-    products = gather(xp.take(gram.responses, place, axis=0), state.member)
+    products = gather(pick(data.gram, place), state.member)
     change = xp.astype(here, products.dtype) - matvec(state.inverse, products)
-    rate, own = dot(change, products), xp.take(gram.norms, place) ** 2
-    return change, xp.where((state.entering >= 0) & (rate > LEAST_GRAM_PIVOT * own), rate, 0.0)
+    rate, own = dot(change, products), xp.sum(masked(products, here), axis=1)
+    return change, xp.where((own > 0) & (rate > LEAST_GRAM_PIVOT * own), rate, 0.0)
 
 
 def _updated(inverse: Array, vector: Array, weight: Array) -> Array:
     return inverse + (weight[:, None] * vector)[:, :, None] * vector[:, None, :]
-
-
-def _at_members(vector: Array, state: _State) -> Array:
-    xp = namespace(vector)
-    return xp.reshape(xp.take(vector, xp.reshape(state.member, (-1,))), state.member.shape)
 
 
 def _spread(state: _State, by_slot: Array, places: int) -> Array:
@@ -215,7 +266,7 @@ def _spread(state: _State, by_slot: Array, places: int) -> Array:
     return vecmat(by_slot, xp.astype(marks, by_slot.dtype))
 
 
-def _shortfalls(bounds: _Data | Values, state: _State, values: Array) -> Array:
+def _shortfalls(bounds: _Bounds, state: _State, values: Array) -> Array:
     xp, low, high = namespace(values), gather(bounds.lower, state.member), gather(bounds.upper, state.member)
     found = xp.where(state.sides > 0, low, high) - gather(values, state.member)
     return xp.where(state.sides == 0, 0.0, found)
@@ -223,38 +274,38 @@ def _shortfalls(bounds: _Data | Values, state: _State, values: Array) -> Array:
 
 def _loads(gram: Gram, values: Values, x: Array, duals: Array | None) -> Array:
     """By place: what x and the multipliers leave of the gradient, and of the equalities."""
-    xp, n, last = namespace(x), gram.n, gram.last
-    product = x @ gram.objective.mT
+    xp, n, last, product = namespace(x), gram.n, gram.places.last, times(gram.objective, x)
     gradient = (product - values.linear) @ gram.objective if gram.is_squares else product + values.linear
-    left = -gradient if duals is None else duals[:, :n] + duals[:, n:] @ gram.A - gradient
-    unmet = values.lower[:, last:] - (x @ gram.A.mT)[:, last - n :]
+    left = -gradient if duals is None else duals[:, :n] + times(gram.A.mT, duals[:, n:]) - gradient
+    unmet = values.lower[:, last:] - times(gram.A, x)[:, last - n :]
     return xp.concat([left, xp.zeros_like(values.lower[:, n:last]), unmet], axis=1)
 
 
-def _finished(gram: Gram, values: Values, start: Array, state: _State) -> Proposal:
-    xp, n, last, places = namespace(start), gram.n, gram.last, start.shape[1]
+def _finished(gram: Gram, data: _Data, start: Array, state: _State) -> Proposal:
+    xp, n, last, places = namespace(start), gram.n, gram.places.last, start.shape[1]
+    values, bounds, responses = data.given, _bounds(data, state.flips), gram.responses.mT
     is_equality = xp.arange(places, device=start.device) >= last
-    found, prices = start + _spread(state, state.prices, places) @ gram.responses, state.prices
-    for refinement in range(1 + gram.needs_refining):
+    base, prices = xp.concat([bounds.base, xp.zeros_like(start[:, last:])], axis=1), state.prices
+    found = start + times(responses, base + _spread(state, prices, places))
+    for refinement in range(1 + gram.refinements):
         if refinement:
-            duals = xp.where(is_equality, found, _spread(state, prices, places))
-            found = xp.concat(
-                [found[:, :n], (found[:, :n] @ gram.A.mT)[:, : last - n], found[:, last:]], axis=1
-            )
-            found = found + _loads(gram, values, found[:, :n], duals) @ gram.responses
-        change = matvec(state.inverse, _shortfalls(values, state, found))
-        found, prices = found + _spread(state, change, places) @ gram.responses, prices + change
+            x, duals = found[:, :n], xp.where(is_equality, found, base + _spread(state, prices, places))
+            found = xp.concat([x, times(gram.A, x)[:, : last - n], found[:, last:]], axis=1)
+            found = found + times(responses, _loads(gram, values, x, duals))
+        change = matvec(state.inverse, _shortfalls(bounds, state, found))
+        found, prices = found + times(responses, _spread(state, change, places)), prices + change
 
-    share = FLOOR if gram.needs_refining else DRIFT
+    share = FLOOR if gram.refinements else DRIFT
     found = masked(found, abs(found) * gram.sizes > share * largest(found * gram.sizes)[:, None])
     sides, low, high = _spread(state, state.sides, places)[:, :n], values.lower[:, :n], values.upper[:, :n]
     x = xp.where(sides > 0, low, xp.where(sides < 0, high, clip(found[:, :n], low, high)))
-    duals = xp.where(is_equality, found, _spread(state, masked(prices, state.sides * prices > 0), places))
+    prices = state.sides * clip(state.sides * prices, 0.0 * prices, _rooms(bounds, state))
+    duals = xp.where(is_equality, found, base + _spread(state, prices, places))
     if gram.is_squares:
         value = norm(x @ gram.objective.mT - values.linear)
     else:
         # At an optimum, x'Px is the multipliers times their bounds, less the linear cost.
-        bounds = xp.where(duals > 0, values.lower, xp.where(duals < 0, values.upper, 0.0))
-        value = (dot(values.linear, x) + dot(duals, bounds)) / 2
+        held = xp.where(duals > 0, values.lower, xp.where(duals < 0, values.upper, 0.0))
+        value = (dot(values.linear, x) + dot(duals, held)) / 2
     status = xp.where(state.status == OPTIMAL, state.status, NUMERICAL)
     return Proposal(status, x, duals, value, state.nit, state.drops)

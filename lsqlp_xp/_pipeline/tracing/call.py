@@ -1,7 +1,6 @@
 """A solve and its adjoint as functions of arrays alone, which is how PyTorch and JAX need them."""
 
 import contextlib
-import functools
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -22,7 +21,7 @@ from ..._fused.run import cpu
 from ..._fused.run.call import KernelCall
 from ..._fused.run.describe import adjoint as host
 from ..._kinds.derivative import summed_to
-from ..._kinds.kind import Kind
+from ..._kinds.kind import Kind, bare
 from ..._numerics import adjoint, lockstep
 from ..._numerics.convexity import convexity_limit, convexity_of, shifted
 from .. import engines, gpu_engine
@@ -57,7 +56,7 @@ class Call(NamedTuple):
             A, batch = fields["A"], batch_shape_of(fields)
             if batch != batch_shape_of({name: one for name, one in fields.items() if name not in STARTS}):
                 fields = fields | {"A": namespace(A).broadcast_to(A, (*batch, *A.shape[-2:]))}
-        kind, options = _bare(type(self.kind)), dict(self.options) or None
+        kind, options = bare(type(self.kind)), dict(self.options) or None
         if self._waits:
             # If the compiler fails, "auto" warns and goes on without it.
             with contextlib.suppress(CompileError):
@@ -71,7 +70,7 @@ class Call(NamedTuple):
     ) -> Layout:
         """From one problem's shapes. A problem of zeros, given no time, names the outputs."""
         kind, zeros = (
-            _bare(type(self.kind)),
+            bare(type(self.kind)),
             {name: np.zeros((1, *shape), f"f{bits // 8}") for name, shape in shapes},
         )
         request = plan_for(kind, zeros, self.keywords, dict(self.options)).request._replace(arrays=zeros)
@@ -167,14 +166,3 @@ def _by_definition(request: Request, call: KernelCall) -> list[Array]:
 
     fields = fields_of(request.arrays)
     return list(map_chunks(solve_chunk, fields, request.batch_shape, 3 * call.workspace_elements).values())
-
-
-@functools.cache
-def _bare(cls: type[Kind]) -> Kind:
-    """The kind without its call's convention, which the libraries differentiate themselves."""
-
-    def sizes(self: Kind, arrays: Arrays) -> tuple[int, int]:
-        return arrays["A"].shape[-1], arrays["A"].shape[-2]
-
-    plain = {name: getattr(Kind, name) for name in ("standard", "copied", "finished", "require_solved")}
-    return type(cls.__name__, (cls,), plain | {"sizes": sizes})()

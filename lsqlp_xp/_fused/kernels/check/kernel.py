@@ -82,7 +82,9 @@ def _judge_point(
         if w.form == at.SQUARES:
             dual = _finite_dual(w, dual, j, factor)
         residual = factor * (cost - dual - v[at.SUM, j])
-        allowed = factor * (loose * (abs(cost) + abs(dual) + v[at.SUM_TERMS, j]) + underflow)
+        norm = data.norms[problems, j] if is_strict else ONE
+        share = where(norm > ZERO, loose, real(w.settings[at.EXACT]))
+        allowed = factor * (share * (abs(cost) + abs(dual) + v[at.SUM_TERMS, j]) + underflow)
         if w.form != at.LINEAR:
             residual, allowed = residual + v[at.CURVED, j], allowed + v[at.CURVED_ERROR, j]
         if w.form == at.BARE_SQUARES:
@@ -91,7 +93,7 @@ def _judge_point(
         balanced = (abs(residual) <= allowed) & (allowed < INFINITY)
         sound, feasible, least = sound & numbers, feasible & within, least & tight & balanced
         if is_strict:
-            doubts = with_variable(w, doubts, j, factor, dual, residual, data.norms[problems, j], low, high)
+            doubts = with_variable(w, doubts, j, factor, dual, residual, norm, low, high)
     if is_strict:
         least = least & are_slight(w, doubts, factor, linear_terms, curved, curved_terms)
     return sound, feasible, least

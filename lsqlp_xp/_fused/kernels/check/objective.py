@@ -13,9 +13,9 @@ _FACTOR_LIMIT = 2.0**1022
 
 def quadratic(w: Workspace, data: Data, problems: Index, ridge: Real) -> tuple[Real, Real]:
     """x'Px/2 and its terms. The solver may have added `ridge` of the diagonal to P."""
-    v, loose, half = w.vectors, real(w.settings[at.LOOSE]), real(0.5)
+    v, share, half = w.vectors, real(w.settings[at.PRODUCT]), real(0.5)
     clear_sums(w)
-    value, length, share = ZERO, ZERO, real(w.settings[at.PRODUCT]) + ridge
+    value = length = ZERO
     for j in range(w.n):
         x = v[at.POINT, j]
         v[at.ROW, j] = ZERO
@@ -29,7 +29,7 @@ def quadratic(w: Workspace, data: Data, problems: Index, ridge: Real) -> tuple[R
         value, length = value + half * product * x, length + root * abs(x)
     for j in range(w.n):
         gradient = v[at.CURVED, j] = half * real(w.settings[at.SENSE]) * (v[at.CURVED, j] + v[at.SUM, j])
-        v[at.CURVED_ERROR, j] = loose * abs(gradient) + share * v[at.CURVED_ERROR, j] * length
+        v[at.CURVED_ERROR, j] = share * abs(gradient) + (share + ridge) * v[at.CURVED_ERROR, j] * length
     return value, length * length
 
 

@@ -2,12 +2,14 @@
 
 from ...._data.tolerances import NO_BOUND
 from ...._methods.qp.gram import DRIFT, FLOOR
-from ..core.dense import accumulate, accumulate_columns, fill, inner, multiply
+from ..core.dense import accumulate, accumulate_columns, fill, inner
 from ..core.frame import FLAGS
 from ..core.lanes import INFINITY, ZERO, Index, Real, index, larger, real, smaller, sqrt, where
 from . import layout as at
 from .iteration import hold_members
 from .layout import Inputs, Model, Outputs, Workspace
+from .prices import load_prices
+from .products import add_pull, add_response, find_residual, find_row_values
 
 
 def load(w: Workspace, model: Model, inputs: Inputs, problems: Index, sense: Real) -> Real:
@@ -18,10 +20,12 @@ def load(w: Workspace, model: Model, inputs: Inputs, problems: Index, sense: Rea
     for k in range(n, w.places):
         i = w.sizes[at.ROWS + k - n]
         _set_bounds(w, k, inputs.row_lower[problems, i], inputs.row_upper[problems, i])
+    if w.sizes[FLAGS] & at.HAS_PRICES:
+        load_prices(w, inputs, problems)
     for j in range(terms):
         v[at.LINEAR, j] = sense * inputs.linear[problems, j]
     for k in range(w.places):
-        v[at.START, k], v[at.OPEN, k] = ZERO, model.weights[at.PER_NORM, k]
+        v[at.START, k], v[at.BASE, k], v[at.OPEN, k] = ZERO, ZERO, model.weights[at.PER_NORM, k]
         v[at.LOAD, k] = v[at.LOWER, k] if k >= w.last else ZERO
     if w.sizes[FLAGS] & at.IS_SQUARES:
         accumulate(model.objective, 0, terms, n, v, at.LINEAR, 0, at.LOAD)
@@ -30,7 +34,7 @@ def load(w: Workspace, model: Model, inputs: Inputs, problems: Index, sense: Rea
             v[at.LOAD, j] = -v[at.LINEAR, j]
     for k in range(w.places):
         reach += abs(v[at.LOAD, k]) * model.weights[at.NORM, k]
-    _respond(w, model, at.START)
+    add_response(w, model, at.START)
     return reach
 
 
@@ -39,23 +43,21 @@ def _set_bounds(w: Workspace, k: int, low: Real, high: Real) -> None:
     w.vectors[at.UPPER, k] = where(high >= real(NO_BOUND), INFINITY, high)
 
 
-def _respond(w: Workspace, model: Model, target: int) -> None:
-    accumulate(model.responses, 0, w.places, w.places, w.vectors, at.LOAD, 0, target)
-
-
 def finish(w: Workspace, model: Model, used: int) -> Real:
     """`_finished`. Leaves x in VALUE and the multipliers in DUAL, and returns the objective."""
-    n, v, refines = w.n, w.vectors, w.sizes[FLAGS] & at.NEEDS_REFINING != 0
+    n, v, refines = w.n, w.vectors, w.sizes[at.REFINEMENTS] > 0
     hold_members(w, used, at.VALUE)
     accumulate_columns(w.member_rows, 0, used, w.first, w.last, v, at.CHANGE, 0, at.VALUE)
-    _spread(w, used, at.PRICE, at.DUAL)
-    # The steps have followed only the places with bounds.
+    _find_duals(w, used)
+    # The steps have followed only the places with bounds. For a skyline, a refinement does the rest.
     for first, last in ((0, w.first), (w.last, w.places)):
         for k in range(first, last):
             v[at.VALUE, k] = v[at.START, k]
-        accumulate_columns(model.responses, 0, w.last * (first < last), first, last, v, at.DUAL, 0, at.VALUE)
-    if refines:
+        if first < last and not w.sizes[FLAGS] & at.IS_SKYLINE:
+            accumulate_columns(model.responses, 0, w.last, first, last, v, at.DUAL, 0, at.VALUE)
+    for _ in range(w.sizes[at.REFINEMENTS]):
         _refine(w, model, used)
+        _find_duals(w, used)
 
     top = ZERO
     for k in range(w.places):
@@ -66,14 +68,15 @@ def finish(w: Workspace, model: Model, used: int) -> Real:
     twice = ZERO
     for i in range(used):
         k, is_member = _place_of(w, i), v[at.SIDE, i] != ZERO
-        price = v[at.DUAL, k] = where(v[at.SIDE, i] * v[at.PRICE, i] > ZERO, v[at.PRICE, i], ZERO)
+        price = v[at.SIDE, i] * smaller(larger(v[at.SIDE, i] * v[at.PRICE, i], ZERO), v[at.ROOM, i])
+        v[at.DUAL, k] = v[at.BASE, k] + price
         v[at.VALUE, k], twice = v[at.TARGET, i], twice + where(is_member, price * v[at.TARGET, i], ZERO)
     for k in range(w.last, w.places):
         v[at.DUAL, k], twice = v[at.VALUE, k], twice + v[at.VALUE, k] * v[at.LOWER, k]
     for j in range(n):
         v[at.VALUE, j] = larger(v[at.LOWER, j], smaller(v[at.UPPER, j], v[at.VALUE, j]))
     if w.sizes[FLAGS] & at.IS_SQUARES:
-        _find_residual(w, model)
+        find_residual(w, model)
         return sqrt(inner(v, at.RESIDUAL, at.RESIDUAL, w.sizes[at.TERMS]))
     return real(0.5) * (twice + inner(v, at.LINEAR, at.VALUE, n))
 
@@ -83,36 +86,33 @@ def _refine(w: Workspace, model: Model, used: int) -> None:
     n, v = w.n, w.vectors
     for k in range(w.last, w.places):
         v[at.DUAL, k] = v[at.VALUE, k]
-    _find_residual(w, model)
+    find_residual(w, model)
     fill(v, at.LOAD, 0, w.last, ZERO)
     if w.sizes[FLAGS] & at.IS_SQUARES:
         accumulate(model.objective, 0, w.sizes[at.TERMS], n, v, at.RESIDUAL, 0, at.LOAD)
     for j in range(n):
         gradient = v[at.LOAD, j] if w.sizes[FLAGS] & at.IS_SQUARES else v[at.RESIDUAL, j]
         v[at.LOAD, j] = v[at.DUAL, j] - gradient
-    accumulate(model.A, 0, w.places - n, n, v, at.DUAL, n, at.LOAD)
-    multiply(model.A, 0, w.places - n, n, v, at.VALUE, at.VALUE, n)
+    add_pull(w, model)
+    find_row_values(w, model)
     for k in range(w.last, w.places):
         v[at.LOAD, k], v[at.VALUE, k] = v[at.LOWER, k] - v[at.VALUE, k], v[at.DUAL, k]
-    _respond(w, model, at.VALUE)
+    add_response(w, model, at.VALUE)
     hold_members(w, used, at.VALUE)
     _spread(w, used, at.CHANGE, at.LOAD)
-    _respond(w, model, at.VALUE)
-
-
-def _find_residual(w: Workspace, model: Model) -> None:
-    """E x - f, or P x + c."""
-    v, terms = w.vectors, w.sizes[at.TERMS]
-    sign = real(-1 if w.sizes[FLAGS] & at.IS_SQUARES else 1)
-    multiply(model.objective, 0, terms, w.n, v, at.VALUE, at.RESIDUAL, 0)
-    for i in range(terms):
-        v[at.RESIDUAL, i] += sign * v[at.LINEAR, i]
+    add_response(w, model, at.VALUE)
 
 
 def _place_of(w: Workspace, slot: int) -> Index:
     """For a free slot, the spare one."""
     v = w.vectors
     return index(where(v[at.SIDE, slot] != ZERO, v[at.MEMBER, slot], real(w.places)))
+
+
+def _find_duals(w: Workspace, used: int) -> None:
+    _spread(w, used, at.PRICE, at.DUAL)
+    for k in range(w.n, w.last if w.sizes[FLAGS] & at.HAS_PRICES else 0):
+        w.vectors[at.DUAL, k] += w.vectors[at.BASE, k]
 
 
 def _spread(w: Workspace, used: int, source: int, target: int) -> None:

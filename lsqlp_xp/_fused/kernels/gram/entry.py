@@ -2,12 +2,14 @@
 
 from typing import Any
 
+from ...._data.status import NUMERICAL
 from ..core.frame import FLAGS, LANES, given_at, integers_at, matrix_at, problems_from, reals_at, table_at
-from ..core.lanes import Batch, Index, Real, real
+from ..core.lanes import ONE, ZERO, Batch, Index, Mask, Real, real, where
 from . import layout as at
 from .ends import finish, load, report
 from .iteration import iterate, take_start
 from .layout import Inputs, Model, Outputs, Workspace
+from .skyline import factorise
 
 
 def entry(arrays: Any, sizes: Any, settings: Any, stop: Any) -> None:
@@ -33,18 +35,26 @@ def entry(arrays: Any, sizes: Any, settings: Any, stop: Any) -> None:
         row_upper=given_at(arrays, 12),
         bound_duals0=given_at(arrays, 13),
         row_duals0=given_at(arrays, 14),
+        lower_price=given_at(arrays, 15),
+        upper_price=given_at(arrays, 16),
+        A=given_at(arrays, 17),
+        P=given_at(arrays, 18),
     )
     outputs = Outputs(
-        status=integers_at(arrays, 15),
-        fun=reals_at(arrays, 16),
-        nit=integers_at(arrays, 17),
-        x=reals_at(arrays, 18),
-        bound_duals=reals_at(arrays, 19),
-        row_duals=reals_at(arrays, 20),
-        counts=integers_at(arrays, 21),
+        status=integers_at(arrays, 19),
+        fun=reals_at(arrays, 20),
+        nit=integers_at(arrays, 21),
+        x=reals_at(arrays, 22),
+        bound_duals=reals_at(arrays, 23),
+        row_duals=reals_at(arrays, 24),
+        counts=integers_at(arrays, 25),
     )
+    is_definite = ZERO < ONE
     for first in range(0, sizes[0], LANES):
-        _solve(w, model, gram, inputs, outputs, problems_from(first, sizes[0]), sense, stop)
+        problems, both = problems_from(first, sizes[0]), at.A_IS_PACKED | at.P_IS_PACKED
+        if sizes[FLAGS] & at.IS_SKYLINE and (first == 0 or sizes[FLAGS] & both != both):
+            is_definite = factorise(w, model, inputs, problems, sense)
+        _solve(w, model, gram, inputs, outputs, problems, sense, is_definite, stop)
 
 
 def _solve(
@@ -55,6 +65,7 @@ def _solve(
     outputs: Outputs,
     problems: Index,
     sense: Real,
+    is_definite: Mask,
     stop: Any,
 ) -> None:
     used, reach = 0, load(w, model, inputs, problems, sense)
@@ -63,5 +74,5 @@ def _solve(
     used, status, nit, drops = iterate(w, model, gram, used, reach, stop)
     value = finish(w, model, used)
     report(w, outputs, problems, sense, inputs.offset[problems] + sense * value)
-    outputs.status[problems], outputs.nit[problems] = status, nit
+    outputs.status[problems], outputs.nit[problems] = where(is_definite, status, real(NUMERICAL)), nit
     outputs.counts[problems, 0], outputs.counts[problems, 1] = drops, real(1)

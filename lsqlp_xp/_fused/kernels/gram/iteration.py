@@ -6,6 +6,7 @@ from ...._data.status import NUMERICAL, OPTIMAL
 from ...._data.tolerances import LEAST_GRAM_PIVOT
 from ...._methods.qp.gram import DRIFT
 from ..core.dense import accumulate_columns, inner, multiply
+from ..core.frame import FLAGS
 from ..core.lanes import (
     INFINITY,
     ONE,
@@ -22,10 +23,13 @@ from ..core.lanes import (
     one_if,
     real,
     reciprocal_if,
+    smaller,
     where,
 )
 from . import layout as at
 from .layout import Inputs, Model, Workspace
+from .prices import flip, room_at, start_capped
+from .products import add_response, fetch_row
 
 
 def take_start(
@@ -41,13 +45,17 @@ def take_start(
         )
         side = v[at.WANTED, k] = one_if(sense * dual > ZERO) - one_if(sense * dual < ZERO)
         wanted = (side != ZERO) & (abs(where(side > ZERO, v[at.LOWER, k], v[at.UPPER, k])) < INFINITY)
+        if w.sizes[FLAGS] & at.HAS_PRICES:
+            wanted = wanted & no(start_capped(w, k, where(wanted, side, ZERO), dual))
         if any_lane(wanted):
             v[at.QUEUE, index(count)] = real(k)
             count += one_if(wanted)
+    if w.sizes[FLAGS] & at.HAS_PRICES:
+        reach += _start_from_caps(w, model)
     while used < w.sizes[at.SLOTS] and any_lane(real(used) < count):
         wanted = real(used) < count
         place = where(wanted, v[at.QUEUE, used], real(w.first))
-        used = _admit(w, gram, used, used, wanted, place, v[at.WANTED, index(place)])
+        used = _admit(w, model, gram, used, used, wanted, place, v[at.WANTED, index(place)])
         rate = _measure(w, used, place)
         _update(w, used, reciprocal_if(rate > ZERO, rate))
         v[at.ENTERING, used - 1] = ZERO
@@ -57,6 +65,18 @@ def take_start(
     for i in range(used):
         reach += abs(v[at.PRICE, i]) * model.weights[at.NORM, index(v[at.MEMBER, i])]
     return used, reach
+
+
+def _start_from_caps(w: Workspace, model: Model) -> Real:
+    """Returns what they add to the reach. As after a flip, only the places with bounds follow."""
+    v, reach = w.vectors, ZERO
+    for k in range(w.places):
+        v[at.LOAD, k], v[at.VALUE, k] = v[at.BASE, k], ZERO
+        reach += abs(v[at.BASE, k]) * model.weights[at.NORM, k]
+    add_response(w, model, at.VALUE)
+    for k in range(w.first, w.last):
+        v[at.START, k] += v[at.VALUE, k]
+    return reach
 
 
 def hold_members(w: Workspace, used: int, values: int) -> None:
@@ -95,10 +115,10 @@ def iterate(
             below, above = v[at.LOWER, k] - v[at.VALUE, k], v[at.VALUE, k] - v[at.UPPER, k]
             side = where(choosing, where(below > ZERO, ONE, -ONE), side)
             gap, entering = where(choosing, larger(below, above), gap), entering | choosing
-            used = _admit(w, gram, used, slot, choosing, place, side)
+            used = _admit(w, model, gram, used, slot, choosing, place, side)
 
         rate = _measure(w, used, place)
-        leaving, partial = _first_to_vanish(w, used, side)
+        leaving, partial, is_capped = _first_to_leave(w, used, side)
         moving, whole = running & entering, where(rate > ZERO, gap / rate, INFINITY)
         adding, dropping = moving & (rate > ZERO) & (whole <= partial), moving & (partial < whole)
         length = where(adding, whole, where(dropping, partial, ZERO))
@@ -106,14 +126,21 @@ def iterate(
             v[at.PRICE, i] += where(adding | dropping, side * length * v[at.CHANGE, i], ZERO)
             v[at.ENTERING, i] = where(adding, ZERO, v[at.ENTERING, i])
         gap, reach = gap - length * rate, reach + length * model.weights[at.NORM, index(place)]
+        flipping = turning = dropping & is_capped
+        if any_lane(flipping):
+            flip(w, used, leaving, flipping)
+            turning = flipping & (v[at.ENTERING, index(leaving)] != ZERO)
+            v[at.ENTERING, index(leaving)] = where(flipping, ZERO, v[at.ENTERING, index(leaving)])
         leaving, dropping = where(releasing, wrong, leaving), dropping | releasing
         weight = reciprocal_if(adding, rate)
-        if any_lane(dropping):
-            weight = where(dropping, _prepare_drop(w, used, leaving, dropping, releasing), weight)
-        _update(w, used, weight)
+        shrinking = dropping & no(turning)
+        if any_lane(shrinking):
+            weight = where(shrinking, _prepare_drop(w, used, leaving, shrinking, releasing), weight)
+        if any_lane(weight != ZERO):
+            _update(w, used, weight)
         if any_lane(dropping):
             _vacate(w, model, used, leaving, dropping)
-        running, entering = adding | dropping, entering & no(adding)
+        running, entering = adding | dropping, entering & no(adding | turning)
         nit, drops = nit + one_if(running), drops + one_if(dropping)
     return used, where(solved, real(OPTIMAL), real(NUMERICAL)), nit, drops
 
@@ -122,6 +149,7 @@ def _most_wrong(w: Workspace, used: int) -> tuple[Real, Mask]:
     v, slot, worst = w.vectors, ZERO, ZERO
     for i in range(used):
         signed = v[at.SIDE, i] * v[at.PRICE, i]
+        signed = smaller(signed, v[at.ROOM, i] - signed)
         slot, worst = where(signed < worst, real(i), slot), where(signed < worst, signed, worst)
     return slot, worst < ZERO
 
@@ -146,16 +174,19 @@ def _free_slot(w: Workspace, used: int, choosing: Mask) -> int:
     return used
 
 
-def _admit(w: Workspace, gram: Batch, used: int, slot: int, wanted: Mask, place: Real, side: Real) -> int:
+def _admit(
+    w: Workspace, model: Model, gram: Batch, used: int, slot: int, wanted: Mask, place: Real, side: Real
+) -> int:
     """Give the constraint a slot, which may be the first beyond those `used`. Returns how many are now."""
-    v, rows, k = w.vectors, w.member_rows, index(place)
+    v, k = w.vectors, index(place)
     if slot == used:
         v[at.SIDE, slot] = v[at.ENTERING, slot] = v[at.PRICE, slot] = v[at.TARGET, slot] = ZERO
-        v[at.MEMBER, slot] = place
+        v[at.MEMBER, slot], v[at.ROOM, slot] = place, INFINITY
         for i in range(used + 1):
             w.inverse[slot, i] = w.inverse[i, slot] = ZERO
-    for j in range(w.first, w.last):
-        rows[slot, j] = gram[k, j] if slot == used else where(wanted, gram[k, j], rows[slot, j])
+    fetch_row(w, model, gram, slot, place, wanted, slot == used)
+    if w.sizes[FLAGS] & at.HAS_PRICES:
+        v[at.ROOM, slot] = where(wanted, room_at(w, k, side), v[at.ROOM, slot])
     v[at.MEMBER, slot] = where(wanted, place, v[at.MEMBER, slot])
     v[at.SIDE, slot] = where(wanted, side, v[at.SIDE, slot])
     v[at.TARGET, slot] = where(wanted, where(side > ZERO, v[at.LOWER, k], v[at.UPPER, k]), v[at.TARGET, slot])
@@ -177,15 +208,17 @@ def _measure(w: Workspace, used: int, place: Real) -> Real:
     return where((own > ZERO) & (rate > real(LEAST_GRAM_PIVOT) * own), rate, ZERO)
 
 
-def _first_to_vanish(w: Workspace, used: int, side: Real) -> tuple[Real, Real]:
-    """The slot whose multiplier reaches zero first as the entering one grows, and how far that grows."""
-    v, slot, best_price, best_rate = w.vectors, ZERO, ONE, ZERO
+def _first_to_leave(w: Workspace, used: int, side: Real) -> tuple[Real, Real, Mask]:
+    """The slot whose multiplier first reaches zero or its cap as the entering one grows; how far that
+    grows; and whether it is the cap."""
+    v, slot, best_way, best_rate = w.vectors, ZERO, ONE, ZERO
     for i in range(used):
-        price, rate = v[at.SIDE, i] * v[at.PRICE, i], -side * v[at.SIDE, i] * v[at.CHANGE, i]
-        sooner = (rate > ZERO) & (price * best_rate < best_price * rate)
+        way, rate = v[at.SIDE, i] * v[at.PRICE, i], -side * v[at.SIDE, i] * v[at.CHANGE, i]
+        way = where(rate > ZERO, way, v[at.ROOM, i] - way)
+        sooner = (rate != ZERO) & (way * abs(best_rate) < best_way * abs(rate))
         slot = where(sooner, real(i), slot)
-        best_price, best_rate = where(sooner, price, best_price), where(sooner, rate, best_rate)
-    return slot, best_price / best_rate
+        best_way, best_rate = where(sooner, way, best_way), where(sooner, rate, best_rate)
+    return slot, best_way / abs(best_rate), best_rate < ZERO
 
 
 def _prepare_drop(w: Workspace, used: int, slot: Real, dropping: Mask, releasing: Mask) -> Real:

@@ -4,11 +4,14 @@ from typing import Any, NamedTuple
 
 from ..core.lanes import Batch, Table
 
-# `sizes` holds the chunk's length, n, m, the flags and these, and then the `Gram`'s rows.
-FIRST, LAST, PLACES, TERMS, SLOTS, LIMIT, ROWS = range(4, 11)
-HAS_SIDES, IS_SQUARES, NEEDS_REFINING = 1, 2, 4
+# `sizes` holds the chunk's length, n, m, the flags and these, and then the rows in the order of their places.
+# For a skyline, ENTRIES and the next two say where lists begin. The first has the number of each row's first
+# entry, and then the entries' columns. The others have the offset of each row of a factor, which ends with its diagonal.
+FIRST, LAST, PLACES, TERMS, SLOTS, LIMIT, REFINEMENTS, ENTRIES, OF_HESSIAN, OF_EQUALITIES, ROWS = range(4, 15)
+# A packed matrix is shared, and comes as the one row of its entries.
+HAS_SIDES, IS_SQUARES, HAS_PRICES, IS_SKYLINE, A_IS_PACKED, P_IS_PACKED = (1 << bit for bit in range(6))
 
-# The rows of the shared table `weights`.
+# The rows of the table `weights`.
 NORM, PER_NORM, SIZE = range(3)
 
 (
@@ -22,6 +25,14 @@ NORM, PER_NORM, SIZE = range(3)
     DUAL,
     WANTED,  # the sides of a warm start
     QUEUE,  # the places that have one
+    FLIP,  # as in the definition; LOWER and UPPER follow it
+    BASE,  # the multiplier that has been capped
+    OWN_LOWER,  # the bounds without a flip
+    OWN_UPPER,
+    LOWER_PRICE,
+    UPPER_PRICE,
+    RESPONSE,  # a skyline's, to one load
+    SOLVED,  # and what its factors work on
     # By variable, or by row of E.
     LINEAR,  # c or f
     RESIDUAL,
@@ -29,13 +40,14 @@ NORM, PER_NORM, SIZE = range(3)
     MEMBER,
     SIDE,
     TARGET,  # the bound on that side
+    ROOM,  # how far its multiplier may grow
     ENTERING,  # 1 or 0
     PRICE,
     PRODUCT,  # the Gram matrix's entry for the member and the entering constraint
     SHORTFALL,
     CHANGE,  # of the multipliers
     VECTORS,
-) = range(20)
+) = range(29)
 
 COUNTS = ("drops", "rounds")
 
@@ -52,12 +64,12 @@ class Workspace(NamedTuple):
 
 
 class Model(NamedTuple):
-    """The lanes share these."""
+    """The lanes share a `Gram`'s. For a skyline each has its own."""
 
-    responses: Table
+    responses: Table  # or the factor of the equalities' Gram matrix
     weights: Table
-    A: Table
-    objective: Table
+    A: Table  # or one row of its entries
+    objective: Table  # or two rows: P's skyline, and its factor
 
 
 class Inputs(NamedTuple):
@@ -69,6 +81,10 @@ class Inputs(NamedTuple):
     row_upper: Batch
     bound_duals0: Batch
     row_duals0: Batch
+    lower_price: Batch
+    upper_price: Batch
+    A: Batch
+    P: Batch
 
 
 class Outputs(NamedTuple):

@@ -9,6 +9,7 @@ from ...._arrays.chunks import Field
 from ...._arrays.compressed import MOST_DENSITY, Compressed
 from ...._data.request import Request
 from ...._numerics.last_check import CONVEXIFIED, absent_fields, allowed_ridge, strictness_of
+from ...._prepare.sparse import pattern_of, sparse_of
 from ...kernels.check import layout as at
 from ..call import KernelCall, Output
 
@@ -38,8 +39,7 @@ def describe(request: Request, on_gpu: bool, norms: np.ndarray | None = None) ->
     entries, grouped_axes = m * n + n * (terms + n * (form == at.QUADRATIC)), tuple[int, ...]()
     flags, sparse_ones = 0, {}
     if not on_gpu and form == at.QUADRATIC and (P := _if_shared(arrays["P"], request)) is not None:
-        half = np.divide(P, 2, dtype=np.float64)
-        constants["P"] = half + half.T
+        constants["P"] = _symmetric_part(P)
         flags, sparse_ones = at.IS_SYMMETRIC, {"P": _nonzeros(constants["P"])}
     if not on_gpu and m and (A := _if_shared(arrays["A"], request)) is not None:
         sparse_ones["A"] = _nonzeros(A)
@@ -85,6 +85,14 @@ def _if_shared(matrix: np.ndarray | Compressed, request: Request) -> Any:
     pays = request.total > 16 and request.total * math.prod(matrix.shape[-2:]) >= _LEAST_ENTRIES
     pays = pays or (request.kept is not None and request.total > 0)
     return matrix[(0,) * (matrix.ndim - 2)] if pays and Field(matrix, 2).is_shared else None
+
+
+def _symmetric_part(P: np.ndarray | Compressed) -> np.ndarray | Compressed:
+    if isinstance(P, Compressed):
+        rows, columns, shape, values = sparse_of(P, pattern_of(P)).symmetric_part()
+        return Compressed(rows, columns, values[0], shape)
+    half = np.divide(P, 2, dtype=np.float64)
+    return half + half.T
 
 
 def _nonzeros(matrix: np.ndarray | Compressed) -> Compressed | None:

@@ -3,10 +3,15 @@
 import numpy as np
 
 from ...._arrays.ops import divide
+from ...._data.fields import PRICES
 from ...._data.request import Request
 from ...._methods.qp.gram import pass_budget
 from ...._numerics.last_check import absent_fields
 from ...._prepare.gram import Gram
+from ...._prepare.model import first, is_shared
+from ...._prepare.skyline import Skyline
+from ...._prepare.sparse import pattern_of, sparse_of
+from ...kernels.core.frame import FLAGS
 from ...kernels.gram import layout as at
 from ..call import KernelCall, result_outputs
 
@@ -14,26 +19,70 @@ from ..call import KernelCall, result_outputs
 _MOST_PLACES_IN_LANES = 400
 
 
-def describe(request: Request, gram: Gram, idle_counts: tuple[str, ...]) -> KernelCall:
-    n, m, places, terms = request.n, request.m, len(gram.norms), len(gram.objective)
-    flags = at.IS_SQUARES * gram.is_squares | at.NEEDS_REFINING * gram.needs_refining
-    flags |= at.HAS_SIDES * ("row_duals0" in request.arrays)
-    # A slot that one lane has given up may stay empty while the others need theirs.
-    slots, limit = 2 * min(n, gram.last - gram.first) + 8, min(request.maxiter, pass_budget(gram.last))
-    weights = np.stack([gram.norms, divide(1.0, gram.norms), gram.sizes])
-    absent = absent_fields(request.arrays, n, m)
-    return KernelCall(
+def describe(request: Request, model: Gram | Skyline, idle_counts: tuple[str, ...]) -> KernelCall:
+    n, m, arrays, (rows, low, last, _) = request.n, request.m, request.arrays, model.places
+    terms = arrays["E"].shape[-2] if "E" in arrays else n
+    flags = (
+        at.IS_SQUARES * ("E" in arrays)
+        | at.HAS_SIDES * ("row_duals0" in arrays)
+        | at.HAS_PRICES * (PRICES[0] in arrays)
+    )
+    slots, limit = model.places.slots, min(request.maxiter, pass_budget(last))
+    words = np.concatenate(
+        [(0, n, m, flags, low, last, n + m, terms, slots, limit, model.refinements, 0, 0, 0), rows]
+    )
+    call = KernelCall(
         kernel="gram",
-        in_lanes=request.total > 2 and gram.last - gram.first <= _MOST_PLACES_IN_LANES,
-        tables=at.table_shapes(gram.last, max(places, terms), slots),
-        prepared=[np.ascontiguousarray(one) for one in (gram.responses, weights, gram.A, gram.objective)],
-        inputs=("f" if gram.is_squares else "c", *at.Inputs._fields[1:]),
+        in_lanes=request.total > 2 and last - low <= _MOST_PLACES_IN_LANES,
+        tables=at.table_shapes(last, max(n + m, terms), slots),
+        inputs=("f" if "E" in arrays else "c", *at.Inputs._fields[1:]),
         outputs=at.Outputs._fields,
         answer=result_outputs(n, m, *idle_counts),
         counts=at.COUNTS,
-        sizes=np.concatenate([(n, m, flags, gram.first, gram.last, places, terms, slots, limit), gram.rows]),
+        sizes=words[1:],
         settings=(-1.0 if request.maximize else 1.0,),
-        seconds_each=2e-10 * (places + 20) * (places + terms),
-        constants={name: np.full(shape, value) for name, (shape, value) in absent.items()},
-        norms=gram.norms[:n],
+        seconds_each=seconds_for(n, m, terms),
+        constants={
+            name: np.full(shape, value) for name, (shape, value) in absent_fields(arrays, n, m).items()
+        },
+    )
+    if isinstance(model, Skyline):
+        return _with_skyline(call, words, request, model)
+    weights = np.stack([model.norms, divide(1.0, model.norms), model.sizes])
+    tables = [np.ascontiguousarray(one) for one in (model.responses, weights, model.A, model.objective)]
+    unread = dict.fromkeys(arrays.keys() & {"A", "P"}, np.zeros((1, 1)))
+    return call._replace(prepared=tables, norms=model.variable_norms, constants={**call.constants, **unread})
+
+
+def seconds_for(n: int, m: int, terms: int) -> float:
+    return 2e-10 * (n + m + 20) * (n + m + terms)
+
+
+def _with_skyline(call: KernelCall, words: np.ndarray, request: Request, model: Skyline) -> KernelCall:
+    n, m, constants = request.n, request.m, dict(call.constants)
+    offsets = [
+        np.r_[0, np.cumsum(np.arange(len(one)) - one + 1)] for one in (model.of_hessian, model.of_equalities)
+    ]
+    entries = np.r_[np.searchsorted(model.A.rows, np.arange(m + 1)), model.A.columns]
+    for place, listed in zip((at.ENTRIES, at.OF_HESSIAN, at.OF_EQUALITIES), (entries, *offsets), strict=True):
+        words[place] = len(words)
+        words = np.r_[words, listed]
+    words[FLAGS] |= at.IS_SKYLINE
+    if is_shared(request.arrays["A"]):
+        A = sparse_of(matrix := first(request, "A"), pattern_of(matrix))
+        constants["A"] = A.values[:, np.argsort(np.argsort(model.places.rows)[A.rows], kind="stable")]
+        words[FLAGS] |= at.A_IS_PACKED
+    if is_shared(request.arrays["P"]):
+        P = sparse_of(matrix := first(request, "P"), pattern_of(matrix))
+        places = offsets[0][np.maximum(P.rows, P.columns) + 1] - 1 - abs(P.rows - P.columns)
+        constants["P"] = np.bincount(places, P.values[0] / (1 + (P.rows != P.columns)), offsets[0][-1])[None]
+        words[FLAGS] |= at.P_IS_PACKED
+    own = (1, int(offsets[1][-1]) + 1), (3, n + m), (1, model.A.rows.size + 1), (2, int(offsets[0][-1]))
+    return call._replace(
+        tables=(*call.tables, *own),
+        sizes=words[1:],
+        constants=constants,
+        norms=np.zeros(n),
+        array_seconds_each=2e-9 * (n + m) ** 3,
+        seconds_each=1e-9 * (model.work + 20 * (model.A.rows.size + offsets[1][-1] + n + m)),
     )

@@ -15,7 +15,7 @@ from ...._numerics.scaling import balanced_ratio, factor_limit
 from ...kernels.core import flags, layout
 from ...kernels.core.workspace import Inputs, Outputs
 from ...kernels.dual import layout as dual_layout
-from ..call import KernelCall, result_outputs
+from ..call import KernelCall, Output, result_outputs
 from .pattern import pattern_of
 
 # Beyond these a pack's workspace leaves the cache, and one problem at a time is faster.
@@ -44,11 +44,9 @@ def describe(request: Request, on_gpu: bool, dual: bool) -> KernelCall:
     kernel, entries = "dual" if dual else "lp", matrix[0] * matrix[1]
     if dual:
         tables = dual_layout.table_shapes(n, m, remembering=bool(bits & flags.SAME_START))
-        seconds = 3e-10 * (m + 8) * (m * m + entries + 20 * n)
     else:
         remembering = bool(bits & (flags.SAME_FACTOR | flags.SAME_START))
         tables = layout.table_shapes(n, m, remembering)[:3]
-        seconds = 3e-10 * (n + 2) * (n + 4) * (n + m + 8)
     fits = slots**2 + entries + layout.VECTORS * (n + m) <= (
         _MOST_STREAMED_IN_LANES if slots <= _FEW_SLOTS and not few else _MOST_ELEMENTS_IN_LANES
     )
@@ -59,17 +57,22 @@ def describe(request: Request, on_gpu: bool, dual: bool) -> KernelCall:
         tables=(*tables, matrix),
         inputs=Inputs._fields,
         outputs=Outputs._fields,
-        answer=result_outputs(n, m, "polish"),
+        answer=result_outputs(n, m, "polish")
+        | {"counts.dual_side": Output(is_integer=True, count=int(dual))},
         counts=layout.COUNTS,
         sizes=np.concatenate([(n, m, bits, 0, 0), pattern]),
         settings=settings_of(request),
-        seconds_each=seconds,
+        seconds_each=seconds_each(n, m, entries, dual),
         constants=constants,
         kept={"A": flags.SAME_MATRIX},
         reuses=bool(bits & flags.REUSE),
         grouped_axes=grouped_axes,
         shared_tables=(3,) if bits & flags.SAME_MATRIX else (),
     )
+
+
+def seconds_each(n: int, m: int, entries: int, dual: bool) -> float:
+    return 3e-10 * ((m + 8) * (m * m + entries + 20 * n) if dual else (n + 2) * (n + 4) * (n + m + 8))
 
 
 def matrix_shape(n: int, m: int, pattern: np.ndarray) -> tuple[int, int]:

@@ -22,8 +22,11 @@ _MOST_ELEMENTS_IN_LANES = 1 << 15
 
 
 def seconds_each(request: Request) -> float:
-    n, terms = request.n, request.arrays["E"].shape[-2] if "E" in request.arrays else 0
-    return 2e-10 * (n + 2) * (n + 4) * (n + request.m + terms + 8)
+    return seconds_for(request.n, request.m, request.arrays["E"].shape[-2] if "E" in request.arrays else 0)
+
+
+def seconds_for(n: int, m: int, terms: int) -> float:
+    return 2e-10 * (n + 2) * (n + 4) * (n + m + terms + 8)
 
 
 def describe(request: Request, on_gpu: bool) -> KernelCall:

@@ -1,0 +1,1 @@
+"""Solve a model as it was written, by way of a smaller one."""

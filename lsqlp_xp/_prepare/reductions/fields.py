@@ -1,0 +1,109 @@
+"""Between a request's fields and a form."""
+
+import math
+
+import numpy as np
+
+from ..._arrays.compressed import Compressed
+from ..._arrays.ops import Array, full, namespace, select
+from ..._data.fields import BOUNDS, PRICES, STARTS, Arrays
+from ..._data.status import INFEASIBLE, OPTIMAL, UNBOUNDED
+from ..._data.tolerances import NO_BOUND
+from ..._numerics.convexity import unnoticed
+from ..sparse import Sparse, pattern_of, shared_if_constant, sparse_of, taken
+from .form import BY_ROW, BY_VARIABLE, Form, Solution
+
+# If so many problems have one pattern, it is taken for A's. A problem with more entries fails the last check.
+_PATTERN_SAMPLE = 8
+# P's diagonal blocks are tested in groups of about this many variables.
+_BLOCK = 128
+
+
+def form_of(chunk: Arrays, maximize: bool) -> Form:
+    """From fields on one batch axis, or `Compressed`."""
+    like, sense = chunk["lower"], -1.0 if maximize else 1.0
+    xp, (m, n) = namespace(like), chunk["A"].shape[-2:]
+    wide = {
+        name: shared_if_constant(xp.astype(chunk[name], xp.float64, copy=False))
+        for name in chunk.keys() & {"c", "f", *BOUNDS, *STARTS}
+    }
+    for name in wide.keys() & BOUNDS.keys():
+        absent = BOUNDS[name]
+        is_huge = wide[name] >= NO_BOUND if absent > 0 else wide[name] <= -NO_BOUND
+        wide[name] = xp.where(is_huge, absent, wide[name])
+    zeros = full(wide["lower"], (1, n), 0.0)
+    wide["c"] = sense * wide.get("c", zeros)
+    if "x0" in wide:
+        starts = {"bound_duals0": zeros, "row_duals0": full(zeros, (1, m), 0.0)} | wide
+        wide |= {name: xp.where(xp.isfinite(starts[name]), starts[name], 0.0) for name in STARTS}
+        wide |= {name: sense * wide[name] for name in ("bound_duals0", "row_duals0")}
+    if "P" in chunk:
+        wide["P"] = sparse_of(chunk["P"], pattern_of(chunk["P"])).symmetric_part(sense)
+    if "E" in chunk:
+        wide["E"] = sparse_of(chunk["E"], pattern_of(chunk["E"]))
+    return Form(A=_rows(chunk["A"]), **wide, **dict.fromkeys(PRICES, full(zeros, (1, m), math.inf)))
+
+
+def _rows(A: Array | Compressed) -> Sparse:
+    if isinstance(A, Compressed):
+        return sparse_of(A, pattern_of(A))
+    sample = A[:: -(-A.shape[0] // _PATTERN_SAMPLE), ...]
+    found = sparse_of(sample, pattern_of(sample))
+    is_uniform = bool(namespace(A).all(found.values != 0))
+    return found if sample.shape == A.shape else sparse_of(A, pattern_of(sample if is_uniform else A))
+
+
+def fields_from(form: Form, has_duals: bool) -> Arrays:
+    """What the batch shares has no batch axis. A start keeps its multipliers only if it `has_duals`."""
+    left_out = {
+        *(() if not form.hard().all() else PRICES),
+        *(() if has_duals else ("bound_duals0", "row_duals0")),
+    }
+    names = [name for name in (*BY_VARIABLE, *BY_ROW, "f") if name not in left_out]
+    vectors = {name: one for name in names if (one := getattr(form, name)) is not None}
+    fields = {name: one[0, ...] if one.shape[0] == 1 else one for name, one in vectors.items()}
+    fields |= {"A": form.A.field(), "offset": full(form.c, (), 0.0)}
+    if form.E is not None:
+        return {name: fields[name] for name in fields if name not in ("c", "offset")} | {"E": _dense(form.E)}
+    return fields if form.P is None else fields | {"P": form.P.field()}
+
+
+def _dense(matrix: Sparse) -> Array:
+    return matrix.dense() if matrix.values.shape[0] > 1 else matrix.dense()[0, ...]
+
+
+def solution_of(form: Form, answer: Arrays) -> Solution:
+    xp, status = namespace(answer["x"]), answer["status"]
+    if bool(xp.all(status == OPTIMAL)):
+        return Solution(status, answer["x"], answer["bound_duals"], answer["row_duals"], None)
+    x, z, y, ray, farkas = (
+        xp.where(xp.isfinite(answer[name]), answer[name], 0.0)
+        for name in ("x", "bound_duals", "row_duals", "ray", "farkas")
+    )
+    z = select(status == INFEASIBLE, -form.A.transposed().times(farkas), z)
+    y = select(status == INFEASIBLE, farkas, y)
+    return Solution(status, x, z, y, ray if bool(xp.any(status == UNBOUNDED)) else None)
+
+
+def is_convex(P: Sparse) -> bool:
+    """Whether every problem's is, without help."""
+    xp, n = namespace(P.values), P.shape[0]
+    diagonal = P.diagonal()
+    if not bool(xp.all(diagonal >= 0)) or (P.rows == P.columns).all():
+        return bool(xp.all(diagonal >= 0))
+    scale = 1.0 / xp.sqrt(diagonal)
+    scaled = xp.where(P.values == 0, 0.0, P.values * taken(scale, P.rows) * taken(scale, P.columns))
+    P, reach = P._replace(values=scaled), np.arange(n)
+    np.maximum.at(reach, P.rows, P.columns)
+    ends = np.flatnonzero(np.maximum.accumulate(reach) == np.arange(n))
+    groups = (ends // _BLOCK)[np.searchsorted(ends, np.arange(n))]
+    for group in np.unique(groups):
+        block = P.part(groups == group, groups == group).dense()
+        eye = xp.eye(block.shape[1], dtype=block.dtype, device=block.device)
+        try:
+            root = xp.linalg.cholesky(block + unnoticed(block.shape[1], 2.0**-52) / 2 * eye)
+        except np.linalg.LinAlgError:
+            return False
+        if not bool(xp.all(xp.isfinite(root))):
+            return False
+    return True

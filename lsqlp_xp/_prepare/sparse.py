@@ -1,0 +1,234 @@
+"""A batch of matrices with one pattern. The pattern lives on the host, and the values on the Array API."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays.compressed import Compressed, is_worth_compressing
+from .._arrays.devices import from_host, host_view, move
+from .._arrays.ops import Array, full, masked, matvec, namespace
+from .._data.tolerances import ROUNDED
+
+# A matrix of up to this many entries is multiplied as a dense one.
+_MOST_DENSE_ENTRIES = 1 << 16
+# A product of two gathered entries takes about as long as this many in a dense product.
+_GATHERING = 40
+
+
+class Pattern(NamedTuple):
+    """The entries, in order of their rows and then of their columns."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    shape: tuple[int, int]
+
+
+class Sparse(NamedTuple):
+    rows: np.ndarray
+    columns: np.ndarray
+    shape: tuple[int, int]
+    values: Array  # (B or 1, entries), in float64
+
+    def part(self, rows: np.ndarray | None = None, columns: np.ndarray | None = None) -> "Sparse":
+        """The rows and the columns under these masks."""
+        rows = np.ones(self.shape[0], bool) if rows is None else rows
+        columns = np.ones(self.shape[1], bool) if columns is None else columns
+        kept, shape = (
+            np.flatnonzero(rows[self.rows] & columns[self.columns]),
+            (int(rows.sum()), int(columns.sum())),
+        )
+        numbers = (np.cumsum(rows) - 1)[self.rows[kept]], (np.cumsum(columns) - 1)[self.columns[kept]]
+        return Sparse(*numbers, shape, shared_if_constant(taken(self.values, kept)))
+
+    def transposed(self) -> "Sparse":
+        order = np.argsort(self.columns, kind="stable")
+        return Sparse(self.columns[order], self.rows[order], self.shape[::-1], taken(self.values, order))
+
+    def counts(self, axis: int) -> np.ndarray:
+        """The entries in each row, for axis 0, or in each column."""
+        return np.bincount(self.columns if axis else self.rows, minlength=self.shape[axis])
+
+    def starts(self) -> np.ndarray:
+        """The number of each row's first entry, and then the number of entries."""
+        return np.searchsorted(self.rows, np.arange(self.shape[0] + 1))
+
+    def dense(self) -> Array:
+        flat, size = self.values, math.prod(self.shape)
+        if self.rows.size < size:
+            flat = replaced(full(flat, (1, size), 0.0), self.rows * self.shape[1] + self.columns, flat)
+        return namespace(flat).reshape(flat, (flat.shape[0], *self.shape))
+
+    def field(self) -> Array | Compressed:
+        """As a request holds it."""
+        values = self.values
+        if (
+            type(values) is np.ndarray
+            and len(values) == 1
+            and is_worth_compressing(self.rows.size, self.shape)
+        ):
+            return Compressed(self.rows, self.columns, values[0], self.shape)
+        return self.dense() if values.shape[0] > 1 else self.dense()[0, ...]
+
+    def times(self, x: Array) -> Array:
+        """(B or 1, n) gives (B or 1, m)."""
+        size = math.prod(self.shape)
+        is_small = self.values.shape[0] == 1 < x.shape[0] and size <= _MOST_DENSE_ENTRIES
+        if is_small or size <= 2 * self.rows.size or type(x) is not np.ndarray or not self.rows.size:
+            matrix = self.dense()
+            return matvec(
+                matrix, namespace(x).broadcast_to(x, (max(x.shape[0], matrix.shape[0]), x.shape[1]))
+            )
+        rows, sums = _summed(self.rows, self.values * taken(x, self.columns))
+        return replaced(np.zeros((1, self.shape[0])), rows, sums)
+
+    def magnitudes(self) -> "Sparse":
+        return self._replace(values=abs(self.values))
+
+    def symmetric_part(self, sense: float = 1.0) -> "Sparse":
+        n, mirrored = self.shape[0], self.transposed()
+        own, other = self.rows * n + self.columns, mirrored.rows * n + mirrored.columns
+        places = own if np.array_equal(own, other) else np.union1d(own, other)
+        first, second = (
+            sense / 2 * spread(one.values, np.searchsorted(places, keys), places.size)
+            for one, keys in ((self, own), (mirrored, other))
+        )
+        return Sparse(*np.divmod(places, n), self.shape, shared_if_constant(first + second))
+
+    def diagonal(self) -> Array:
+        is_diagonal = self.rows == self.columns
+        return spread(taken(self.values, is_diagonal), self.rows[is_diagonal], self.shape[0])
+
+    def product(self, right: "Sparse") -> "Sparse":
+        shape, starts = (self.shape[0], right.shape[1]), right.starts()
+        lengths = np.diff(starts)[self.columns]
+        if (
+            type(self.values) is np.ndarray
+            and 0 < _GATHERING * lengths.sum() < math.prod(shape) * self.shape[1]
+        ):
+            own, others = np.repeat(np.arange(lengths.size), lengths), runs(starts[self.columns], lengths)
+            places = self.rows[own] * shape[1] + right.columns[others]
+            order = np.argsort(places, kind="stable")
+            terms = taken(self.values, own[order]) * taken(right.values, others[order])
+            places, sums = _summed(places[order], terms)
+            return Sparse(*np.divmod(places, shape[1]), shape, sums)
+        left_ones, right_ones = (one._replace(values=np.ones((1, one.rows.size))) for one in (self, right))
+        return sparse_of(self.dense() @ right.dense(), pattern_of(left_ones.dense() @ right_ones.dense()))
+
+
+class Operator:
+    """A shared sparse matrix that `matvec`, `vecmat` and `abs` take for an array of shape (1, m, n)."""
+
+    # So that NumPy leaves its products to this class.
+    __array_ufunc__ = None
+
+    def __init__(self, matrix: Sparse) -> None:
+        self.matrix, self.shape = matrix, (1, *matrix.shape)
+
+    def __getitem__(self, first: object) -> "Operator":
+        return self
+
+    def __abs__(self) -> "Operator":
+        return Operator(self.matrix.magnitudes())
+
+    @property
+    def mT(self) -> "Operator":
+        return Operator(self.matrix.transposed())
+
+    def __rmatmul__(self, vectors: Array) -> Array:
+        return self.matrix.transposed().times(vectors)
+
+
+def _summed(keys: np.ndarray, terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each of the sorted keys once, and the sum of its terms."""
+    starts = np.flatnonzero(np.diff(keys, prepend=-1))
+    return keys[starts], terms if starts.size == keys.size else np.add.reduceat(terms, starts, axis=1)
+
+
+def runs(firsts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """So many consecutive numbers from each first one."""
+    return np.arange(lengths.sum()) + np.repeat(firsts - np.cumsum(lengths) + lengths, lengths)
+
+
+def in_order(rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int], values: Array) -> Sparse:
+    order = np.lexsort((columns, rows))
+    return Sparse(rows[order], columns[order], shape, taken(values, order))
+
+
+def cleaned(sums: Array, terms: Array) -> Array:
+    """With zeros where the terms cancel but for rounding."""
+    return masked(sums, abs(sums) > ROUNDED[64] * terms)
+
+
+def pattern_of(matrices: Array | Compressed) -> Pattern:
+    """Where any of the (B, m, n) matrices has an entry."""
+    if isinstance(matrices, Compressed):
+        return Pattern(matrices.rows, matrices.columns, matrices.shape)
+    used = somewhere(matrices != 0)
+    return Pattern(*np.divmod(np.flatnonzero(used), max(used.shape[1], 1)), (used.shape[0], used.shape[1]))
+
+
+def sparse_of(matrices: Array | Compressed, pattern: Pattern) -> Sparse:
+    if isinstance(matrices, Compressed):
+        return Sparse(*pattern, matrices.values.astype(matrices.dtype).astype(np.float64)[None])
+    xp = namespace(matrices)
+    flat = xp.reshape(matrices, (matrices.shape[0], math.prod(pattern.shape)))
+    values = taken(flat, pattern.rows * pattern.shape[1] + pattern.columns)
+    return Sparse(*pattern, xp.astype(values, xp.float64, copy=False))
+
+
+def on_host(array: Array) -> np.ndarray:
+    return array if type(array) is np.ndarray else np.asarray(host_view(move(array, "cpu")))
+
+
+def everywhere(mask: Array) -> np.ndarray:
+    """Which entries hold in every problem."""
+    return on_host(namespace(mask).all(mask, axis=0))
+
+
+def somewhere(mask: Array) -> np.ndarray:
+    return on_host(namespace(mask).any(mask, axis=0))
+
+
+def taken(vectors: Array, places: np.ndarray) -> Array:
+    """Some entries of each problem's vector, by their numbers or by a mask."""
+    places = np.flatnonzero(places) if places.dtype == bool else places
+    if (run := _as_slice(places)) is not None:
+        return vectors[:, run]
+    if type(vectors) is np.ndarray:
+        return vectors.take(places, axis=1)
+    return namespace(vectors).take(vectors, from_host(places, vectors), axis=1)
+
+
+def replaced(vectors: Array, places: np.ndarray, entries: Array) -> Array:
+    """A copy with other `entries` at those places."""
+    places = np.flatnonzero(places) if places.dtype == bool else places
+    if type(vectors) is np.ndarray:
+        copy = np.empty((max(len(vectors), len(entries)), vectors.shape[1]))
+        copy[...], copy[:, _as_slice(places) or places] = vectors, entries
+        return copy
+    sources = np.arange(vectors.shape[1])
+    sources[places] = vectors.shape[1] + np.arange(places.size)
+    return taken(joined(vectors, entries), sources)
+
+
+def _as_slice(places: np.ndarray) -> slice | None:
+    is_run = places.size and places[-1] - places[0] == places.size - 1 and (places[1:] > places[:-1]).all()
+    return slice(int(places[0]), int(places[-1]) + 1) if is_run else None
+
+
+def spread(entries: Array, places: np.ndarray, length: int) -> Array:
+    """Among zeros."""
+    return replaced(full(entries, (1, length), 0.0), places, entries)
+
+
+def shared_if_constant(vectors: Array) -> Array:
+    xp, first = namespace(vectors), vectors[:1, :]
+    is_constant = bool(xp.all(vectors[-1:, :] == first)) and bool(xp.all(vectors == first))
+    return first if is_constant else vectors
+
+
+def joined(*parts: Array) -> Array:
+    """Side by side. The result is shared only if they all are."""
+    xp, count = namespace(parts[0]), max(part.shape[0] for part in parts)
+    return xp.concat([xp.broadcast_to(part, (count, part.shape[1])) for part in parts], axis=1)
