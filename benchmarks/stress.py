@@ -5,6 +5,7 @@ python benchmarks/stress.py --problems 1000000 --engine fused
 
 import argparse
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ import stress_quadratic
 import stress_shared
 from sides import on_side
 from stress import in_float32, judge
+from written import always_reducing, as_written
 
 import lsqlp_xp as lx
 
@@ -28,7 +30,8 @@ def run_kind(name, count, arguments):
     for seed, start in enumerate(range(0, count, arguments.batch), arguments.seed):
         problem, *truth = KINDS[name](arguments.batch, seed)
         kept = slice(min(arguments.batch, count - start))
-        problem = in_float32(problem[kept]) if arguments.dtype == "float32" else problem[kept]
+        problem = as_written(problem[kept], seed) if arguments.written else problem[kept]
+        problem = in_float32(problem) if arguments.dtype == "float32" else problem
         solve = stress_shared.solve if name in stress_shared.KINDS else lx.solve
         result = solve(problem, arguments.method, engine=arguments.engine)
         masks = judge(result.status, result.fun, *(array[kept] for array in truth))
@@ -50,6 +53,9 @@ def main():
     parser.add_argument("--dtype", default="float64", choices=["float64", "float32"])
     parser.add_argument("--quadratic", action="store_true", help="the QP kinds in place of the LP kinds")
     parser.add_argument("--shared", action="store_true", help="the kinds with shared matrices instead")
+    parser.add_argument(
+        "--written", action="store_true", help="add states, slacks and rows, and take every reduction"
+    )
     parser.add_argument("--side", choices=["primal", "dual"], help="for LPs; default: by their sizes")
     arguments = parser.parse_args()
     if unknown := set(arguments.kinds) - set(KINDS):
@@ -60,7 +66,7 @@ def main():
     count, all_wrong, all_undecided = -(-arguments.problems // len(names)), 0, 0
     print(f"{'kind':30} {'problems':>9} {'wrong':>7} {'undecided':>9}  first failures as (seed, index)")
     for name in names:
-        with on_side(arguments.side):
+        with on_side(arguments.side), always_reducing() if arguments.written else nullcontext():
             wrong, undecided = run_kind(name, count, arguments)
         examples = " ".join(map(str, (wrong + undecided)[:3]))
         print(f"{name:30} {count:9,} {len(wrong):7,} {len(undecided):9,}  {examples}", flush=True)

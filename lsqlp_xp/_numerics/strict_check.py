@@ -62,7 +62,8 @@ def is_beyond_doubt(
     distance = (abs(at_x.residual) + tolerances.noise * factor * pull) @ norms
     error = dot(abs(factor * duals), factor * slacks) + distance**2 / 2
     if at_x.factor is None:
-        error = error + dot(abs(at_x.residual), abs(x))
+        # Rounding in P @ x may hide a slope, where P's terms swamp the objective.
+        error = error + dot(abs(at_x.residual), abs(x)) + tolerances.noise * at_x.terms
         allowed = strictness.gap * (dot(abs(model.c), abs(x)) + abs(at_x.value))
     else:
         size = (at_x.factor[:, 0] * at_x.value) ** 2 / 2

@@ -76,7 +76,7 @@ def by_regions(request: Request, solve: Solve) -> tuple[Arrays, str] | None:
         return None
 
     answer = _mapped(request, fields, points, placed, sample)
-    engines.check_strictly(request, answer, engine)
+    engines.check_claims(request, answer, engine, is_strict=True)
     answer, left = narrowed(answer, request.like.dtype), np.flatnonzero(answer["status"] != OPTIMAL)
     with progress_bar(left.size, request.progress) as advance:
         array_engine.redo(lambda part: solve(part)[0], request, answer, left, advance=advance)

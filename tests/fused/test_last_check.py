@@ -288,7 +288,7 @@ def test_matrices_that_the_check_does_not_read_for_each_problem(monkeypatch, lay
     c = -rng.random({"compressed": (n,), "in alternation": (150, 1, n)}.get(layout, (150, n)))
     given = scipy.sparse.csr_array(A) if layout == "compressed" else A
     problem = lx.Problem(c, given, row_upper=1.0, lower=0.0, upper=1.0)
-    request, answer = unchecked(lambda: lx.solve(problem, engine="fused"))
+    request, answer = unchecked(lambda: lx.solve(problem, engine="fused", options={"presolve": False}))
     call, lanes = host.describe(request, False), host_target().lanes
     assert call.grouped_axes if shape else "A" in call.constants
     assert not np.any(lx.solve(problem, engine="fused").counts["rescued"])

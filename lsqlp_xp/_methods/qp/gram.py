@@ -33,7 +33,6 @@ from ..._arrays.ops import (
     times,
     vecmat,
 )
-from ..._data.fields import PRICES
 from ..._data.status import NUMERICAL, OPTIMAL, RUNNING
 from ..._data.tolerances import DRIFT_IN_ROUNDOFFS, LEAST_GRAM_PIVOT, NEARLY_CAPPED, tolerances_for
 from ..._numerics import lockstep
@@ -129,7 +128,10 @@ def propose(
 
 def _bounds(data: _Data, flips: Array) -> _Bounds:
     xp, last, up, down = namespace(flips), flips.shape[1], flips > 0, flips < 0
-    low, high, below, above = (getattr(data.given, name)[:, :last] for name in ("lower", "upper", *PRICES))
+    given = data.given
+    low, high, below, above = (
+        one[:, :last] for one in (given.lower, given.upper, given.lower_price, given.upper_price)
+    )
     return _Bounds(
         lower=xp.where(up, -math.inf, xp.where(down, high, low)),
         upper=xp.where(down, math.inf, xp.where(up, low, high)),

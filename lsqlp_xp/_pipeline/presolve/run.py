@@ -21,6 +21,7 @@ from ..._methods.lp.dax.vertex import with_whole_numbers
 from ..._numerics.bounds import clip
 from ..._numerics.last_check import CONVEXIFIED
 from ..._numerics.lp_certificate import is_claim
+from ..._prepare.reductions import KEEP_THE_PROOF
 from ..._prepare.reductions.dual import dual, needs_the_dual
 from ..._prepare.reductions.fields import fields_from, form_of, is_convex, solution_of
 from ..._prepare.reductions.form import Form, Solution, Step
@@ -35,6 +36,8 @@ Solve = Callable[[Kind, Request, float], tuple[Arrays, str]]
 
 def solve(kind: Kind, request: Request, plan: Plan, share: float, as_given: Solve) -> tuple[Arrays, str]:
     engine, pays = request.engine, True
+    # Only the strict check knows float32's residue.
+    is_strict = request.like.dtype != np.float64 or not {*plan.reductions} <= {*KEEP_THE_PROOF}
     sparse = {name: array for name, array in request.arrays.items() if type(array) is Compressed}
 
     def solve_chunk(chunk: Arrays, span: range) -> Arrays:
@@ -49,8 +52,7 @@ def solve(kind: Kind, request: Request, plan: Plan, share: float, as_given: Solv
             answer, engine = as_given(kind, part, own_share)
             return answer
         answer, engine = found
-        # A vertex of the dual gives one of the primal unless a variable is left at zero, away from its bounds.
-        is_done = _passes(part, answer, engine) & ~answer.pop("is_no_vertex")
+        is_done = _passes(part, answer, engine, is_strict) & ~answer.pop("is_no_vertex")
         answer, failed = narrowed(answer, request.like.dtype), np.flatnonzero(~is_done)
         pays = 2 * failed.size <= len(span)
         if failed.size and fits(kind, request):
@@ -114,6 +116,7 @@ def _reduced_answer(
     if last is not None:
         solution = last.restore(solution)
         if request.options["vertex"]:
+            # A row of the dual that is still basic leaves its variable at zero, perhaps between its bounds.
             is_loose = (solution.x == 0) & (small.lower < 0) & (small.upper > 0)
             is_no_vertex = is_loose.any(axis=1) & (solution.status == OPTIMAL)
     for step in reversed(steps):
@@ -153,13 +156,13 @@ def _answer(request: Request, form: Form, solution: Solution) -> Arrays:
     }
 
 
-def _passes(request: Request, answer: Arrays, engine: str) -> np.ndarray:
+def _passes(request: Request, answer: Arrays, engine: str, is_strict: bool) -> np.ndarray:
     """Each claim that does not becomes NUMERICAL."""
     status = answer["status"]
     if CONVEXIFIED in answer:
         # It is the caller's P that may be shifted, not the reduced one.
         status[answer[CONVEXIFIED] != 0] = NUMERICAL
-    engines.check_strictly(request, answer, engine)
+    engines.check_claims(request, answer, engine, is_strict)
     if (others := np.flatnonzero(is_claim(status) & (status != OPTIMAL))).size:
         claims, fields = {name: array[others] for name, array in answer.items()}, dense_fields(request.arrays)
         chunk = {name: problems_at(field, request.batch_shape, others) for name, field in fields.items()}

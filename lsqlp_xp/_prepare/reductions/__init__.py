@@ -11,16 +11,14 @@ from .idle import idle_rows
 from .parallel import parallel_rows, rows_as_bounds
 from .slacks import free_slacks, priced_slacks
 
-# The first that applies is taken, and then the search begins again. Prices come late, since a model with
-# them has fewer ways to be solved.
-REDUCTIONS: tuple[Reduction, ...] = (
+# These leave every term as it was, so that a certificate of the new form is one of the old form too.
+KEEP_THE_PROOF: tuple[Reduction, ...] = (
     idle_rows,
     rows_as_bounds,
     fixed_variables,
     free_slacks,
     parallel_rows,
-    absolute_values,
-    priced_slacks,
-    defined_variables,
-    maxima,
 )
+# The first that applies is taken, and then the search begins again. Prices come late, since a model with
+# them has fewer ways to be solved.
+REDUCTIONS = (*KEEP_THE_PROOF, absolute_values, priced_slacks, defined_variables, maxima)

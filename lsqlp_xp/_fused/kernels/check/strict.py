@@ -63,6 +63,8 @@ def are_slight(
 ) -> Mask:
     error, size = doubts.gap + real(0.5) * doubts.distance * doubts.distance, linear_terms + abs(curved)
     floor = ZERO
+    if w.form == at.QUADRATIC:
+        error += real(w.settings[at.NOISE]) * curved_terms
     if w.form == at.SQUARES:
         size, floor = factor * curved, real(w.settings[at.NOISE]) * factor * curved_terms
         size = real(0.5) * size * size
