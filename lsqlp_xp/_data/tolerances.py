@@ -135,8 +135,9 @@ LEAST_GRAM_PIVOT = 1e-10
 NEARLY_CAPPED = 1 - 1e-6
 # Where no bound on the error is known, a pivot of P must keep this share of its diagonal.
 LEAST_UNBOUNDED_PIVOT = 1e-6
-# A variable without curvature gets this share of the largest. Each refinement takes that share out again.
-PROXIMAL_RIDGE = 1e-6
+# The ridge of a singular P, beside each variable's curvature. Each refinement takes that share out again. Ten
+# times more changes one active set in 300, and thirty times less leaves the Gram matrix too few digits.
+PROXIMAL_RIDGE = 2e-5
 # Squares of the equalities are factored, so one with less than this share of its own is a combination.
 DEPENDENT_SQUARED_EQUALITY = 1e-13
 # An entry of a batch that follows from others to within this share of its spread is no direction of its own.

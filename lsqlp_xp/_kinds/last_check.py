@@ -83,7 +83,7 @@ def checked_status(request: Request, chunk: Arrays, answer: Arrays, norms: Array
 
 
 def needs_a_second_look(request: Request, chunk: Arrays, answer: Arrays, rule: Rule) -> Array:
-    """Which rays and Farkas vectors that no solver has checked are not beyond doubt at the data's precision."""
+    """Which rays and Farkas vectors that no solver has checked are in doubt at the data's precision."""
     model, tolerances = _model(request, chunk, answer["x"]), tolerances_of(request)
     claim, xp = answer_of(model, answer), namespace(answer["x"])
     farkas = farkas_excess(model, claim.duals[:, model.n :], tolerances)

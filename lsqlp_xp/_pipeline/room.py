@@ -19,7 +19,7 @@ def require_fit(kind: Kind, request: Request) -> None:
 
 
 def may_reduce(request: Request) -> bool:
-    """By the call's keywords and its array library. A size of residue is meant for the caller's own entries."""
+    """By the call's keywords and library. A size of residue is meant for the caller's own entries."""
     options, residue = request.options, request.options.get("residue")
     return (
         bool(options.get("presolve"))

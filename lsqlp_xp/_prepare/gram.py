@@ -16,10 +16,11 @@ from .._data.tolerances import (
     PROXIMAL_RIDGE,
 )
 from .._numerics.convexity import unnoticed
+from .sparse import Sparse, pattern_of, sparse_of
 
 _EPS = 2.0**-52
 # Enough to take `PROXIMAL_RIDGE` out to rounding.
-PROXIMAL_REFINEMENTS = 3
+PROXIMAL_REFINEMENTS = 4
 # With so many equalities for each variable, a ridge pays even if many problems fail with it.
 LEAST_EQUALITIES = 0.25
 
@@ -88,8 +89,10 @@ def gram_of(
         return None
     A = xp.take(A, places.rows, axis=0)
     inequalities, equalities = (A[part, :] for part in (slice(places.last - n), slice(places.last - n, None)))
-    roots = xp.sqrt(abs(xp.linalg.diagonal(hessian)))
-    sizes = xp.where(roots > 0, roots, xp.where(largest(roots) > 0, largest(roots), 1.0))
+    diagonal = abs(xp.linalg.diagonal(hessian))[None, :]
+    if not bool(xp.all(diagonal > 0)):
+        diagonal = curvatures_of(diagonal, sparse_of(A[None, ...], pattern_of(A[None, ...])))
+    sizes = xp.sqrt(diagonal[0, :])
     hessian = hessian / sizes / sizes[:, None]
     lengths = norm(equalities / sizes)
     solutions, null_space = split(equalities / sizes * divide(1.0, lengths)[:, None])
@@ -127,6 +130,16 @@ def gram_of(
     norms = xp.sqrt(abs(xp.linalg.diagonal(responses)))
     sizes = xp.concat([sizes, full(A, (places.last - n,), 0.0), lengths])
     return Gram(places, objective, is_squares, A, responses, norms, sizes, refinements)
+
+
+def curvatures_of(diagonal: Array, A: Sparse) -> Array:
+    """(1, n): P's diagonal. A variable without curvature gets the mean of what its rows pass on to it."""
+    xp, squares = namespace(diagonal), A._replace(values=A.values**2)
+    stiffness, columns = divide(1.0, squares.times(divide(1.0, diagonal))), squares.transposed()
+    marks = columns._replace(values=xp.ones_like(columns.values))
+    passed = divide(columns.times(stiffness), marks.times(xp.astype(stiffness > 0, diagonal.dtype)))
+    top = largest(diagonal)[:, None]
+    return xp.where(diagonal > 0, diagonal, xp.where(passed > 0, passed, xp.where(top > 0, top, 1.0)))
 
 
 def split(rows: Array) -> tuple[Array, Array]:

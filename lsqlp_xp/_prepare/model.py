@@ -11,8 +11,8 @@ from .._arrays.inputs import widest_float
 from .._arrays.ops import Array, device_of, namespace
 from .._data.fields import PRICES, core_ndim
 from .._data.request import Request
-from .._data.tolerances import NO_BOUND
-from .gram import Gram, Places, gram_of, places_of
+from .._data.tolerances import NO_BOUND, PROXIMAL_RIDGE
+from .gram import Gram, Places, curvatures_of, gram_of, places_of
 from .skyline import Skyline, skyline_of
 from .sparse import pattern_of, somewhere, sparse_of
 
@@ -116,7 +116,7 @@ def _skyline(request: Request, places: Places) -> Skyline | None:
     ):
         return None
     P, A = (pattern_of(first(request, name, _PATTERN_SAMPLE)) for name in "PA")
-    if not has_prices and skyline_of(P, A, places, False).work + 50 * A.rows.size > _MOST_WORK * n**3:
+    if not has_prices and skyline_of(P, A, places).work + 50 * A.rows.size > _MOST_WORK * n**3:
         return None
     if type(arrays["P"]) is Compressed:
         diagonals = sparse_of(arrays["P"], P).diagonal()
@@ -130,4 +130,7 @@ def _skyline(request: Request, places: Places) -> Skyline | None:
         return None
     if not has_prices and is_flat.sum() > n + request.m - places.last + 1:
         return None
-    return skyline_of(P, A, places, bool(is_flat.any()))
+    if not is_flat.any():
+        return skyline_of(P, A, places)
+    curvatures = curvatures_of(abs(diagonals[:1]).astype(np.float64), sparse_of(first(request, "A", 1), A))
+    return skyline_of(P, A, places)._replace(ridge=PROXIMAL_RIDGE * curvatures[0] * is_flat)

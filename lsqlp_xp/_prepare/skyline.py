@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays.ops import Array, device_of, divide, full, largest, masked, namespace, select
-from .._data.tolerances import DEPENDENT_SQUARED_EQUALITY, LEAST_UNBOUNDED_PIVOT, PROXIMAL_RIDGE
+from .._arrays.devices import from_host
+from .._arrays.ops import Array, device_of, divide, full, masked, namespace, select
+from .._data.tolerances import DEPENDENT_SQUARED_EQUALITY, LEAST_UNBOUNDED_PIVOT
 from .gram import PROXIMAL_REFINEMENTS, Gram, Places
 from .sparse import Pattern
 
@@ -20,7 +21,12 @@ class Skyline(NamedTuple):
     A: Pattern  # in the order of the rows' places
     of_hessian: np.ndarray  # (n,): each row's first column
     of_equalities: np.ndarray
-    refinements: int
+    ridge: np.ndarray  # (n,): for the variables that have no curvature
+
+    @property
+    def refinements(self) -> int:
+        """The kernel's first only brings the equalities' multipliers up to date."""
+        return 1 + (PROXIMAL_REFINEMENTS if self.ridge.any() else 1)
 
     @property
     def elements(self) -> int:
@@ -37,7 +43,7 @@ class Skyline(NamedTuple):
         return float(sum(one @ one for one in widths) / 2 + 4 * len(self.of_equalities) * widths[0].sum())
 
 
-def skyline_of(P: Pattern, A: Pattern, places: Places, has_flats: bool) -> Skyline:
+def skyline_of(P: Pattern, A: Pattern, places: Places) -> Skyline:
     m, n = A.shape
     of_hessian = np.arange(n)
     np.minimum.at(of_hessian, np.maximum(P.rows, P.columns), np.minimum(P.rows, P.columns))
@@ -50,9 +56,7 @@ def skyline_of(P: Pattern, A: Pattern, places: Places, has_flats: bool) -> Skyli
     earliest, of_equalities = np.full(n + 1, count), np.arange(count)
     np.minimum.at(earliest, met, equalities)
     np.minimum.at(of_equalities, equalities, earliest[met])
-    # The kernel's first refinement only brings the equalities' multipliers up to date.
-    refinements = 1 + (PROXIMAL_REFINEMENTS if has_flats else 1)
-    return Skyline(places, Pattern(rows, columns, (m, n)), of_hessian, of_equalities, refinements)
+    return Skyline(places, Pattern(rows, columns, (m, n)), of_hessian, of_equalities, np.zeros(n))
 
 
 def gram_of_each(skyline: Skyline, P: Array, A: Array) -> tuple[Gram, Array]:
@@ -60,7 +64,7 @@ def gram_of_each(skyline: Skyline, P: Array, A: Array) -> tuple[Gram, Array]:
     xp, n, places = namespace(P), P.shape[-1], skyline.places
     count, diagonal = max(P.shape[0], A.shape[0]), xp.linalg.diagonal(P)
     A = xp.broadcast_to(xp.take(A, places.rows, axis=1), (count, *A.shape[1:]))
-    eye, ridge = xp.eye(n, dtype=P.dtype, device=device_of(P)), PROXIMAL_RIDGE * largest(diagonal)[:, None]
+    eye, ridge = xp.eye(n, dtype=P.dtype, device=device_of(P)), from_host(skyline.ridge, P)
     root, shares = _inverse_root(P + eye * masked(ridge, diagonal == 0)[:, None, :], LEAST_UNBOUNDED_PIVOT)
     root = xp.broadcast_to(root, (count, n, n))
     every = xp.concat([root.mT, A @ root.mT], axis=1)

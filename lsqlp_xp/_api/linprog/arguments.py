@@ -20,7 +20,7 @@ _BLOCKS = (("A_ub", "b_ub"), ("A_eq", "b_eq"))
 
 
 def shaped_arrays(given: dict[str, Any], bounds: Any, before_dense: Callable[[], None]) -> Arrays:
-    """The `given` arrays with `lower` and `upper` added. `before_dense` may refuse matrices that will be dense."""
+    """The `given` arrays with `lower` and `upper` added. `before_dense` may refuse large matrices."""
     if "c" not in given:
         raise TypeError("c must be an array of costs, not None")
     if isinstance(bounds, list | tuple | None) and ("torch" in sys.modules or "jax" in sys.modules):

@@ -1,11 +1,11 @@
 """Which reductions pay, by a sample of the batch and a guess at the kernels' times."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._arrays.compressed import Compressed
-from ..._data.fields import STARTS
 from ..._data.request import Request
 from ..._data.tolerances import NO_BOUND
 from ..._fused.run.describe import gram, lp, qp
@@ -22,12 +22,11 @@ from ..room import may_reduce
 SAMPLE = 16
 # A search for reductions takes about this long for each step, and a step about this long for each number.
 _STEP_SECONDS, _NUMBER_SECONDS = 3e-4, 4e-9
-# Shorter calls are solved as given. Up to the second time, a search needs a sign that it will find something.
-_LEAST_SECONDS, _SEARCH_SECONDS = 2e-3, 0.1
-# That sign is this share of the rows, or of the variables.
-_LEAST_SHARE = 0.1
-# The times are guesses, so a smaller gain may be none.
-_LEAST_GAIN = 1.3
+# Shorter calls are solved as given. So are all but long batches, unless a glance promises a gain.
+_LEAST_SECONDS, _SEARCH_SECONDS = 2e-3, 0.2
+# The times are guesses, so a smaller gain may be none. They are the worst for the large sparse models that
+# come alone or in a few.
+_LEAST_GAIN, _LEAST_GAIN_OF_A_FEW = 1.3, 3.0
 # The search ends after so many steps without such a gain.
 _PATIENCE = 8
 # Fewer problems do not pay for the basis of a null space.
@@ -43,13 +42,17 @@ class Plan(NamedTuple):
 def plan_of(request: Request) -> Plan | None:
     if not may_reduce(request):
         return None
-    seconds = request.total * _seconds_as_given(request)
-    if seconds < _LEAST_SECONDS or (seconds < _SEARCH_SECONDS and not _has_signs(request)):
+    seconds = request.total * _seconds_by_size(request, request.n, request.m)
+    gain = _LEAST_GAIN if request.total > lp.FEW_PROBLEMS else _LEAST_GAIN_OF_A_FEW
+    if seconds < _LEAST_SECONDS:
+        return None
+    is_long = seconds >= _SEARCH_SECONDS and request.total > lp.FEW_PROBLEMS
+    if not is_long and gain * (request.total * _seconds_at_a_glance(request) + 4 * _STEP_SECONDS) > seconds:
         return None
     sample = {name: first(request, name, SAMPLE) for name in request.arrays}
     form = given = form_of(sample, request.maximize)
     reductions = (*REDUCTIONS, null_space) if request.total >= _LEAST_FOR_A_BASIS else REDUCTIONS
-    taken, best, least = list[tuple[Reduction, Step]](), None, _seconds(request, form) / _LEAST_GAIN
+    taken, best, least = list[tuple[Reduction, Step]](), None, _seconds(request, form) / gain
     spent, idle = 0.0, 0
     while idle < _PATIENCE and (step := next(((one, s) for one in reductions if (s := one(form))), None)):
         spent += _STEP_SECONDS / request.total + _NUMBER_SECONDS * _own_numbers(form)
@@ -65,12 +68,13 @@ def plan_of(request: Request) -> Plan | None:
     return best and Plan(tuple(one for one, _ in best), given, [step for _, step in best])
 
 
-def _seconds_as_given(request: Request) -> float:
-    n, m, arrays = request.n, request.m, request.arrays
-    if (objective := arrays.get("P", arrays.get("E"))) is not None:
-        is_prepared = is_shared(objective) and is_shared(arrays["A"]) and request.total > 1
-        return _prepared_seconds(request, n, m, 0) if is_prepared else qp.seconds_each(request)
-    return lp.seconds_each(n, m, m * n // 4, side_of(n, m, request.options) == "dual")
+def _seconds_by_size(request: Request, n: int, m: int) -> float:
+    """For each problem, if it had this size."""
+    arrays = request.arrays
+    if (objective := arrays.get("P", arrays.get("E"))) is None:
+        return lp.seconds_each(n, m, m * n // 4, side_of(n, m, request.options) == "dual")
+    is_prepared = is_shared(objective) and is_shared(arrays["A"])
+    return _prepared_seconds(request, n, m, 0) if is_prepared else qp.seconds_for(n, m, 0)
 
 
 def _seconds(request: Request, form: Form) -> float:
@@ -102,23 +106,40 @@ def _own_numbers(form: Form) -> int:
     return sum(one.shape[1] for one in arrays if one.shape[0] > 1)
 
 
-def _has_signs(request: Request) -> bool:
-    """A glance at the first problem, which takes a tenth as long as a search."""
-    one = {name: first(request, name, 1) for name in request.arrays if name not in STARTS}
-    A, n, m = one["A"], request.n, request.m
+def _seconds_at_a_glance(request: Request) -> float:
+    """For each problem, by the first one's short rows and columns. It takes a tenth as long as a search."""
+    n, m, names = request.n, request.m, ("lower", "upper", "row_lower", "row_upper")
+    low, high, row_low, row_high = (first(request, name, 1)[0] for name in names)
+    A, is_equality = first(request, "A", 1), row_low == row_high
     if type(A) is Compressed:
-        return True
-    used, low, high = A[0] != 0, one["lower"][0], one["upper"][0]
-    by_row, by_column = np.count_nonzero(used, axis=1), np.count_nonzero(used, axis=0)
-    if np.count_nonzero(by_row <= 1) > _LEAST_SHARE * m:
-        return True
-    bounds = (low > -NO_BOUND).astype(int) + (high < NO_BOUND)
-    in_equalities = np.count_nonzero(used[one["row_lower"][0] == one["row_upper"][0]], axis=0)
-    is_flat = np.diagonal(one["P"][0]) == 0 if type(one.get("P")) is np.ndarray else True
+        by_row, by_column = np.bincount(A.rows, minlength=m), np.bincount(A.columns, minlength=n)
+        in_equalities = np.bincount(A.columns, is_equality[A.rows], n)
+    else:
+        used = (A[0] != 0).astype(np.float32)
+        by_row, by_column, in_equalities = (
+            used.sum(axis=1),
+            used.sum(axis=0),
+            is_equality.astype(np.float32) @ used,
+        )
+    bounds, is_flat = (low > -NO_BOUND).astype(int) + (high < NO_BOUND), np.True_
+    if "P" in request.arrays:
+        P = first(request, "P", 1)
+        is_flat = np.bincount(P.rows, minlength=n) == 0 if type(P) is Compressed else np.diagonal(P[0]) == 0
     # With few rows, every column is short.
-    is_slack = is_flat & (bounds < 2) & (by_column + in_equalities <= 2) & (by_column < m)
-    is_defined = (bounds == 0) & (in_equalities == 1)
-    if np.count_nonzero(is_slack | is_defined | (low == high)) > _LEAST_SHARE * n:
-        return True
-    has_basis = request.total >= _LEAST_FOR_A_BASIS and is_shared(request.arrays["A"]) and "P" not in one
-    return has_basis and 3 * np.count_nonzero(one["row_lower"] == one["row_upper"]) >= 2 * n
+    is_slack = is_flat & (bounds < 2) & (by_column + in_equalities <= 2) & (by_column < m) & (low < high)
+    is_defined = (bounds == 0) & (in_equalities == 1) & ~is_slack
+    slacks, pairs, defined, fixed, short, equalities = map(
+        np.count_nonzero,
+        (is_slack, is_slack & (by_column == 2), is_defined, low == high, by_row <= 1, is_equality),
+    )
+    defined, is_linear = min(defined, equalities), request.arrays.keys().isdisjoint(("P", "E"))
+    left, rows = max(n - fixed - defined, 1), max(m - short - defined, 0)
+    is_prepared = all(is_shared(request.arrays[name]) for name in request.arrays.keys() & {"P", "E"})
+    has_basis = request.total >= _LEAST_FOR_A_BASIS and is_shared(request.arrays["A"])
+    if has_basis and 3 * equalities >= 2 * (n - slacks) and (is_linear or not is_prepared):
+        return 0.0
+    few, fewer_rows = max(left - slacks, 1), max(rows - pairs, 0)
+    if not is_linear:
+        return _seconds_by_size(request, few, fewer_rows)
+    by_dual = lp.seconds_each(few + fewer_rows, few, few * fewer_rows // 4, True) if slacks else math.inf
+    return min(_seconds_by_size(request, left, rows), by_dual)

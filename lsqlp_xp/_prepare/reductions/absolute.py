@@ -13,7 +13,7 @@ from ..._data.status import OPTIMAL
 from ..sparse import cleaned, everywhere, replaced, shared_if_constant, spread, taken
 from .form import Form, Solution, Step, constant, for_rays, with_rows, with_variables
 from .parallel import multiples
-from .slacks import shortfall, with_price
+from .slacks import on_kinks, shortfall, with_price
 
 
 def absolute_values(form: Form) -> Step | None:
@@ -58,7 +58,7 @@ def absolute_values(form: Form) -> Step | None:
         return slopes * shortfall(1.0, low, level) - shortfall(-1.0, high, level)
 
     def restore(found: Solution) -> Solution:
-        y = spread(found.y, kept_rows, form.m)
+        found, y = on_kinks(new, found), spread(found.y, kept_rows, form.m)
         duals, paid = taken(y, rows[0]), found.if_feasible(costs)
         y1, y2 = masked(-duals, duals < 0), masked(duals, duals > 0) / slopes
         # The rest of t's cost is borne by its own bound, or by both rows where they cross.
@@ -78,7 +78,7 @@ def absolute_values(form: Form) -> Step | None:
 
 
 def pressed_twice(form: Form) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray] | None:
-    """The variables without curvature that two inequalities press against their cost, with nothing in the way.
+    """The variables without curvature that two inequalities press against their cost, unhindered.
 
     It gives their numbers (k,), the signs of that pressure, and the rows and the entries, each (2, k). No row
     has two such variables.

@@ -53,7 +53,7 @@ def dual(form: Form) -> Step:
         new = new._replace(x0=start, bound_duals0=sides, row_duals0=-form.x0)
 
     def restore(found: Solution) -> Solution:
-        """Its ray proves infeasibility, and its Farkas vector is a ray, from a point that the check judges."""
+        """Its ray proves infeasibility. Its Farkas vector is a ray, from a point that the check judges."""
         has_ray, has_no_point = found.status == INFEASIBLE, found.status == UNBOUNDED
         status = xp.where(has_ray, UNBOUNDED, xp.where(has_no_point, INFEASIBLE, found.status))
         weights = found.x if found.ray is None else select(has_no_point, found.ray, found.x)

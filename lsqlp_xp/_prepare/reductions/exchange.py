@@ -11,13 +11,16 @@ from ..sparse import everywhere, in_order, joined, replaced, shared_if_constant,
 from .absolute import pressed_twice
 from .form import Form, Solution, Step, moved_to, ranks, through, unbalanced, with_rows
 
+# Of the equalities. Fewer are the end of a chain, such as dynamics, along which substitution is unstable.
+_LEAST_SHARE = 0.25
+
 
 def defined_variables(form: Form) -> Step | None:
     """Those that stand in one equality only, so that no pivot is divided by another."""
     A, curved = form.A, form.curved()
     if not (free := form.free()).any():
         return None
-    in_equality = form.equalities()[A.rows]
+    in_equality = (is_equality := form.equalities())[A.rows]
     is_defined = free & (np.bincount(A.columns, in_equality, form.n) == 1)
     entries = np.flatnonzero(in_equality & is_defined[A.columns])
     entries = entries[everywhere(taken(A.values, entries) != 0)]
@@ -27,7 +30,9 @@ def defined_variables(form: Form) -> Step | None:
     is_curved = curved[A.columns[entries]]
     touched = np.unique(A.columns[np.isin(A.rows, A.rows[entries[is_curved]])]).size
     entries = entries if touched <= 2 * is_curved.sum() else entries[~is_curved]
-    return _exchanged(form, np.sort(entries), are_equalities=True) if entries.size else None
+    if not entries.size or entries.size < _LEAST_SHARE * is_equality.sum():
+        return None
+    return _exchanged(form, np.sort(entries), are_equalities=True)
 
 
 def maxima(form: Form) -> Step | None:

@@ -1,4 +1,4 @@
-"""A row with one entry becomes a bound, and parallel rows become one. The tightest bound gets the multiplier."""
+"""A row with one entry becomes a bound, and parallel rows become one. The tightest gets the multiplier."""
 
 from typing import NamedTuple
 

@@ -7,8 +7,9 @@ import math
 
 import numpy as np
 
-from ..._arrays.ops import Array, masked, namespace, select
+from ..._arrays.ops import Array, largest, masked, namespace, select
 from ..._data.status import OPTIMAL
+from ..._data.tolerances import WHOLE
 from ..sparse import cleaned, everywhere, replaced, shared_if_constant, spread, taken
 from .form import Form, Solution, Step, constant, for_rays, moved_to, ranks, with_variables
 
@@ -52,6 +53,7 @@ def _slacks(form: Form, allowed: np.ndarray) -> Step | None:
             sides.append((side, rows[own], columns[own], entry, bound))
 
     def restore(found: Solution) -> Solution:
+        found = on_kinks(new, found)
         x, z = replaced(rests, kept, found.x), spread(found.z, kept, form.n)
         ray, levels = None if found.ray is None else spread(found.ray, kept, form.n), new.A.times(found.x)
         for side, own, slacks, entry, bound in sides:
@@ -78,6 +80,21 @@ def with_price(form: Form, side: str, rows: np.ndarray, bounds: Array, prices: A
         replaced(getattr(form, name), rows, one) for name, one in zip(names, (bounds, prices), strict=True)
     )
     return form._replace(**dict(zip(names, new, strict=True)))
+
+
+def on_kinks(form: Form, found: Solution) -> Solution:
+    """A priced row with one entry is met exactly, as a bound is, where only rounding keeps x from it."""
+    xp, A, x = namespace(found.x), form.A, found.x
+    entries = np.flatnonzero(((A.counts(0) == 1) & ~form.hard())[A.rows])
+    rank = ranks(A.columns[entries])
+    # A variable may have such a row for either side.
+    for own in filter(len, (entries[rank == 0], entries[rank == 1])):
+        values, near = taken(x, A.columns[own]), WHOLE * largest(x)[:, None]
+        for bound in (form.row_lower, form.row_upper):
+            kinks = taken(bound, A.rows[own]) / taken(A.values, own)
+            values = xp.where(abs(values - kinks) <= near, kinks, values)
+        x = replaced(x, A.columns[own], values)
+    return found._replace(x=x)
 
 
 def shortfall(side: float, bound: Array, level: Array) -> Array:

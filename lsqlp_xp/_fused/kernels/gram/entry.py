@@ -39,15 +39,16 @@ def entry(arrays: Any, sizes: Any, settings: Any, stop: Any) -> None:
         upper_price=given_at(arrays, 16),
         A=given_at(arrays, 17),
         P=given_at(arrays, 18),
+        ridge=given_at(arrays, 19),
     )
     outputs = Outputs(
-        status=integers_at(arrays, 19),
-        fun=reals_at(arrays, 20),
-        nit=integers_at(arrays, 21),
-        x=reals_at(arrays, 22),
-        bound_duals=reals_at(arrays, 23),
-        row_duals=reals_at(arrays, 24),
-        counts=integers_at(arrays, 25),
+        status=integers_at(arrays, 20),
+        fun=reals_at(arrays, 21),
+        nit=integers_at(arrays, 22),
+        x=reals_at(arrays, 23),
+        bound_duals=reals_at(arrays, 24),
+        row_duals=reals_at(arrays, 25),
+        counts=integers_at(arrays, 26),
     )
     is_definite = ZERO < ONE
     for first in range(0, sizes[0], LANES):

@@ -6,7 +6,8 @@ from ..core.lanes import Batch, Table
 
 # `sizes` holds the chunk's length, n, m, the flags and these, and then the rows in the order of their places.
 # For a skyline, ENTRIES and the next two say where lists begin. The first has the number of each row's first
-# entry, and then the entries' columns. The others have the offset of each row of a factor, which ends with its diagonal.
+# entry, and then the entries' columns. The others have the offset of each row of a factor, which ends with
+# its diagonal.
 FIRST, LAST, PLACES, TERMS, SLOTS, LIMIT, REFINEMENTS, ENTRIES, OF_HESSIAN, OF_EQUALITIES, ROWS = range(4, 15)
 # A packed matrix is shared, and comes as the one row of its entries.
 HAS_SIDES, IS_SQUARES, HAS_PRICES, IS_SKYLINE, A_IS_PACKED, P_IS_PACKED = (1 << bit for bit in range(6))
@@ -85,6 +86,7 @@ class Inputs(NamedTuple):
     upper_price: Batch
     A: Batch
     P: Batch
+    ridge: Batch
 
 
 class Outputs(NamedTuple):

@@ -22,7 +22,7 @@ def add_response(w: Workspace, model: Model, target: int) -> None:
 def fetch_row(
     w: Workspace, model: Model, gram: Batch, slot: int, place: Real, wanted: Mask, is_new: bool
 ) -> None:
-    """The slot gets that place's row of the Gram matrix where it is `wanted`, and if it is new, everywhere."""
+    """The slot gets that place's row of the Gram matrix where it is `wanted`; a new slot, everywhere."""
     v, rows, k = w.vectors, w.member_rows, index(place)
     if w.sizes[FLAGS] & at.IS_SKYLINE:
         fill(v, at.LOAD, 0, w.places, ZERO)

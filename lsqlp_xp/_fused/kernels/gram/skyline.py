@@ -1,6 +1,6 @@
 """Each lane's own factors, and the responses that they give. `_prepare/skyline.py` defines them."""
 
-from ...._data.tolerances import DEPENDENT_SQUARED_EQUALITY, LEAST_UNBOUNDED_PIVOT, PROXIMAL_RIDGE
+from ...._data.tolerances import DEPENDENT_SQUARED_EQUALITY, LEAST_UNBOUNDED_PIVOT
 from ..core.dense import copy, fill
 from ..core.frame import FLAGS
 from ..core.lanes import (
@@ -11,7 +11,6 @@ from ..core.lanes import (
     Real,
     Table,
     any_lane,
-    larger,
     real,
     reciprocal_if,
     sqrt,
@@ -134,7 +133,7 @@ def _load_rows(w: Workspace, model: Model, inputs: Inputs, problems: Index) -> N
 
 
 def _load_hessian(w: Workspace, model: Model, inputs: Inputs, problems: Index, sense: Real) -> None:
-    lists, top = w.sizes[at.OF_HESSIAN], ZERO
+    lists = w.sizes[at.OF_HESSIAN]
     for i in range(w.n):
         end = _diagonal(w, lists, i)
         for j in range(_first_column(w, lists, i), i + 1):
@@ -143,10 +142,7 @@ def _load_hessian(w: Workspace, model: Model, inputs: Inputs, problems: Index, s
             else:
                 entry = real(0.5) * inputs.P[problems, i, j] + real(0.5) * inputs.P[problems, j, i]
             model.objective[0, end - i + j] = model.objective[1, end - i + j] = sense * entry
-        top = larger(abs(model.objective[0, end]), top)
-    for i in range(w.n):
-        end = _diagonal(w, lists, i)
-        model.objective[1, end] += where(model.objective[0, end] == ZERO, real(PROXIMAL_RIDGE) * top, ZERO)
+        model.objective[1, end] += where(model.objective[0, end] == ZERO, inputs.ridge[problems, i], ZERO)
 
 
 def _cholesky(w: Workspace, table: Table, row: int, lists: int, count: int, least: Real) -> Mask:

@@ -59,7 +59,7 @@ def seconds_for(n: int, m: int, terms: int) -> float:
 
 
 def _with_skyline(call: KernelCall, words: np.ndarray, request: Request, model: Skyline) -> KernelCall:
-    n, m, constants = request.n, request.m, dict(call.constants)
+    n, m, constants = request.n, request.m, {**call.constants, "ridge": model.ridge}
     offsets = [
         np.r_[0, np.cumsum(np.arange(len(one)) - one + 1)] for one in (model.of_hessian, model.of_equalities)
     ]
