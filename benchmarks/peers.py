@@ -127,6 +127,27 @@ def manylp_if_installed(problem):
     return {"manylp": solve}
 
 
+def elastiqp_if_installed(problem):
+    """For `jobs.soft`, whose last variables are the slacks of its rows."""
+    if not importlib.util.find_spec("elastiqp"):
+        return {}
+    import elastiqp
+
+    n = problem.n - problem.m
+    Q, price = np.asfortranarray(problem.P[:n, :n]), float(problem.c[0, -1])
+    data = [
+        (np.array(one.c[:n]), np.asfortranarray(one.A[:, :n]), np.array(one.row_upper)) for one in problem
+    ]
+    q, G, h = map(np.stack, zip(*data, strict=True))
+
+    def solve():
+        x = np.array([elastiqp.solve(Q, *one, price).x for one in data])
+        missed = np.maximum((G @ x[..., None])[..., 0] - h, 0)
+        return np.sum(x * (q + x @ Q / 2), axis=1) + price * missed.sum(axis=1)
+
+    return {"ElastiQP": solve}
+
+
 def moreau_if_installed(problem):
     """Its active-set solver, which takes the equalities and then rows with an upper bound only."""
     if not importlib.util.find_spec("moreau"):

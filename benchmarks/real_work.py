@@ -7,6 +7,8 @@ from pathlib import Path
 import jobs
 import numpy as np
 import peers
+import scipy.optimize
+import written_models
 from timing import FIELDS, figure, race, table
 
 import lsqlp_xp as lx
@@ -19,7 +21,7 @@ def _ours(given, **how):
     how = {"engine": "fused", "threads": 1} | how
 
     def solve():
-        result = lx.qp(**given, **how) if "P" in given else lx.solve(lx.Problem(**given), **how)
+        result = lx.qp(**given, **how) if "q" in given else lx.solve(lx.Problem(**given), **how)
         # One state of the control job has no feasible plan.
         assert np.isin(result.status, (lx.Status.OPTIMAL, lx.Status.INFEASIBLE)).all()
         return result.fun
@@ -158,6 +160,53 @@ def prepared():
             "unmixing": jobs.unmixing(rng, 8192),
         }
     )
+
+
+def _written_table(cases):
+    rows, ratios = [], []
+    for name, given in cases.items():
+        problem = _problem(given)
+        few = problem[: 2 if problem.n > 500 else 40]
+        rivals = {"DAQP": peers.daqp_fresh(few), "DAQP reused": peers.daqp_reused(few)}
+        if problem.P is None:
+            rivals = (rivals if problem.n < 500 else {}) | {"HiGHS": peers.highs_reused(few)}
+            rivals |= {"HiGHS warm": peers.highs_warm(few)}
+        rivals |= peers.elastiqp_if_installed(problem[:200]) if name == "soft" else {}
+        # A peer may miss each of 100 rows by its tolerance, and so save a price of 100 on that.
+        times = race({"fused": _ours(given)} | rivals, slack=1e-2 if name == "soft" else 1e-4)
+        ours, best = times.pop("fused"), min(times, key=times.get)
+        ratios.append(times[best] / ours)
+        rescued = f"{np.mean(lx.solve(problem, engine='fused').counts['rescued']):.2%}"
+        size = f"{problem.m} × {problem.n}"
+        rows.append([name, size, ours, best.split()[0], times[best], rescued, _times(ratios[-1])])
+    header = ["model", "rows × columns", "fused", "fastest peer", "its time", "redone", "gain"]
+    return table(header, _with_mean(rows, ratios))
+
+
+def written():
+    return _written_table(
+        {name: make(np.random.default_rng(0), count) for name, (make, count) in jobs.MODELS.items()}
+    )
+
+
+def more_written():
+    return _written_table(
+        {name: make(np.random.default_rng(0), 1024) for name, make in written_models.MODELS.items()}
+    )
+
+
+def quantile_regressor():
+    rows = []
+    for points in (1000, 10_000):
+        given = written_models.quantile_regressor(np.random.default_rng(0), points)
+        calls = {"ours": partial(lx.linprog, engine="fused", threads=1), "SciPy": scipy.optimize.linprog}
+        times = race(
+            {name: lambda call=call, given=given: call(**given).fun for name, call in calls.items()}, 3
+        )
+        rows.append(
+            [f"{points:,}", *(one / 1000 for one in times.values()), _times(times["SciPy"] / times["ours"])]
+        )
+    return table(["samples", "`lx.linprog` (ms)", "SciPy (ms)", "gain"], rows)
 
 
 def sweeps():

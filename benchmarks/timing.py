@@ -10,7 +10,7 @@ from lsqlp_xp._arrays.devices import move
 FIELDS = ("c", "A", "row_lower", "row_upper", "lower", "upper")
 
 
-def race(rivals, rounds=5):
+def race(rivals, rounds=5, slack=1e-5):
     """Microseconds per problem, the best of `rounds`, for each of the named functions that return objectives.
 
     Rivals may solve fewer problems than the first does, but then the first of the same batch.
@@ -25,7 +25,7 @@ def race(rivals, rounds=5):
     for name, answer in answers.items():
         count = min(len(first), len(answer))
         # DAQP's own tolerance is 1e-6.
-        np.testing.assert_allclose(answer[:count], first[:count], rtol=1e-5, atol=1e-5, err_msg=name)
+        np.testing.assert_allclose(answer[:count], first[:count], rtol=1e-5, atol=slack, err_msg=name)
     return {name: 1e6 * seconds for name, seconds in best.items()}
 
 

@@ -16,8 +16,8 @@ from .._data.fields import Arrays, batch_shape_of, fields_of, require_start
 from .._data.request import Iterate, Keywords, Request
 from .._data.result import Result
 from .._kinds.kind import Kind
-from .._kinds.lp import LinearProgram
-from . import engines, invalid, lazy, residue, reuse
+from . import engines, invalid, lazy
+from .as_given import as_given
 from .plans import plan_for
 from .presolve import run as presolve
 from .presolve.plan import plan_of
@@ -95,24 +95,8 @@ def _solved(
     kind: Kind, request: Request, staged: Arrays | None = None, share: float = 1.0
 ) -> tuple[Arrays, str]:
     if staged is None and (plan := plan_of(request)) is not None:
-        return presolve.solve(kind, request, plan, share, _as_given)
-    return _as_given(kind, request, share, staged)
-
-
-def _as_given(kind: Kind, request: Request, share: float, staged: Arrays | None = None) -> tuple[Arrays, str]:
-    def solve(part: Request) -> tuple[Arrays, str]:
-        return engines.solve(kind, part, staged, share, residue.first_aid)
-
-    found, prepared = None, engines.with_model(kind, request) if staged is None else request
-    require_fit(kind, prepared)
-    prepared = engines.as_dense(prepared)
-    if staged is None and reuse.applies(request):
-        if prepared.prepared is not None:
-            prepared = reuse.with_common_start(prepared, solve)
-        elif isinstance(kind, LinearProgram):
-            found = reuse.by_regions(request, solve)
-    answer, engine = found or solve(prepared)
-    return residue.settled(kind, request, answer, engine), engine
+        return presolve.solve(kind, request, plan, share)
+    return as_given(kind, request, share, staged)
 
 
 def _in_pieces(kind: Kind, request: Request, copied: int, spoilt: bool) -> tuple[Arrays, str]:

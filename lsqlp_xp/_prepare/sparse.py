@@ -10,8 +10,10 @@ from .._arrays.devices import from_host, host_view, move
 from .._arrays.ops import Array, full, masked, matvec, namespace
 from .._data.tolerances import ROUNDED
 
-# A matrix of up to this many entries is multiplied as a dense one.
-_MOST_DENSE_ENTRIES = 1 << 16
+# No matrix of more entries is made dense for the sake of a product.
+_MOST_DENSE_ENTRIES = 1 << 20
+# NumPy copies a run of columns far faster than as many single ones. This many runs are copied one by one.
+_MOST_RUNS = 8
 # A product of two gathered entries takes about as long as this many in a dense product.
 _GATHERING = 40
 
@@ -72,15 +74,15 @@ class Sparse(NamedTuple):
 
     def times(self, x: Array) -> Array:
         """(B or 1, n) gives (B or 1, m)."""
-        size = math.prod(self.shape)
-        is_small = self.values.shape[0] == 1 < x.shape[0] and size <= _MOST_DENSE_ENTRIES
-        if is_small or size <= 2 * self.rows.size or type(x) is not np.ndarray or not self.rows.size:
+        size, is_shared = math.prod(self.shape), self.values.shape[0] == 1 < x.shape[0]
+        is_quick = is_shared and size <= min(_GATHERING * self.rows.size, _MOST_DENSE_ENTRIES)
+        if is_quick or size == self.rows.size or type(x) is not np.ndarray or not self.rows.size:
             matrix = self.dense()
             return matvec(
                 matrix, namespace(x).broadcast_to(x, (max(x.shape[0], matrix.shape[0]), x.shape[1]))
             )
         rows, sums = _summed(self.rows, self.values * taken(x, self.columns))
-        return replaced(np.zeros((1, self.shape[0])), rows, sums)
+        return spread(sums, rows, self.shape[0])
 
     def magnitudes(self) -> "Sparse":
         return self._replace(values=abs(self.values))
@@ -193,28 +195,38 @@ def somewhere(mask: Array) -> np.ndarray:
 def taken(vectors: Array, places: np.ndarray) -> Array:
     """Some entries of each problem's vector, by their numbers or by a mask."""
     places = np.flatnonzero(places) if places.dtype == bool else places
-    if (run := _as_slice(places)) is not None:
-        return vectors[:, run]
-    if type(vectors) is np.ndarray:
-        return vectors.take(places, axis=1)
-    return namespace(vectors).take(vectors, from_host(places, vectors), axis=1)
+    if places.size and places[-1] - places[0] == places.size - 1 and not _breaks(places).size:
+        return vectors[:, int(places[0]) : int(places[-1]) + 1]
+    if type(vectors) is not np.ndarray:
+        return namespace(vectors).take(vectors, from_host(places, vectors), axis=1)
+    # `take` would first copy a whole array that is not contiguous.
+    return (
+        vectors.take(places, axis=1)
+        if vectors.flags.c_contiguous
+        else np.ascontiguousarray(vectors[:, places])
+    )
 
 
 def replaced(vectors: Array, places: np.ndarray, entries: Array) -> Array:
-    """A copy with other `entries` at those places."""
+    """With other `entries` at those places. Neither argument is changed."""
     places = np.flatnonzero(places) if places.dtype == bool else places
-    if type(vectors) is np.ndarray:
-        copy = np.empty((max(len(vectors), len(entries)), vectors.shape[1]))
-        copy[...], copy[:, _as_slice(places) or places] = vectors, entries
-        return copy
-    sources = np.arange(vectors.shape[1])
-    sources[places] = vectors.shape[1] + np.arange(places.size)
-    return taken(joined(vectors, entries), sources)
+    (count, length), ends = vectors.shape, [*_breaks(places), places.size]
+    if len(ends) == 1 and places.size == length and entries.shape[0] >= count:
+        return entries
+    if type(vectors) is not np.ndarray or len(ends) > _MOST_RUNS or not places.size:
+        sources = np.arange(length)
+        sources[places] = length + np.arange(places.size)
+        return taken(joined(vectors, entries), sources)
+    copy = np.empty((max(count, len(entries)), length))
+    copy[...] = vectors
+    for start, end in zip([0, *ends], ends, strict=False):
+        copy[:, places[start] : places[start] + end - start] = entries[:, start:end]
+    return copy
 
 
-def _as_slice(places: np.ndarray) -> slice | None:
-    is_run = places.size and places[-1] - places[0] == places.size - 1 and (places[1:] > places[:-1]).all()
-    return slice(int(places[0]), int(places[-1]) + 1) if is_run else None
+def _breaks(places: np.ndarray) -> np.ndarray:
+    """Where a new run of consecutive numbers begins."""
+    return np.flatnonzero(places[1:] != places[:-1] + 1) + 1
 
 
 def spread(entries: Array, places: np.ndarray, length: int) -> Array:

@@ -17,6 +17,7 @@ from ..._prepare.reductions.dual import needs_the_dual
 from ..._prepare.reductions.fields import form_of
 from ..._prepare.reductions.form import Form, Reduction, Step
 from ..._prepare.reductions.null_space import null_space
+from ..._prepare.sparse import Sparse
 from ..room import may_reduce
 
 SAMPLE = 16
@@ -37,9 +38,10 @@ class Plan(NamedTuple):
     reductions: tuple[Reduction, ...]
     form: Form  # the sample's
     steps: list[Step]  # likewise
+    shared: dict[str, Sparse]  # those of the form's matrices that are the whole batch's
 
 
-def plan_of(request: Request) -> Plan | None:
+def plan_of(request: Request, reductions: tuple[Reduction, ...] = REDUCTIONS) -> Plan | None:
     if not may_reduce(request):
         return None
     seconds = request.total * _seconds_by_size(request, request.n, request.m)
@@ -51,7 +53,7 @@ def plan_of(request: Request) -> Plan | None:
         return None
     sample = {name: first(request, name, SAMPLE) for name in request.arrays}
     form = given = form_of(sample, request.maximize)
-    reductions = (*REDUCTIONS, null_space) if request.total >= _LEAST_FOR_A_BASIS else REDUCTIONS
+    reductions = (*reductions, null_space) if request.total >= _LEAST_FOR_A_BASIS else reductions
     taken, best, least = list[tuple[Reduction, Step]](), None, _seconds(request, form) / gain
     spent, idle = 0.0, 0
     while idle < _PATIENCE and (step := next(((one, s) for one in reductions if (s := one(form))), None)):
@@ -65,7 +67,9 @@ def plan_of(request: Request) -> Plan | None:
             best, least = taken, seconds
         if spent > least:
             break
-    return best and Plan(tuple(one for one, _ in best), given, [step for _, step in best])
+    names = [name for name in request.arrays.keys() & {"A", "P", "E"} if is_shared(request.arrays[name])]
+    shared = {name: getattr(given, name) for name in names}
+    return best and Plan(tuple(one for one, _ in best), given, [step for _, step in best], shared)
 
 
 def _seconds_by_size(request: Request, n: int, m: int) -> float:
@@ -126,11 +130,18 @@ def _seconds_at_a_glance(request: Request) -> float:
         P = first(request, "P", 1)
         is_flat = np.bincount(P.rows, minlength=n) == 0 if type(P) is Compressed else np.diagonal(P[0]) == 0
     # With few rows, every column is short.
-    is_slack = is_flat & (bounds < 2) & (by_column + in_equalities <= 2) & (by_column < m) & (low < high)
+    is_slack = is_flat & (bounds < 2) & (by_column + in_equalities <= 2) & (by_column < m)
     is_defined = (bounds == 0) & (in_equalities == 1) & ~is_slack
     slacks, pairs, defined, fixed, short, equalities = map(
         np.count_nonzero,
-        (is_slack, is_slack & (by_column == 2), is_defined, low == high, by_row <= 1, is_equality),
+        (
+            is_slack,
+            is_slack & (by_column == 2),
+            is_defined,
+            (low == high) & ~is_slack,
+            by_row <= 1,
+            is_equality,
+        ),
     )
     defined, is_linear = min(defined, equalities), request.arrays.keys().isdisjoint(("P", "E"))
     left, rows = max(n - fixed - defined, 1), max(m - short - defined, 0)

@@ -4,7 +4,6 @@ What fails that check is solved again as given.
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -26,15 +25,14 @@ from ..._prepare.reductions.dual import dual, needs_the_dual
 from ..._prepare.reductions.fields import fields_from, form_of, is_convex, solution_of
 from ..._prepare.reductions.form import Form, Solution, Step
 from .. import array_engine, engines
+from ..as_given import as_given
 from ..residue import rule_of
 from ..room import fits
 from .plan import SAMPLE, Plan
 
-# Takes a kind, a request and that request's share of the call. Gives the answer and its engine.
-Solve = Callable[[Kind, Request, float], tuple[Arrays, str]]
 
-
-def solve(kind: Kind, request: Request, plan: Plan, share: float, as_given: Solve) -> tuple[Arrays, str]:
+def solve(kind: Kind, request: Request, plan: Plan, share: float, redoes: bool = True) -> tuple[Arrays, str]:
+    """The answer and its engine. Unless it `redoes` them, the problems that fail stay NUMERICAL."""
     engine, pays = request.engine, True
     # Only the strict check knows float32's residue.
     is_strict = request.like.dtype != np.float64 or not {*plan.reductions} <= {*KEEP_THE_PROOF}
@@ -46,16 +44,18 @@ def solve(kind: Kind, request: Request, plan: Plan, share: float, as_given: Solv
         part = request._replace(arrays=own | sparse, batch_shape=(len(span),), progress=False)
         own_share = share * len(span) / request.total
         form, steps = (
-            plan[1:] if len(span) == request.total <= SAMPLE else _replayed(plan, chunk | sparse, part)
+            (plan.form, plan.steps)
+            if len(span) == request.total <= SAMPLE
+            else _replayed(plan, chunk | sparse, part)
         )
-        if not pays or (found := _reduced_answer(kind, part, form, steps, own_share, as_given)) is None:
+        if not pays or (found := _reduced_answer(kind, part, form, steps, own_share)) is None:
             answer, engine = as_given(kind, part, own_share)
             return answer
         answer, engine = found
         is_done = _passes(part, answer, engine, is_strict) & ~answer.pop("is_no_vertex")
         answer, failed = narrowed(answer, request.like.dtype), np.flatnonzero(~is_done)
-        pays = 2 * failed.size <= len(span)
-        if failed.size and fits(kind, request):
+        pays = 2 * failed.size <= len(span) or not redoes
+        if failed.size and redoes and fits(kind, request):
             array_engine.redo(
                 lambda again: _rescued(as_given(kind, again, own_share)[0]), part, answer, failed
             )
@@ -77,7 +77,7 @@ def _matrix_elements(form: Form) -> int:
 
 def _replayed(plan: Plan, chunk: Arrays, request: Request) -> tuple[Form, list[Step]]:
     """The sample's reductions, as far as they hold for this chunk."""
-    form = given = form_of(chunk, request.maximize)
+    form = given = form_of(chunk, request.maximize, plan.shared)
     steps = []
     for reduction in plan.reductions:
         if (step := reduction(form)) is not None:
@@ -87,7 +87,7 @@ def _replayed(plan: Plan, chunk: Arrays, request: Request) -> tuple[Form, list[S
 
 
 def _reduced_answer(
-    kind: Kind, request: Request, form: Form, steps: list[Step], share: float, as_given: Solve
+    kind: Kind, request: Request, form: Form, steps: list[Step], share: float
 ) -> tuple[Arrays, str] | None:
     """Unchecked, and in float64. None if the reduced problem cannot be solved."""
     if not steps or (

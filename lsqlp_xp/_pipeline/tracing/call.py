@@ -24,8 +24,9 @@ from ..._kinds.derivative import summed_to
 from ..._kinds.kind import Kind, bare
 from ..._numerics import adjoint, lockstep
 from ..._numerics.convexity import convexity_limit, convexity_of, shifted
-from .. import engines, gpu_engine
+from .. import array_engine, engines, gpu_engine
 from ..plans import plan_for
+from . import reduced_adjoint
 
 
 class Layout(NamedTuple):
@@ -97,8 +98,31 @@ class Call(NamedTuple):
             system["P"] = self._as_solved(system["P"], convexified)
         engine, threads = self.keywords.engine, self.keywords.threads
         request = Request(system, batch, n, m, "auto", {}, 0, self.maximize, engine, threads, False, False)
+        # A shifted P has another dtype, and is nearly singular.
+        is_plain = type(x) is np.ndarray and (convexified is None or not convexified.any())
+        is_plain = (
+            is_plain and self.keywords.method == "auto" and dict(self.options).get("presolve") is not False
+        )
+        if (
+            not is_plain
+            or (reduced := reduced_adjoint.responses(request, self._described(request).seconds_each)) is None
+        ):
+            return self._of_whole_system(request)
+        found, left = reduced
+
+        def whole(part: Request) -> Arrays:
+            return dict(zip(adjoint.RESPONSES, self._of_whole_system(part), strict=True))
+
+        array_engine.redo(whole, request, found, left)
+        return [one.reshape(batch + one.shape[1:]) for one in found.values()]
+
+    def _described(self, request: Request) -> KernelCall:
         # A kernel always computes in float64.
-        call = host.describe(system, request.total, self.maximize, adjoint.limits_for(system, bits_of(x), 64))
+        limits = adjoint.limits_for(request.arrays, bits_of(request.like), 64)
+        return host.describe(request.arrays, request.total, self.maximize, limits)
+
+    def _of_whole_system(self, request: Request) -> list[Array]:
+        call, x, engine, batch = self._described(request), request.like, request.engine, request.batch_shape
         if engine != "array" and on_gpu(x) and not why_not_lent(x):
             found = gpu_engine.solve(None, request, call)
             return _by_definition(request, call) if found is None else [*map(found.get, adjoint.RESPONSES)]

@@ -9,6 +9,7 @@ from .fixed import fixed_variables
 from .form import Reduction
 from .idle import idle_rows
 from .parallel import parallel_rows, rows_as_bounds
+from .pinned import pinned_pairs, pinned_slacks
 from .slacks import free_slacks, priced_slacks
 
 # These leave every term as it was, so that a certificate of the new form is one of the old form too.
@@ -22,3 +23,4 @@ KEEP_THE_PROOF: tuple[Reduction, ...] = (
 # The first that applies is taken, and then the search begins again. Prices come late, since a model with
 # them has fewer ways to be solved.
 REDUCTIONS = (*KEEP_THE_PROOF, absolute_values, priced_slacks, defined_variables, maxima)
+FOR_DERIVATIVES = (idle_rows, rows_as_bounds, pinned_slacks, pinned_pairs, defined_variables)

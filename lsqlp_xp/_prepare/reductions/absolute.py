@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..._arrays.ops import Array, masked, namespace, select
+from ..._arrays.ops import Array, masked, namespace
 from ..._data.status import OPTIMAL
 from ..sparse import cleaned, everywhere, replaced, shared_if_constant, spread, taken
 from .form import Form, Solution, Step, constant, for_rays, with_rows, with_variables
@@ -21,7 +21,8 @@ def absolute_values(form: Form) -> Step | None:
         return None
     xp, (variables, signs, rows, entries), kept = namespace(form.c), pairs, np.ones(form.n, bool)
     kept[variables] = False
-    is_multiple, ratios = multiples(form.A.part(columns=kept), rows[1], rows[0])
+    is_paired = np.isin(np.arange(form.m), rows)
+    is_multiple, ratios = multiples(form.A.part(is_paired, kept), *(np.cumsum(is_paired) - 1)[rows[::-1]])
     # In units of t, with its sign: each row says that t + (the rest) / entry is at least its bound.
     signed = constant(form.c, signs)
     first, second = (taken(taken(form.A.values, one) * signed, is_multiple) for one in entries)
@@ -40,32 +41,33 @@ def absolute_values(form: Form) -> Step | None:
     least = xp.where(signed > 0, taken(form.lower, variables), -taken(form.upper, variables))
     crossing = (slopes * b1 + b2) / (slopes + 1)
     floor = xp.maximum(crossing, least)
-    # The first row stays, divided so that its value is e.
-    kept[:], kept_rows = True, np.ones(form.m, bool)
-    kept[variables], kept_rows[rows[1]] = False, False
-    divisors = replaced(constant(form.c, np.ones(form.m)), rows[0], -first)
-    new = with_variables(form, kept)
-    new = new._replace(A=new.A._replace(values=new.A.values / taken(divisors, new.A.rows)))
     high = floor - b1
     low = xp.where(least > crossing, (b2 - floor) / slopes, high)
-    new = with_price(with_price(new, "lower", rows[0], low, costs * slopes), "upper", rows[0], high, costs)
+    # The first row stays, with the value -first * e.
+    kept[:], kept_rows = True, np.ones(form.m, bool)
+    kept[variables], kept_rows[rows[1]] = False, False
+    new, is_upright = with_variables(with_rows(form, kept_rows), kept), first < 0
+    places, is_first = np.cumsum(kept_rows)[rows[0]] - 1, np.isin(np.flatnonzero(kept_rows), rows[0])
+    for side, is_same in (("lower", is_upright), ("upper", ~is_upright)):
+        bound, price = xp.where(is_same, low, high), xp.where(is_same, slopes, 1.0) * costs
+        new = with_price(new, side, places, -first * bound + 0.0, price / abs(first))
     if form.row_duals0 is not None:
         y1, y2 = first * taken(form.row_duals0, rows[0]), second * taken(form.row_duals0, rows[1])
-        new = new._replace(row_duals0=replaced(form.row_duals0, rows[0], slopes * y2 - y1))
+        new = new._replace(row_duals0=replaced(new.row_duals0, places, (y1 - slopes * y2) / first))
 
     def rise(x: Array, low: Array, high: Array) -> Array:
-        level = taken(new.A.times(x), rows[0])
-        return slopes * shortfall(1.0, low, level) - shortfall(-1.0, high, level)
+        e = taken(new.A.part(rows=is_first).times(x), np.cumsum(is_first)[places] - 1) / -first
+        return slopes * shortfall(1.0, low, e) - shortfall(-1.0, high, e)
 
     def restore(found: Solution) -> Solution:
         found, y = on_kinks(new, found), spread(found.y, kept_rows, form.m)
-        duals, paid = taken(y, rows[0]), found.if_feasible(costs)
+        duals, paid = -first * taken(y, rows[0]), found.if_feasible(costs)
         y1, y2 = masked(-duals, duals < 0), masked(duals, duals > 0) / slopes
         # The rest of t's cost is borne by its own bound, or by both rows where they cross.
         rest = cleaned(paid - y1 - y2, paid)
         shared = masked(rest, ~(least > crossing)) / (slopes + 1)
         y = replaced(replaced(y, rows[0], (y1 + slopes * shared) / first), rows[1], (y2 + shared) / second)
-        t = floor + masked(rise(found.x, low, high), select(found.status == OPTIMAL, rest == 0, True))
+        t = floor + masked(rise(found.x, low, high), (rest == 0) | (found.status != OPTIMAL)[:, None])
         x, z, ray = (
             one if one is None else spread(one, kept, form.n) for one in (found.x, found.z, found.ray)
         )
@@ -74,7 +76,7 @@ def absolute_values(form: Form) -> Step | None:
         z = replaced(z, variables, signed * masked(rest, least > crossing))
         return Solution(found.status, replaced(x, variables, signed * t), z, y, ray)
 
-    return Step(with_rows(new, kept_rows), restore)
+    return Step(new, restore)
 
 
 def pressed_twice(form: Form) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray] | None:

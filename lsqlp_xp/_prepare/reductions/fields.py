@@ -1,6 +1,7 @@
 """Between a request's fields and a form."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -19,8 +20,8 @@ _PATTERN_SAMPLE = 8
 _BLOCK = 128
 
 
-def form_of(chunk: Arrays, maximize: bool) -> Form:
-    """From fields on one batch axis, or `Compressed`."""
+def form_of(chunk: Arrays, maximize: bool, shared: Mapping[str, Sparse] = {}) -> Form:
+    """From fields on one batch axis, or `Compressed`. The `shared` matrices are those of an earlier form."""
     like, sense = chunk["lower"], -1.0 if maximize else 1.0
     xp, (m, n) = namespace(like), chunk["A"].shape[-2:]
     wide = {
@@ -37,11 +38,13 @@ def form_of(chunk: Arrays, maximize: bool) -> Form:
         starts = {"bound_duals0": zeros, "row_duals0": full(zeros, (1, m), 0.0)} | wide
         wide |= {name: xp.where(xp.isfinite(starts[name]), starts[name], 0.0) for name in STARTS}
         wide |= {name: sense * wide[name] for name in ("bound_duals0", "row_duals0")}
-    if "P" in chunk:
+    if "P" in chunk and "P" not in shared:
         wide["P"] = sparse_of(chunk["P"], pattern_of(chunk["P"])).symmetric_part(sense)
-    if "E" in chunk:
+    if "E" in chunk and "E" not in shared:
         wide["E"] = sparse_of(chunk["E"], pattern_of(chunk["E"]))
-    return Form(A=_rows(chunk["A"]), **wide, **dict.fromkeys(PRICES, full(zeros, (1, m), math.inf)))
+    if "A" not in shared:
+        wide["A"] = _rows(chunk["A"])
+    return Form(**wide, **shared, **dict.fromkeys(PRICES, full(zeros, (1, m), math.inf)))
 
 
 def _rows(A: Array | Compressed) -> Sparse:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._arrays.ops import Array, namespace, select
 from ..._data.status import INFEASIBLE
-from ..sparse import Sparse, cleaned, everywhere, shared_if_constant, somewhere, taken
+from ..sparse import Sparse, cleaned, everywhere, replaced, shared_if_constant, somewhere, taken
 
 BY_VARIABLE = ("c", "lower", "upper", "x0", "bound_duals0")
 BY_ROW = ("row_lower", "row_upper", "lower_price", "upper_price", "row_duals0")
@@ -61,10 +61,13 @@ class Form(NamedTuple):
         """The rows that have a lower bound in some problem, and those with an upper one."""
         return somewhere(self.row_lower > -math.inf), somewhere(self.row_upper < math.inf)
 
-    def gradient(self, x: Array) -> Array:
+    def gradient(self, x: Array, variables: np.ndarray) -> Array:
+        """Its entries under this mask."""
         if self.E is not None:
-            return self.E.transposed().times(self.E.times(x) - self.f)
-        return self.c if self.P is None else self.c + self.P.times(x)
+            return self.E.part(columns=variables).transposed().times(self.E.times(x) - self.f)
+        if self.P is None or not (P := self.P.part(rows=variables)).rows.size:
+            return taken(self.c, variables)
+        return taken(self.c, variables) + P.times(x)
 
 
 class Solution(NamedTuple):
@@ -114,14 +117,21 @@ def _with(form: Form, names: tuple[str, ...], kept: np.ndarray) -> Form:
 
 def moved_to(form: Form, origin: Array) -> Form:
     """The objective and the rows in x - origin. The variables' own bounds and start stay as they are."""
-    if not somewhere(origin != 0).any():
+    if not (moved := somewhere(origin != 0)).any():
         return form
-    values, terms = form.A.times(origin), form.A.magnitudes().times(abs(origin))
-    low, high = (less(bound, values, terms) for bound in (form.row_lower, form.row_upper))
-    form = form._replace(row_lower=low, row_upper=high)
+    if (rows := np.bincount(form.A.rows, moved[form.A.columns], form.m) > 0).any():
+        A, shift = form.A.part(rows, moved), taken(origin, moved)
+        values, terms = A.times(shift), A.magnitudes().times(abs(shift))
+        low, high = (
+            replaced(one, rows, less(taken(one, rows), values, terms))
+            for one in (form.row_lower, form.row_upper)
+        )
+        form = form._replace(row_lower=low, row_upper=high)
     if form.E is not None:
         return form._replace(f=form.f - form.E.times(origin))
-    return form._replace(c=form.gradient(origin))
+    if form.P is None or not (rows := np.bincount(form.P.rows, moved[form.P.columns], form.n) > 0).any():
+        return form
+    return form._replace(c=replaced(form.c, rows, form.gradient(origin, rows)))
 
 
 def less(bound: Array, values: Array, terms: Array) -> Array:
@@ -145,8 +155,10 @@ def through(form: Form, T: Sparse) -> Form:
 
 def unbalanced(form: Form, solution: Solution, variables: np.ndarray) -> Array:
     """What the rows' multipliers leave of the gradient's entries under this mask."""
-    costs, columns = taken(form.gradient(solution.x), variables), form.A.part(columns=variables).transposed()
+    costs, columns = form.gradient(solution.x, variables), form.A.part(columns=variables).transposed()
     costs = solution.if_feasible(costs)
+    if not columns.rows.size:
+        return costs
     return cleaned(
         costs - columns.times(solution.y), abs(costs) + columns.magnitudes().times(abs(solution.y))
     )

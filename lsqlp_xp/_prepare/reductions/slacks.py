@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
-from ..._arrays.ops import Array, largest, masked, namespace, select
+from ..._arrays.ops import Array, largest, masked, namespace
 from ..._data.status import OPTIMAL
-from ..._data.tolerances import WHOLE
+from ..._data.tolerances import ROUNDED, WHOLE
 from ..sparse import cleaned, everywhere, replaced, shared_if_constant, spread, taken
 from .form import Form, Solution, Step, constant, for_rays, moved_to, ranks, with_variables
 
@@ -59,7 +59,7 @@ def _slacks(form: Form, allowed: np.ndarray) -> Step | None:
         for side, own, slacks, entry, bound in sides:
             costs, pull = found.if_feasible(taken(form.c, slacks)), entry * taken(found.y, own)
             duals = cleaned(costs - pull, abs(costs))
-            moves = select(found.status == OPTIMAL, duals == 0, True)
+            moves = (duals == 0) | (found.status != OPTIMAL)[:, None]
             needed = masked(shortfall(side, bound, taken(levels, own)), moves) / entry
             x, z = replaced(x, slacks, taken(rests, slacks) + needed), replaced(z, slacks, duals)
             if ray is not None:
@@ -99,5 +99,5 @@ def on_kinks(form: Form, found: Solution) -> Solution:
 
 def shortfall(side: float, bound: Array, level: Array) -> Array:
     """What must be added to reach a lower bound, for side 1, or an upper one."""
-    xp, gap = namespace(level), bound - level
-    return cleaned(xp.where(side * gap > 0, gap, 0.0), abs(level))
+    xp, gap, blur = namespace(level), bound - level, side * ROUNDED[64] * abs(level)
+    return xp.where(gap > blur if side > 0 else gap < blur, gap, 0.0)

@@ -1,0 +1,89 @@
+"""The adjoint system of a large model with structure, posed as a problem for the forward route.
+
+It minimises u'Hu / 2 - r'u, with the constraints that have multipliers as equalities, and without the others.
+So reductions and prepared models serve it too, and the last check judges its answer.
+"""
+
+import math
+
+import numpy as np
+
+from ..._arrays.chunks import Field, chunk_of
+from ..._arrays.ops import largest
+from ..._data.fields import Arrays, core_ndim
+from ..._data.request import Keywords, Request
+from ..._data.status import OPTIMAL
+from ..._data.tolerances import bits_of
+from ..._kinds.lp import LP
+from ..._kinds.qp import QP
+from ..._numerics.adjoint import RESPONSES, limits_for
+from ..._prepare.gram import LEAST_EQUALITIES
+from ..._prepare.reductions import FOR_DERIVATIVES
+from .. import engines
+from ..plans import plan_for
+from ..presolve import run as presolve
+from ..presolve.plan import plan_of
+
+# The adjoint kernel is quicker than this route for a problem, or for a call, that takes it less time.
+_LEAST_SECONDS_EACH, _LEAST_SECONDS = 3e-5, 4e-3
+_NAMES = (("lower", "upper", "bound_duals"), ("row_lower", "row_upper", "row_duals"))
+
+
+def responses(request: Request, seconds_each: float) -> tuple[Arrays, np.ndarray] | None:
+    """On one batch axis, with the positions of the problems that it leaves to the whole system.
+
+    The request's arrays are a system's, on NumPy. None if there is nothing to gain.
+    """
+    total, shape, sense = request.total, request.batch_shape, -1.0 if request.maximize else 1.0
+    if "E" in request.arrays or seconds_each < max(_LEAST_SECONDS_EACH, _LEAST_SECONDS / max(total, 1)):
+        return None
+    system = {
+        name: chunk_of(Field(one, core_ndim(name)), shape, range(total))
+        for name, one in request.arrays.items()
+    }
+    solved, zero = (system["status"] == OPTIMAL)[:, None], np.zeros((), system["x"].dtype)
+    fields = {name: system[name] for name in system.keys() & {"A", "P"}}
+    fields, at_upper = {"c": np.where(solved, -system["on_x"], zero), "offset": zero} | fields, {}
+    for low, high, duals in _NAMES:
+        signed = sense * system[duals]
+        is_held, at_upper[low] = (signed > 0) | (signed < 0) | (system[low] == system[high]), signed < 0
+        targets = np.where(at_upper[low], system[f"on_{high}"], system[f"on_{low}"])
+        targets = targets if solved.all() else np.where(solved, targets, zero)
+        fields[low], fields[high] = (
+            np.where(is_held, targets, -math.inf),
+            np.where(is_held, targets, math.inf),
+        )
+    if (answer := _solved(request, fields)) is None:
+        return None
+
+    u, found = answer["x"], {"of_f": np.zeros((total, 0), zero.dtype)}
+    is_done, A = answer["status"] == OPTIMAL, system["A"]
+    blur = limits_for(system, bits_of(u), 64).rounded_tight * largest(system["x"])[:, None]
+    both = np.stack(np.broadcast_arrays(system["x"], u), axis=1)
+    products = (both.reshape(-1, request.n) @ A[0].T).reshape(total, 2, -1) if len(A) == 1 else both @ A.mT
+    for (low, high, duals), pair, sizes in zip(
+        _NAMES, (both, products), (1.0, abs(A[0]).sum(axis=1)), strict=True
+    ):
+        # A constraint that is active without a multiplier must hold too.
+        for bound, slack in ((low, pair[:, 0] - system[low]), (high, system[high] - pair[:, 0])):
+            is_weak = (slack <= blur * sizes) & (fields[low] == -math.inf)
+            is_done &= ~(is_weak & (pair[:, 1] != system[f"on_{bound}"])).any(axis=1)
+        found[f"of_{high}"] = np.where(at_upper[low], -answer[duals], zero)
+        found[f"of_{low}"] = np.where(at_upper[low], zero, -answer[duals])
+    found["of_x"] = u
+    return {name: found[name] for name in RESPONSES}, np.flatnonzero(~is_done)
+
+
+def _solved(system: Request, fields: Arrays) -> Arrays | None:
+    kind = QP if "P" in fields else LP
+    keywords = Keywords("auto", system.engine, system.threads, False, False, system.maximize)
+    request = plan_for(kind, fields, keywords, {"max_memory": math.inf}).request._replace(arrays=fields)
+    if (plan := plan_of(request, FOR_DERIVATIVES)) is not None:
+        return presolve.solve(kind, request, plan, 1.0, redoes=False)[0]
+    equalities = np.count_nonzero((fields["row_lower"][:64] > -math.inf).all(axis=0))
+    if (
+        equalities < LEAST_EQUALITIES * request.n
+        or (request := engines.with_model(kind, request)).prepared is None
+    ):
+        return None
+    return engines.solve(kind, request)[0]
