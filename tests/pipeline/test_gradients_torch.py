@@ -1,11 +1,15 @@
 """Gradients, `vmap` and `compile` in PyTorch."""
 
+import jobs
 import numpy as np
 import pytest
+import written_models
 from differentiable import cases
+from written import always_reducing
 
 import lsqlp_xp as lx
 from lsqlp_xp._arrays import devices
+from lsqlp_xp._pipeline.tracing import reduced_adjoint
 from lsqlp_xp._pipeline.tracing.call import Call
 
 torch = pytest.importorskip("torch", reason="the test-arrays extra is not installed")
@@ -242,3 +246,48 @@ def test_a_numpy_argument_may_change_between_the_passes(name, way):
         return backward(torch.ones_like(loss))[0]
 
     torch.testing.assert_close(gradient_after(5.0), gradient_after(0.0))
+
+
+@pytest.mark.parametrize("maximize", [False, True])
+@pytest.mark.parametrize(
+    "name", ["plant", "own_plant", "soft", "lasso", "storage", "quantile", "l1_fit", "fuel"]
+)
+def test_the_derivative_on_the_reduced_problem(monkeypatch, name, maximize):
+    makers = written_models.MODELS | {name: make for name, (make, _) in (jobs.LP | jobs.MODELS).items()}
+    given = {
+        "c" if field == "q" else field: one
+        for field, one in makers[name](np.random.default_rng(0), 12).items()
+    }
+    given |= {field: -given[field] for field in given.keys() & {"c", "P"} if maximize}
+    left, responses = [], reduced_adjoint.responses
+
+    def watched(request, seconds_each):
+        found = responses(request, 1.0)
+        left.append(found[1].size)
+        return found
+
+    def gradients(respond):
+        monkeypatch.setattr(reduced_adjoint, "responses", respond)
+        tensors = {
+            field: torch.tensor(one, dtype=torch.float64, requires_grad=True) for field, one in given.items()
+        }
+        with always_reducing():
+            result = lx.solve(lx.Problem(**tensors, maximize=maximize))
+            # The battery's vertices are degenerate, so its multipliers are not unique.
+            (torch.sum(result.x.sin()) + (name != "storage") * torch.sum(result.row_duals.cos())).backward()
+        return {field: one.grad.numpy() for field, one in tensors.items()}
+
+    found, expected = gradients(watched), gradients(lambda *_: None)
+    assert left == [0]
+    for field in given:
+        if name == "storage" and field != "c":
+            # Only a change that keeps them so has a derivative, such as scaling.
+            finite = np.where(np.isfinite(given[field]), given[field], 0)
+            found[field], expected[field] = (np.sum(one[field] * finite) for one in (found, expected))
+    if name == "storage":
+        for one in (found, expected):
+            one["row_upper"] += one.pop("row_lower")
+    for field, gradient in expected.items():
+        np.testing.assert_allclose(
+            found[field], gradient, atol=1e-8 * (1 + np.max(abs(gradient))), err_msg=field
+        )

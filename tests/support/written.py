@@ -83,6 +83,11 @@ def _power_of_two(sizes):
     return 2.0 ** np.floor(np.log2(np.where(sizes > 0, sizes, 1.0)))
 
 
+def _unit(entries):
+    """For a new variable in this row. Beside a larger entry, a small row's own would count as residue."""
+    return _power_of_two(np.max(np.abs(np.broadcast_arrays(0.0, *entries.values())), axis=0))
+
+
 def bounds_as_rows(draft, rng):
     for j in np.flatnonzero(rng.random(len(draft.c)) < 0.6):
         draft.row({j: 1.0}, lower=draft.lower[j], factor=_factor(rng))
@@ -101,15 +106,15 @@ def states(draft, rng):
     """A free variable holds a row's value, and a row of its own bounds it."""
     for i in np.flatnonzero(rng.random(len(draft.rows)) < 0.4):
         (entries, low, high), state, zero = draft.rows[i], draft.variable(), np.zeros(draft.batch)
-        draft.rows[i] = entries | {state: -1.0}, zero, zero
-        draft.row({state: 1.0}, low, high, _factor(rng))
+        draft.rows[i] = entries | {state: -_unit(entries)}, zero, zero
+        draft.row({state: _unit(entries)}, low, high, _factor(rng))
 
 
 def fixed_variables(draft, rng):
     """One is fixed at zero by its bounds, and one by its cost."""
     for j in (draft.variable(draft.c[0], 0.0, 0.0), draft.variable(abs(draft.c[0]), 0.0)):
         entries, low, _ = draft.rows[rng.integers(len(draft.rows))] if draft.rows else ({0: 0.0}, 0.0, 0.0)
-        draft.row(entries | {j: -1.0}, lower=low)
+        draft.row(entries | {j: -_unit(entries)}, lower=low)
     draft.row({}, -1.0, 0.0)
 
 
@@ -119,7 +124,7 @@ def soft_copies(draft, rng):
     for i in np.flatnonzero(rng.random(len(draft.rows)) < 0.3):
         (entries, low, _), sign = draft.rows[i], rng.choice([-1.0, 1.0])
         slack = draft.variable(sign * unit * rng.integers(3), *sorted([0.0, sign * INF]))
-        draft.row(entries | {slack: sign}, lower=low, factor=_factor(rng))
+        draft.row(entries | {slack: sign * _unit(entries)}, lower=low, factor=_factor(rng))
 
 
 def hinges(draft, rng):

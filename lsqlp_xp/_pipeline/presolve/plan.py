@@ -107,7 +107,7 @@ def _prepared_seconds(request: Request, n: int, m: int, terms: int) -> float:
 def _own_numbers(form: Form) -> int:
     """How many of them a problem does not share."""
     arrays = [getattr(one, "values", one) for one in form if one is not None]
-    return sum(one.shape[1] for one in arrays if one.shape[0] > 1)
+    return sum(math.prod(one.shape[1:]) for one in arrays if one.shape[0] > 1)
 
 
 def _seconds_at_a_glance(request: Request) -> float:

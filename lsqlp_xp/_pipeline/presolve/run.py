@@ -35,7 +35,7 @@ def solve(kind: Kind, request: Request, plan: Plan, share: float, redoes: bool =
     """The answer and its engine. Unless it `redoes` them, the problems that fail stay NUMERICAL."""
     engine, pays = request.engine, True
     # Only the strict check knows float32's residue.
-    is_strict = request.like.dtype != np.float64 or not {*plan.reductions} <= {*KEEP_THE_PROOF}
+    may_keep_proof = request.like.dtype == np.float64 and {*plan.reductions} <= {*KEEP_THE_PROOF}
     sparse = {name: array for name, array in request.arrays.items() if type(array) is Compressed}
 
     def solve_chunk(chunk: Arrays, span: range) -> Arrays:
@@ -52,6 +52,13 @@ def solve(kind: Kind, request: Request, plan: Plan, share: float, redoes: bool =
             answer, engine = as_given(kind, part, own_share)
             return answer
         answer, engine = found
+        is_strict, own_fun = (
+            not may_keep_proof or any(one.hides_curvature for one in steps),
+            answer.pop("own_fun"),
+        )
+        if not is_strict:
+            # The solver has found it in enough precision, also where its terms cancel.
+            answer["fun"] = own_fun
         is_done = _passes(part, answer, engine, is_strict) & ~answer.pop("is_no_vertex")
         answer, failed = narrowed(answer, request.like.dtype), np.flatnonzero(~is_done)
         pays = 2 * failed.size <= len(span) or not redoes
@@ -122,7 +129,11 @@ def _reduced_answer(
     for step in reversed(steps):
         solution = step.restore(solution)
     counts = {name: array for name, array in answer.items() if name == "nit" or "." in name}
-    return _answer(request, form, solution) | counts | {"is_no_vertex": is_no_vertex}, engine
+    restored, sense = _answer(request, form, solution), -1.0 if request.maximize else 1.0
+    fun = np.where(
+        solution.status == OPTIMAL, request.arrays.get("offset", 0.0) + sense * answer["fun"], restored["fun"]
+    )
+    return restored | counts | {"is_no_vertex": is_no_vertex, "own_fun": fun}, engine
 
 
 def _answer(request: Request, form: Form, solution: Solution) -> Arrays:

@@ -45,7 +45,7 @@ def dual(form: Form) -> Step:
     normals = Sparse(rows, columns, (places.size, n), taken(values, entries)).transposed()
     row_lower = xp.where(constant(low, from_zero[:n]), -math.inf, form.c)
     row_upper = xp.where(constant(low, to_zero[:n]), math.inf, form.c)
-    new = Form(costs, normals, least, most, row_lower, row_upper, hard, hard)
+    new = Form(costs, normals, least, most, row_lower, row_upper, hard, hard, form.offset)
     if form.x0 is not None:
         start = clip(taken(joined(form.bound_duals0, form.row_duals0), places), least, most)
         sides = xp.astype(start <= NEARLY_CAPPED * least, low.dtype)

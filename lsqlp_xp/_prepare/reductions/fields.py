@@ -44,7 +44,7 @@ def form_of(chunk: Arrays, maximize: bool, shared: Mapping[str, Sparse] = {}) ->
         wide["E"] = sparse_of(chunk["E"], pattern_of(chunk["E"]))
     if "A" not in shared:
         wide["A"] = _rows(chunk["A"])
-    return Form(**wide, **shared, **dict.fromkeys(PRICES, full(zeros, (1, m), math.inf)))
+    return Form(offset=zeros[:, 0], **wide, **shared, **dict.fromkeys(PRICES, full(zeros, (1, m), math.inf)))
 
 
 def _rows(A: Array | Compressed) -> Sparse:
@@ -62,10 +62,10 @@ def fields_from(form: Form, has_duals: bool) -> Arrays:
         *(() if not form.hard().all() else PRICES),
         *(() if has_duals else ("bound_duals0", "row_duals0")),
     }
-    names = [name for name in (*BY_VARIABLE, *BY_ROW, "f") if name not in left_out]
+    names = [name for name in (*BY_VARIABLE, *BY_ROW, "f", "offset") if name not in left_out]
     vectors = {name: one for name in names if (one := getattr(form, name)) is not None}
     fields = {name: one[0, ...] if one.shape[0] == 1 else one for name, one in vectors.items()}
-    fields |= {"A": form.A.field(), "offset": full(form.c, (), 0.0)}
+    fields["A"] = form.A.field()
     if form.E is not None:
         return {name: fields[name] for name in fields if name not in ("c", "offset")} | {"E": _dense(form.E)}
     return fields if form.P is None else fields | {"P": form.P.field()}

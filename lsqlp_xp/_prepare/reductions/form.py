@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..._arrays.ops import Array, namespace, select
+from ..._arrays.ops import Array, dot, namespace, select
 from ..._data.status import INFEASIBLE
 from ..sparse import Sparse, cleaned, everywhere, replaced, shared_if_constant, somewhere, taken
 
@@ -28,6 +28,7 @@ class Form(NamedTuple):
     row_upper: Array
     lower_price: Array  # inf where the bound must be met
     upper_price: Array
+    offset: Array  # (B or 1,): what fixed variables have taken out of the linear cost
     P: Sparse | None = None  # symmetric
     E: Sparse | None = None
     f: Array = None
@@ -127,6 +128,7 @@ def moved_to(form: Form, origin: Array) -> Form:
             for one in (form.row_lower, form.row_upper)
         )
         form = form._replace(row_lower=low, row_upper=high)
+    form = form._replace(offset=form.offset + dot(taken(form.c, moved), taken(origin, moved)))
     if form.E is not None:
         return form._replace(f=form.f - form.E.times(origin))
     if form.P is None or not (rows := np.bincount(form.P.rows, moved[form.P.columns], form.n) > 0).any():
