@@ -51,7 +51,7 @@ def cleanings(model: Model, rule: Rule) -> list[Model]:
     # Only a small bound shows that a row is in small units, rather than its columns.
     bounds = _bound_sizes(model)[:, n:]
     rows = xp.maximum(largest(model.A), xp.where(bounds > 0, _at_most_one(bounds), 1.0))
-    columns = largest((model.A / rows[..., None]).mT)
+    columns = largest((_linking(model.A) / rows[..., None]).mT)
     limit = rule.residue * _at_most_one(largest(model.c))[:, None]
     limit = limit * xp.where(columns > 0, columns, 1.0)
     sizes = _implied_sizes(abs(A).mT, abs(_without(model.c, limit)), xp.zeros_like(model.lower[:, n:]))[0]
@@ -187,6 +187,13 @@ def _farkas_multipliers(model: Model, answer: Answer, rule: Rule) -> Array:
     return namespace(y).concat([implied, y], axis=1)
 
 
+def _linking(A: Array) -> Array:
+    """Without the rows of one entry, which may be mere bounds, in each column that has others."""
+    xp = namespace(A)
+    links = (A != 0) & (xp.count_nonzero(A, axis=-1, keepdims=True) > 1)
+    return xp.where(links | ~xp.any(links, axis=-2, keepdims=True), A, 0.0)
+
+
 def _by_rows(A: Array) -> Array:
     """Each entry's size beside the largest of its row."""
     return divide(abs(A), largest(A)[..., None])
@@ -195,7 +202,8 @@ def _by_rows(A: Array) -> Array:
 def _rows_without_residue(model: Model, rule: Rule) -> Array:
     """An entry must be tiny beside its row, and beside its column or else the column is in small units."""
     xp, rows = namespace(model.c), _at_most_one(largest(model.A))[..., None]
-    size = xp.minimum(rows * largest(_by_rows(model.A).mT)[:, None, :], largest(model.A.mT)[:, None, :])
+    A = _linking(model.A)
+    size = xp.minimum(rows * largest(_by_rows(A).mT)[:, None, :], largest(A.mT)[:, None, :])
     # A cost in those units would be small too. Without one, a column of nothing but last bits is residue.
     by_cost = xp.where(model.c == 0, _LAST_BITS_SHARE, _by_rows(model.c))
     return _without(model.A, rule.residue * xp.maximum(size, by_cost[:, None, :] * rows))

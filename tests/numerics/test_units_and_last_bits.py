@@ -88,3 +88,17 @@ def test_an_ill_conditioned_float32_fit_reaches_the_least_residual(engine):
         for one in zip(A, b, strict=True)
     ]
     np.testing.assert_allclose(lx.bvls(A, b, -20, engine=engine).fun, least, rtol=1e-5)
+
+
+def test_a_bound_written_as_a_row_does_not_make_a_small_columns_cost_residue():
+    c, A = np.float32([-2e-7, 3]), np.float32([[-1e-7, 1], [1, 0]])
+    result = lx.solve(
+        lx.Problem(
+            c,
+            A,
+            row_lower=np.float32([-np.inf, 0]),
+            row_upper=np.float32([1, np.inf]),
+            lower=np.float32([-np.inf, 0]),
+        )
+    )
+    assert result.status == lx.Status.UNBOUNDED

@@ -17,6 +17,7 @@ import written_models
 from written import always_reducing, as_written
 
 import lsqlp_xp as lx
+from lsqlp_xp._arrays.compressed import Compressed
 from lsqlp_xp._data.problem import stored_arrays
 from lsqlp_xp._pipeline.presolve import plan, run
 from lsqlp_xp._prepare import reductions
@@ -342,7 +343,7 @@ def peak_megabytes(call):
 
 
 @pytest.mark.parametrize("call", ["Problem", "qp", "solve_qp", "Solver"])
-def test_unstable_dynamics_over_200_steps_stay_sparse(call):
+def test_unstable_dynamics_over_200_steps_stay_sparse(call, monkeypatch):
     pytest.importorskip("numba", reason="the fused engine needs Numba")
     given = written_models.long_horizon(np.random.default_rng(0), 2, 200, 24, 12, growth=1.1)
     P, c, A, b, _, lower, upper = given.values()
@@ -354,12 +355,12 @@ def test_unstable_dynamics_over_200_steps_stay_sparse(call):
         "qp": lambda: lx.qp(P, c, A, b, b, lower, upper).x,
         "solve_qp": lambda: lx.solve_qp(P, c, A=A, b=b, lb=lower, ub=upper),
     }[call]
-    solve()
-    x, megabytes = peak_megabytes(solve)
+    monkeypatch.setattr(Compressed, "dense", property(lambda self: pytest.fail("a matrix was made dense")))
+    x = solve()
     # No bound is active, so the optimum solves one linear system.
     system = scipy.sparse.block_array([[P, A.T], [A, None]], format="csc")
     expected = scipy.sparse.linalg.spsolve(system, np.c_[np.zeros((2, len(c))), b].T).T[:, : len(c)]
-    assert (abs(expected) < upper).all() and megabytes < 8e-6 * A.shape[1] ** 2
+    assert (abs(expected) < upper).all()
     np.testing.assert_allclose(x, expected, atol=1e-9)
 
 

@@ -115,7 +115,7 @@ def fixed_variables(draft, rng):
     for j in (draft.variable(draft.c[0], 0.0, 0.0), draft.variable(abs(draft.c[0]), 0.0)):
         entries, low, _ = draft.rows[rng.integers(len(draft.rows))] if draft.rows else ({0: 0.0}, 0.0, 0.0)
         draft.row(entries | {j: -_unit(entries)}, lower=low)
-    draft.row({}, -1.0, 0.0)
+    draft.row({}, upper=0.0)
 
 
 def soft_copies(draft, rng):
