@@ -68,8 +68,8 @@ def lsq(
     A, row_lower, row_upper, lower, upper
         The constraints, as in `Problem`.
     options : dict, optional
-        `solve`'s, except ``vertex``. Two more select VR: ``epsilon``, the objective's weight; and ``polish``,
-        which if False gives the paper's approximate answer, with status 5.
+        `solve`'s, except ``vertex`` and ``side``. Two more select VR: ``epsilon``, the objective's weight;
+        and ``polish``, which if False gives the paper's approximate answer, with status 5.
     method : str
         ``"auto"`` (a least-distance method, on both engines) or ``"vr"`` (Übi's algorithm VR).
     engine, device, threads, warm_start, progress, x0, callback
@@ -186,7 +186,7 @@ def ldp(
     E : array, shape (..., m, n)
     f : array, shape (..., m)
     options : dict, optional
-        `solve`'s, except ``vertex``.
+        `solve`'s, except ``vertex``, ``side`` and ``presolve``.
     method : str
         ``"auto"`` (as in `lsq`) or ``"nnls"`` (Lawson and Hanson's reduction, on the array engine).
     engine, device, threads, warm_start, progress, check_finite, x0, callback

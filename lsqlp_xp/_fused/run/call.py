@@ -15,7 +15,7 @@ Functions: TypeAlias = Sequence[Callable[..., Any]]
 class Output(NamedTuple):
     shape: tuple[int, ...] = ()  # for one problem
     is_integer: bool = False
-    count: int = 0  # of an integer that the kernel does not write
+    value: int = 0  # of an integer that the kernel does not write
 
 
 class KernelCall(NamedTuple):
@@ -55,7 +55,7 @@ class KernelCall(NamedTuple):
         """The answer's arrays for `count` problems, and the kernel's outputs among them."""
         answer = {name: empty((count, *one.shape), one.is_integer) for name, one in self.answer.items()}
         for name in answer.keys() - {*self.outputs}:
-            answer[name][...] = self.answer[name].count if self.answer[name].is_integer else math.nan
+            answer[name][...] = self.answer[name].value if self.answer[name].is_integer else math.nan
         counts = empty((len(self.counts), count), True)
         outputs = [counts.T if name == "counts" else answer.get(name) for name in self.outputs]
         return answer | {f"counts.{name}": counts[row, :] for row, name in enumerate(self.counts)}, outputs

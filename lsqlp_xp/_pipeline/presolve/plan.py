@@ -69,7 +69,7 @@ def plan_of(request: Request, reductions: tuple[Reduction, ...] = REDUCTIONS) ->
             break
     names = [name for name in request.arrays.keys() & {"A", "P", "E"} if is_shared(request.arrays[name])]
     shared = {name: getattr(given, name) for name in names}
-    return best and Plan(tuple(one for one, _ in best), given, [step for _, step in best], shared)
+    return Plan(tuple(one for one, _ in best), given, [step for _, step in best], shared) if best else None
 
 
 def _seconds_by_size(request: Request, n: int, m: int) -> float:
@@ -132,17 +132,15 @@ def _seconds_at_a_glance(request: Request) -> float:
     # With few rows, every column is short.
     is_slack = is_flat & (bounds < 2) & (by_column + in_equalities <= 2) & (by_column < m)
     is_defined = (bounds == 0) & (in_equalities == 1) & ~is_slack
-    slacks, pairs, defined, fixed, short, equalities = map(
-        np.count_nonzero,
-        (
-            is_slack,
-            is_slack & (by_column == 2),
-            is_defined,
-            (low == high) & ~is_slack,
-            by_row <= 1,
-            is_equality,
-        ),
+    masks = (
+        is_slack,
+        is_slack & (by_column == 2),
+        is_defined,
+        (low == high) & ~is_slack,
+        by_row <= 1,
+        is_equality,
     )
+    slacks, pairs, defined, fixed, short, equalities = (int(np.count_nonzero(mask)) for mask in masks)
     defined, is_linear = min(defined, equalities), request.arrays.keys().isdisjoint(("P", "E"))
     left, rows = max(n - fixed - defined, 1), max(m - short - defined, 0)
     is_prepared = all(is_shared(request.arrays[name]) for name in request.arrays.keys() & {"P", "E"})

@@ -11,7 +11,7 @@ import numpy as np
 from ..._arrays.ops import Array, masked, namespace
 from ..._data.status import OPTIMAL
 from ..sparse import cleaned, everywhere, replaced, shared_if_constant, spread, taken
-from .form import Form, Solution, Step, constant, for_rays, with_rows, with_variables
+from .form import Form, Solution, Step, constant, entry_pairs, for_rays, with_rows, with_variables
 from .parallel import multiples
 from .slacks import on_kinks, shortfall, with_price
 
@@ -88,8 +88,7 @@ def pressed_twice(form: Form) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.nd
     A = form.A
     if not (allowed := (A.counts(1) == 2) & ~form.curved()).any():
         return None
-    entries = np.flatnonzero(allowed[A.columns])
-    entries = entries[np.argsort(A.columns[entries], kind="stable")].reshape(-1, 2).T
+    entries = entry_pairs(A, allowed)
     only_lower = everywhere(abs(form.row_lower) < math.inf) & everywhere(form.row_upper == math.inf)
     only_upper = everywhere(abs(form.row_upper) < math.inf) & everywhere(form.row_lower == -math.inf)
     values, variables, rows = taken(A.values, entries.ravel()), A.columns[entries[0]], A.rows[entries]

@@ -24,7 +24,7 @@ def form_of(chunk: Arrays, maximize: bool, shared: Mapping[str, Sparse] = {}) ->
     """From fields on one batch axis, or `Compressed`. The `shared` matrices are those of an earlier form."""
     like, sense = chunk["lower"], -1.0 if maximize else 1.0
     xp, (m, n) = namespace(like), chunk["A"].shape[-2:]
-    wide = {
+    wide: Arrays = {
         name: shared_if_constant(xp.astype(chunk[name], xp.float64, copy=False))
         for name in chunk.keys() & {"c", "f", *BOUNDS, *STARTS}
     }
@@ -33,7 +33,7 @@ def form_of(chunk: Arrays, maximize: bool, shared: Mapping[str, Sparse] = {}) ->
         is_huge = wide[name] >= NO_BOUND if absent > 0 else wide[name] <= -NO_BOUND
         wide[name] = xp.where(is_huge, absent, wide[name])
     zeros = full(wide["lower"], (1, n), 0.0)
-    wide["c"] = sense * wide.get("c", zeros)
+    wide["c"] = sense * wide["c"] if "c" in wide else zeros
     if "x0" in wide:
         starts = {"bound_duals0": zeros, "row_duals0": full(zeros, (1, m), 0.0)} | wide
         wide |= {name: xp.where(xp.isfinite(starts[name]), starts[name], 0.0) for name in STARTS}
@@ -44,7 +44,7 @@ def form_of(chunk: Arrays, maximize: bool, shared: Mapping[str, Sparse] = {}) ->
         wide["E"] = sparse_of(chunk["E"], pattern_of(chunk["E"]))
     if "A" not in shared:
         wide["A"] = _rows(chunk["A"])
-    return Form(offset=zeros[:, 0], **wide, **shared, **dict.fromkeys(PRICES, full(zeros, (1, m), math.inf)))
+    return Form(offset=zeros[:, 0], **wide | dict(shared) | dict.fromkeys(PRICES, full(zeros, (1, m), math.inf)))
 
 
 def _rows(A: Array | Compressed) -> Sparse:

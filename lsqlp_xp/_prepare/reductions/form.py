@@ -177,6 +177,12 @@ def constant(like: Array, numbers: np.ndarray) -> Array:
     return namespace(like).asarray(numbers[None], device=like.device)
 
 
+def entry_pairs(A: Sparse, columns: np.ndarray) -> np.ndarray:
+    """(2, k): the entries of the columns under this mask, which have two each."""
+    entries = np.flatnonzero(columns[A.columns])
+    return entries[np.argsort(A.columns[entries], kind="stable")].reshape(-1, 2).T
+
+
 def ranks(keys: np.ndarray) -> np.ndarray:
     """How many earlier entries have the same key."""
     order, found = np.argsort(keys, kind="stable"), np.empty(keys.size, int)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._arrays.ops import Array, masked, namespace
 from ..sparse import everywhere, replaced, shared_if_constant, spread, taken
-from .form import Form, Solution, Step, ranks, with_rows, with_variables
+from .form import Form, Solution, Step, entry_pairs, ranks, with_rows, with_variables
 from .parallel import multiples
 
 
@@ -24,8 +24,7 @@ def pinned_slacks(form: Form) -> Step | None:
 
 def pinned_pairs(form: Form) -> Step | None:
     A, is_short = form.A, (form.A.counts(1) == 2) & ~form.curved()
-    entries = np.flatnonzero(is_short[A.columns])
-    entries = entries[np.argsort(A.columns[entries], kind="stable")].reshape(-1, 2).T
+    entries = entry_pairs(A, is_short)
     is_alone = np.bincount(A.rows[entries].ravel(), minlength=form.m)[A.rows[entries]] == 1
     if not (entries := entries[:, is_alone.all(axis=0)]).size:
         return None

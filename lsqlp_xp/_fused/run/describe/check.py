@@ -33,7 +33,7 @@ def describe(request: Request, on_gpu: bool, norms: np.ndarray | None = None) ->
     elif "b" in arrays:
         form = at.SQUARES if "lower" in arrays else at.BARE_SQUARES
         sources, terms, m = {"A": "", "E": "A", "f": "b"}, m, 0
-    constants = {
+    constants: dict[str, Any] = {
         name: np.full(shape, value) for name, (shape, value) in absent_fields(arrays, n, m).items()
     } | {CONVEXIFIED: np.zeros((), np.int64)}
     entries, grouped_axes = m * n + n * (terms + n * (form == at.QUADRATIC)), tuple[int, ...]()

@@ -58,7 +58,7 @@ def describe(request: Request, on_gpu: bool, dual: bool) -> KernelCall:
         inputs=Inputs._fields,
         outputs=Outputs._fields,
         answer=result_outputs(n, m, "polish")
-        | {"counts.dual_side": Output(is_integer=True, count=int(dual))},
+        | {"counts.dual_side": Output(is_integer=True, value=int(dual))},
         counts=layout.COUNTS,
         sizes=np.concatenate([(n, m, bits, 0, 0), pattern]),
         settings=settings_of(request),
