@@ -38,6 +38,7 @@ _SUBMODULES = ("experiments", "families", "linalg", "plot")
 __all__ = [*_HOMES, *_SUBMODULES]
 
 if _TYPE_CHECKING:
+    from . import cvxpy as cvxpy
     from . import experiments as experiments
     from . import families as families
     from . import linalg as linalg
@@ -66,7 +67,8 @@ if _TYPE_CHECKING:
 else:
 
     def __getattr__(name: str) -> object:
-        if name in _SUBMODULES:
+        # `cvxpy` needs its extra, so `import *` must leave it out.
+        if name in _SUBMODULES or name == "cvxpy":
             return _import_module(f"{__name__}.{name}")
         if name not in _HOMES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,216 @@
+"""All that uses CVXPY's private names. Run tests/cvxpy_layer before widening `VERSIONS`."""
+
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._arrays.extras import require
+
+VERSIONS = (1, 9), (1, 10)
+cp = require("cvxpy", "cvxpy", "lx.cvxpy")
+
+
+def require_version(version: str) -> None:
+    if not VERSIONS[0] <= tuple(map(int, re.findall(r"\d+", version)[:2])) < VERSIONS[1]:
+        least, beyond = (".".join(map(str, one)) for one in VERSIONS)
+        raise ImportError(
+            f"lx.cvxpy works with CVXPY from {least} to before {beyond}, but {version} is installed: "
+            f"pip install 'cvxpy>={least},<{beyond}'"
+        )
+
+
+require_version(cp.__version__)
+
+import scipy.sparse  # noqa: E402
+from cvxpy.reductions.cvx_attr2constr import lower_value, recover_value_for_leaf  # noqa: E402
+from cvxpy.reductions.solution import Solution, failure_solution  # noqa: E402
+from cvxpy.reductions.solvers.qp_solvers.qp_solver import QpSolver  # noqa: E402
+from cvxpy.utilities.scopes import quad_form_dpp_scope  # noqa: E402
+
+
+class Outcome(NamedTuple):
+    """In CVXPY's terms."""
+
+    status: str
+    value: float
+    x: np.ndarray
+    duals: np.ndarray | None  # of the equalities and then of the inequalities
+    seconds: float
+    iterations: int
+    details: Any
+
+
+class Interface(QpSolver):
+    """A subclass's `solve_via_data` gives an `Outcome`."""
+
+    BOUNDED_VARIABLES = True
+
+    def name(self) -> str:
+        return "LSQLP"
+
+    def import_solver(self) -> None:
+        """There is nothing more to import."""
+
+    def cite(self, data: Any) -> str:
+        return "@misc{lsqlp-xp,\n  title = {lsqlp-xp: many small linear and quadratic programs}\n}\n"
+
+    @staticmethod
+    def fields_of(data: Mapping[str, Any]) -> dict[str, Any]:
+        """Those of a `Problem`."""
+        s = cp.settings
+        lower, upper, b, g = (data[key] for key in (s.LOWER_BOUNDS, s.UPPER_BOUNDS, s.B, s.G))
+        fields = {"c": data[s.Q], "lower": lower, "upper": upper, "P": data[s.P] if data[s.P].nnz else None}
+        rows = {"row_lower": np.r_[b, np.full(len(g), -np.inf)], "row_upper": np.r_[b, g]}
+        return fields | rows | {"A": scipy.sparse.vstack([data[s.A], data[s.F]], format="csr")}
+
+    def invert(self, outcome: Outcome, inverse_data: Any) -> Solution:
+        s, duals = cp.settings, None
+        facts = {
+            s.SOLVE_TIME: outcome.seconds,
+            s.NUM_ITERS: outcome.iterations,
+            s.EXTRA_STATS: outcome.details,
+        }
+        if outcome.duals is not None:
+            spans = _spans([*inverse_data[self.EQ_CONSTR], *inverse_data[self.NEQ_CONSTR]])
+            duals = {key: outcome.duals[one if one.size != 1 else one[0]] for key, one in spans.items()}
+        if outcome.status not in s.SOLUTION_PRESENT:
+            return failure_solution(outcome.status, facts, duals)
+        value = outcome.value + inverse_data[s.OFFSET]
+        return Solution(outcome.status, value, {inverse_data[self.VAR_ID]: outcome.x}, duals or {}, facts)
+
+
+def _spans(constraints: list[Any]) -> dict[int, np.ndarray]:
+    ends = np.cumsum([one.size for one in constraints], dtype=int)
+    return {one.id: np.arange(end - one.size, end) for one, end in zip(constraints, ends, strict=True)}
+
+
+class Affine(NamedTuple):
+    """A field's entries, in C's order, as sums of terms. Each is a weight times a parameter's entry, or 1."""
+
+    shape: tuple[int, ...]
+    places: np.ndarray
+    sources: (
+        np.ndarray
+    )  # among the parameters' entries, one after another and each in C's order; -1 for the 1
+    weights: np.ndarray
+
+
+class Compiled(NamedTuple):
+    """A minimisation."""
+
+    fields: dict[str, Affine]  # by `Problem`'s names
+    # By id and in the model's shapes: each variable's columns, with -1 for a zero; each constraint's rows.
+    columns: dict[int, np.ndarray]
+    rows: dict[int, np.ndarray]
+
+
+def compiled(problem: Any, parameters: list[Any]) -> Compiled:
+    """Its own copy, so that the caller's problem keeps its cache."""
+    problem = cp.Problem(problem.objective, problem.constraints)
+    with quad_form_dpp_scope():
+        try:
+            data, chain, _ = problem.get_problem_data(_Symbolic(), enforce_dpp=True)
+        except cp.error.SolverError as error:
+            raise ValueError(
+                "the problem is not a linear or a quadratic program: it needs cones, as a 2-norm, an "
+                "exponential, a semidefinite matrix or a square in a constraint does"
+            ) from error
+    program = data[cp.settings.PARAM_PROB]
+    reader = _reader(program, chain.compose_param_id_map(), parameters)
+    n, m, equalities = program.x.size, program.constr_size, program.cone_dims.zero
+
+    def terms(tensor: Any) -> tuple[np.ndarray, ...]:
+        entries = scipy.sparse.coo_array(tensor if tensor is not None else (1, reader.shape[0]))
+        places, compact = np.unique(entries.row, return_inverse=True)
+        found = scipy.sparse.csr_array((entries.data, (compact, entries.col)), (places.size, reader.shape[0]))
+        found = (found @ reader).tocoo()
+        used = found.data != 0
+        return places[found.row[used]].astype(np.int64), found.col[used] - 1, found.data[used]
+
+    def part(shape: tuple[int, ...], where: np.ndarray, *arrays: np.ndarray) -> Affine:
+        return Affine(shape, *(one[where] for one in arrays))
+
+    j, *rest = terms(program.q)
+    fields = {"c": part((n,), j < n, j, *rest), "offset": part((), j == n, 0 * j, *rest)}
+    # CVXPY has A x + b, with zero for the first rows and at least zero for the others.
+    places, sources, weights = terms(program.A)
+    j, i = np.divmod(places, max(m, 1))
+    weights = np.where(i < equalities, weights, -weights)
+    fields["A"] = part((m, n), j < n, i * n + j, sources, weights)
+    fields["row_upper"] = part((m,), j == n, i, sources, -weights)
+    lower = part((m,), (j == n) & (i < equalities), i, sources, -weights)
+    absent = _constants((m,), np.where(np.arange(m) < equalities, 0.0, -np.inf))
+    fields["row_lower"] = Affine((m,), *map(np.concatenate, zip(lower[1:], absent[1:], strict=True)))
+    for name, tensor, bounds, none in (
+        ("lower", program.lb_tensor, program.lower_bounds, -np.inf),
+        ("upper", program.ub_tensor, program.upper_bounds, np.inf),
+    ):
+        fields[name] = (
+            _constants((n,), none if bounds is None else bounds)
+            if tensor is None
+            else Affine((n,), *terms(tensor))
+        )
+    if (quadratic := Affine((n, n), *terms(program.P))).places.size:
+        fields["P"] = quadratic
+
+    renamed, spans, kept_as = (
+        chain.compose_var_id_map(),
+        _spans(program.constraints),
+        chain.compose_constr_id_map(),
+    )
+    columns = {
+        one.id: _columns(one, program, renamed.get(one.id, [one.id])[0]) for one in problem.variables()
+    }
+    rows = {
+        one.id: spans.get(kept_as.get(one.id, one.id), np.arange(0)).reshape(one.shape, order="F")
+        for one in problem.constraints
+    }
+    return Compiled(fields, columns, rows)
+
+
+class _Symbolic(Interface):
+    """It stops before the parameters' values are needed."""
+
+    def apply(self, problem: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+        return {cp.settings.PARAM_PROB: problem}, {}
+
+    def solve_via_data(self, *arguments: Any, **keywords: Any) -> Outcome:
+        raise TypeError("this interface only compiles")
+
+
+def is_dpp(problem: Any) -> bool:
+    return problem.is_dpp(quad_form_dpp="qp")
+
+
+def _constants(shape: tuple[int], values: Any) -> Affine:
+    return Affine(
+        shape, np.arange(shape[0]), np.full(shape, -1), np.broadcast_to(values, shape).astype(float)
+    )
+
+
+def _reader(program: Any, renamed: Mapping[int, list[int]], parameters: list[Any]) -> Any:
+    """From 1 and the parameters' entries to CVXPY's vector. Of two mirrored entries, each counts half."""
+    count, first = program.total_param_size, 1
+    rows, columns, weights = [[count]], [[0]], [[1.0]]
+    for parameter in parameters:
+        numbers, first = first + np.arange(parameter.size).reshape(parameter.shape), first + parameter.size
+        if (start := program.param_id_to_col.get(renamed.get(parameter.id, [parameter.id])[0])) is None:
+            continue
+        is_mirrored = any(parameter.attributes[name] for name in ("symmetric", "PSD", "NSD"))
+        for view in (numbers, numbers.mT) if is_mirrored else (numbers,):
+            own = np.ravel(lower_value(parameter, view), order="F")
+            rows, columns = [*rows, start + np.arange(own.size)], [*columns, own]
+            weights.append([1 / (1 + is_mirrored)] * own.size)
+    places = np.concatenate(rows), np.concatenate(columns)
+    return scipy.sparse.csr_array((np.concatenate(weights), places), (count + 1, first))
+
+
+def _columns(variable: Any, program: Any, key: int) -> np.ndarray:
+    if key not in program.var_id_to_col:
+        return np.full(variable.shape, -1)
+    own = program.id_to_var[key]
+    numbers = (1.0 + program.var_id_to_col[key] + np.arange(own.size)).reshape(own.shape, order="F")
+    found = recover_value_for_leaf(variable, numbers, project=False)
+    return np.asarray(found.toarray() if scipy.sparse.issparse(found) else found).astype(int) - 1
