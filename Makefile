@@ -4,7 +4,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 CUDA_VENV ?= .venv-cuda
 # These need PyTorch and JAX, which `make test` does not install; so do a few cases in the other files.
-ARRAY_TESTS := tests/arrays/test_torch_jax.py tests/pipeline/test_gradients_torch.py tests/pipeline/test_gradients_jax.py
+ARRAY_TESTS := tests/arrays/test_torch_jax.py tests/pipeline/test_gradients_torch.py tests/pipeline/test_gradients_jax.py \
+	tests/cvxpy_layer/test_layer_gradients.py
 
 .PHONY: demo test test-cuda test-arrays notebooks lint bench stress
 

@@ -1,4 +1,4 @@
-"""Parametrised CVXPY models. Each gives the problem, its parameters, a variable, and a sampler of their values."""
+"""CVXPY models. Each gives the problem, its parameters, a variable, and a sampler of their values."""
 
 import cvxpy as cp
 import numpy as np

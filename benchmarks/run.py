@@ -6,6 +6,7 @@ import re
 from importlib.metadata import version
 from pathlib import Path
 
+import cvxpy_layers
 import families
 import gradients
 import jax_peer
@@ -69,6 +70,8 @@ SECTIONS = {
     "methods": methods.comparison,
     "netlib": netlib.models,
     "layers": gradients.layers,
+    "cvxpy": cvxpy_layers.forward,
+    "cvxpylayers": cvxpy_layers.both_passes,
     "scan": gradients.scan,
     "linrax": jax_peer.linrax,
 }

@@ -1,6 +1,7 @@
 """The public names and signatures, which every later release must keep; and the examples in the docs."""
 
 import doctest
+import importlib.util
 import inspect
 import re
 from pathlib import Path
@@ -9,12 +10,13 @@ import pytest
 
 import lsqlp_xp as lx
 
+HAS_CVXPY = importlib.util.find_spec("cvxpy") is not None
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def public_objects():
-    for name in lx.__all__:
+    for name in (*lx.__all__, *("cvxpy",) * HAS_CVXPY):
         value = getattr(lx, name)
         if inspect.ismodule(value):
             yield from ((f"{name}.{part}", getattr(value, part)) for part in value.__all__)
@@ -32,6 +34,9 @@ def described(name, value):
         return f"{name}: " + ", ".join(f"{status.name}={status.value}" for status in value)
     if not callable(value):
         return name
+    if name == "cvxpy.LSQLP":
+        # Its members are CVXPY's business.
+        return f"{name}{signature(value)}"
     members = [part for part in dir(value) if not part.startswith("_")] if inspect.isclass(value) else []
     return f"{name}{signature(value)}" + "".join(f" .{part}" for part in members)
 
@@ -39,6 +44,7 @@ def described(name, value):
 def test_the_interface_is_the_pinned_one():
     """Add to public_interface.txt when the interface grows. Nothing in it may be removed or changed."""
     pinned = (Path(__file__).parent / "public_interface.txt").read_text().splitlines()
+    pinned = [line for line in pinned if HAS_CVXPY or not line.startswith("cvxpy.")]
     assert sorted(described(*pair) for pair in public_objects()) == pinned
 
 
@@ -67,4 +73,4 @@ def test_the_examples_of_a_page_run_and_its_links_lead_somewhere(page, tmp_path,
 
 def test_type_checkers_see_the_same_names():
     source = Path(lx.__file__).read_text()
-    assert {*re.findall(r"import (\w+) as \1\b", source)} == {*lx.__all__}
+    assert {*re.findall(r"import (\w+) as \1\b", source)} == {*lx.__all__, "cvxpy"}

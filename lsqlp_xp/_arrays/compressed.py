@@ -15,7 +15,6 @@ from .ops import Array
 MOST_DENSITY = 0.2
 # Filling a smaller matrix takes far less time than solving with it.
 _LEAST_ENTRIES = 1 << 17
-_FLOAT64 = np.dtype(np.float64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +25,12 @@ class Compressed:
     columns: np.ndarray
     values: np.ndarray
     shape: tuple[int, int]
-    dtype: np.dtype = _FLOAT64  # of the dense matrix
+    bits: int = 64  # of the dense matrix
     ndim = 2
+
+    @property
+    def dtype(self) -> np.dtype:
+        return np.dtype(f"f{self.bits // 8}")
 
     @cached_property
     def dense(self) -> np.ndarray:
@@ -65,7 +68,7 @@ def stacked(first: Compressed, second: Compressed) -> Compressed:
         np.concatenate([first.columns, second.columns]),
         np.concatenate([first.values, second.values]),
         (first.shape[0] + second.shape[0], first.shape[1]),
-        first.dtype,
+        first.bits,
     )
 
 
@@ -80,7 +83,10 @@ def kept_sparse(given: Mapping[str, Any], names: Sequence[str], dtype: np.dtype)
         return {}
     found = {name: _compressed(matrix) for name, matrix in matrices.items()}
     values = np.concatenate([matrix.values for matrix in found.values()])
-    found = {name: one if one.dtype == dtype else replace(one, dtype=dtype) for name, one in found.items()}
+    found = {
+        name: one if one.dtype == dtype else replace(one, bits=8 * dtype.itemsize)
+        for name, one in found.items()
+    }
     return found if values.size <= MOST_DENSITY * entries and np.isfinite(values).all() else {}
 
 

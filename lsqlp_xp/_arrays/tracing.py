@@ -52,3 +52,8 @@ def detached(array: Array) -> Array:
     if library == "jax":
         return sys.modules["jax"].lax.stop_gradient(array)
     return array.detach() if library == "torch" else array
+
+
+def in_torchs_compiler() -> bool:
+    """It follows NumPy's arrays too, but cannot read their dtypes, strides or flags."""
+    return bool(sys.modules.get("torch")) and sys.modules["torch"].compiler.is_dynamo_compiling()

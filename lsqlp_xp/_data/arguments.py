@@ -11,7 +11,7 @@ from .._arrays import inputs
 from .._arrays.compressed import Compressed, dense, is_sparse, kept_sparse
 from .._arrays.devices import device_context
 from .._arrays.ops import Array, full, namespace
-from .._arrays.tracing import is_traced
+from .._arrays.tracing import in_torchs_compiler, is_traced
 from . import ambiguity
 from .fields import BOUNDS, Arrays
 
@@ -22,12 +22,7 @@ _FLOAT64 = np.dtype(np.float64)
 
 def converted(given: dict[str, Any]) -> Arrays:
     """The arguments as arrays of one library, device and dtype. In a bound, None means no bound."""
-    torch = sys.modules.get("torch")
-    if torch and torch.compiler.is_dynamo_compiling() and any(map(torch.is_tensor, given.values())):
-        # PyTorch's compiler cannot read the dtype of a NumPy array.
-        given = {
-            name: torch.from_numpy(one) if type(one) is np.ndarray else one for name, one in given.items()
-        }
+    given = for_torchs_compiler(given)
     if (arrays := _without_conversion(given)) is not None:
         return arrays
     given = {name: dense(value) for name, value in given.items()}
@@ -35,6 +30,22 @@ def converted(given: dict[str, Any]) -> Arrays:
         ambiguity.check_labels(given)
     spelled = {name: _without_none(given[name], BOUNDS[name]) for name in given.keys() & BOUNDS.keys()}
     return inputs.as_arrays(given | spelled, _WEAK)
+
+
+def for_torchs_compiler(given: dict[str, Any]) -> dict[str, Any]:
+    """Beside tensors that it follows, the host's arrays become tensors too."""
+    torch: Any = sys.modules.get("torch")
+    if not (in_torchs_compiler() and any(map(torch.is_tensor, given.values()))):
+        return given
+
+    def tensor(one: Any) -> Any:
+        if type(one) is not Compressed:
+            return torch.from_numpy(one) if type(one) is np.ndarray else one
+        rows, columns, values = (torch.from_numpy(part) for part in (one.rows, one.columns, one.values))
+        dtype = torch.float32 if one.bits == 32 else torch.float64
+        return torch.zeros(one.shape, dtype=dtype).index_put((rows, columns), values.to(dtype))
+
+    return {name: tensor(one) for name, one in given.items()}
 
 
 def sparse_matrices(given: Mapping[str, Any], names: Sequence[str]) -> dict[str, Compressed]:
@@ -49,6 +60,7 @@ def sparse_matrices(given: Mapping[str, Any], names: Sequence[str]) -> dict[str,
 
 def was_widened(given: Any, array: Array) -> bool:
     """Whether an argument came in float32 or less, and has been converted to float64."""
+    given = for_torchs_compiler({"given": given, "array": array})["given"]
     return given is not array and 0 < inputs.float_bits(given) <= 32 < inputs.float_bits(array)
 
 

@@ -10,9 +10,17 @@ import numpy as np
 from .._arrays import compressed, inputs, pytrees
 from .._arrays.devices import device_context, is_lazy, move, snapshot
 from .._arrays.ops import Array
-from .._arrays.tracing import is_traced
+from .._arrays.tracing import in_torchs_compiler, is_traced
 from . import formulas
-from .arguments import converted, is_absent, require_square, shape_constraints, sparse_matrices, was_widened
+from .arguments import (
+    converted,
+    for_torchs_compiler,
+    is_absent,
+    require_square,
+    shape_constraints,
+    sparse_matrices,
+    was_widened,
+)
 from .display import Displayed, Line, Summary, batch_text, counted, kind_of
 from .fields import BOUNDS, Arrays, batch_shape_of, core_ndim, require_values
 from .selection import selected
@@ -110,6 +118,7 @@ class Problem(Displayed):
             given["A"] = A
         if P is not None:
             given["P"] = P
+        given = for_torchs_compiler(given)
         sparse = sparse_matrices(given, ("A", "P")) if type(A) is not np.ndarray or P is not None else {}
         arrays = converted(given | compressed.stand_ins(sparse) if sparse else given)
         inputs.require_rank("c", arrays["c"], "n")
@@ -159,7 +168,7 @@ class Problem(Displayed):
         if unknown := fields.keys() - known.keys():
             raise TypeError(f"a Problem has no field {min(unknown)!r}; it has {', '.join(known)}")
         # One number for all the entries serves any new size, and any new precision.
-        for name in known.keys() & {*BOUNDS, "offset"}:
+        for name in () if in_torchs_compiler() else known.keys() & {*BOUNDS, "offset"}:
             array = known[name]
             if type(array) is np.ndarray and array.ndim == core_ndim(name) and not any(array.strides):
                 known[name] = float(array.flat[0]) if array.size else BOUNDS[name]

@@ -94,11 +94,14 @@ def is_compiled(kind: Kind, request: Request, start: bool = True) -> bool:
     return cpu_kernels(call).if_ready() is not None
 
 
-def check_claims(request: Request, answer: Arrays, engine: str, is_strict: bool) -> None:
-    """The last check alone, on NumPy's arrays with one batch axis. What fails becomes NUMERICAL."""
-    # An LP has no curvature that could hide a residual.
-    is_linear = request.arrays.keys().isdisjoint(("P", "E"))
-    norms = np.full(request.n, sys.float_info.min * is_linear) if is_strict else None
+def check_claims(
+    request: Request, answer: Arrays, engine: str, is_strict: bool, has_ridge: bool = False
+) -> None:
+    """The last check alone, on NumPy's arrays with one batch axis. What fails becomes NUMERICAL.
+
+    An answer that `has_ridge` may hide a slope, so its multipliers' equation must hold to rounding.
+    """
+    norms = np.full(request.n, 0.0 if has_ridge else sys.float_info.min) if is_strict else None
     for lanes in (1, host_target().lanes)[request.total > 1 :] if engine == "fused" else ():
         if (function := kernel_for("check", lanes).if_ready()) is not None:
             return cpu.check(check.describe(request, False, norms), function, lanes, request, answer)

@@ -31,10 +31,11 @@ _MOST_WORK, _LEAST_VARIABLES, _LEAST_WORK = 0.25, 24, 1e6
 
 
 class Kept:
-    """The models of one pair of matrices that never change, by their equalities. A pickle leaves them out."""
+    """What is known of one pair of matrices that never change. A pickle leaves it out."""
 
     def __init__(self) -> None:
         self.models: dict[Any, Gram | Skyline | None] = {}
+        self.plans: dict[Any, Any] = {}  # of reductions
 
     def __reduce__(self) -> Any:
         return Kept, ()

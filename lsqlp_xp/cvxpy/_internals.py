@@ -1,6 +1,7 @@
 """All that uses CVXPY's private names. Run tests/cvxpy_layer before widening `VERSIONS`."""
 
 import re
+import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -24,6 +25,7 @@ def require_version(version: str) -> None:
 require_version(cp.__version__)
 
 import scipy.sparse  # noqa: E402
+from cvxpy.error import SolverError  # noqa: E402
 from cvxpy.reductions.cvx_attr2constr import lower_value, recover_value_for_leaf  # noqa: E402
 from cvxpy.reductions.solution import Solution, failure_solution  # noqa: E402
 from cvxpy.reductions.solvers.qp_solvers.qp_solver import QpSolver  # noqa: E402
@@ -109,10 +111,12 @@ class Compiled(NamedTuple):
 def compiled(problem: Any, parameters: list[Any]) -> Compiled:
     """Its own copy, so that the caller's problem keeps its cache."""
     problem = cp.Problem(problem.objective, problem.constraints)
-    with quad_form_dpp_scope():
+    with quad_form_dpp_scope(), warnings.catch_warnings():
+        # CVXPY warns itself about its own look at a sparse leaf.
+        warnings.filterwarnings("ignore", "Reading from a sparse CVXPY expression")
         try:
             data, chain, _ = problem.get_problem_data(_Symbolic(), enforce_dpp=True)
-        except cp.error.SolverError as error:
+        except SolverError as error:
             raise ValueError(
                 "the problem is not a linear or a quadratic program: it needs cones, as a 2-norm, an "
                 "exponential, a semidefinite matrix or a square in a constraint does"
@@ -193,7 +197,7 @@ def _constants(shape: tuple[int], values: Any) -> Affine:
 def _reader(program: Any, renamed: Mapping[int, list[int]], parameters: list[Any]) -> Any:
     """From 1 and the parameters' entries to CVXPY's vector. Of two mirrored entries, each counts half."""
     count, first = program.total_param_size, 1
-    rows, columns, weights = [[count]], [[0]], [[1.0]]
+    rows, columns, weights = [np.array([count])], [np.array([0])], [[1.0]]
     for parameter in parameters:
         numbers, first = first + np.arange(parameter.size).reshape(parameter.shape), first + parameter.size
         if (start := program.param_id_to_col.get(renamed.get(parameter.id, [parameter.id])[0])) is None:

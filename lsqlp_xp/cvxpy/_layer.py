@@ -15,12 +15,12 @@ from .._data.problem import Problem
 from .._data.result import Result
 from .._data.status import INVALID, OPTIMAL, Status, first_with
 from .._data.tolerances import bits_of
-from ._internals import compiled, cp, is_dpp
+from ._internals import SolverError, compiled, cp, is_dpp
 from ._maps import FieldMap, beside, gathered
 from ._parameters import Parameter
 
 
-class NoOptimum(cp.error.SolverError, RuntimeError):
+class NoOptimum(SolverError, RuntimeError):
     pass
 
 
@@ -43,8 +43,9 @@ class LayerResult:
         xp, self._rows = namespace(result.x), layer._rows
         self.status = result.status if is_bad is None else xp.where(is_bad, int(INVALID), result.status)
         self.success, self._row_duals = self.status == OPTIMAL, result.row_duals
-        is_scalar, is_opaque = isinstance(self.success, bool), is_lazy(result.x) or is_traced(result.x)
-        self._all_solved = self.success if is_scalar else not is_opaque and bool(xp.all(self.success))
+        self._is_opaque = is_lazy(result.x) or is_traced(result.x)
+        is_scalar = isinstance(self.success, bool)
+        self._all_solved = self.success if is_scalar else not self._is_opaque and bool(xp.all(self.success))
         self.value = self._if_solved(-result.fun if layer._maximizes else result.fun)
         self.variables = tuple(self._read(result.x, *output) for output in layer._outputs)
 
@@ -171,7 +172,7 @@ class Layer:
         """
         result = self.solve(*values, warm_start=warm_start)
         status = result.status
-        if result._all_solved or is_lazy(status) or is_traced(status):
+        if result._all_solved or result._is_opaque:
             return result.variables
         where = ""
         if not isinstance(status, int):
@@ -259,8 +260,8 @@ def _require_program(problem: Any, gp: bool) -> None:
         raise ValueError("the problem does not follow the DCP rules, so it is not known to be convex")
     if not is_dpp(problem):
         raise ValueError(
-            "the problem does not follow the DPP rules, so its data are not affine in the parameters. A product "
-            "of two parameters is the usual cause: make it a parameter of its own"
+            "the problem does not follow the DPP rules, so its data are not affine in the parameters. "
+            "A product of two parameters is the usual cause: make it a parameter of its own"
         )
 
 

@@ -28,7 +28,7 @@ class Parameter:
             bool(attributes["integer"] is True or attributes["boolean"] is True),
             [],
         )
-        bounds = (0, 1) if attributes["boolean"] is True else attributes["bounds"]
+        bounds: Any = (0, 1) if attributes["boolean"] is True else attributes["bounds"]
         for bound, none in zip(bounds or (), (-math.inf, math.inf), strict=False):
             bound = bound.toarray() if scipy.sparse.issparse(bound) else bound
             bound = none if bound is None or isinstance(bound, cp.Expression) else bound
@@ -45,7 +45,8 @@ class Parameter:
         axes = value.ndim - len(self.shape)
         if axes < 0 or tuple(value.shape[axes:]) != self.shape:
             raise ValueError(
-                f"parameter {self.name} must have shape {self.shape}, after any batch axes, not {tuple(value.shape)}"
+                f"parameter {self.name} must have shape {self.shape}, after any batch axes, "
+                f"not {tuple(value.shape)}"
             )
         return namespace(value).reshape(value, (*value.shape[:axes], self.size))
 

@@ -28,8 +28,8 @@ class LSQLP(Interface):
     Parameters
     ----------
     **settings
-        `solve`'s options, and its ``method``, ``engine`` and ``threads``. They may also be given to
-        ``problem.solve``, where they take precedence.
+        `solve`'s options, and its ``method``, ``engine`` and ``threads``. All but ``method``, which CVXPY
+        keeps for itself, may also be given to ``problem.solve``, where they take precedence.
 
     Notes
     -----

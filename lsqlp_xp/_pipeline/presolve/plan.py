@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays.compressed import Compressed
+from ..._data.fields import dense_fields
 from ..._data.request import Request
 from ..._data.tolerances import NO_BOUND
 from ..._fused.run.describe import gram, lp, qp
@@ -20,7 +21,7 @@ from ..._prepare.reductions.null_space import null_space
 from ..._prepare.sparse import Sparse
 from ..room import may_reduce
 
-SAMPLE = 16
+_SAMPLE = 16
 # A search for reductions takes about this long for each step, and a step about this long for each number.
 _STEP_SECONDS, _NUMBER_SECONDS = 3e-4, 4e-9
 # Shorter calls are solved as given. So are all but long batches, unless a glance promises a gain.
@@ -36,22 +37,36 @@ _LEAST_FOR_A_BASIS = 32
 
 class Plan(NamedTuple):
     reductions: tuple[Reduction, ...]
-    form: Form  # the sample's
-    steps: list[Step]  # likewise
-    shared: dict[str, Sparse]  # those of the form's matrices that are the whole batch's
+    shared: dict[str, Sparse]  # the matrices that are the whole batch's
+    elements: int  # about how many numbers one problem adds to a chunk
+    of_whole_batch: tuple[Form, list[Step]] | None  # if the sample was that
 
 
 def plan_of(request: Request, reductions: tuple[Reduction, ...] = REDUCTIONS) -> Plan | None:
     if not may_reduce(request):
         return None
     seconds = request.total * _seconds_by_size(request, request.n, request.m)
-    gain = _LEAST_GAIN if request.total > lp.FEW_PROBLEMS else _LEAST_GAIN_OF_A_FEW
     if seconds < _LEAST_SECONDS:
         return None
+    if request.kept is None:
+        return _searched(request, reductions, seconds)
+    # A `Solver` searches once for each kind of call. Its plan is tried on each chunk, so a stale one is safe.
+    key = (
+        request.total.bit_length(),
+        *(name for name, one in dense_fields(request.arrays).items() if not one.is_shared),
+    )
+    if (plan := request.kept.plans.get(key, False)) is False:
+        plan = _searched(request, reductions, seconds)
+        request.kept.plans[key] = plan and plan._replace(of_whole_batch=None)
+    return plan
+
+
+def _searched(request: Request, reductions: tuple[Reduction, ...], seconds: float) -> Plan | None:
+    gain = _LEAST_GAIN if request.total > lp.FEW_PROBLEMS else _LEAST_GAIN_OF_A_FEW
     is_long = seconds >= _SEARCH_SECONDS and request.total > lp.FEW_PROBLEMS
     if not is_long and gain * (request.total * _seconds_at_a_glance(request) + 4 * _STEP_SECONDS) > seconds:
         return None
-    sample = {name: first(request, name, SAMPLE) for name in request.arrays}
+    sample = {name: first(request, name, _SAMPLE) for name in request.arrays}
     form = given = form_of(sample, request.maximize)
     reductions = (*reductions, null_space) if request.total >= _LEAST_FOR_A_BASIS else reductions
     taken, best, least = list[tuple[Reduction, Step]](), None, _seconds(request, form) / gain
@@ -67,9 +82,16 @@ def plan_of(request: Request, reductions: tuple[Reduction, ...] = REDUCTIONS) ->
             best, least = taken, seconds
         if spent > least:
             break
+    if best is None:
+        return None
     names = [name for name in request.arrays.keys() & {"A", "P", "E"} if is_shared(request.arrays[name])]
-    shared = {name: getattr(given, name) for name in names}
-    return Plan(tuple(one for one, _ in best), given, [step for _, step in best], shared) if best else None
+    steps = [step for _, step in best]
+    return Plan(
+        reductions=tuple(one for one, _ in best),
+        shared={name: getattr(given, name) for name in names},
+        elements=4 * (given.n + given.m) + sum(map(_own_numbers, (given, *(step.form for step in steps)))),
+        of_whole_batch=(given, steps) if request.total <= _SAMPLE else None,
+    )
 
 
 def _seconds_by_size(request: Request, n: int, m: int) -> float:

@@ -4,6 +4,7 @@ What fails that check is solved again as given.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,14 +29,18 @@ from .. import array_engine, engines
 from ..as_given import as_given
 from ..residue import rule_of
 from ..room import fits
-from .plan import SAMPLE, Plan
+from .plan import Plan
+
+
+class _Found(NamedTuple):
+    answer: Arrays  # in float64, on one batch axis
+    engine: str
+    is_done: np.ndarray  # whether it has passed its check
 
 
 def solve(kind: Kind, request: Request, plan: Plan, share: float, redoes: bool = True) -> tuple[Arrays, str]:
     """The answer and its engine. Unless it `redoes` them, the problems that fail stay NUMERICAL."""
     engine, pays = request.engine, True
-    # Only the strict check knows float32's residue.
-    may_keep_proof = request.like.dtype == np.float64 and {*plan.reductions} <= {*KEEP_THE_PROOF}
     sparse = {name: array for name, array in request.arrays.items() if type(array) is Compressed}
 
     def solve_chunk(chunk: Arrays, span: range) -> Arrays:
@@ -43,97 +48,95 @@ def solve(kind: Kind, request: Request, plan: Plan, share: float, redoes: bool =
         own = {name: one[0, ...] if len(one) == 1 else one for name, one in chunk.items()}
         part = request._replace(arrays=own | sparse, batch_shape=(len(span),), progress=False)
         own_share = share * len(span) / request.total
-        form, steps = (
-            (plan.form, plan.steps)
-            if len(span) == request.total <= SAMPLE
-            else _replayed(plan, chunk | sparse, part)
-        )
-        if not pays or (found := _reduced_answer(kind, part, form, steps, own_share)) is None:
+        if not pays or (found := _by_reductions(kind, part, plan, chunk | sparse, own_share)) is None:
             answer, engine = as_given(kind, part, own_share)
             return answer
-        answer, engine = found
-        is_strict, own_fun = (
-            not may_keep_proof or any(one.hides_curvature for one in steps),
-            answer.pop("own_fun"),
-        )
-        if not is_strict:
-            # The solver has found it in enough precision, also where its terms cancel.
-            answer["fun"] = own_fun
-        is_done = _passes(part, answer, engine, is_strict) & ~answer.pop("is_no_vertex")
-        answer, failed = narrowed(answer, request.like.dtype), np.flatnonzero(~is_done)
-        pays = 2 * failed.size <= len(span) or not redoes
+        answer, failed = narrowed(found.answer, request.like.dtype), np.flatnonzero(~found.is_done)
+        engine, pays = found.engine, 2 * failed.size <= len(span) or not redoes
         if failed.size and redoes and fits(kind, request):
             array_engine.redo(
                 lambda again: _rescued(as_given(kind, again, own_share)[0]), part, answer, failed
             )
         return answer
 
-    fields = dense_fields(request.arrays)
-    forms = [plan.form, *(step.form for step in plan.steps)]
-    elements = 8 * (request.n + request.m) + sum(map(_matrix_elements, forms))
-    answer = map_chunks(solve_chunk, fields, request.batch_shape, elements, request.progress)
+    answer = map_chunks(
+        solve_chunk,
+        dense_fields(request.arrays),
+        request.batch_shape,
+        plan.elements,
+        request.progress,
+        size=plan.of_whole_batch and request.total,
+    )
     # One problem alone is told of a near miss.
     if not request.batch_shape and answer["counts.rescued"] and answer["status"] == INFEASIBLE:
         return as_given(kind, request, share)
     return answer, engine
 
 
-def _matrix_elements(form: Form) -> int:
-    return sum(one.rows.size for one in (form.A, form.P, form.E) if one is not None and len(one.values) > 1)
-
-
-def _replayed(plan: Plan, chunk: Arrays, request: Request) -> tuple[Form, list[Step]]:
-    """The sample's reductions, as far as they hold for this chunk."""
-    form = given = form_of(chunk, request.maximize, plan.shared)
-    steps = []
-    for reduction in plan.reductions:
-        if (step := reduction(form)) is not None:
-            steps.append(step)
-            form = step.form
-    return given, steps
-
-
-def _reduced_answer(
-    kind: Kind, request: Request, form: Form, steps: list[Step], share: float
-) -> tuple[Arrays, str] | None:
-    """Unchecked, and in float64. None if the reduced problem cannot be solved."""
-    if not steps or (
-        form.P is not None and any(one.hides_curvature for one in steps) and not is_convex(form.P)
-    ):
+def _by_reductions(kind: Kind, request: Request, plan: Plan, chunk: Arrays, share: float) -> _Found | None:
+    """None if the chunk cannot be reduced, or its reduced form cannot be solved."""
+    form, steps = plan.of_whole_batch or _replayed(plan, form_of(chunk, request.maximize, plan.shared))
+    hides_curvature = any(step.hides_curvature for step in steps)
+    if not steps or (hides_curvature and form.P is not None and not is_convex(form.P)):
         return None
-    small, options = steps[-1].form, {**request.options, "presolve": False, "residue": None}
-    # Only the dual side ends at a basis, whose multipliers are a vertex.
+    small = steps[-1].form
     last = dual(small) if needs_the_dual(small) else None
-    solved = small if last is None else last.form
-    inner = request._replace(
-        arrays=fields_from(solved, "row_duals0" in request.arrays),
-        n=solved.n,
-        m=solved.m,
-        options=options if last is None else options | {"side": "dual", "vertex": False},
-        maximize=False,
-        kept=None,
-    )
-    if PRICES[0] not in inner.arrays:
-        answer, engine = as_given(bare(type(kind)), inner, share)
-    elif (model := kind.prepared(inner)) is not None and fits(kind, inner := inner._replace(prepared=model)):
-        answer, engine = engines.solve(bare(type(kind)), inner, share=share)
-    else:
+    if (solved := _solved(kind, request, small, last, share)) is None:
         return None
-    solution, is_no_vertex = solution_of(solved, answer), np.zeros(request.total, bool)
+    inner, engine = solved
+    solution, is_vertex = solution_of(small if last is None else last.form, inner), np.True_
     if last is not None:
         solution = last.restore(solution)
         if request.options["vertex"]:
             # A row of the dual that is still basic leaves its variable at zero, perhaps between its bounds.
             is_loose = (solution.x == 0) & (small.lower < 0) & (small.upper > 0)
-            is_no_vertex = is_loose.any(axis=1) & (solution.status == OPTIMAL)
+            is_vertex = ~is_loose.any(axis=1) | (solution.status != OPTIMAL)
     for step in reversed(steps):
         solution = step.restore(solution)
-    counts = {name: array for name, array in answer.items() if name == "nit" or "." in name}
-    restored, sense = _answer(request, form, solution), -1.0 if request.maximize else 1.0
-    fun = np.where(
-        solution.status == OPTIMAL, request.arrays.get("offset", 0.0) + sense * answer["fun"], restored["fun"]
+    counts = {name: array for name, array in inner.items() if name == "nit" or "." in name}
+    answer = _answer(request, form, solution) | counts
+    # Only the strict check knows float32's residue.
+    is_strict = (
+        hides_curvature or request.like.dtype != np.float64 or not {*plan.reductions} <= {*KEEP_THE_PROOF}
     )
-    return restored | counts | {"is_no_vertex": is_no_vertex, "own_fun": fun}, engine
+    if not is_strict:
+        # The solver has found the objective in enough precision, also where its terms cancel.
+        fun = request.arrays.get("offset", 0.0) + (-1.0 if request.maximize else 1.0) * inner["fun"]
+        answer["fun"] = np.where(solution.status == OPTIMAL, fun, answer["fun"])
+    if CONVEXIFIED in answer:
+        # It is the caller's P that may be shifted, not the reduced one.
+        answer["status"][answer[CONVEXIFIED] != 0] = NUMERICAL
+    engines.check_claims(
+        request, answer, engine, is_strict, has_ridge=last is None and not small.hard().all()
+    )
+    _withdraw_doubtful_proofs(request, answer)
+    return _Found(answer, engine, is_claim(answer["status"]) & is_vertex)
+
+
+def _replayed(plan: Plan, form: Form) -> tuple[Form, list[Step]]:
+    """The sample's reductions, as far as they hold for this form."""
+    steps: list[Step] = []
+    for reduction in plan.reductions:
+        if (step := reduction(steps[-1].form if steps else form)) is not None:
+            steps.append(step)
+    return form, steps
+
+
+def _solved(
+    kind: Kind, request: Request, form: Form, dual: Step | None, share: float
+) -> tuple[Arrays, str] | None:
+    kind, options = bare(type(kind)), {**request.options, "presolve": False, "residue": None}
+    if dual is not None:
+        # Only the dual side ends at a basis, whose multipliers are a vertex.
+        form, options = dual.form, options | {"side": "dual", "vertex": False}
+    arrays = fields_from(form, "row_duals0" in request.arrays)
+    inner = request._replace(arrays=arrays, n=form.n, m=form.m, options=options, maximize=False, kept=None)
+    if PRICES[0] not in arrays:
+        return as_given(kind, inner, share)
+    inner = inner._replace(prepared=kind.prepared(inner))
+    return (
+        engines.solve(kind, inner, share=share) if inner.prepared is not None and fits(kind, inner) else None
+    )
 
 
 def _answer(request: Request, form: Form, solution: Solution) -> Arrays:
@@ -167,20 +170,14 @@ def _answer(request: Request, form: Form, solution: Solution) -> Arrays:
     }
 
 
-def _passes(request: Request, answer: Arrays, engine: str, is_strict: bool) -> np.ndarray:
-    """Each claim that does not becomes NUMERICAL."""
+def _withdraw_doubtful_proofs(request: Request, answer: Arrays) -> None:
     status = answer["status"]
-    if CONVEXIFIED in answer:
-        # It is the caller's P that may be shifted, not the reduced one.
-        status[answer[CONVEXIFIED] != 0] = NUMERICAL
-    engines.check_claims(request, answer, engine, is_strict)
     if (others := np.flatnonzero(is_claim(status) & (status != OPTIMAL))).size:
         claims, fields = {name: array[others] for name, array in answer.items()}, dense_fields(request.arrays)
         chunk = {name: problems_at(field, request.batch_shape, others) for name, field in fields.items()}
         status[others[needs_a_second_look(request, request.arrays | chunk, claims, rule_of(request))]] = (
             NUMERICAL
         )
-    return is_claim(status)
 
 
 def _rescued(answer: Arrays) -> Arrays:

@@ -44,9 +44,8 @@ def form_of(chunk: Arrays, maximize: bool, shared: Mapping[str, Sparse] = {}) ->
         wide["E"] = sparse_of(chunk["E"], pattern_of(chunk["E"]))
     if "A" not in shared:
         wide["A"] = _rows(chunk["A"])
-    return Form(
-        offset=zeros[:, 0], **wide | dict(shared) | dict.fromkeys(PRICES, full(zeros, (1, m), math.inf))
-    )
+    wide |= shared
+    return Form(offset=zeros[:, 0], **wide, **dict.fromkeys(PRICES, full(zeros, (1, m), math.inf)))
 
 
 def _rows(A: Array | Compressed) -> Sparse:

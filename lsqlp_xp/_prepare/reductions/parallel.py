@@ -1,24 +1,14 @@
 """A row with one entry becomes a bound, and parallel rows become one. The tightest gets the multiplier."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from ..._arrays.ops import Array, masked, namespace, one_hot
+from ..._arrays.ops import Array, full, masked, namespace, one_hot
 from ..._data.tolerances import ROUNDED
-from ..sparse import Sparse, everywhere, on_host, replaced, runs, shared_if_constant, spread, taken
-from .form import Form, Solution, Step, ranks, with_rows
+from ..sparse import Sparse, everywhere, joined, on_host, replaced, runs, shared_if_constant, spread, taken
+from .form import Form, Solution, Step, constant, ranks, with_rows
 
 # So many rows of one direction are merged in a step. Each takes a pass over the batch.
 _MOST_LAYERS = 8
-
-
-class _Layer(NamedTuple):
-    rows: np.ndarray
-    leaders: np.ndarray  # all different
-    ratios: Array  # a row is its leader's normal times this
-    gives_lower: Array  # whether its bound is tighter than the earlier ones
-    gives_upper: Array
 
 
 def rows_as_bounds(form: Form) -> Step | None:
@@ -67,47 +57,59 @@ def multiples(A: Sparse, rows: np.ndarray, leaders: np.ndarray) -> tuple[np.ndar
 
 def _merged(form: Form, rows: np.ndarray, leaders: np.ndarray, ratios: Array, into_bounds: bool) -> Step:
     """The leaders are variables, or else other rows."""
-    xp, rank, layers = namespace(ratios), ranks(leaders), []
+    xp, rank = namespace(ratios), ranks(leaders)
+    rows, leaders, ratios, rank = (
+        *(one[rank < _MOST_LAYERS] for one in (rows, leaders)),
+        taken(ratios, rank < _MOST_LAYERS),
+        rank[rank < _MOST_LAYERS],
+    )
     names = ("lower", "upper", "bound_duals0") if into_bounds else ("row_lower", "row_upper", "row_duals0")
     low, high, start = (getattr(form, name) for name in names)
-    for depth in range(min(rank.max() + 1, _MOST_LAYERS)):
+    # The rank of the row that gives each bound, or -1.
+    gives_low = gives_high = full(low, (1, low.shape[1]), -1.0)
+    for depth in range(rank.max() + 1):
         own, places, ratio = rows[rank == depth], leaders[rank == depth], taken(ratios, rank == depth)
         first, second = (
             shared_if_constant(taken(one, own)) / ratio for one in (form.row_lower, form.row_upper)
         )
         floor, ceiling = xp.where(ratio > 0, first, second), xp.where(ratio > 0, second, first)
         old_low, old_high = taken(low, places), taken(high, places)
-        layers.append(_Layer(own, places, ratio, floor > old_low, ceiling < old_high))
         low = replaced(low, places, xp.maximum(floor, old_low) + 0.0)
         high = replaced(high, places, xp.minimum(ceiling, old_high) + 0.0)
+        gives_low, gives_high = (
+            replaced(ranked, places, xp.where(shared_if_constant(wins), float(depth), taken(ranked, places)))
+            for ranked, wins in ((gives_low, floor > old_low), (gives_high, ceiling < old_high))
+        )
         if start is not None:
             start = replaced(start, places, taken(start, places) + ratio * taken(form.row_duals0, own))
     if has_crossed := bool(xp.any(low > high)):
         # Dividing may have made two equal bounds cross.
         low = xp.where((low > high) & (low - high <= ROUNDED[64] / 4 * abs(high)), high, low)
     kept = np.ones(form.m, bool)
-    kept[rows[rank < _MOST_LAYERS]] = False
+    kept[rows] = False
+    order = np.argsort(np.r_[np.flatnonzero(kept), rows])
 
     def handed_back(z: Array, y: Array) -> tuple[Array, Array]:
-        for layer in reversed(layers):
-            duals = taken(z if into_bounds else y, layer.leaders)
-            moved = masked(duals, ((duals > 0) & layer.gives_lower) | ((duals < 0) & layer.gives_upper))
-            y = replaced(y, layer.rows, moved / layer.ratios)
-            if into_bounds:
-                z = replaced(z, layer.leaders, duals - moved)
-            else:
-                y = replaced(y, layer.leaders, duals - moved)
-        return z, y
+        """From the multipliers of the new form."""
+        duals = z if into_bounds else spread(y, kept, form.m)
+        gives = xp.where(duals > 0, gives_low, gives_high)
+        moved = masked(taken(duals, leaders), taken(gives, leaders) == constant(ratios, 1.0 * rank)) / ratios
+        duals = masked(duals, gives < 0)
+        return duals if into_bounds else z, taken(
+            joined(y if into_bounds else taken(duals, kept), moved), order
+        )
 
     def restore(found: Solution) -> Solution:
-        z, y = handed_back(found.z, spread(found.y, kept, form.m))
-        found = found._replace(z=z, y=y)
+        z, y = handed_back(found.z, found.y)
         if not has_crossed:
-            return found
+            return found._replace(z=z, y=y)
         # The two bounds that cross the most are the proof.
         gaps = xp.broadcast_to(xp.where(low > high, low - high, 0.0), (z.shape[0], low.shape[1]))
         unit = xp.astype(one_hot(xp.argmax(gaps, axis=1), low.shape[1]), z.dtype)
-        up, down = (handed_back(*((one, 0 * y) if into_bounds else (0 * z, one))) for one in (unit, -unit))
-        return found.disproved(xp.any(gaps > 0, axis=1), up[0] + down[0], up[1] + down[1])
+        up, down = (
+            handed_back(*((one, 0 * found.y) if into_bounds else (0 * z, taken(one, kept))))
+            for one in (unit, -unit)
+        )
+        return found._replace(z=z, y=y).disproved(xp.any(gaps > 0, axis=1), up[0] + down[0], up[1] + down[1])
 
     return Step(with_rows(form._replace(**dict(zip(names, (low, high, start), strict=True))), kept), restore)

@@ -1,0 +1,100 @@
+"""`lx.cvxpy.Layer` beside loops of `problem.solve()`, and beside cvxpylayers if that is installed."""
+
+import warnings
+
+import numpy as np
+from gradients import installed, one_core
+from real_work import _times, _with_mean
+from timing import race, table
+
+import lsqlp_xp as lx
+
+BATCH, PEER_BATCH, LOOP = 1024, 32, 12
+SETTINGS = {"engine": "fused", "threads": 1}
+
+
+def _loop(model, values, solver):
+    problem, parameters, *_ = model()
+
+    def solve(k):
+        for parameter, value in zip(parameters, values, strict=True):
+            parameter.value = value[k]
+        return problem.solve(solver=solver)
+
+    return lambda: np.array([solve(k) for k in range(LOOP)])
+
+
+def _forward_table(models):
+    rows, ratios = [], []
+    for model in models:
+        problem, parameters, variable, sample = model()
+        layer, values = (
+            lx.cvxpy.Layer(problem, parameters, [variable], **SETTINGS),
+            sample(np.random.default_rng(0), BATCH),
+        )
+        loops = {
+            solver: _loop(model, values, solver) for solver in ("CLARABEL", "OSQP", "HIGHS", lx.cvxpy.LSQLP())
+        }
+        # OSQP stops at 1e-5, or at its limit.
+        with warnings.catch_warnings(action="ignore"):
+            times = race(
+                {"layer": lambda layer=layer, values=values: layer.solve(*values).value} | loops,
+                7,
+                slack=1e-2,
+            )
+        ours, own_loop, best = times.pop("layer"), times.pop(lx.cvxpy.LSQLP()), min(times, key=times.get)
+        ratios.append(times[best] / ours)
+        rows.append([model.__name__, ours, own_loop, best, times[best], _times(ratios[-1])])
+    header = ["model", "`Layer`", "loop with `LSQLP`", "fastest other loop", "its time", "gain"]
+    return table(header, _with_mean(rows, ratios))
+
+
+def forward():
+    import cvxpy_models
+
+    return "\n\n".join(map(_forward_table, (cvxpy_models.MODELS, cvxpy_models.MORE_MODELS)))
+
+
+def _both_passes(layer, values, count):
+    import torch
+
+    leaves = [torch.tensor(one[:count], requires_grad=True) for one in values]
+
+    def run():
+        losses = layer(*leaves)[0].reshape(count, -1).sin().sum(dim=1)
+        torch.autograd.grad(losses.sum(), leaves)
+        return losses.detach().numpy()
+
+    return run
+
+
+def both_passes():
+    if not installed("cvxpylayers", "torch"):
+        return None
+    import cvxpy_models
+    import torch
+    from cvxpylayers.torch import CvxpyLayer
+
+    torch.set_num_threads(1)
+    rows, ratios = [], []
+    backends = {"DIFFCP": {"eps": 1e-6, "n_jobs_forward": 1, "n_jobs_backward": 1}} | (
+        {"MOREAU": {}} if installed("moreau") else {}
+    )
+    for model in cvxpy_models.MODELS:
+        problem, parameters, variable, sample = model()
+        values = sample(np.random.default_rng(0), BATCH)
+        rivals = {
+            "ours": _both_passes(lx.cvxpy.Layer(problem, parameters, [variable], **SETTINGS), values, BATCH)
+        }
+        with one_core(), warnings.catch_warnings(action="ignore"):
+            expected = rivals["ours"]()[:PEER_BATCH]
+            for name, settings in backends.items():
+                peer = CvxpyLayer(problem, parameters, [variable], solver=name, solver_args=settings)
+                if np.allclose((run := _both_passes(peer, values, PEER_BATCH))(), expected, atol=0.05):
+                    rivals[name] = run
+            times = race(rivals, slack=0.05)
+        ours = times.pop("ours")
+        ratios.append(min(times.values()) / ours)
+        peers = [times.get(name, "wrong" if name in backends else "") for name in ("DIFFCP", "MOREAU")]
+        rows.append([model.__name__, ours, *peers, _times(ratios[-1])])
+    return table(["model", "`Layer`", "diffcp", "Moreau", "gain"], _with_mean(rows, ratios))
