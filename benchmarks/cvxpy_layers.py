@@ -35,13 +35,12 @@ def _forward_table(models):
         loops = {
             solver: _loop(model, values, solver) for solver in ("CLARABEL", "OSQP", "HIGHS", lx.cvxpy.LSQLP())
         }
-        # OSQP stops at 1e-5, or at its limit.
+        rivals = {"layer": lambda layer=layer, values=values: layer.solve(*values).value}
         with warnings.catch_warnings(action="ignore"):
-            times = race(
-                {"layer": lambda layer=layer, values=values: layer.solve(*values).value} | loops,
-                7,
-                slack=1e-2,
-            )
+            # OSQP may stop at its limit, far from the optimum.
+            expected = rivals["layer"]()[:LOOP]
+            rivals |= {name: one for name, one in loops.items() if np.allclose(one(), expected, atol=1e-2)}
+            times = race(rivals, 7, slack=0.1)
         ours, own_loop, best = times.pop("layer"), times.pop(lx.cvxpy.LSQLP()), min(times, key=times.get)
         ratios.append(times[best] / ours)
         rows.append([model.__name__, ours, own_loop, best, times[best], _times(ratios[-1])])

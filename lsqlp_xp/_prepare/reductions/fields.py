@@ -45,7 +45,8 @@ def form_of(chunk: Arrays, maximize: bool, shared: Mapping[str, Sparse] = {}) ->
     if "A" not in shared:
         wide["A"] = _rows(chunk["A"])
     wide |= shared
-    return Form(offset=zeros[:, 0], **wide, **dict.fromkeys(PRICES, full(zeros, (1, m), math.inf)))
+    hard = full(zeros, (1, m), math.inf)
+    return Form(offset=zeros[:, 0], lower_price=hard, upper_price=hard, **wide)
 
 
 def _rows(A: Array | Compressed) -> Sparse:
