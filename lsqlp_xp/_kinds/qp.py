@@ -65,8 +65,8 @@ class QuadraticProgram(Kind):
 
     def elements(self, request: Request) -> int:
         n, m = request.n, request.m
-        if isinstance(request.prepared, Skyline) and request.engine != "array":
-            return request.prepared.elements
+        if isinstance(request.prepared, Skyline):
+            return self.chunk_elements(request) if request.engine == "array" else request.prepared.elements
         if request.method == "nnls":
             return 3 * (n + 1) ** 2 + 5 * m * n + 30 * (m + n)
         return auto.elements(n, m) if request.method == "auto" else weighted.elements(n, m, n + 1) + 4 * n * n

@@ -78,6 +78,8 @@ class Sparse(NamedTuple):
         is_quick = is_shared and size <= min(_GATHERING * self.rows.size, _MOST_DENSE_ENTRIES)
         if is_quick or size == self.rows.size or type(x) is not np.ndarray or not self.rows.size:
             matrix = self.dense()
+            if is_shared:
+                return (matrix[0, ...] @ x.mT).mT
             return matvec(
                 matrix, namespace(x).broadcast_to(x, (max(x.shape[0], matrix.shape[0]), x.shape[1]))
             )
@@ -199,6 +201,8 @@ def taken(vectors: Array, places: np.ndarray) -> Array:
         return vectors[:, int(places[0]) : int(places[-1]) + 1]
     if type(vectors) is not np.ndarray:
         return namespace(vectors).take(vectors, from_host(places, vectors), axis=1)
+    if _lies_by_entry(vectors):
+        return vectors.T[places].T
     # `take` would first copy a whole array that is not contiguous.
     return (
         vectors.take(places, axis=1)
@@ -213,6 +217,10 @@ def replaced(vectors: Array, places: np.ndarray, entries: Array) -> Array:
     (count, length), ends = vectors.shape, [*_breaks(places), places.size]
     if len(ends) == 1 and places.size == length and entries.shape[0] >= count:
         return entries
+    if type(vectors) is np.ndarray and _lies_by_entry(vectors if count > 1 else entries):
+        copy = np.empty((length, max(count, len(entries))))
+        copy[...], copy[places] = vectors.T, entries.T
+        return copy.T
     if type(vectors) is not np.ndarray or len(ends) > _MOST_RUNS or not places.size:
         sources = np.arange(length)
         sources[places] = length + np.arange(places.size)
@@ -222,6 +230,15 @@ def replaced(vectors: Array, places: np.ndarray, entries: Array) -> Array:
     for start, end in zip([0, *ends], ends, strict=False):
         copy[:, places[start] : places[start] + end - start] = entries[:, start:end]
     return copy
+
+
+def by_entry(vectors: Array) -> Array:
+    """With each entry's problems side by side, where NumPy gathers and replaces entries by whole blocks."""
+    return np.asfortranarray(vectors) if type(vectors) is np.ndarray else vectors
+
+
+def _lies_by_entry(vectors: np.ndarray) -> bool:
+    return len(vectors) > 1 and vectors.strides[0] == vectors.itemsize
 
 
 def _breaks(places: np.ndarray) -> np.ndarray:
@@ -243,4 +260,9 @@ def shared_if_constant(vectors: Array) -> Array:
 def joined(*parts: Array) -> Array:
     """Side by side. The result is shared only if they all are."""
     xp, count = namespace(parts[0]), max(part.shape[0] for part in parts)
+    if xp is np and any(map(_lies_by_entry, parts)):
+        whole = np.empty((sum(part.shape[1] for part in parts), count))
+        return np.concatenate(
+            [np.broadcast_to(part.T, (part.shape[1], count)) for part in parts], out=whole
+        ).T
     return xp.concat([xp.broadcast_to(part, (count, part.shape[1])) for part in parts], axis=1)

@@ -427,3 +427,21 @@ def test_the_option_presolve(taken):
     assert lx.linprog([1.0], method="dax", options={"presolve": True}).success
     with pytest.raises(ValueError, match="presolve"):
         lx.solve(model("quantile"), "dax", options={"presolve": True})
+
+
+def test_a_starting_point_does_not_keep_a_model_from_its_prices(monkeypatch):
+    problem = model("soft")
+    start = lx.solve(problem).x
+    monkeypatch.setattr(run, "as_given", None)
+    with always_reducing():
+        np.testing.assert_allclose(lx.solve(problem, x0=start).x, start, atol=1e-9)
+
+
+def test_a_solver_searches_once_and_a_stale_plan_is_safe(monkeypatch):
+    problem = model("soft")
+    with always_reducing():
+        solver = lx.Solver(problem)
+        assert_as_given(problem, solver.solve(c=problem.c))
+        monkeypatch.setattr(plan, "_searched", None)
+        for changes in ({"c": 2 * problem.c}, {"c": problem.c, "upper": np.full(problem.n, 0.1)}):
+            assert_as_given(problem.replace(**changes), solver.solve(**changes))

@@ -14,6 +14,7 @@ from ..._arrays.ops import dot, norm, select
 from ..._data.fields import PRICES, Arrays, dense_fields
 from ..._data.request import Request
 from ..._data.status import INFEASIBLE, NUMERICAL, OPTIMAL, UNBOUNDED
+from ..._fused.build.native import compiler_installed
 from ..._kinds.chunk import narrowed
 from ..._kinds.kind import Kind, bare
 from ..._kinds.last_check import needs_a_second_look
@@ -133,7 +134,11 @@ def _solved(
     inner = request._replace(arrays=arrays, n=form.n, m=form.m, options=options, maximize=False, kept=None)
     if PRICES[0] not in arrays:
         return as_given(kind, inner, share)
-    inner = inner._replace(prepared=kind.prepared(inner))
+    if "row_duals0" not in arrays:
+        # The only method for prices has no use for a point.
+        arrays.pop("x0", None)
+    engine = inner.engine if compiler_installed() or inner.engine == "fused" else "array"
+    inner = inner._replace(prepared=kind.prepared(inner), engine=engine)
     return (
         engines.solve(kind, inner, share=share) if inner.prepared is not None and fits(kind, inner) else None
     )
@@ -151,10 +156,10 @@ def _answer(request: Request, form: Form, solution: Solution) -> Arrays:
         )
     answer = {
         "status": status,
-        "x": x,
+        "x": np.ascontiguousarray(x),
         "fun": fun,
-        "row_duals": sense * solution.y + 0.0,
-        "bound_duals": sense * solution.z + 0.0,
+        "row_duals": np.add(sense * solution.y, 0.0, order="C"),
+        "bound_duals": np.add(sense * solution.z, 0.0, order="C"),
         "ray": np.full(x.shape, math.nan),
         "farkas": np.full(solution.y.shape, math.nan),
     }

@@ -11,13 +11,13 @@ from ..._data.fields import BOUNDS, PRICES, STARTS, Arrays
 from ..._data.status import INFEASIBLE, OPTIMAL, UNBOUNDED
 from ..._data.tolerances import NO_BOUND
 from ..._numerics.convexity import unnoticed
-from ..sparse import Sparse, pattern_of, shared_if_constant, sparse_of, taken
+from ..sparse import Sparse, by_entry, pattern_of, shared_if_constant, sparse_of, taken
 from .form import BY_ROW, BY_VARIABLE, Form, Solution
 
 # If so many problems have one pattern, it is taken for A's. A problem with more entries fails the last check.
 _PATTERN_SAMPLE = 8
-# P's diagonal blocks are tested in groups of about this many variables.
-_BLOCK = 128
+# P's diagonal blocks are tested in groups of about this many variables, if none is too large to be dense.
+_BLOCK, _MOST_IN_A_BLOCK = 128, 4000
 
 
 def form_of(chunk: Arrays, maximize: bool, shared: Mapping[str, Sparse] = {}) -> Form:
@@ -25,7 +25,7 @@ def form_of(chunk: Arrays, maximize: bool, shared: Mapping[str, Sparse] = {}) ->
     like, sense = chunk["lower"], -1.0 if maximize else 1.0
     xp, (m, n) = namespace(like), chunk["A"].shape[-2:]
     wide: Arrays = {
-        name: shared_if_constant(xp.astype(chunk[name], xp.float64, copy=False))
+        name: by_entry(shared_if_constant(xp.astype(chunk[name], xp.float64, copy=False)))
         for name in chunk.keys() & {"c", "f", *BOUNDS, *STARTS}
     }
     for name in wide.keys() & BOUNDS.keys():
@@ -80,7 +80,13 @@ def _dense(matrix: Sparse) -> Array:
 def solution_of(form: Form, answer: Arrays) -> Solution:
     xp, status = namespace(answer["x"]), answer["status"]
     if bool(xp.all(status == OPTIMAL)):
-        return Solution(status, answer["x"], answer["bound_duals"], answer["row_duals"], None)
+        return Solution(
+            status,
+            by_entry(answer["x"]),
+            by_entry(answer["bound_duals"]),
+            by_entry(answer["row_duals"]),
+            None,
+        )
     x, z, y, ray, farkas = (
         xp.where(xp.isfinite(answer[name]), answer[name], 0.0)
         for name in ("x", "bound_duals", "row_duals", "ray", "farkas")
@@ -91,7 +97,7 @@ def solution_of(form: Form, answer: Arrays) -> Solution:
 
 
 def is_convex(P: Sparse) -> bool:
-    """Whether every problem's is, without help."""
+    """Whether every problem's is known to be, without a shift."""
     xp, n = namespace(P.values), P.shape[0]
     diagonal = P.diagonal()
     if not bool(xp.all(diagonal >= 0)) or (P.rows == P.columns).all():
@@ -102,6 +108,8 @@ def is_convex(P: Sparse) -> bool:
     np.maximum.at(reach, P.rows, P.columns)
     ends = np.flatnonzero(np.maximum.accumulate(reach) == np.arange(n))
     groups = (ends // _BLOCK)[np.searchsorted(ends, np.arange(n))]
+    if np.bincount(groups).max() > _MOST_IN_A_BLOCK:
+        return False
     for group in np.unique(groups):
         block = P.part(groups == group, groups == group).dense()
         eye = xp.eye(block.shape[1], dtype=block.dtype, device=block.device)

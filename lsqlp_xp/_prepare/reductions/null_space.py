@@ -30,6 +30,8 @@ def null_space(form: Form) -> Step | None:
     if (held := form.A.part(rows=is_equality)).values.shape[0] > 1:
         return None
     rows = held.dense()[0, ...]
+    if not bool(xp.all(xp.isfinite(rows))):
+        return None
     units = divide(1.0, norm(rows))
     inverse, basis = split(rows * units[:, None])
     if basis.shape[1] == 0:
