@@ -13,6 +13,8 @@ from .._arrays.ops import Array, dot, largest, matvec, namespace, vecmat
 from .._data.model import Model, combination, values_at
 from .._data.tolerances import CLEARANCE, ORDINARY_GROWTH, RESIDUE_ROUNDINGS, Tolerances, tolerances_for
 
+_FEW_ROWS = 32
+
 
 class Strictness(NamedTuple):
     tolerances: Tolerances
@@ -25,9 +27,11 @@ class Strictness(NamedTuple):
 
 
 @functools.lru_cache(maxsize=32)
-def strictness_for(bits: int, tol: float | None) -> Strictness:
+def strictness_for(bits: int, tol: float | None, m: int) -> Strictness:
     own = tolerances_for(64, 64, None if tol is None else min(tol, tolerances_for(64, 64).loose))
-    faint = math.sqrt(RESIDUE_ROUNDINGS * tolerances_for(bits, bits).rounding)
+    # Halfway to the size of residue, in digits. Many rows add up to large terms without any large multiplier.
+    residue = RESIDUE_ROUNDINGS * tolerances_for(bits, bits).rounding
+    faint = max(math.sqrt(residue) * _FEW_ROWS / max(m, _FEW_ROWS), 2 * residue)
     return Strictness(own, own.exact, own.margin * own.gap, faint, 2.0**127 if bits == 32 else math.inf)
 
 

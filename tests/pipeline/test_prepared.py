@@ -209,7 +209,7 @@ def test_a_wrong_region_only_costs_time(monkeypatch, engine):
     monkeypatch.setattr(reuse, "contains", lambda region, points: np.ones(points.shape[1], bool))
     result = lx.solve(problem, engine=engine, options={"reuse": True})
     assert_allclose(result.fun, lx.solve(problem, engine=engine).fun, rtol=1e-12)
-    monkeypatch.setattr(engines, "check_claims", lambda *given, is_strict: None)
+    monkeypatch.setattr(engines, "check_claims", lambda *given, **how: None)
     assert not lx.verify(problem, lx.solve(problem, engine=engine, options={"reuse": True}))
 
 

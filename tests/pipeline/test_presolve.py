@@ -445,3 +445,8 @@ def test_a_solver_searches_once_and_a_stale_plan_is_safe(monkeypatch):
         monkeypatch.setattr(plan, "_searched", None)
         for changes in ({"c": 2 * problem.c}, {"c": problem.c, "upper": np.full(problem.n, 0.1)}):
             assert_as_given(problem.replace(**changes), solver.solve(**changes))
+
+
+def test_many_rows_in_float32_are_not_taken_for_huge_multipliers():
+    given = written_models.quantile_regressor(np.random.default_rng(0), 20_000, alpha=0)
+    assert lx.linprog(**{name: one.astype(np.float32) for name, one in given.items()}).success

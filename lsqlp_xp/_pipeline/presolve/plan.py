@@ -29,6 +29,8 @@ _LEAST_SECONDS, _SEARCH_SECONDS = 2e-3, 0.2
 # The times are guesses, so a smaller gain may be none. They are the worst for the large sparse models that
 # come alone or in a few.
 _LEAST_GAIN, _LEAST_GAIN_OF_A_FEW = 1.3, 3.0
+# With `reuse` a problem may take so little time that only a far smaller one is worth the passes over it.
+_REUSE_GAIN = 4.0
 # The search ends after so many steps without such a gain.
 _PATIENCE = 8
 # Fewer problems do not pay for the basis of a null space.
@@ -63,6 +65,8 @@ def plan_of(request: Request, reductions: tuple[Reduction, ...] = REDUCTIONS) ->
 
 def _searched(request: Request, reductions: tuple[Reduction, ...], seconds: float) -> Plan | None:
     gain = _LEAST_GAIN if request.total > lp.FEW_PROBLEMS else _LEAST_GAIN_OF_A_FEW
+    if request.options["reuse"] and is_shared(request.arrays["A"]):
+        gain *= _REUSE_GAIN
     is_long = seconds >= _SEARCH_SECONDS and request.total > lp.FEW_PROBLEMS
     if not is_long and gain * (request.total * _seconds_at_a_glance(request) + 4 * _STEP_SECONDS) > seconds:
         return None
