@@ -80,7 +80,7 @@ class Interface(QpSolver):
         if outcome.status not in s.SOLUTION_PRESENT:
             return failure_solution(outcome.status, facts, duals)
         value = outcome.value + inverse_data[s.OFFSET]
-        return Solution(outcome.status, value, {inverse_data[self.VAR_ID]: outcome.x}, duals or {}, facts)
+        return Solution(outcome.status, value, {inverse_data[self.VAR_ID]: outcome.x}, duals, facts)
 
 
 def _spans(constraints: list[Any]) -> dict[int, np.ndarray]:

@@ -1,6 +1,5 @@
 """`Layer`."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -12,67 +11,17 @@ from .._arrays.devices import device_context, is_lazy
 from .._arrays.ops import Array, namespace
 from .._arrays.tracing import detached, is_traced
 from .._data.problem import Problem
-from .._data.result import Result
-from .._data.status import INVALID, OPTIMAL, Status, first_with
+from .._data.status import OPTIMAL, Status, first_with
 from .._data.tolerances import bits_of
-from ._internals import SolverError, compiled, cp, is_dpp
-from ._maps import FieldMap, beside, gathered
+from ._checks import listed, require_all, require_program
+from ._internals import SolverError, compiled, cp
+from ._maps import FieldMap, beside
 from ._parameters import Parameter
+from ._result import LayerResult, Reading
 
 
 class NoOptimum(SolverError, RuntimeError):
     pass
-
-
-class LayerResult:
-    """What `Layer.solve` returns. Where a problem has no optimum, its variables, value and duals are NaN.
-
-    Attributes
-    ----------
-    variables : tuple of arrays
-        Those that the layer was built for, each with the batch axes before its own.
-    status : array
-        A `Status` for each problem.
-    success : array
-        Whether that is optimal.
-    value : array
-        The objective, as ``problem.value``.
-    """
-
-    def __init__(self, layer: "Layer", result: Result, is_bad: Array | None) -> None:
-        xp, self._rows = namespace(result.x), layer._rows
-        self.status = result.status if is_bad is None else xp.where(is_bad, int(INVALID), result.status)
-        self.success, self._row_duals = self.status == OPTIMAL, result.row_duals
-        self._is_opaque = is_lazy(result.x) or is_traced(result.x)
-        is_scalar = isinstance(self.success, bool)
-        self._all_solved = self.success if is_scalar else not self._is_opaque and bool(xp.all(self.success))
-        self.value = self._if_solved(-result.fun if layer._maximizes else result.fun)
-        self.variables = tuple(self._read(result.x, *output) for output in layer._outputs)
-
-    def dual(self, constraint: Any) -> Array:
-        """The multipliers of one of the problem's constraints, as its ``dual_value``."""
-        if getattr(constraint, "id", None) not in self._rows:
-            raise ValueError(f"constraint must be one of the problem's own, not {constraint}")
-        return self._read(self._row_duals, self._rows[constraint.id], None, True)
-
-    def _read(self, x: Array, places: np.ndarray, mask: np.ndarray | None, is_dual: bool) -> Array:
-        with device_context(x):
-            found = 0.0 - gathered(self._row_duals, places) if is_dual else gathered(x, places)
-            return self._if_solved(found if mask is None else found * beside(mask, found))
-
-    def _if_solved(self, values: Array) -> Array:
-        if self._all_solved:
-            return values
-        if isinstance(values, float):
-            return math.nan
-        xp = namespace(values)
-        solved = xp.zeros_like(values, dtype=xp.bool) if isinstance(self.success, bool) else self.success
-        return xp.where(
-            xp.reshape(solved, (*solved.shape, *[1] * (values.ndim - solved.ndim))), values, math.nan
-        )
-
-    def __repr__(self) -> str:
-        return f"LayerResult(status={self.status!r}, value={self.value!r})"
 
 
 class Layer:
@@ -128,21 +77,22 @@ class Layer:
         solver_args: Mapping[str, Any] | None = None,
     ) -> None:
         parameters, variables = (
-            _listed("parameters", parameters, cp.Parameter),
-            _listed("variables", variables, cp.Variable),
+            listed("parameters", parameters, cp.Parameter),
+            listed("variables", variables, cp.Variable),
         )
-        _require_program(problem, gp)
-        _require_all(problem, parameters)
+        require_program(problem, gp)
+        require_all(problem, parameters)
         model = compiled(problem, parameters)
-        self._parameters, self._rows = [Parameter(one) for one in parameters], model.rows
-        self._maximizes = isinstance(problem.objective, cp.Maximize)
+        self._parameters = [Parameter(one) for one in parameters]
+        self._reading = Reading([], model.rows, isinstance(problem.objective, cp.Maximize))
         duals = {dual.id: model.rows[one.id] for one in problem.constraints for dual in one.dual_variables}
-        self._outputs = []
         for variable in variables:
             if (places := model.columns.get(variable.id, duals.get(variable.id))) is None:
                 raise ValueError(f"variables has {variable.name()}, which is not in the problem")
             mask = 1.0 * (places >= 0) if (places < 0).any() else None
-            self._outputs.append((np.array(np.maximum(places, 0), order="C"), mask, variable.id in duals))
+            self._reading.outputs.append(
+                (np.array(np.maximum(places, 0), order="C"), mask, variable.id in duals)
+            )
         maps = {name: FieldMap(one, [one.size for one in parameters]) for name, one in model.fields.items()}
         # The costs always come with a call, and bring its array library along.
         self._maps, self._costs = (
@@ -190,8 +140,8 @@ class Layer:
         """
         names = [f"parameter {one.name}" for one in self._parameters]
         if len(values) != len(names):
-            listed = ", ".join(one.name for one in self._parameters)
-            raise TypeError(f"the layer takes {len(names)} values, for ({listed}), not {len(values)}")
+            known = ", ".join(one.name for one in self._parameters)
+            raise TypeError(f"the layer takes {len(names)} values, for ({known}), not {len(values)}")
         labels = [
             name if names.count(name) == 1 else f"{name} (number {k + 1})" for k, name in enumerate(names)
         ]
@@ -215,7 +165,7 @@ class Layer:
             if not is_opaque:
                 self._bad(flat, is_opaque, thorough=True)
             raise
-        return LayerResult(self, result, is_bad)
+        return LayerResult(self._reading, result, is_bad)
 
     def _bad(self, flat: list[Array], is_opaque: bool, thorough: bool = False) -> Array | None:
         """Raises for a value that breaks a rule. Where values cannot be read, it marks their problems."""
@@ -231,46 +181,3 @@ class Layer:
 
     def __repr__(self) -> str:
         return f"Layer({', '.join(one.name for one in self._parameters)})"
-
-
-def _listed(name: str, leaves: Any, kind: type) -> list[Any]:
-    if isinstance(leaves, cp.Expression | str) or not hasattr(leaves, "__iter__"):
-        raise TypeError(f"{name} must be a list of cvxpy.{kind.__name__}, not {type(leaves).__name__}")
-    for one in (leaves := list(leaves)):
-        if not isinstance(one, kind):
-            raise TypeError(f"{name} must hold only cvxpy.{kind.__name__}, not {type(one).__name__}")
-    return leaves
-
-
-def _require_program(problem: Any, gp: bool) -> None:
-    if not isinstance(problem, cp.Problem):
-        raise TypeError(f"problem must be a cvxpy.Problem, not {type(problem).__name__}")
-    if gp:
-        raise ValueError("gp=True asks for a geometric program, which needs exponential cones")
-    if not problem.variables():
-        raise ValueError("the problem has no variables")
-    if problem.is_mixed_integer():
-        raise ValueError(
-            "the problem has integer or boolean variables, but only continuous ones are supported"
-        )
-    for leaf in (*problem.variables(), *problem.parameters()):
-        if leaf.is_complex():
-            raise ValueError(f"{leaf.name()} is complex, but only real problems are supported")
-    if not problem.is_dcp():
-        raise ValueError("the problem does not follow the DCP rules, so it is not known to be convex")
-    if not is_dpp(problem):
-        raise ValueError(
-            "the problem does not follow the DPP rules, so its data are not affine in the parameters. "
-            "A product of two parameters is the usual cause: make it a parameter of its own"
-        )
-
-
-def _require_all(problem: Any, parameters: list[Any]) -> None:
-    own, listed = {one.id: one for one in problem.parameters()}, [one.id for one in parameters]
-    for one in parameters:
-        if one.id not in own or listed.count(one.id) > 1:
-            raise ValueError(
-                f"parameters has {one.name()}{' twice' if one.id in own else ', which is not in the problem'}"
-            )
-    if missing := [one.name() for key, one in own.items() if key not in listed]:
-        raise ValueError(f"parameters lacks {', '.join(missing)}; it must list all of the problem's")

@@ -3,8 +3,6 @@
 import time
 from typing import Any
 
-import numpy as np
-
 from .._api.solve import solve
 from .._data.problem import Problem
 from .._data.status import Status
@@ -77,7 +75,7 @@ class LSQLP(Interface):
             status=_STATUSES.get(result.status, cp.SOLVER_ERROR),
             value=result.fun,
             x=result.x.copy(),
-            duals=None if np.isnan(duals).any() else 0.0 - duals,
+            duals=None if result.status == Status.UNBOUNDED else 0.0 - duals,
             seconds=time.perf_counter() - started,
             iterations=result.nit,
             details=result,

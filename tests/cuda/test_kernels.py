@@ -117,7 +117,7 @@ def test_the_counts_of_a_large_solve(gpu, dtype):
     there = problem.to("cuda")
     gpu.forget()
     result = lx.solve(there)
-    assert (len(gpu.launches), gpu.waits) == (5, 2)
+    assert (len(gpu.launches), gpu.waits) == (6, 2)
     result = result.to("cpu")
     assert result.success.all() and not result.counts["rescued"].any() and lx.verify(problem, result)
 
@@ -240,3 +240,17 @@ def test_the_last_check_catches_a_solver_that_reads_or_writes_amiss(gpu, monkeyp
     found, wanted = (result[1], expected[1]) if name == "nnls" else (result.fun, expected.fun)
     np.testing.assert_allclose(found.get(), wanted, rtol=RTOL[dtype], atol=RTOL[dtype])
     assert name == "nnls" or result.counts["rescued"].get().any() == bool(fault)
+
+
+@pytest.mark.parametrize("name", ["lasso", "safety"])
+def test_a_cvxpy_layer(gpu, name):
+    import cvxpy_models
+
+    problem, parameters, variable, sample = getattr(cvxpy_models, name)(6, 4)
+    layer, values = (
+        lx.cvxpy.Layer(problem, parameters, [variable], engine="fused"),
+        sample(np.random.default_rng(0), 20),
+    )
+    result, expected = layer.solve(*map(cupy.asarray, values)), layer.solve(*values)
+    np.testing.assert_allclose(result.variables[0].get(), expected.variables[0], atol=1e-8)
+    np.testing.assert_allclose(result.value.get(), expected.value)

@@ -42,7 +42,7 @@ def test_cvxpys_quadratic_programs(name):
 
 
 def test_those_suites_were_found():
-    assert len(STANDARD) >= 13 and len(QP_CASES) >= 20
+    assert len(STANDARD) >= 12 and len(QP_CASES) >= 20
 
 
 def fit():

@@ -21,9 +21,9 @@ def always_reducing():
     """Take every reduction that applies, however small the problem is."""
     calls = count()
     with (
-        patch.multiple(plan, _seconds_at_a_glance=lambda request: 0, _LEAST_GAIN_OF_A_FEW=1),
+        patch.multiple(plan, seconds_at_a_glance=lambda request: 0, _LEAST_GAIN_OF_A_FEW=1),
         patch.multiple(plan, _LEAST_SECONDS=0, _STEP_SECONDS=0, _NUMBER_SECONDS=0),
-        patch.multiple(plan, _LEAST_FOR_A_BASIS=0, _LEAST_GAIN=1, _seconds=lambda *_: 1 / (1 + next(calls))),
+        patch.multiple(plan, LEAST_FOR_A_BASIS=0, _LEAST_GAIN=1, seconds_of=lambda *_: 1 / (1 + next(calls))),
         patch.object(plans.Plan, "set_stage", lambda *_: None),
         patch.object(plans._kept, "plans", {}),
     ):
