@@ -56,4 +56,8 @@ def detached(array: Array) -> Array:
 
 def in_torchs_compiler() -> bool:
     """It follows NumPy's arrays too, but cannot read their dtypes, strides or flags."""
-    return bool(sys.modules.get("torch")) and sys.modules["torch"].compiler.is_dynamo_compiling()
+    return (
+        "torch" in sys.modules
+        and sys.modules["torch"] is not None
+        and sys.modules["torch"].compiler.is_dynamo_compiling()
+    )

@@ -22,7 +22,7 @@ _FLOAT64 = np.dtype(np.float64)
 
 def converted(given: dict[str, Any]) -> Arrays:
     """The arguments as arrays of one library, device and dtype. In a bound, None means no bound."""
-    given = for_torchs_compiler(given)
+    given = for_torchs_compiler(given) if in_torchs_compiler() else given
     if (arrays := _without_conversion(given)) is not None:
         return arrays
     given = {name: dense(value) for name, value in given.items()}
@@ -34,8 +34,8 @@ def converted(given: dict[str, Any]) -> Arrays:
 
 def for_torchs_compiler(given: dict[str, Any]) -> dict[str, Any]:
     """Beside tensors that it follows, the host's arrays become tensors too."""
-    torch: Any = sys.modules.get("torch")
-    if not (in_torchs_compiler() and any(map(torch.is_tensor, given.values()))):
+    torch = sys.modules["torch"]
+    if not any(map(torch.is_tensor, given.values())):
         return given
 
     def tensor(one: Any) -> Any:
@@ -60,7 +60,8 @@ def sparse_matrices(given: Mapping[str, Any], names: Sequence[str]) -> dict[str,
 
 def was_widened(given: Any, array: Array) -> bool:
     """Whether an argument came in float32 or less, and has been converted to float64."""
-    given = for_torchs_compiler({"given": given, "array": array})["given"]
+    if given is not array and in_torchs_compiler():
+        given = for_torchs_compiler({"given": given, "array": array})["given"]
     return given is not array and 0 < inputs.float_bits(given) <= 32 < inputs.float_bits(array)
 
 

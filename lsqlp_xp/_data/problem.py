@@ -118,7 +118,7 @@ class Problem(Displayed):
             given["A"] = A
         if P is not None:
             given["P"] = P
-        given = for_torchs_compiler(given)
+        given = for_torchs_compiler(given) if in_torchs_compiler() else given
         sparse = sparse_matrices(given, ("A", "P")) if type(A) is not np.ndarray or P is not None else {}
         arrays = converted(given | compressed.stand_ins(sparse) if sparse else given)
         inputs.require_rank("c", arrays["c"], "n")

@@ -188,10 +188,13 @@ def _farkas_multipliers(model: Model, answer: Answer, rule: Rule) -> Array:
 
 
 def _linking(A: Array) -> Array:
-    """Without the rows of one entry, which may be mere bounds, in each column that has others."""
+    """Without the rows of one entry, which may be mere bounds. A column of only those keeps its least."""
     xp = namespace(A)
+    if 0 in A.shape:
+        return A
     links = (A != 0) & (xp.count_nonzero(A, axis=-1, keepdims=True) > 1)
-    return xp.where(links | ~xp.any(links, axis=-2, keepdims=True), A, 0.0)
+    is_least = abs(A) == xp.min(xp.where(A == 0, math.inf, abs(A)), axis=-2, keepdims=True)
+    return xp.where(links | (is_least & ~xp.any(links, axis=-2, keepdims=True)), A, 0.0)
 
 
 def _by_rows(A: Array) -> Array:
