@@ -185,10 +185,13 @@ def moreau_if_installed(problem):
     structure = [array for used in patterns for array in (used.indptr, used.indices)]
     solver = moreau.CompiledSolver(n, h.shape[1], *structure, cones, settings)
 
+    solver.setup(*values)
+    is_feasible = np.all((G @ solver.solve(q, h).x[..., None])[..., 0] <= h + 1e-5, axis=1)
+
     def solve():
         solver.setup(*values)
         x = solver.solve(q, h).x
-        return np.sum(x * (q + (P @ x[..., None])[..., 0] / 2), axis=1)
+        return np.where(is_feasible, np.sum(x * (q + (P @ x[..., None])[..., 0] / 2), axis=1), np.inf)
 
     return {"Moreau": solve}
 

@@ -10,7 +10,7 @@ Models here are unscaled, since scaling makes residue look like any other entry.
 import math
 from typing import NamedTuple
 
-from .._arrays.ops import Array, divide, dot, full, largest, matvec, namespace, vecmat
+from .._arrays.ops import Array, divide, dot, full, largest, matvec, namespace, needed, vecmat
 from .._data.model import Answer, Model, combination, values_at
 from .._data.status import INFEASIBLE, NUMERICAL, OPTIMAL, UNBOUNDED
 from .._data.tolerances import LAST_BITS, RESIDUE_ROUNDINGS, Tolerances
@@ -108,8 +108,11 @@ def met_halfway(model: Model, rule: Rule, x: Array) -> Model:
 
 def meets_exact_rows(exact: Model, cleaned: Model, rule: Rule, x: Array) -> Array:
     """A tiny coefficient of a huge variable is real."""
+    xp, lost = namespace(x), abs(matvec(exact.A - cleaned.A, x))
+    if not needed(lost > 0):
+        return xp.all(lost == 0, axis=1)
     allowed = limits(exact, rule._replace(residue=max(rule.residue, rule.exact)))[:, exact.n :]
-    return namespace(x).all(abs(matvec(exact.A - cleaned.A, x)) <= allowed, axis=1)
+    return xp.all(lost <= allowed, axis=1)
 
 
 def hangs_on_last_bits(model: Model, answer: Answer) -> Array:
@@ -134,7 +137,7 @@ def suspects(model: Model, answer: Answer, rule: Rule) -> Array:
     found = (status == NUMERICAL) | ((status == OPTIMAL) & _is_held_back(model, answer, faint))
     if bool(xp.any((status == UNBOUNDED) | (status == INFEASIBLE))):
         gentle = -dot(model.c, answer.ray) <= faint * largest(model.c) * largest(answer.ray)
-        margin = contradiction(model, answer, rule).margin
+        margin = contradiction(model, answer, rule, with_share=False).margin
         narrow = (margin <= max(rule.residue, rule.exact) * bound_scale(model)) | (margin <= rule.feasibility)
         found = found | ((status == UNBOUNDED) & gentle) | ((status == INFEASIBLE) & narrow)
     return found
@@ -145,7 +148,8 @@ def involved(model: Model, answer: Answer, rule: Rule) -> Array:
     return (_farkas_multipliers(model, answer, rule) != 0) | (model.lower > model.upper)
 
 
-def contradiction(model: Model, answer: Answer, rule: Rule) -> Contradiction:
+def contradiction(model: Model, answer: Answer, rule: Rule, with_share: bool = True) -> Contradiction:
+    """The share takes far longer than the rest. Without it, that field means nothing."""
     xp, multipliers = namespace(model.c), _farkas_multipliers(model, answer, rule)
     bounds = xp.where(multipliers > 0, model.lower, xp.where(multipliers < 0, model.upper, 0.0))
     gain = dot(multipliers, bounds)
@@ -156,7 +160,7 @@ def contradiction(model: Model, answer: Answer, rule: Rule) -> Contradiction:
     by_rows = Contradiction(
         divide(gain, largest(multipliers[:, model.n :]), math.inf),
         divide(gain, xp.sum(abs(multipliers), axis=1), math.inf),
-        divide(gain, dot(abs(multipliers), widths(model, rule)), math.inf),
+        divide(gain, dot(abs(multipliers), widths(model, rule)), math.inf) if with_share else gain,
     )
     return Contradiction(*(xp.where(crossing > 0, *pair) for pair in zip(by_crossing, by_rows, strict=True)))
 

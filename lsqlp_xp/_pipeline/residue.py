@@ -170,6 +170,8 @@ def _without_residue(
         changed = _differ(last.c, cleaned.c) & (answer["status"] != OPTIMAL)
         wanted = (changed | xp.any(_differ(last.A, cleaned.A), axis=1)) & _suspects(exact, answer, rule)
         answer = lockstep.revise(wanted, attempt, (problems, exact, cleaned), answer)
+    if not bool(xp.any(answer["status"] == INFEASIBLE)):
+        return answer
     least, share = residue.contradiction(exact, answer_of(exact, answer), rule).share, 0.0 * exact.offset
     for multiple in RESIDUE_REACHES:
         wanted, share = (answer["status"] == INFEASIBLE) & (least <= 1) & (share < 1), multiple * least

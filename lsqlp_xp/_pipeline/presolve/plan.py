@@ -66,7 +66,8 @@ def _searched(request: Request, reductions: tuple[Reduction, ...], seconds: floa
     form = given = form_of(sample, request.maximize)
     reductions = (*reductions, null_space) if request.total >= LEAST_FOR_A_BASIS else reductions
     taken, best, least = list[tuple[Reduction, Step]](), None, seconds_of(request, form) / gain
-    spent, idle = 0.0, 0
+    # Taking the caller's arrays apart, and putting the answer together, count as three steps.
+    spent, idle = 3 * _NUMBER_SECONDS * (own_numbers(given) + given.n + given.m), 0
     while idle < _PATIENCE and (step := next(((one, s) for one in reductions if (s := one(form))), None)):
         spent += _STEP_SECONDS / request.total + _NUMBER_SECONDS * own_numbers(form)
         taken, form = [*taken, step], step[1].form
