@@ -36,8 +36,8 @@ def seconds_of(request: Request, form: Form) -> float:
         return lp.seconds_each(n, m, form.A.rows.size, side_of(n, m, request.options) == "dual")
     terms = 0 if form.E is None else form.E.shape[0]
     has_prices, has_equalities = not form.hard().all(), form.equalities().sum() >= LEAST_EQUALITIES * n
-    # The general kernel multiplies only the entries of sparse rows.
-    general = qp.seconds_for(n, min(m, (form.A.rows.size + 4 * m) // n), terms)
+    # The general kernel multiplies only the entries of sparse rows. Flat variables outweigh that saving.
+    general = qp.seconds_for(n, min(m, (form.A.rows.size + 4 * m) // n) if form.curved().all() else m, terms)
     if not (has_prices or has_equalities or form.curved().all()):
         return general
     if max(objective.values.shape[0], form.A.values.shape[0]) == 1:
