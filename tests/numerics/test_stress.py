@@ -150,3 +150,8 @@ def test_a_problems_place_in_its_batch_changes_nothing(kind, engine):
     assert (alone.status, alone.fun) == (moved.status[0], pytest.approx(moved.fun[0], rel=1e-8))
     for x, expected in ((moved.x, whole.x[order]), (alone.x, moved.x[0])):
         np.testing.assert_allclose(x, expected, rtol=1e-7, atol=1e-9)
+
+
+def test_an_optimum_far_out_on_a_level_face_gives_way_to_a_near_one(engine):
+    problem, *truth = KINDS["nearly_parallel_rows"](250, 7000034)
+    assert_solves(problem[33:34], [one[33:34] for one in truth], engine)

@@ -16,10 +16,10 @@ residue (`_pipeline/residue.py`).
 import math
 from functools import partial
 
-from ...._arrays.ops import Array, dot, full, largest, namespace, positions, select
+from ...._arrays.ops import Array, dot, full, largest, masked, namespace, positions, select
 from ...._data.model import Answer, Model, Settings, Start, values_at
 from ...._data.status import LIMIT, NUMERICAL, OPTIMAL, RUNNING, UNBOUNDED
-from ...._data.tolerances import WIDENINGS
+from ...._data.tolerances import CLEARANCE, WIDENINGS
 from ...._numerics import lockstep
 from ...._numerics.duality_gap import is_blurred, is_sharp
 from ...._numerics.lp_certificate import holds, ill_conditioned, is_claim
@@ -124,7 +124,21 @@ def _by_side_problems(settings: Settings, data: Data, state: State) -> State:
     relaxed = _solve_where(
         settings, data, far_point | (state.status == NUMERICAL), _near_the_origin(data, point.x)
     )
-    return _prefer(data, relaxed, state)
+    state = _prefer(data, relaxed, state)
+    return lockstep.revise(far_point & (state.status == OPTIMAL), partial(_nearer, settings), data, state)
+
+
+def _nearer(settings: Settings, data: Data, state: State) -> State:
+    """An optimum far out on a level face has lost digits. One as good near the origin takes its place."""
+    model, tolerances = data.model, data.tolerances
+    boxed = _near_the_origin(data, state.x)._replace(c=model.c)
+    near = _by_iterating(settings, data._replace(model=boxed), None)
+    # On such a face the faint multipliers, the box's among them, are rounding. The proof must do without.
+    is_real = abs(near.prices) > CLEARANCE * tolerances.loose * largest(near.prices)[:, None]
+    near = near._replace(prices=masked(near.prices, is_real), nit=state.nit, counts=state.counts)
+    is_level = abs(dot(model.c, near.x - state.x)) <= tolerances.fine * dot(abs(model.c), abs(state.x))
+    proved = (near.status == OPTIMAL) & is_level & holds(model, answer_of(near), tolerances)
+    return lockstep.choose(proved, near, state)
 
 
 def _seek_ray(settings: Settings, data: Data, wanted: Array) -> tuple[Array, Array, Array]:
