@@ -25,7 +25,7 @@ def allowed_ridge(request: Request) -> float:
 def strictness_of(request: Request, is_strict: bool) -> Strictness:
     bits, tol = bits_of(request.like), request.options["tol"]
     if is_strict:
-        return strictness_for(bits, tol, request.m)
+        return strictness_for(bits, tol, request.arrays.keys().isdisjoint(("P", "E")), request.m)
     return _doubled(bits, tol)
 
 

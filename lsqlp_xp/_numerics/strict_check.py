@@ -13,6 +13,7 @@ from .._arrays.ops import Array, dot, largest, matvec, namespace, vecmat
 from .._data.model import Model, combination, values_at
 from .._data.tolerances import CLEARANCE, ORDINARY_GROWTH, RESIDUE_ROUNDINGS, Tolerances, tolerances_for
 
+# Up to this many rows, large terms in the multipliers' equation mean large multipliers.
 _FEW_ROWS = 32
 
 
@@ -27,8 +28,10 @@ class Strictness(NamedTuple):
 
 
 @functools.lru_cache(maxsize=32)
-def strictness_for(bits: int, tol: float | None, m: int) -> Strictness:
+def strictness_for(bits: int, tol: float | None, is_linear: bool, m: int) -> Strictness:
     own = tolerances_for(64, 64, None if tol is None else min(tol, tolerances_for(64, 64).loose))
+    # Nothing curbs the gain along an LP's edge, so its multipliers' equation must hold to rounding.
+    own = own._replace(loose=own.exact) if is_linear else own
     # Halfway to the size of residue, in digits. Many rows add up to large terms without any large multiplier.
     residue = RESIDUE_ROUNDINGS * tolerances_for(bits, bits).rounding
     faint = max(math.sqrt(residue) * _FEW_ROWS / max(m, _FEW_ROWS), 2 * residue)

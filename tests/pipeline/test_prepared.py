@@ -9,9 +9,13 @@ from conftest import strict_backend
 from numpy.testing import assert_allclose, assert_array_equal
 
 import lsqlp_xp as lx
+from lsqlp_xp._data.problem import stored_arrays
+from lsqlp_xp._data.request import Keywords
 from lsqlp_xp._kinds import gram as definition
 from lsqlp_xp._kinds.last_check import checked_status
+from lsqlp_xp._kinds.lp import LP
 from lsqlp_xp._pipeline import engines, reuse
+from lsqlp_xp._pipeline.plans import plan_for
 from lsqlp_xp._prepare import model
 
 
@@ -220,3 +224,13 @@ def test_regions_keep_a_vertex_and_its_whole_numbers(engine):
     assert result.success.all() and np.mean(result.nit == 0) > 0.8
     assert_array_equal(result.x, result.x.round())
     assert (np.count_nonzero(result.x, axis=1) <= 5).all()
+
+
+def test_the_strict_check_holds_an_lps_multipliers_to_rounding(engine):
+    problem = lx.Problem(np.ones((2, 1)), [[1.0]], row_lower=1.0)
+    arrays, keywords = stored_arrays(problem), Keywords("auto", engine, 1, False, True)
+    request = plan_for(LP, arrays, keywords, None).request._replace(arrays=arrays)
+    answer, _ = engines.solve(LP, request)
+    answer["row_duals"][1] *= 1 + 1e-10
+    engines.check_claims(request, answer, engine, is_strict=True)
+    assert answer["status"].tolist() == [lx.Status.OPTIMAL, lx.Status.NUMERICAL]
