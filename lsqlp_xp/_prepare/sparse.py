@@ -70,7 +70,7 @@ class Sparse(NamedTuple):
             and is_worth_compressing(self.rows.size, self.shape)
         ):
             return Compressed(self.rows, self.columns, values[0], self.shape)
-        return self.dense() if values.shape[0] > 1 else self.dense()[0, ...]
+        return as_field(self.dense())
 
     def times(self, x: Array) -> Array:
         """(B or 1, n) gives (B or 1, m)."""
@@ -249,6 +249,11 @@ def _breaks(places: np.ndarray) -> np.ndarray:
 def spread(entries: Array, places: np.ndarray, length: int) -> Array:
     """Among zeros."""
     return replaced(full(entries, (1, length), 0.0), places, entries)
+
+
+def as_field(array: Array) -> Array:
+    """Without its batch axis, if the batch shares it."""
+    return array[0, ...] if array.shape[0] == 1 else array
 
 
 def shared_if_constant(vectors: Array) -> Array:

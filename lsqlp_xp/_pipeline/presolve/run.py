@@ -26,6 +26,7 @@ from ..._prepare.reductions import KEEP_THE_PROOF
 from ..._prepare.reductions.dual import dual, needs_the_dual
 from ..._prepare.reductions.fields import fields_from, form_of, is_convex, solution_of
 from ..._prepare.reductions.form import Form, Solution, Step
+from ..._prepare.sparse import as_field
 from .. import array_engine, engines
 from ..as_given import as_given
 from ..residue import rule_of
@@ -46,7 +47,7 @@ def solve(kind: Kind, request: Request, plan: Plan, share: float, redoes: bool =
 
     def solve_chunk(chunk: Arrays, span: range) -> Arrays:
         nonlocal engine, pays
-        own = {name: one[0, ...] if len(one) == 1 else one for name, one in chunk.items()}
+        own = {name: as_field(one) for name, one in chunk.items()}
         part = request._replace(arrays=own | sparse, batch_shape=(len(span),), progress=False)
         own_share = share * len(span) / request.total
         if not pays or (found := _by_reductions(kind, part, plan, chunk | sparse, own_share)) is None:
@@ -126,7 +127,7 @@ def _replayed(plan: Plan, form: Form) -> tuple[Form, list[Step]]:
 def _solved(
     kind: Kind, request: Request, form: Form, dual: Step | None, share: float
 ) -> tuple[Arrays, str] | None:
-    kind, options = bare(type(kind)), {**request.options, "presolve": False, "residue": None}
+    kind, options = bare(type(kind)), {**request.options, "residue": None}
     if dual is not None:
         # Only the dual side ends at a basis, whose multipliers are a vertex.
         form, options = dual.form, options | {"side": "dual", "vertex": False}
@@ -151,9 +152,7 @@ def _answer(request: Request, form: Form, solution: Solution) -> Arrays:
         fun = norm(form.E.times(x) - form.f)
     else:
         slope = form.c if form.P is None else form.c + form.P.times(x) / 2
-        fun = (
-            request.arrays["offset"] + sense * dot(slope, x) if "offset" in request.arrays else dot(slope, x)
-        )
+        fun = request.arrays.get("offset", 0.0) + sense * dot(slope, x)
     answer = {
         "status": status,
         "x": np.ascontiguousarray(x),

@@ -103,15 +103,15 @@ class Call(NamedTuple):
         is_plain = (
             is_plain and self.keywords.method == "auto" and dict(self.options).get("presolve") is not False
         )
-        if (
-            not is_plain
-            or (reduced := reduced_adjoint.responses(request, self._described(request).seconds_each)) is None
-        ):
-            return self._of_whole_system(request)
+        call = self._described(request)
+        if not is_plain or (reduced := reduced_adjoint.responses(request, call.seconds_each)) is None:
+            return self._of_whole_system(request, call)
         found, left = reduced
 
         def whole(part: Request) -> Arrays:
-            return dict(zip(adjoint.RESPONSES, self._of_whole_system(part), strict=True))
+            return dict(
+                zip(adjoint.RESPONSES, self._of_whole_system(part, self._described(part)), strict=True)
+            )
 
         array_engine.redo(whole, request, found, left)
         return [one.reshape(batch + one.shape[1:]) for one in found.values()]
@@ -121,8 +121,8 @@ class Call(NamedTuple):
         limits = adjoint.limits_for(request.arrays, bits_of(request.like), 64)
         return host.describe(request.arrays, request.total, self.maximize, limits)
 
-    def _of_whole_system(self, request: Request) -> list[Array]:
-        call, x, engine, batch = self._described(request), request.like, request.engine, request.batch_shape
+    def _of_whole_system(self, request: Request, call: KernelCall) -> list[Array]:
+        x, engine, batch = request.like, request.engine, request.batch_shape
         if engine != "array" and on_gpu(x) and not why_not_lent(x):
             found = gpu_engine.solve(None, request, call)
             return _by_definition(request, call) if found is None else [*map(found.get, adjoint.RESPONSES)]

@@ -11,7 +11,7 @@ from ..._data.fields import BOUNDS, PRICES, STARTS, Arrays
 from ..._data.status import INFEASIBLE, OPTIMAL, UNBOUNDED
 from ..._data.tolerances import NO_BOUND
 from ..._numerics.convexity import unnoticed
-from ..sparse import Sparse, by_entry, pattern_of, shared_if_constant, sparse_of, taken
+from ..sparse import Sparse, as_field, by_entry, pattern_of, shared_if_constant, sparse_of, taken
 from .form import BY_ROW, BY_VARIABLE, Form, Solution
 
 # If so many problems have one pattern, it is taken for A's. A problem with more entries fails the last check.
@@ -65,16 +65,13 @@ def fields_from(form: Form, has_duals: bool) -> Arrays:
         *(() if has_duals else ("bound_duals0", "row_duals0")),
     }
     names = [name for name in (*BY_VARIABLE, *BY_ROW, "f", "offset") if name not in left_out]
-    vectors = {name: one for name in names if (one := getattr(form, name)) is not None}
-    fields = {name: one[0, ...] if one.shape[0] == 1 else one for name, one in vectors.items()}
+    fields = {name: as_field(one) for name in names if (one := getattr(form, name)) is not None}
     fields["A"] = form.A.field()
     if form.E is not None:
-        return {name: fields[name] for name in fields if name not in ("c", "offset")} | {"E": _dense(form.E)}
+        return {name: fields[name] for name in fields if name not in ("c", "offset")} | {
+            "E": as_field(form.E.dense())
+        }
     return fields if form.P is None else fields | {"P": form.P.field()}
-
-
-def _dense(matrix: Sparse) -> Array:
-    return matrix.dense() if matrix.values.shape[0] > 1 else matrix.dense()[0, ...]
 
 
 def solution_of(form: Form, answer: Arrays) -> Solution:
