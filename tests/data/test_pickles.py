@@ -11,12 +11,17 @@ import pytest
 
 import lsqlp_xp as lx
 
-FILES = sorted((Path(__file__).parent / "pickles").glob("*.pickle"))
+FOLDER = Path(__file__).parent / "pickles"
+RELEASES = ("294f4f7", "e70d876", "7c79fa8")
 
 
-@pytest.fixture(params=FILES, ids=lambda path: path.stem)
+@pytest.fixture(params=RELEASES)
 def stored(request):
-    return pickle.loads(request.param.read_bytes())
+    return pickle.loads((FOLDER / f"{request.param}.pickle").read_bytes())
+
+
+def test_every_file_is_tested():
+    assert {path.stem for path in FOLDER.iterdir()} == {*RELEASES}
 
 
 def test_problems_load_and_solve(stored):
@@ -45,8 +50,8 @@ def test_the_other_classes_load(stored):
     assert all(map(repr, stored.values()))
 
 
-def test_what_the_second_format_added_loads():
-    stored = pickle.loads((FILES[0].parent / "e70d876.pickle").read_bytes())
+@pytest.mark.parametrize("stored", RELEASES[1:], indirect=True)
+def test_what_the_second_format_added_loads(stored):
     for name, fun in (("quadratic", [-3.25, -5.25]), ("quadratic_float32", -1)):
         problem, result = stored[name], stored[f"{name}_result"]
         assert lx.verify(problem, result) and "drops" in result.counts
@@ -58,3 +63,16 @@ def test_what_the_second_format_added_loads():
     np.testing.assert_allclose(stored["lsq"].x, [0.75, 0.25])
     np.testing.assert_allclose(stored["lsq_linear"].unbounded_sol[0], [3, -1])
     assert "residue" in stored["near_miss"].message
+
+
+@pytest.mark.parametrize("stored", RELEASES[2:], indirect=True)
+def test_solvers_load_with_their_model_and_their_settings(stored):
+    assert type(stored["solver"]) is lx.Solver and stored["solver"].solve(row_lower=2.0).fun == 5
+    used = stored["solver_used"]
+    # From the third call on, a loop takes a shorter way.
+    for _ in range(3):
+        np.testing.assert_allclose(used.solve(c=np.array([-2.0, -1])).x, [1, 0], atol=1e-12)
+    np.testing.assert_allclose(used.solve(c=-np.ones((40, 2))).x, 0.5)
+    named = stored["solver_dax"].solve()
+    assert (named.method, named.engine, named.x.dtype, named.fun) == ("dax", "array", np.float32, 3)
+    np.testing.assert_allclose(stored["solver_sparse"].solve().x, np.full(3, 0.5))
