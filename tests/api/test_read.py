@@ -197,7 +197,7 @@ def test_a_truncated_file_is_refused(read, text):
         (MPS.replace("1.5", "inf"), "finite"),
         (MPS.replace("d         less", "d         lass"), "'lass' is not a row"),
         (MPS.replace("d         less", "a         less"), "two entries"),
-        (MPS.replace("bnd       e", "bnd       z"), "'z' is not a column"),
+        (MPS.replace("bnd       e", "bnd"), "a bound needs a type, a set, a column"),
         (MPS.replace(" E  up", " E  less"), "declared twice"),
         (MPS.replace("MAX", "BEST"), "MIN or MAX"),
         (LP.replace("Generals", "Generals\n a"), "integer"),

@@ -77,7 +77,7 @@ class _Parser:
         self.values: dict[str, dict[str, float]] = {"RHS": {}, "RANGES": {}}
         self.first_sets: dict[str, str] = {}
         self.line, self.line_number = "", 0
-        self.undeclared: dict[str, int] = {}  # columns that COLUMNS lacks, and their first lines
+        self.undeclared: dict[str, tuple[str, int]] = {}  # what COLUMNS lacks, by its first section and line
         self.name_above: str | None = None  # the last column or set that this section named
         self.quadratic: QuadraticSection | None = None
         self.quadratic_row: str | None = None
@@ -98,7 +98,7 @@ class _Parser:
             if self.section in QUADRATIC_SECTIONS:
                 raise FormatError(f"the file is truncated: no ENDATA line follows {self.section}", last)
             self.quadratic.add_to(self.draft)
-        self.require_declared()
+        self.judge_undeclared()
         self.draft.row_names = list(self.rows)
         self.draft.row_bounds = [self.row_bounds(name) for name in self.rows]
         self.draft.offset = 0.0 - self.values["RHS"].get(self.objective or "", 0.0)
@@ -244,15 +244,25 @@ class _Parser:
 
     def column(self, name: str) -> int:
         if name not in self.draft.columns:
-            self.undeclared[name] = self.line_number
+            self.undeclared[name] = self.section, self.line_number
         return self.draft.column(name)
 
-    def require_declared(self) -> None:
-        """HiGHS leaves a column out of COLUMNS if it is only in quadratic terms. Any other is misspelt."""
-        for name, line_number in self.undeclared.items():
+    def judge_undeclared(self) -> None:
+        """HiGHS leaves out of COLUMNS what is only in quadratic terms, and OR-Tools what only has bounds."""
+        unused = []
+        for name, (section, line_number) in self.undeclared.items():
             column = self.draft.columns[name]
-            if (column, column) not in self.draft.hessian:
+            if (column, column) in self.draft.hessian:
+                continue
+            if section != "BOUNDS":
                 raise FormatError(f"{quoted(name)} is not a column of the COLUMNS section", line_number)
+            unused.append(f"{quoted(name)} (line {line_number})")
+        if unused:
+            more = f" and {len(unused) - 1:,} more" if unused[1:] else ""
+            self.draft.notes["unused"] = (
+                f"BOUNDS names {unused[0]}{more}, which COLUMNS does not. Such a name is read as a variable "
+                "with no cost and in no row. If it is misspelt, the variable that was meant lacks this bound"
+            )
 
     def take_row_values(self, fields: list[str]) -> None:
         # The set's name is optional.
@@ -280,23 +290,30 @@ class _Parser:
         if kind not in ("LO", "UP", "FX", "FR", "MI", "PL"):
             raise FormatError(f"{quoted(fields[0])} is not a bound type")
         valued = kind in ("LO", "UP", "FX")
-        if not 1 + valued <= len(rest) <= 3:
-            raise FormatError(
-                f"a bound needs a type, a set, a column and a number, not {quoted(' '.join(fields))}"
-            )
+        is_whole = 1 + valued <= len(rest) <= 3
         # The set's name is optional, and so is a number that the type has no use for.
         named = len(rest) == 3 or (
             len(rest) == 2 and not valued and (rest[1] in columns or rest[0] not in columns)
         )
-        column = self.column(rest[named])
+        if not is_whole or (rest[named] not in columns and self.is_garbled(rest[named:])):
+            raise FormatError(
+                f"a bound needs a type, a set, a column and a number, not {quoted(' '.join(fields))}"
+            )
         if not self.is_first_set(rest[0] if named else None):
             return
+        column = self.column(rest[named])
         if kind == "FR":
             self.draft.set_free(rest[named])
         if kind in ("LO", "FX", "MI"):
             self.draft.lower[column] = number(rest[-1]) if valued else -math.inf
         if kind in ("UP", "FX", "PL"):
             self.draft.upper[column] = number(rest[-1]) if valued else math.inf
+
+    def is_garbled(self, fields: list[str]) -> bool:
+        """Whether a bound's new column is rather its set, or a piece of a name that has spaces."""
+        name, *rest = fields
+        is_set = name == self.first_sets.get("BOUNDS")
+        return is_set or any(not NUMBER.fullmatch(text) for text in rest)
 
     def is_first_set(self, name: str | None) -> bool:
         """A line without a name is in the set above. With none above, fixed format has a nameless set."""
