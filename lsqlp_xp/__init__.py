@@ -4,6 +4,7 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from . import _moved
+from ._arrays import forks as _forks  # noqa: F401
 
 __version__ = "0.2.0"
 

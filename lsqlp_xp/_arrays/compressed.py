@@ -4,7 +4,6 @@ import math
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -32,12 +31,15 @@ class Compressed:
     def dtype(self) -> np.dtype:
         return np.dtype(f"f{self.bits // 8}")
 
-    @cached_property
+    @property
     def dense(self) -> np.ndarray:
-        matrix = np.zeros(self.shape, self.dtype)
-        matrix[self.rows, self.columns] = self.values
-        matrix.setflags(write=False)
-        return matrix
+        """Kept by hand, since in Python 3.11 `cached_property` holds a lock that a fork would inherit."""
+        if "dense" not in vars(self):
+            matrix = np.zeros(self.shape, self.dtype)
+            matrix[self.rows, self.columns] = self.values
+            matrix.setflags(write=False)
+            vars(self).setdefault("dense", matrix)
+        return vars(self)["dense"]
 
     def times(self, x: np.ndarray) -> np.ndarray:
         """Only `linprog` asks for this, and its matrices came from SciPy."""

@@ -5,6 +5,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from .forks import NO_FORK
+
 # Quick work shows no bar at all.
 _QUIET_SECONDS = 0.5
 _REDRAW_SECONDS = 0.1
@@ -24,7 +26,9 @@ def progress_bar(total: int, shown: bool) -> Iterator[Callable[[int], None]]:
         filled = _WIDTH * done // max(total, 1)
         bar = "#" * filled + "-" * (_WIDTH - filled)
         seconds = time.monotonic() - started
-        print(f"\r[{bar}] {done:,}/{total:,} problems, {seconds:.1f} s", end=end, file=sys.stderr, flush=True)
+        with NO_FORK:
+            line = f"\r[{bar}] {done:,}/{total:,} problems, {seconds:.1f} s"
+            print(line, end=end, file=sys.stderr, flush=True)
 
     def advance(finished: int) -> None:
         nonlocal done, next_draw, drawn

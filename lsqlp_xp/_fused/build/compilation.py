@@ -17,6 +17,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from typing import IO, Any, NamedTuple
 
+from ..._arrays.forks import NO_FORK
 from ..._arrays.limits import expired
 from . import cache, sources
 
@@ -46,7 +47,7 @@ class _Job(NamedTuple):
 
 
 class Compilation(ABC):
-    """Safe to use from several threads. The lock is never held while waiting for the compiler."""
+    """Safe to use from several threads. Its lock, `NO_FORK`, is not held to wait for the compiler."""
 
     seconds_waited = 0.0  # by this process, for all kernels
 
@@ -75,13 +76,13 @@ class Compilation(ABC):
     def if_ready(self) -> Any:
         """The kernel, or None if that would take waiting."""
         if self._ready is None and (not self._looked or self._job is not None):
-            with self._lock:
+            with NO_FORK:
                 self._collect()
         return self._ready
 
     def prepare(self, background: bool = True) -> None:
         """Start the compiler, unless there is no need or it has failed."""
-        with self._lock:
+        with NO_FORK:
             if self._ready is None and self._job is None and self.failure is None:
                 # Another process may have compiled it since the last look.
                 self._ready = self._cached()
@@ -124,13 +125,14 @@ class Compilation(ABC):
         sys.stdout.buffer.write(cache.sealed(name, code))
 
     def _forget_compiler(self) -> None:
-        self._lock = threading.Lock()
         self._job: _Job | None = None
         self._looked = False
 
     def _cached(self) -> Any:
         try:
-            code = cache.load(self.cache_name)
+            # In Python 3.11 a cached property takes a lock.
+            with NO_FORK:
+                code = cache.load(self.cache_name)
         except OSError:
             return None
         return None if code is None else self._adopt(code)
@@ -230,7 +232,7 @@ class Together(NamedTuple):
 def say(line: str) -> None:
     """On standard error, which a service may have closed."""
     if sys.stderr is not None:
-        with contextlib.suppress(OSError, ValueError):
+        with NO_FORK, contextlib.suppress(OSError, ValueError):
             print(f"lsqlp-xp: {line}", file=sys.stderr, flush=True)
 
 

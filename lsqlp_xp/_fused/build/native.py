@@ -11,6 +11,7 @@ import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from ..._arrays.forks import NO_FORK
 from ..kernels import entry_module
 from .compilation import Compilation, Recipe
 from .target import ENTRY_NAME, host_target
@@ -44,7 +45,8 @@ def compiler_installed() -> bool:
     except (ImportError, ValueError):
         return False
     try:
-        host_target()
+        with NO_FORK:
+            host_target()
     except (ImportError, OSError) as error:
         warnings.warn(f"no kernel can run, because llvmlite cannot be loaded: {error}", RuntimeWarning, 2)
         return False
