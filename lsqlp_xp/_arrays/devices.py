@@ -99,7 +99,8 @@ def _to_cpu(array: Array) -> Array:
         return jax.device_put(array, jax.devices("cpu")[0])
     compact = without_repeats(array, array.ndim)
     if is_cupy_array(array):
-        return _repeated(compact.get(), array)
+        with device_context(array):
+            return _repeated(compact.get(), array)
     if is_torch_array(array):
         return _repeated(compact.cpu(), array)
     # The standard has no name for the CPU, but a library that has one makes it its default.
@@ -114,11 +115,19 @@ def _to_gpu(array: Array, index: int) -> Array:
     if is_torch_array(array):
         return _repeated(compact.to(f"cuda:{index}"), array)
     cupy = sys.modules["cupy"]
+    if is_cupy_array(array):
+        if array.device.id == index:
+            return array
+        # CuPy copies only contiguous memory between GPUs, and does not wait for what is still being written.
+        with array.device:
+            compact = cupy.asarray(compact, order="C")
+            cupy.cuda.get_current_stream().synchronize()
     with cupy.cuda.Device(index):
         if is_cupy_array(compact) or compact.nbytes <= _MOST_BYTES_SENT:
-            return _repeated(cupy.asarray(compact, blocking=True), array)
-        sent = cupy.empty(compact.shape, compact.dtype)
-        _send_in_pieces(compact, sent)
+            sent = cupy.asarray(compact)
+        else:
+            sent = cupy.empty(compact.shape, compact.dtype)
+            _send_in_pieces(compact, sent)
         cupy.cuda.get_current_stream().synchronize()
         return _repeated(sent, array)
 
@@ -192,11 +201,26 @@ def device_context(array: Array) -> AbstractContextManager[Any]:
         return nullcontext()
     # CuPy creates arrays, and runs kernels, on the current device whatever the operands' device.
     if is_cupy_array(array):
-        return sys.modules["cupy"].cuda.Device(array.device.id)
+        return cupy_on(array.device.id)
     # By default JAX rounds the operands of a float32 product on an accelerator.
     if is_jax_array(array):
         return sys.modules["jax"].default_matmul_precision("highest")
     return nullcontext()
+
+
+@contextmanager
+def cupy_on(index: int, stream: Any = None) -> Iterator[None]:
+    """Make CuPy work on that GPU, and keep to one stream there: by default, the current one."""
+    cuda = sys.modules["cupy"].cuda
+    with cuda.Device(index):
+        # Leaving a stream's `with` returns to that of the enclosing `with`, and forgets any `use`. CuPy's
+        # `get` has such a `with` inside. So ours must enclose that, and restore the caller's `use`.
+        before = cuda.get_current_stream()
+        try:
+            with stream or before:
+                yield
+        finally:
+            before.use()
 
 
 @contextmanager

@@ -2,13 +2,13 @@
 
 import sys
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import NamedTuple
 
 import numpy as np
 from array_api_compat import is_cupy_array, is_torch_array
 
-from .devices import on_gpu, without_repeats
+from .devices import cupy_on, on_gpu, without_repeats
 from .gpus import cupy_gpus, tried
 from .memory import TorchAllocator
 from .ops import Array
@@ -56,7 +56,7 @@ def cupy_beside(array: Array) -> Iterator[None]:
     cuda = sys.modules["cupy"].cuda
     index = array.device.id if is_cupy_array(array) else array.__dlpack_device__()[1]
     with ExitStack() as contexts:
-        contexts.enter_context(cuda.Device(index))
+        contexts.enter_context(cupy_on(index))
         if is_torch_array(array):
             torch = sys.modules["torch"]
             contexts.enter_context(torch.cuda.device(index))
@@ -65,18 +65,10 @@ def cupy_beside(array: Array) -> Iterator[None]:
         yield
 
 
-@contextmanager
-def cupy_on_stream(index: int, handle: int) -> Iterator[None]:
+def cupy_on_stream(index: int, handle: int) -> AbstractContextManager[None]:
     """Make CuPy work on that GPU, and on another library's stream there."""
     cuda = sys.modules["cupy"].cuda
-    with cuda.Device(index):
-        # Leaving a stream's `with` returns to that of the last `with`, and forgets any `use` since then.
-        before = cuda.get_current_stream()
-        cuda.Stream.from_external(_Stream(handle or cuda.runtime.streamLegacy)).use()
-        try:
-            yield
-        finally:
-            before.use()
+    return cupy_on(index, cuda.Stream.from_external(_Stream(handle or cuda.runtime.streamLegacy)))
 
 
 def lent(array: Array) -> Array:

@@ -57,7 +57,7 @@ def _measures(model: Model, claimed: _Claimed, tolerances: Tolerances) -> Arrays
     if hessian is not None:
         return _quadratic_measures(model, hessian, claim, fun, tolerances)
     optimal, infeasible, unbounded = (claim.status == status for status in (OPTIMAL, INFEASIBLE, UNBOUNDED))
-    error = abs(fun - objective(model, claim.x))
+    error = abs(fun - objective(model, claim.x)) - tolerances.underflow
     fun_holds = error <= tolerances.loose * (abs(model.offset) + dot(abs(model.c), abs(claim.x)))
     excess = optimality_excess(model, claim.x, claim.duals, tolerances)
     return {
@@ -87,7 +87,7 @@ def _quadratic_measures(
     xp, x, (model, quadratic) = namespace(fun), claim.x, scaled(model, hessian, None)
     unit, length = abs(model.cost_unit), length_of(quadratic, x)
     claim = claim._replace(duals=select(claim.status == INFEASIBLE, claim.duals, claim.duals / unit[:, None]))
-    error = abs(fun - objective(model, x) - model.cost_unit * value_at(quadratic, x))
+    error = abs(fun - objective(model, x) - model.cost_unit * value_at(quadratic, x)) - tolerances.underflow
     # x was rounded after `fun` was found, and the Hessian's root leaves out what is flat.
     _, gradient_terms, value = gradient_at(quadratic, x)
     terms = dot(abs(model.c) + gradient_terms, abs(x))

@@ -94,6 +94,9 @@ def gram_of(
         diagonal = curvatures_of(diagonal, sparse_of(A[None, ...], pattern_of(A[None, ...])))
     sizes = xp.sqrt(diagonal[0, :])
     hessian = hessian / sizes / sizes[:, None]
+    # On a GPU, a factorisation of an overflow need neither raise nor give NaN.
+    if not bool(xp.all(xp.isfinite(hessian))):
+        return None
     lengths = norm(equalities / sizes)
     solutions, null_space = split(equalities / sizes * divide(1.0, lengths)[:, None])
     if null_space.shape[1] == 0:

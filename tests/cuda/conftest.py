@@ -75,6 +75,7 @@ def bare_gpu(compiling, monkeypatch):
     vars(fake_runtime.gpu).update(vars(fake_runtime.Gpu()))
     yield fake_runtime.gpu
     assert not fake_runtime.gpu.without_values, "list the calls that launch these in fake_values.py"
+    assert not fake_runtime.gpu.faults
 
 
 @pytest.fixture

@@ -2,6 +2,7 @@
 
 CuPy's compiled modules reach CUDA through two tables of C functions, which they read as they are imported.
 This replaces the entries. Memory, copies and the counts below are real; a launch runs what `RUNNERS` holds.
+A copy to the host arrives only once its own stream has been waited for.
 """
 
 import ctypes
@@ -33,6 +34,9 @@ class Gpu:
     waits: int = 0
     without_values: list = field(default_factory=list)  # launches whose work nothing did
     orderings: list = field(default_factory=list)  # the streams told to wait for an event
+    arriving: list = field(default_factory=list)  # (device, stream, address, bytes), on their way to the host
+    busy: set = field(default_factory=set)  # (device, stream), with work that nothing has waited for
+    faults: list = field(default_factory=list)  # what CUDA would refuse, or get wrong
 
     def forget(self):
         self.launches, self.uploads, self.pinned, self.orderings, self.waits = [], [], [], [], 0
@@ -41,15 +45,22 @@ class Gpu:
 gpu = Gpu()
 # By a module's machine code: a function of the blocks, the threads in each, and the address of the arguments.
 RUNNERS = {}
-# `repeating.call` says that `fake_values` will do the work of what is launched.
+# `repeating.call` says that `fake_values` will do the work of what is launched, and `repeating.fetched` holds
+# what that work would leave for a copy to the host.
 repeating = threading.local()
-_objects, _handles = {}, itertools.count(100)
+_objects, _allocated, _handles = {}, {}, itertools.count(100)
 _libc = ctypes.CDLL(None)
 _libc.aligned_alloc.restype, _libc.free.argtypes = ctypes.c_void_p, [ctypes.c_void_p]
 
 
 def note(name, stream=0, threads=0):
     gpu.launches.append((name, gpu.device, stream, threads))
+    gpu.busy.add(_queue(stream))
+
+
+def _queue(stream):
+    """The legacy stream has the handles 0 and 1."""
+    return gpu.device, stream or 1
 
 
 def _handle_for(value):
@@ -61,7 +72,17 @@ def _allocate(size, *_):
     """Filled with NaN, to show up what is read before it is written."""
     address = _libc.aligned_alloc(256, ctypes.c_size_t(size // 256 * 256 + 256))
     ctypes.memset(address, 0xFF, size)
+    _allocated[address] = gpu.device
     return address
+
+
+def _free(address, *_):
+    del _allocated[address]
+    _libc.free(address)
+
+
+def _device_at(address):
+    return _allocated.get(max((start for start in _allocated if start <= address), default=None))
 
 
 def _pin(size, *_):
@@ -69,21 +90,33 @@ def _pin(size, *_):
     return _allocate(size)
 
 
-def _wait(*_):
+def wait(stream, *_):
     gpu.waits += 1
+    gpu.busy.discard(_queue(stream))
+    for copy in [one for one in gpu.arriving if one[:2] == _queue(stream)]:
+        gpu.arriving.remove(copy)
+        ctypes.memmove(copy[2], copy[3], len(copy[3]))
 
 
 def _copy_async(target, source, size, direction, stream, *_):
+    if direction == _DEVICE_TO_HOST:
+        content = getattr(repeating, "fetched", None) or ctypes.string_at(source, size)
+        gpu.arriving.append((*_queue(stream), target, content))
+        ctypes.memset(target, 0xFF, size)
+        return
     ctypes.memmove(target, source, size)
     if direction == _HOST_TO_DEVICE:
         gpu.uploads.append(size)
-    elif direction != _DEVICE_TO_HOST:
-        note("memcpy", stream)
+        return
+    note("memcpy", stream)
+    others = {device for device, _ in gpu.busy} - {gpu.device}
+    if others and _device_at(source) in others:
+        gpu.faults.append("a copy from another GPU, which may still be writing")
 
 
 def _copy(target, source, size, direction, *_):
     _copy_async(target, source, size, direction, 0)
-    _wait()
+    wait(0)
 
 
 def _fill(address, value, size, stream, *_):
@@ -94,7 +127,9 @@ def _fill(address, value, size, stream, *_):
 def _launch(function, blocks, _y, _z, threads, _ty, _tz, _shared, stream, arguments, *_):
     code, name = _objects[function]
     note(getattr(RUNNERS.get(code), "kernel", name), stream, blocks * threads)
-    if code in RUNNERS:
+    if not (0 < blocks < 2**31 and 0 < threads <= _ATTRIBUTES[1]):
+        gpu.faults.append(f"{name} has {blocks} blocks of {threads} threads")
+    elif code in RUNNERS:
         RUNNERS[code](blocks, threads, arguments)
     elif not getattr(repeating, "call", False):
         gpu.without_values.append(name)
@@ -113,7 +148,7 @@ def _function(module, name, *_):
 _BEHAVIOUR = {
     "malloc": _allocate,
     "hostAlloc": _pin,
-    **dict.fromkeys(("free", "freeHost"), lambda address, *_: _libc.free(address) and None),
+    **dict.fromkeys(("free", "freeHost"), _free),
     "memcpy": _copy,
     "memcpyAsync": _copy_async,
     "memcpyPeerAsync": lambda target, _a, source, _b, size, stream, *_: _copy_async(
@@ -121,7 +156,8 @@ _BEHAVIOUR = {
     ),
     "memsetAsync": _fill,
     "memGetInfo": lambda *_: (gpu.free_bytes, 8 << 30),
-    **dict.fromkeys(("streamSynchronize", "deviceSynchronize", "eventSynchronize"), _wait),
+    "streamSynchronize": wait,
+    **dict.fromkeys(("deviceSynchronize", "eventSynchronize"), lambda *_: wait(0)),
     "streamWaitEvent": lambda stream, *_: gpu.orderings.append(stream),
     "eventQuery": lambda *_: 0,
     "getDeviceCount": lambda *_: 2,

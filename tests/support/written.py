@@ -22,7 +22,7 @@ def always_reducing():
     calls = count()
     with (
         patch.multiple(plan, seconds_at_a_glance=lambda request: 0, _LEAST_GAIN_OF_A_FEW=1),
-        patch.multiple(plan, _LEAST_SECONDS=0, _STEP_SECONDS=0, _NUMBER_SECONDS=0),
+        patch.multiple(plan, _LEAST_SECONDS=0, _LEAST_SECONDS_ON_GPU=0, _STEP_SECONDS=0, _NUMBER_SECONDS=0),
         patch.multiple(plan, LEAST_FOR_A_BASIS=0, _LEAST_GAIN=1, seconds_of=lambda *_: 1 / (1 + next(calls))),
         patch.object(plans.Plan, "set_stage", lambda *_: None),
         patch.object(plans._kept, "plans", {}),

@@ -107,13 +107,17 @@ def is_convex(P: Sparse) -> bool:
     groups = (ends // _BLOCK)[np.searchsorted(ends, np.arange(n))]
     if np.bincount(groups).max() > _MOST_IN_A_BLOCK:
         return False
-    for group in np.unique(groups):
-        block = P.part(groups == group, groups == group).dense()
-        eye = xp.eye(block.shape[1], dtype=block.dtype, device=block.device)
-        try:
-            root = xp.linalg.cholesky(block + unnoticed(block.shape[1], 2.0**-52) / 2 * eye)
-        except np.linalg.LinAlgError:
-            return False
-        if not bool(xp.all(xp.isfinite(root))):
-            return False
-    return True
+    return all(_has_root(P.part(groups == group, groups == group).dense()) for group in np.unique(groups))
+
+
+def _has_root(block: Array) -> bool:
+    """Whether each of these matrices with a diagonal of ones or zeros is semidefinite, but for rounding."""
+    xp, n = namespace(block), block.shape[1]
+    ridge = unnoticed(n, 2.0**-52) / 2
+    block = block + ridge * xp.eye(n, dtype=block.dtype, device=block.device)
+    try:
+        root = xp.linalg.cholesky(block)
+    except np.linalg.LinAlgError:
+        return False
+    # Only NumPy promises that error. CuPy may return any numbers, so there the factor must prove itself.
+    return bool(xp.all(xp.isfinite(root) if xp is np else abs(root @ root.mT - block) <= ridge))
