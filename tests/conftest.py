@@ -53,6 +53,13 @@ def backend(request):
         yield Backend("cupy", cupy.asarray, cupy.asnumpy)
 
 
+@pytest.fixture(params=["array", "fused"])
+def engine(request):
+    if request.param == "fused":
+        pytest.importorskip("numba", reason="the fused engine needs Numba")
+    return request.param
+
+
 @pytest.fixture(scope="session")
 def data_dir():
     """The folder with netlib/ and qp/, which the project holds no copy of."""

@@ -13,7 +13,7 @@ from .._arrays.tracing import is_traced, is_tracked
 from .._data import ambiguity
 from .._data.arguments import converted, is_absent, shape_bounds
 from .._data.fields import Arrays
-from .._data.options import COMMON
+from .._data.options import COMMON, plain
 from .._data.request import Keywords, Request
 from .._data.result import LeastSquaresResult, Origin, Result, build_result
 from .._data.status import INVALID, LIMIT, OPTIMAL, first_with
@@ -177,7 +177,7 @@ def box_arrays(given: dict[str, Any], pair: Any = None) -> Arrays:
 def with_maxiter(options: Mapping[str, Any] | None, name: str, limit: Any) -> Mapping[str, Any] | None:
     if limit is None:
         return options
-    if not COMMON["maxiter"].accepts(limit):
+    if not COMMON["maxiter"].accepts(plain(limit)):
         raise ValueError(f"{name} must be {COMMON['maxiter'].expected}, not {limit!r}")
     return {**(options or {}), "maxiter": limit}
 

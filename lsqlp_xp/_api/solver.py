@@ -13,6 +13,7 @@ from .._arrays.ops import device_of, namespace
 from .._arrays.resident import resident
 from .._arrays.tracing import detached, is_traced, library_of
 from .._data.fields import STARTS, Arrays
+from .._data.options import plain
 from .._data.problem import FIELDS, Problem, own_copy, stored_arrays
 from .._data.result import Origin, Result, build_result, single_optimum
 from .._data.status import OPTIMAL
@@ -146,7 +147,7 @@ class Solver:
 
     def _by_route(self, fields: dict[str, Any], warm_start: Any, key: tuple[Any, ...] | None) -> Result:
         """The whole call. With a `key`, it also gets stages ready for the next one like it."""
-        if warm_start is not None and not isinstance(warm_start, bool | np.bool_ | Result):
+        if warm_start is not None and not isinstance(plain(warm_start), bool | Result):
             raise TypeError(
                 f"warm_start must be True, False or an earlier Result, not {type(warm_start).__name__}"
             )

@@ -122,9 +122,8 @@ def verify(
     if not isinstance(result, Result):
         raise TypeError(f"result must be a Result, not {type(result).__name__}")
     _require_same_kind(problem, result)
-    checked_options(
-        {"tol": tol, "residue": residue, "convexity": convexity}, COMMON | RESIDUE | CONVEXITY, "verify"
-    )
+    given = {"tol": tol, "residue": residue, "convexity": convexity}
+    tol, residue, convexity = map(checked_options(given, COMMON | RESIDUE | CONVEXITY, "verify").get, given)
     if on_gpu(result.ray) != on_gpu(problem.c):
         result = result.to("cuda" if on_gpu(problem.c) else "cpu")
     bits = bits_of(problem.c)

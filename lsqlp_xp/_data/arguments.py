@@ -11,7 +11,7 @@ from .._arrays import inputs
 from .._arrays.compressed import Compressed, dense, is_sparse, kept_sparse
 from .._arrays.devices import device_context
 from .._arrays.ops import Array, full, namespace
-from .._arrays.tracing import in_torchs_compiler, is_traced
+from .._arrays.tracing import in_torchs_compiler, is_traced, require_recent_compiler
 from . import ambiguity
 from .fields import BOUNDS, Arrays
 
@@ -37,6 +37,7 @@ def for_torchs_compiler(given: dict[str, Any]) -> dict[str, Any]:
     torch = sys.modules["torch"]
     if not any(map(torch.is_tensor, given.values())):
         return given
+    require_recent_compiler()
 
     def tensor(one: Any) -> Any:
         if type(one) is not Compressed:

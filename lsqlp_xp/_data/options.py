@@ -14,20 +14,29 @@ class Option(NamedTuple):
     expected: str
 
 
+def plain(value: Any) -> Any:
+    """NumPy's scalars and 0-d arrays as Python's. A float32 would round what it meets, and an int8 wrap."""
+    if isinstance(value, (np.generic, np.ndarray)) and value.ndim == 0 and value.dtype.kind in "biufU":
+        return float(value) if value.dtype.kind == "f" else value.item()
+    return value
+
+
 def choice(*values: str) -> Option:
     """One of `values`; the first is the default."""
     return Option(values[0], lambda v: isinstance(v, str) and v in values, " or ".join(map(repr, values)))
 
 
 def flag(default: bool) -> Option:
-    return Option(default, lambda value: isinstance(value, bool | np.bool_), "True or False")
+    return Option(default, lambda value: isinstance(value, bool), "True or False")
 
 
 def number(default: float | None, accepts: Callable[[float], bool], expected: str) -> Option:
     return Option(
         default,
         lambda value: (
-            isinstance(value, numbers.Real) and not isinstance(value, bool) and accepts(float(value))
+            isinstance(value, numbers.Real)
+            and not isinstance(value, bool | np.timedelta64)
+            and accepts(float(value))
         ),
         expected,
     )
@@ -73,7 +82,7 @@ def checked_options(
             raise ValueError(
                 f"options has {name!r}, which {owner} does not take; it takes {', '.join(known)}"
             )
-        if value is None:
+        if (value := plain(value)) is None:
             continue
         if not known[name].accepts(value):
             raise ValueError(f"options[{name!r}] must be {known[name].expected}, not {value!r}")

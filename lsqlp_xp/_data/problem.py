@@ -10,7 +10,7 @@ import numpy as np
 from .._arrays import compressed, inputs, pytrees
 from .._arrays.devices import device_context, is_lazy, move, snapshot
 from .._arrays.ops import Array
-from .._arrays.tracing import in_torchs_compiler, is_traced
+from .._arrays.tracing import in_torchs_compiler, is_traced, require_recent_compiler
 from . import formulas
 from .arguments import (
     converted,
@@ -23,6 +23,7 @@ from .arguments import (
 )
 from .display import Displayed, Line, Summary, batch_text, counted, kind_of
 from .fields import BOUNDS, Arrays, batch_shape_of, core_ndim, require_values
+from .options import plain
 from .selection import selected
 
 # The array fields of every problem. A quadratic one has "P" too.
@@ -110,8 +111,9 @@ class Problem(Displayed):
         P: Any = None,
         check_finite: bool = True,
     ) -> None:
+        maximize, check_finite = plain(maximize), plain(check_finite)
         for name, flag in (("maximize", maximize), ("check_finite", check_finite)):
-            if not isinstance(flag, bool | np.bool_):
+            if not isinstance(flag, bool):
                 raise TypeError(f"{name} must be True or False, not {flag!r}")
         given = dict(c=c, row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper, offset=offset)
         if A is not None:
@@ -286,6 +288,7 @@ def arrays_of(problem: Problem) -> Arrays:
 
 def stored_arrays(problem: Problem) -> Arrays:
     """As `arrays_of`, except that a sparse A or P stays `Compressed`."""
+    require_recent_compiler()
     own = vars(problem)
     return {name: own[name] for name in (FIELDS if own.get("P") is None else (*FIELDS, "P"))}
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._arrays.limits import require_engine_name, require_threads
 from .._data.fields import STARTS, Arrays, batch_shape_of
-from .._data.options import checked_options
+from .._data.options import checked_options, plain
 from .._data.request import Keywords, Request
 from .._fused.run.call import KernelCall
 from .._fused.run.stage import Stage
@@ -96,10 +96,11 @@ def plan_for(kind: Kind, given: Arrays, keywords: Keywords, options: Mapping[str
 def _checked_request(
     kind: Kind, given: Arrays, keywords: Keywords, options: Mapping[str, Any] | None
 ) -> Request:
+    keywords = Keywords(*map(plain, keywords))
     method, check_finite = keywords.method, keywords.check_finite
     require_engine_name(keywords.engine)
     require_threads(keywords.threads)
-    if not isinstance(check_finite, bool | np.bool_):
+    if not isinstance(check_finite, bool):
         raise TypeError(f"check_finite must be True or False, not {check_finite!r}")
     checked = checked_options(options, kind.options(method), f"method {method!r}")
     n, m = kind.sizes(given)

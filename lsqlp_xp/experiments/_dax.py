@@ -8,7 +8,7 @@ from .._api.solve import solve
 from .._data.display import to_numpy
 from .._data.problem import Problem
 from ..families import dax_degenerate, dax_random
-from ..families._blocks import require_count
+from ..families._blocks import checked_count
 from ._table import Figure, Table
 
 _COLUMNS = ("major iterations", "solves of (2.4)", "minor iterations")
@@ -109,7 +109,7 @@ def _table(
     device: str | None,
     notes: tuple[str, ...],
 ) -> Table:
-    require_count("problems", problems, 1)
+    problems = checked_count("problems", problems, 1)
     rows: dict[str, dict[str, Figure]] = {}
     samples: dict[str, dict[str, np.ndarray]] = {}
     for m, by_strategy in printed.items():

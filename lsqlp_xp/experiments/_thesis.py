@@ -9,7 +9,7 @@ from .._data.problem import Problem
 from .._data.result import Result
 from .._data.status import Status
 from ..families import assignment, cycling
-from ..families._blocks import require_count
+from ..families._blocks import checked_count
 from ._table import Figure, Table, Value
 
 _Counts = tuple[int, int, int]
@@ -205,8 +205,8 @@ def thesis_table_4() -> Table:
 
 
 def _assignments(max_size: int, problems: int, seed: int) -> Iterator[tuple[int, Problem]]:
-    require_count("max_size", max_size, SMALLEST_SIZE)
-    require_count("problems", problems, 1)
+    max_size = checked_count("max_size", max_size, SMALLEST_SIZE)
+    problems = checked_count("problems", problems, 1)
     return ((n, assignment(problems, n, seed=seed)) for n in _ASSIGNMENT if n <= max_size)
 
 

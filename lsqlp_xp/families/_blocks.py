@@ -14,6 +14,7 @@ from .._arrays.devices import device_context, move
 from .._arrays.ops import Array
 from .._arrays.threads import usable_cpus
 from .._data.fields import Arrays
+from .._data.options import plain
 from .._data.problem import Problem, trusted_problem
 from ._gpu_stream import uniform_on_gpu
 
@@ -35,12 +36,12 @@ class Recipe(NamedTuple):
 
 
 def generate(recipe: Recipe, batch: int, seed: int, device: str | None, chunks: int | None = None) -> Problem:
-    require_count("batch", batch, 0)
-    require_count("seed", seed, 0)
+    batch = checked_count("batch", batch, 0)
+    seed = checked_count("seed", seed, 0)
     if chunks is None:
         varying = varying_fields(recipe, seed, range(batch), device, usable_cpus())
         return trusted_problem({name: move(array, device) for name, array in recipe.shared.items()} | varying)
-    require_count("chunks", chunks, 1)
+    chunks = checked_count("chunks", chunks, 1)
     positions = _dask.dask_array().arange(batch, chunks=chunks)
     make, sample = (
         partial(_chunk_fields, recipe, seed, device),
@@ -94,6 +95,8 @@ def _for_each(function: Callable[[range], None], parts: list[range], threads: in
         list(pool.map(function, parts))
 
 
-def require_count(name: str, value: int, least: int) -> None:
+def checked_count(name: str, value: int, least: int) -> int:
+    value = plain(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or value < least:
         raise ValueError(f"{name} must be a whole number, {least} or more, not {value!r}")
+    return int(value)

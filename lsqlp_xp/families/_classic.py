@@ -4,7 +4,7 @@ import numpy as np
 
 from .._data.problem import Problem
 from .._data.tolerances import NO_BOUND
-from ._blocks import require_count
+from ._blocks import checked_count
 
 
 def hilbert(m: int = 12, *, device: str | None = None) -> Problem:
@@ -32,7 +32,7 @@ def hilbert(m: int = 12, *, device: str | None = None) -> Problem:
     >>> lx.solve(lx.families.hilbert(3)).x.round(6)
     array([1., 1., 1.])
     """
-    require_count("m", m, 1)
+    m = checked_count("m", m, 1)
     index = np.arange(1, m + 1)
     A = 1 / (index[:, None] + index)
     b = A.sum(axis=1)
@@ -63,7 +63,7 @@ def klee_minty(n: int = 10, *, device: str | None = None) -> Problem:
     >>> round(lx.solve(lx.families.klee_minty(4)).fun)
     625
     """
-    require_count("n", n, 1)
+    n = checked_count("n", n, 1)
     if n * np.log(5) >= np.log(NO_BOUND):
         raise ValueError(f"n must be at most 28, not {n}: a right-hand side of 1e20 or more means no bound")
     index = np.arange(1, n + 1)

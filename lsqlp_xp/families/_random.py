@@ -8,7 +8,7 @@ import numpy as np
 
 from .._arrays.ops import Array
 from .._data.problem import Problem
-from ._blocks import Recipe, generate, require_count
+from ._blocks import Recipe, checked_count, generate
 
 _DAX_BOX = 10.0
 
@@ -121,7 +121,7 @@ def assignment(
     >>> problem.c.shape, problem.A.shape
     ((1000, 16), (7, 16))
     """
-    require_count("n", n, 1)
+    n = checked_count("n", n, 1)
     A = np.zeros((2 * n, n * n))
     columns = np.arange(n * n)
     A[columns // n, columns] = A[n + columns % n, columns] = 1
@@ -139,9 +139,9 @@ def _box(n: int, lower: float, upper: float) -> dict[str, np.ndarray]:
 
 
 def _dax_recipe(n: int, equalities: int, inequalities: int, degenerate: bool) -> Recipe:
-    require_count("n", n, 1)
-    require_count("equalities", equalities, 0)
-    require_count("inequalities", inequalities, 0)
+    n = checked_count("n", n, 1)
+    equalities = checked_count("equalities", equalities, 0)
+    inequalities = checked_count("inequalities", inequalities, 0)
     m = equalities + inequalities + degenerate * (inequalities * (inequalities - 1) // 2)
     shapes = {"c": (n,), "A": (m, n), "row_lower": (m,), "row_upper": (m,)}
     draws = (1 + equalities + inequalities) * (n + 1)

@@ -15,6 +15,7 @@ from numpy.linalg import LinAlgError
 
 from .._arrays.devices import computing_on
 from .._arrays.ops import Array, namespace
+from .._data.options import plain
 from . import _arguments as arguments
 from . import _updates as updates
 
@@ -143,8 +144,8 @@ def qr_delete(
     row = arguments.is_row(which)
     arrays = arguments.checked_arrays(check_finite, Q=Q, R=R)
     Q, R = arrays["Q"], arrays["R"]
-    count = Q.shape[-2] if row else R.shape[-1]
-    if not isinstance(p, numbers.Integral) or not 1 <= p <= count:
+    count, p = Q.shape[-2] if row else R.shape[-1], plain(p)
+    if not isinstance(p, int) or not 1 <= p <= count:
         raise ValueError(f"p must be a whole number between 1 and {count}, not {p!r}")
     delete = updates.delete_row if row else updates.delete_column
     with computing_on(Q):

@@ -11,7 +11,8 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 
 def mps(bounds, rest=""):
-    return f"NAME\nROWS\n N cost\n G need\nCOLUMNS\n x cost 3 need 1\nRHS\n b need 2\nBOUNDS\n{bounds}{rest}ENDATA\n"
+    rows = "NAME\nROWS\n N cost\n G need\nCOLUMNS\n x cost 3 need 1\nRHS\n b need 2\n"
+    return f"{rows}BOUNDS\n{bounds}{rest}ENDATA\n"
 
 
 @pytest.mark.parametrize("quadratic", ["", "QUADOBJ\n x x 2\n", "QMATRIX\n x x 2\n"])

@@ -136,3 +136,24 @@ def test_an_expanded_tensor_stays_shared_and_other_devices_have_no_view(torch):
 def test_libraries_do_not_mix(torch, jax):
     with pytest.raises(TypeError, match="c and A come from different array libraries"):
         lx.Problem(torch.ones(2), jax.numpy.ones((1, 2)))
+
+
+@pytest.mark.parametrize("fullgraph", [False, True])
+@pytest.mark.parametrize("call", ["qp", "linprog", "Problem", "Solver"])
+def test_an_older_compiler_is_told_which_version_is_needed(monkeypatch, call, fullgraph):
+    torch = pytest.importorskip("torch", reason=ABSENT)
+    c = torch.ones(2)
+    solver = lx.Solver(lx.Problem(c, lower=0.0))
+    function = {
+        "qp": lambda c: lx.qp(torch.eye(2), c, lower=0.0).x,
+        "linprog": lambda c: lx.linprog(c).x,
+        "Problem": lambda c: lx.solve(lx.Problem(c, lower=0.0)).x,
+        "Solver": lambda c: solver.solve(c=c).x,
+    }[call]
+    # Parts of PyTorch read the version as they are imported.
+    torch.compiler.reset()
+    monkeypatch.setattr(torch, "__version__", "2.11.0+cu130")
+    with pytest.raises(RuntimeError, match=r"needs PyTorch 2\.13 or later.*this is 2\.11\.0"):
+        torch.compile(function, backend="eager", fullgraph=fullgraph)(c)
+    outside = torch.compiler.disable(function)
+    assert not torch.compile(lambda c: outside(c + 1), backend="eager")(c).any()

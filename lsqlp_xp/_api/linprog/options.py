@@ -46,7 +46,7 @@ def translate(method: str, options: Mapping[str, Any] | None) -> tuple[str, dict
         ours["presolve"] = bool(ours["presolve"])
     if options.get(_FEASIBILITY) not in (None, 0):
         given = {name: options.get(name) for name in ("residue", _FEASIBILITY)}
-        checked_options(given, RESIDUE | {_FEASIBILITY: positive(None)}, "linprog")
+        given = checked_options(given, RESIDUE | {_FEASIBILITY: positive(None)}, "linprog")
         ours["residue"] = Leeway(given["residue"], float(options[_FEASIBILITY]))
     return method, ours, bool(options.get("disp"))
 

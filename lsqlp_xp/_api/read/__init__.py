@@ -55,7 +55,7 @@ def read(path: str | os.PathLike[str], *, max_memory: float | None = None) -> Pr
     """
     if not isinstance(path, str | bytes | os.PathLike):
         raise TypeError(f"path must be a file's name, not {type(path).__name__}")
-    checked_options({"max_memory": max_memory}, COMMON, "read")
+    max_memory = checked_options({"max_memory": max_memory}, COMMON, "read")["max_memory"]
     name = os.fsdecode(path)
     with open(path, "rb") as file:
         content = file.read()

@@ -7,6 +7,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from ..._arrays.tracing import require_recent_compiler
 from ..._data.fields import Arrays, batch_shape_of
 from ..._data.request import Keywords
 from ..._numerics.adjoint import LOADS
@@ -20,6 +21,7 @@ _TAGS = (torch.Tag.cudagraph_unsafe,)
 
 
 def solve_in_graph(call: Call, fields: Arrays) -> tuple[Arrays, str]:
+    require_recent_compiler()
     # The batch axes may stay symbolic, but one problem's sizes become constants.
     shapes = tuple((name, tuple(map(operator.index, core_shape(name, one)))) for name, one in fields.items())
     like = fields["A"]

@@ -9,6 +9,7 @@ from ..._arrays.limits import deadline_after
 from ..._arrays.ops import full, namespace
 from ..._arrays.tracing import detached, is_traced, is_tracked, library_of
 from ..._data.fields import STARTS, Arrays, bad_entries, batch_shape_of
+from ..._data.options import plain
 from ..._data.request import Keywords
 from ..._data.status import OPTIMAL
 from ..._fused.build.native import compiler_installed
@@ -54,7 +55,8 @@ def run(
         raise TypeError(f"options must be a dict, not {type(options).__name__}")
     if "torch" in libraries:
         given = {name: binding.kept(array) for name, array in given.items()}
-    call = Call(route, kind, keywords, tuple((options or {}).items()))
+    settings = tuple((name, plain(value)) for name, value in (options or {}).items())
+    call = Call(route, kind, Keywords(*map(plain, keywords)), settings)
     return (_traced if is_tracing else _recorded)(binding, call, given, callback)
 
 
