@@ -3,12 +3,14 @@
 import copy
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 
 import jobs
 import numpy as np
 import pytest
 import scipy.sparse
 from numpy.testing import assert_allclose, assert_array_equal
+from routes import through_a_stage
 
 import lsqlp_xp as lx
 from lsqlp_xp._pipeline import route
@@ -17,11 +19,11 @@ from lsqlp_xp._prepare import model
 MODELS = ["control", "plant", "singular", "tall", "wide"]
 
 
-@pytest.fixture(params=["array", "fused"])
-def engine(request):
-    if request.param == "fused":
-        pytest.importorskip("numba", reason="the fused engine needs Numba")
-    return request.param
+@pytest.fixture
+def staged(engine):
+    """On the fused engine, the test must come to use a stage."""
+    with through_a_stage() if engine == "fused" else nullcontext():
+        yield
 
 
 def batch(name, count=12):
@@ -50,7 +52,7 @@ def assert_same(result, expected, limit=1e-8):
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_a_loop_and_a_batch(name, engine):
+def test_a_loop_and_a_batch(name, engine, staged):
     problem, calls = batch(name)
     solver = lx.Solver(problem[0], engine=engine)
     results = [solver.solve(**call) for call in calls]
@@ -64,7 +66,7 @@ def test_a_loop_and_a_batch(name, engine):
 
 
 @pytest.mark.parametrize("name", ["control", "tall", "wide"])
-def test_starts(name, engine):
+def test_starts(name, engine, staged):
     problem, calls = batch(name)
     solver, steps = lx.Solver(problem[0], engine=engine), lx.solve(problem, engine=engine).nit
     call, other = calls[steps.argmax()], calls[steps.argmin()]
@@ -96,7 +98,7 @@ def test_a_loop_leaves_the_route_and_prepares_once(monkeypatch, name):
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 @pytest.mark.parametrize("name", MODELS)
-def test_random_calls(name, dtype, engine):
+def test_random_calls(name, dtype, engine, staged):
     """Any field may change, in any form, and a bad value gives the error that a plain call gives."""
     (problem, calls), rng = batch(name), np.random.default_rng(1)
     names = ("c", "A", "row_lower", "row_upper", "lower", "upper") + ("P",) * (problem.P is not None)

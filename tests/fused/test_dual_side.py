@@ -9,7 +9,7 @@ import pytest
 import scipy.optimize
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import assert_agrees, highs, small_integer_problems
-from sides import on_side
+from routes import through_side
 from stress import KINDS, judge
 
 import lsqlp_xp as lx
@@ -35,13 +35,14 @@ def test_the_engines_agree_with_highs_and_take_the_same_few_steps(name):
     for result in (fused, array):
         assert_agrees(result.status[:5], result.fun[:5], highs(problem[:5]))
         assert lx.verify(problem, result) and not result.counts["rescued"].any()
+        assert result.counts["dual_side"].all()
     assert np.mean(fused.nit == array.nit) > 0.8 and fused.nit.mean() < 2 * problem.m + 15
 
 
 @pytest.mark.parametrize("shape", [(12, 5), (9, 0), (4, 7)])
 def test_all_three_certificates(engine, shape):
     problem = small_integer_problems(150, *shape, seed=1)
-    with on_side("dual"):
+    with through_side("dual"):
         result = lx.solve(problem, engine=engine)
     assert_agrees(result.status, result.fun, highs(problem))
     assert lx.verify(problem, result) and not result.counts["rescued"].any()
@@ -50,12 +51,13 @@ def test_all_three_certificates(engine, shape):
 def test_on_every_library(backend):
     problem = small_integer_problems(12, 10, 3, seed=2)
     result = lx.solve(backend.problem(problem), options={"vertex": True}, engine="array")
+    assert backend.numpy(result.counts["dual_side"]).any()
     assert_agrees(backend.numpy(result.status), backend.numpy(result.fun), highs(problem))
 
 
 @pytest.mark.parametrize("side", ["primal", "dual"])
 def test_the_stress_problems_through_each_side(side):
-    with on_side(side):
+    with through_side(side):
         for name, kind in KINDS.items():
             problem, *truth = kind(16, 7)
             result = lx.solve(problem, engine="fused", options={"vertex": True})
@@ -125,6 +127,7 @@ def repeated(side):
 def test_reuse_and_one_warm_start_save_most_steps(engine, side):
     problem = repeated(side)
     cold = lx.solve(problem, engine=engine)
+    assert (cold.counts["dual_side"] == (side == "dual")).all()
     for how in ({"options": {"reuse": True}}, {"warm_start": cold[0]}, {"warm_start": cold}):
         result = lx.solve(problem, engine=engine, threads=1, **how)
         assert_allclose(result.fun, cold.fun, rtol=1e-11)
@@ -150,7 +153,7 @@ def test_linprog_gives_whole_vertices_of_networks_with_tied_costs(engine, side):
         rng.integers(0, 3, (40, 25)),
         rng.integers(0, 1000, (40, 25)) * (rng.random((40, 25)) < 0.4),
     )
-    with on_side(side):
+    with through_side(side):
         for b in (np.ones(9), flows @ A.T):
             result = lx.linprog(costs, A_eq=A, b_eq=b, engine=engine)
             assert_array_equal(result.x.astype(int) @ A.T, np.broadcast_to(b, (40, 9)))
@@ -164,7 +167,7 @@ def test_free_and_boxed_variables_without_a_cost_end_at_a_vertex(engine, side):
     rng = np.random.default_rng(0)
     A, upper = rng.normal(size=(30, 8, 5)), np.array([np.inf, np.inf, 1, 1, 2])
     problem = lx.Problem(np.eye(5)[4], A, -1, 1, -upper, upper)
-    with on_side(side):
+    with through_side(side):
         plain, vertex = (
             lx.solve(problem, engine=engine, options={"vertex": wanted}) for wanted in (False, True)
         )
@@ -182,6 +185,7 @@ def test_a_bound_that_is_only_a_trace_does_not_put_an_answer_in_doubt(engine, mo
     A[0, :2], A[1, 0] = (1, -1), 1
     result = lx.solve(lx.Problem(np.ones(12), A, [3e-14, 100], [3e-14, np.inf], 0), engine=engine)
     assert result.status == 0 and result.counts["rescued"] == 0 and np.isclose(result.fun, 200)
+    assert result.counts["dual_side"]
 
 
 @pytest.mark.parametrize("count", [1, 11])
@@ -192,4 +196,4 @@ def test_many_columns_take_the_definitions_steps(name, sizes, count):
     assert_array_equal(fused.nit, array.nit)
     assert_array_equal(fused.counts["minor"], array.counts["minor"])
     assert_agrees(fused.status[:1], fused.fun[:1], highs(problem[:1]))
-    assert not fused.counts["rescued"].any()
+    assert not fused.counts["rescued"].any() and fused.counts["dual_side"].all()

@@ -4,11 +4,12 @@ import jobs
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from routes import passing
 
 import lsqlp_xp as lx
 from lsqlp_xp._data.fields import fields_of
-from lsqlp_xp._fused.run import order
-from lsqlp_xp._pipeline import reuse
+from lsqlp_xp._fused.run import cpu, order
+from lsqlp_xp._pipeline import engines, reuse
 
 REUSE = {"engine": "fused", "options": {"reuse": True}}
 
@@ -58,8 +59,10 @@ def test_each_problem_gets_its_own_answer(matrices, sizes, dtype):
     assert set(np.unique(plain.status)) == {0, 2} and lx.verify(problem, reused)
 
 
-def test_a_sorted_batch_of_qps():
+def test_a_sorted_batch_of_qps(monkeypatch):
+    monkeypatch.setattr(engines, "with_model", lambda kind, request: request)
     given = jobs.control(np.random.default_rng(0), 4096)
-    plain, reused = lx.qp(**given, engine="fused"), lx.qp(**given, **REUSE)
+    with passing(cpu, "order_of"):
+        plain, reused = lx.qp(**given, engine="fused"), lx.qp(**given, **REUSE)
     assert_array_equal(reused.status, plain.status)
     assert_allclose(reused.x, plain.x, atol=1e-9)

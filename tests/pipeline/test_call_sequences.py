@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pytest
+from routes import through_a_stage
 
 import lsqlp_xp as lx
 from lsqlp_xp._fused.run.stage import Stage
@@ -218,8 +219,9 @@ def test_a_bad_value_is_refused_in_every_entry_of_a_repeated_call(name, value):
     case, r = CASES[name], np.random.default_rng(1)
     arguments, keywords = [drawn(r, one, ()) for one in case.names], {"engine": "fused", "check_finite": True}
     call = partial(case.call, *arguments, **keywords)
-    for _ in range(3):
-        call()
+    with through_a_stage():
+        for _ in range(3):
+            call()
     for one, array in zip(case.names, arguments, strict=True):
         for place in range(array.size * is_bad(one, np.array(value))):
             good, array.flat[place] = array.flat[place], value
@@ -233,10 +235,12 @@ def test_an_offset_spoilt_in_place_gets_no_verdict_in_any_call(engine):
     offset = np.zeros(2)
     problem = lx.Problem([1.0], lower=0, offset=offset)
     offset[1] = np.nan
-    assert [lx.solve(problem, engine=engine).status.tolist() for _ in range(5)] == [[0, 4]] * 5
+    with through_a_stage() if engine == "fused" else nullcontext():
+        assert [lx.solve(problem, engine=engine).status.tolist() for _ in range(5)] == [[0, 4]] * 5
 
 
 def test_an_overflow_in_a_calls_own_fields_never_warns():
     A, b = np.float32([[1], [1]]), np.float32([1e19, -3e19])
-    for _ in range(5):
-        assert lx.lsq_linear(A, b, (0, 1), engine="fused").cost == INF
+    with through_a_stage():
+        for _ in range(5):
+            assert lx.lsq_linear(A, b, (0, 1), engine="fused").cost == INF

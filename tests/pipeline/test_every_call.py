@@ -1,11 +1,13 @@
 """What the one route gives every call."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from routes import through_a_stage
 
 import lsqlp_xp as lx
-from lsqlp_xp._fused.run.stage import Stage
 
 RNG = np.random.default_rng(0)
 M, V, H = RNG.normal(size=(6, 5, 3)), RNG.normal(size=(6, 5)), RNG.uniform(0.1, 1, (6, 5))
@@ -38,6 +40,14 @@ CALLS = {
 @pytest.fixture(params=CALLS)
 def case(request):
     return CALLS[request.param]
+
+
+@pytest.fixture
+def staged():
+    """The test must come to use a stage."""
+    pytest.importorskip("numba", reason="a stage needs Numba")
+    with through_a_stage():
+        yield
 
 
 def x_of(result):
@@ -100,16 +110,14 @@ def test_the_counts_do_not_depend_on_the_engine(case):
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 @pytest.mark.parametrize("size", [None, 3])
-def test_a_loop_of_small_calls_keeps_its_answers_and_its_checks(case, size, dtype, monkeypatch):
-    call, *arrays = case[0], *(one.astype(dtype) for one in case[1:])
-    whole, staged, solve = call(*arrays), [], Stage.solve
-    monkeypatch.setattr(Stage, "solve", lambda *given: staged.append(1) or solve(*given))
+def test_a_loop_of_small_calls_keeps_its_answers_and_its_checks(case, size, dtype, staged):
+    call, *arrays = partial(case[0], engine="fused"), *(one.astype(dtype) for one in case[1:])
+    whole = call(*arrays)
     keys = [start if size is None else slice(start, start + size) for start in range(4)]
     answers = [x_of(call(*(one[key] for one in arrays))) for key in keys]
     for key, x in zip(keys, answers, strict=True):
         assert x.dtype == dtype
         assert_allclose(x, x_of(whole)[key], atol=1e-5 if dtype == np.float32 else 1e-10)
-    assert staged or getattr(whole, "engine", "array") == "array"
     for place in range(len(arrays)):
         for value in (np.nan, *([np.inf, -np.inf] if arrays[place].ndim == 3 or place == 0 else [])):
             spoilt = [one[keys[0]].copy() for one in arrays]
@@ -119,7 +127,7 @@ def test_a_loop_of_small_calls_keeps_its_answers_and_its_checks(case, size, dtyp
 
 
 @pytest.mark.parametrize("size", [None, 2, 12])
-def test_a_loop_sees_every_change_of_any_argument(case, size):
+def test_a_loop_sees_every_change_of_any_argument(case, size, staged):
     """The first vectors are a batch of `size`, and the rest is shared. Some arrays change in place."""
     call, *arrays = case
     rng, batched = np.random.default_rng(1), [one.ndim for one in arrays].index(2)
@@ -131,16 +139,18 @@ def test_a_loop_sees_every_change_of_any_argument(case, size):
                 rng.uniform(0.5, 1.5, given[place].shape) if place == batched else 1
             )
             given[place][...] = factor * arrays[place][step % 6]
-        steps.append(([one.copy() for one in given], x_of(call(*given))))
+        steps.append(([one.copy() for one in given], x_of(call(*given, engine="fused"))))
     for copies, x in steps:
         assert_allclose(x, x_of(call(*copies, engine="array")), rtol=1e-7, atol=1e-9)
 
 
-def test_a_loop_does_not_take_one_calls_sharing_or_zeros_for_the_next():
+def test_a_loop_does_not_take_one_calls_sharing_or_zeros_for_the_next(staged):
     A, c = np.tile(M, (3, 1, 1)), np.tile(C, (3, 1))
     for _ in range(3):
-        _solve(c, np.broadcast_to(np.eye(5, 3), A.shape), H[0])
-    assert_allclose(_solve(c, A, H[0]).fun, _solve(c, A, H[0], engine="array").fun, atol=1e-12)
+        _solve(c, np.broadcast_to(np.eye(5, 3), A.shape), H[0], engine="fused")
+    assert_allclose(
+        _solve(c, A, H[0], engine="fused").fun, _solve(c, A, H[0], engine="array").fun, atol=1e-12
+    )
 
 
 def test_a_p_that_is_not_convex():

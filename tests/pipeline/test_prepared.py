@@ -7,6 +7,7 @@ import stress
 import stress_shared
 from conftest import strict_backend
 from numpy.testing import assert_allclose, assert_array_equal
+from routes import passing, through_model, through_regions
 
 import lsqlp_xp as lx
 from lsqlp_xp._data.problem import stored_arrays
@@ -14,16 +15,10 @@ from lsqlp_xp._data.request import Keywords
 from lsqlp_xp._kinds import gram as definition
 from lsqlp_xp._kinds.last_check import checked_status
 from lsqlp_xp._kinds.lp import LP
-from lsqlp_xp._pipeline import claims, engines, reuse
+from lsqlp_xp._pipeline import claims, engines, plans, reuse
 from lsqlp_xp._pipeline.plans import plan_for
 from lsqlp_xp._prepare import model
-
-
-@pytest.fixture(params=["array", "fused"])
-def engine(request):
-    if request.param == "fused":
-        pytest.importorskip("numba", reason="the fused engine needs Numba")
-    return request.param
+from lsqlp_xp._prepare.gram import Gram
 
 
 def as_given(monkeypatch, solve):
@@ -52,6 +47,9 @@ def solved(name, count=300, dtype=np.float64, **how):
 def always(monkeypatch):
     monkeypatch.setattr(model, "_FIXED_SECONDS", 0.0)
     monkeypatch.setattr(model, "_SECONDS_EACH", 0.0)
+    # A small call that repeats would get a stage, which has no model.
+    monkeypatch.setattr(plans._kept, "plans", {})
+    monkeypatch.setattr(plans.Plan, "set_stage", lambda *_: None)
 
 
 def proposals(monkeypatch, name, **how):
@@ -79,7 +77,8 @@ def test_a_prepared_model_gives_the_general_methods_answer(always, monkeypatch, 
     expected = as_given(monkeypatch, lambda: solved(name, dtype=dtype, engine=engine))
     monkeypatch.setattr(engines, "_rescue", lambda *given: None)
     monkeypatch.setattr(definition.lockstep, "revise", lambda where, function, data, state: state)
-    result, limit = solved(name, dtype=dtype, engine=engine), 1e-9 if dtype == np.float64 else 1e-5
+    with through_model(Gram):
+        result, limit = solved(name, dtype=dtype, engine=engine), 1e-9 if dtype == np.float64 else 1e-5
     assert result.x.dtype == result.fun.dtype == dtype and result.counts.keys() == expected.counts.keys()
     assert_array_equal(result.success, expected.success)
     for field in ("x", "fun", "row_duals", "bound_duals"):
@@ -127,7 +126,7 @@ def test_the_strict_check_draws_the_line_where_its_definition_does(always, monke
 @pytest.mark.parametrize("fault", ["responses", "rows", "objective"])
 @pytest.mark.parametrize("name", ["control", "plant", "fit"])
 def test_a_wrong_model_only_costs_time(always, monkeypatch, engine, name, fault):
-    expected, gram_of = solved(name, 60, engine=engine), model.gram_of
+    expected, gram_of = as_given(monkeypatch, lambda: solved(name, 60, engine=engine)), model.gram_of
 
     def spoilt(objective, *others):
         gram = gram_of(objective * (1 + 1e-4 * (fault == "objective")), *others)
@@ -137,7 +136,8 @@ def test_a_wrong_model_only_costs_time(always, monkeypatch, engine, name, fault)
         )
 
     monkeypatch.setattr(model, "gram_of", spoilt)
-    result = solved(name, 60, engine=engine)
+    with through_model(Gram):
+        result = solved(name, 60, engine=engine)
     assert_allclose(result.x, expected.x, atol=1e-7)
     assert_allclose(result.fun, expected.fun, atol=1e-9)
 
@@ -154,23 +154,37 @@ def test_the_model_keeps_to_the_array_api(always, monkeypatch):
 
 
 def test_a_p_that_is_convex_only_on_the_equalities_is_refused(always, engine):
-    with pytest.raises(ValueError, match="not convex"):
+    is_declined = passing(model, "gram_of", lambda gram, *_: gram is None)
+    with is_declined, pytest.raises(ValueError, match="not convex"):
         lx.qp(np.diag([1.0, -1]), np.ones((9, 2)), [[0, 1]], 1, 1, engine=engine)
 
 
 def test_a_float32_answer_beyond_its_range_is_not_called_optimal(always, engine):
-    result = lx.qp(np.float32([[1e-30]]), np.full((9, 1), 1e30, np.float32), engine=engine)
+    with through_model(Gram):
+        result = lx.qp(np.float32([[1e-30]]), np.full((9, 1), 1e30, np.float32), engine=engine)
     assert not (result.success & ~np.isfinite(result.x[:, 0])).any()
 
 
 @pytest.mark.parametrize("kind", stress_shared.KINDS)
 def test_a_sample_of_the_shared_stress_sets(kind, engine):
-    for seed, narrow in enumerate((False, kind in stress_shared.FLOAT32_KINDS)):
-        problem, *truth = stress_shared.KINDS[kind](600 if "sweep" in kind else 40, seed)
-        problem = stress.in_float32(problem) if narrow else problem
-        result = stress_shared.solve(problem, engine=engine)
-        assert not np.any(stress.judge(result.status, result.fun, *truth))
-        assert lx.verify(problem, result)
+    route = (reuse, "by_regions") if "sweep" in kind else (model, "gram_of")
+    with passing(*route):
+        for seed, narrow in enumerate(2 * (False, kind in stress_shared.FLOAT32_KINDS)):
+            problem, *truth = stress_shared.KINDS[kind](600 if "sweep" in kind else 40, seed)
+            problem = stress.in_float32(problem) if narrow else problem
+            result = stress_shared.solve(problem, engine=engine)
+            assert not np.any(stress.judge(result.status, result.fun, *truth))
+            assert lx.verify(problem, result)
+
+
+def test_like_qps_start_from_the_first_ones_active_set(always, engine):
+    given = fit(np.random.default_rng(0), 300)
+    given["f"] = given["f"][0] + 1e-3 * given["f"]
+    cold = lx.lsq(**given, engine=engine)
+    with passing(reuse, "with_common_start", lambda request, *_: "x0" in request.arrays):
+        result = lx.lsq(**given, engine=engine, options={"reuse": True})
+    assert result.nit.mean() < 0.2 * cold.nit.mean()
+    assert_allclose(result.x, cold.x, atol=1e-10)
 
 
 def sweep(varying, count=1200):
@@ -203,7 +217,8 @@ def test_a_grid_with_strangers_in_it(engine):
     supply = supply * np.where(np.arange(16) == 1, steps[:, None], 1)
     supply[3, 5, 7], supply[9, 9, 8], supply[11, 0, 4] = 0.01, -1, np.inf
     problem = one.replace(row_upper=supply)
-    result, expected = (lx.solve(problem, engine=engine, options={"reuse": on}) for on in (True, False))
+    with through_regions():
+        result, expected = (lx.solve(problem, engine=engine, options={"reuse": on}) for on in (True, False))
     assert result.status[9, 9] == lx.Status.INFEASIBLE and lx.verify(problem, result)
     assert_allclose(result.fun, expected.fun, rtol=1e-12)
 
@@ -220,7 +235,10 @@ def test_a_wrong_region_only_costs_time(monkeypatch, engine):
 def test_regions_keep_a_vertex_and_its_whole_numbers(engine):
     rng, A = np.random.default_rng(0), jobs.transport(np.random.default_rng(0), 1, 3)["A"]
     b = 30.0 + rng.integers(-25, 25, (1500, 2)) @ [[1, 0, 0, 0, 1, 0], [0, 1, 0, 0, 0, 1]]
-    result = lx.linprog([1, 1, 2, 1, 1, 2, 3, 1, 1], A_eq=A, b_eq=b, engine=engine, options={"reuse": True})
+    with through_regions():
+        result = lx.linprog(
+            [1, 1, 2, 1, 1, 2, 3, 1, 1], A_eq=A, b_eq=b, engine=engine, options={"reuse": True}
+        )
     assert result.success.all() and np.mean(result.nit == 0) > 0.8
     assert_array_equal(result.x, result.x.round())
     assert (np.count_nonzero(result.x, axis=1) <= 5).all()

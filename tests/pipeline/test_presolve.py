@@ -14,6 +14,7 @@ import stress_quadratic
 import stress_shared
 import written
 import written_models
+from routes import passing, through_model, through_reductions
 from written import always_reducing, as_written
 
 import lsqlp_xp as lx
@@ -25,6 +26,7 @@ from lsqlp_xp._prepare.reductions.dual import dual, needs_the_dual
 from lsqlp_xp._prepare.reductions.fields import form_of
 from lsqlp_xp._prepare.reductions.form import Solution
 from lsqlp_xp._prepare.reductions.null_space import null_space
+from lsqlp_xp._prepare.skyline import Skyline
 
 AS_GIVEN, INF = {"presolve": False}, np.inf
 MODELS = written_models.MODELS | {
@@ -36,13 +38,6 @@ MODELS = written_models.MODELS | {
     "quantile": partial(jobs.quantile, points=30),
     "own_plant": partial(jobs.plant, steps=8, own=True),
 }
-
-
-@pytest.fixture(params=["array", "fused"])
-def engine(request):
-    if request.param == "fused":
-        pytest.importorskip("numba", reason="the fused engine needs Numba")
-    return request.param
 
 
 @pytest.fixture
@@ -162,7 +157,7 @@ def test_proofs_come_back_through_the_reductions(engine):
         ):
             change(draft, rng)
         problem = draft.finished(rng, 0.0)
-        with always_reducing():
+        with through_reductions():
             result = lx.solve(problem, engine=engine)
         assert_as_given(problem, result)
         statuses, redone = statuses + list(result.status), redone + list(result.counts["rescued"])
@@ -172,7 +167,7 @@ def test_proofs_come_back_through_the_reductions(engine):
 @pytest.mark.parametrize("rows", [[[2, 0], [-1, 0]], [[1, 1], [-3, -3]], [[0, 0], [0, 1]]])
 def test_bounds_that_cross_or_exclude_zero_give_a_proof(rows, engine):
     problem = lx.Problem([1.0, 1.0], rows, row_upper=[[-1, 0], [1, 1]], lower=-5.0)
-    with always_reducing():
+    with through_reductions():
         result = lx.solve(problem, engine=engine)
     assert (
         result.status.tolist() == [2, 0] and not result.counts["rescued"].any() and lx.verify(problem, result)
@@ -182,7 +177,8 @@ def test_bounds_that_cross_or_exclude_zero_give_a_proof(rows, engine):
 @pytest.mark.parametrize("name", MODELS)
 def test_models(name, engine):
     problem = model(name)
-    with always_reducing():
+    # Squared slacks are not reduced.
+    with always_reducing() if "squared_slacks" in name else through_reductions():
         result = lx.solve(problem, engine=engine)
         warm = lx.solve(problem, engine=engine, warm_start=result)
     assert_as_given(problem, result)
@@ -199,7 +195,7 @@ def test_float32_and_batch_axes(name, engine):
         if one.ndim > 1 + (field in "AP")
     }
     problem = lx.Problem(**arrays | batched)
-    with always_reducing():
+    with through_reductions():
         result = lx.solve(problem, engine=engine)
     assert (
         result.x.dtype == np.float32 and result.x.shape[:2] == (4, 6) and not result.counts["rescued"].any()
@@ -235,9 +231,11 @@ def test_the_reductions_need_only_the_array_api(name):
 )
 def test_a_sample_of_the_stress_problems(kind, engine):
     problem, *truth = (stress.KINDS | stress_quadratic.KINDS | stress_shared.KINDS)[kind](16, len(kind))
-    with always_reducing():
-        result = lx.solve(as_written(problem, len(kind)), engine=engine)
-    assert not np.any(stress.judge(result.status, result.fun, *truth))
+    # One way of writing a problem may leave nothing to reduce.
+    with through_reductions():
+        for seed in range(len(kind), len(kind) + 3):
+            result = lx.solve(as_written(problem, seed), engine=engine)
+            assert not np.any(stress.judge(result.status, result.fun, *truth))
 
 
 @pytest.mark.parametrize(
@@ -245,7 +243,7 @@ def test_a_sample_of_the_stress_problems(kind, engine):
 )
 def test_the_objective_keeps_its_digits_where_p_swamps_it(kind, seed):
     problem, *truth = stress_quadratic.KINDS[kind](100, seed)
-    with always_reducing():
+    with through_reductions():
         result = lx.solve(as_written(problem, seed))
     assert not stress.judge(result.status, result.fun, *truth)[0].any()
 
@@ -261,7 +259,7 @@ def test_least_squares(engine, taken):
         for name in ("A", "row_lower", "row_upper", "lower", "upper")
     ]
     E, f = rng.normal(size=(20, rules[0].shape[1])), rng.normal(size=(40, 20))
-    with always_reducing():
+    with through_reductions():
         result = lx.lsq(E, f, *rules, engine=engine)
     expected = lx.lsq(E, f, *rules, options=AS_GIVEN)
     assert {"rows_as_bounds", "fixed_variables"} <= taken and not result.counts["rescued"].any()
@@ -294,7 +292,7 @@ def test_what_fails_the_last_check_is_solved_as_given(monkeypatch, engine, fault
         return found
 
     monkeypatch.setattr(run, "solution_of", spoilt)
-    with always_reducing():
+    with through_reductions():
         result = lx.solve(problem, engine=engine)
     assert np.flatnonzero(result.counts["rescued"]).tolist() == [0, 5, 10, 15, 20]
     assert_as_given(problem, result)
@@ -306,14 +304,26 @@ def test_a_problem_outside_the_pattern_of_the_others(name, engine):
     A, row_upper = problem.A.copy(), problem.row_upper.copy()
     A[97, 0, -1], row_upper[98, 1] = 0.3, INF
     problem = problem.replace(A=A, row_upper=row_upper)
-    with always_reducing():
+    with through_reductions():
         assert_as_given(problem, lx.solve(problem, engine=engine))
+
+
+@pytest.mark.parametrize("name", ["soft", "own_plant", "squared_slacks"])
+def test_a_skyline_gives_the_general_methods_answer(name):
+    pytest.importorskip("numba", reason="the fused engine needs Numba")
+    problem = model(name, 100)
+    with always_reducing(), through_model(Skyline):
+        result = lx.solve(problem, engine="fused")
+    expected = lx.solve(problem, options=AS_GIVEN, engine="array")
+    assert result.success.all() and not result.counts["rescued"].any() and lx.verify(problem, result)
+    np.testing.assert_allclose(result.fun, expected.fun, rtol=1e-8)
 
 
 def test_curvature_that_a_reduction_would_hide_is_still_refused():
     rules = {"A": [[1.0, 0.0]], "row_lower": 1.0, "row_upper": 1.0}
     for P in ([[-1.0, 0], [0, 1]], [[1.0, 2], [2, 1]]):
-        with always_reducing(), pytest.raises(ValueError, match="not convex"):
+        is_noticed = passing(run, "is_convex", lambda is_convex, _: not is_convex)
+        with always_reducing(), is_noticed, pytest.raises(ValueError, match="not convex"):
             lx.qp(P, np.ones((3, 2)), **rules)
 
 
@@ -326,7 +336,7 @@ def test_dependent_and_contradictory_equalities(own, linear, engine):
     problem = lx.Problem(
         1 + given["q"], A, b, b, given["lower"], given["upper"], P=None if linear else given["P"]
     )
-    with always_reducing():
+    with through_reductions():
         result = lx.solve(problem, engine=engine)
     assert (
         result.status.tolist() == [2, 0, 0, 0] * 10 and result.counts["rescued"][result.success].mean() < 0.1
@@ -380,7 +390,8 @@ def test_a_quantile_fit_of_20000_points_stays_sparse(engine):
 def test_quantile_regressors_form_beside_scipy(dtype):
     given = written_models.quantile_regressor(np.random.default_rng(0), 600)
     given = {name: one.astype(dtype) for name, one in given.items()}
-    result, expected = lx.linprog(**given), scipy.optimize.linprog(**given)
+    with passing(run, "_by_reductions"):
+        result, expected = lx.linprog(**given), scipy.optimize.linprog(**given)
     assert result.x.dtype == result.con.dtype == dtype and not result.counts["rescued"]
     np.testing.assert_allclose(result.x, expected.x, atol=1e-5)
     np.testing.assert_allclose(result.eqlin.marginals, expected.eqlin.marginals, atol=1e-5)
@@ -390,7 +401,7 @@ def test_a_vertex_comes_back(engine):
     """The median of an even count may lie anywhere between two points, zero included."""
     y, eye = np.array([[-3.0, -1, 1, 2], [1, 2, 4, 8]]), np.eye(4)
     problem = lx.Problem(np.r_[0, np.ones(8)], np.c_[np.ones(4), eye, -eye], y, y, np.r_[-INF, np.zeros(8)])
-    with always_reducing():
+    with through_reductions():
         result = lx.solve(problem, engine=engine, options={"vertex": True})
     assert (result.x[:, :1] == y[:, 1:3]).any(axis=1).all()
 
@@ -407,7 +418,7 @@ def test_the_option_side(engine):
             result = lx.solve(problem, engine=engine, options={"side": side})
             assert (result.counts["dual_side"] == (side == "dual")).all()
             np.testing.assert_allclose(result.fun, first.fun)
-    with always_reducing():
+    with through_reductions():
         assert lx.solve(model("quantile"), engine=engine).counts["dual_side"].all()
         assert (
             not lx.solve(model("quantile"), engine=engine, options={"side": "primal"})
@@ -433,13 +444,13 @@ def test_a_starting_point_does_not_keep_a_model_from_its_prices(monkeypatch):
     problem = model("soft")
     start = lx.solve(problem).x
     monkeypatch.setattr(run, "as_given", None)
-    with always_reducing():
+    with through_reductions():
         np.testing.assert_allclose(lx.solve(problem, x0=start).x, start, atol=1e-9)
 
 
 def test_a_solver_searches_once_and_a_stale_plan_is_safe(monkeypatch):
     problem = model("soft")
-    with always_reducing():
+    with through_reductions():
         solver = lx.Solver(problem)
         assert_as_given(problem, solver.solve(c=problem.c))
         monkeypatch.setattr(plan, "_searched", None)
@@ -456,6 +467,6 @@ def test_many_rows_in_float32_are_not_taken_for_huge_multipliers():
 @pytest.mark.parametrize("seed", [7400004, 7400007])
 def test_multipliers_of_redundant_rows_do_not_hide_tiny_costs(seed, presolve):
     problem, *truth = stress.KINDS["vanishing_costs"](250, seed)
-    with always_reducing():
+    with through_reductions() if presolve else always_reducing():
         result = lx.solve(as_written(problem, seed), engine="fused", options={"presolve": presolve})
     assert not np.any(stress.judge(result.status, result.fun, *truth))
