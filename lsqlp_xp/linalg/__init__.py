@@ -8,7 +8,6 @@ An argument that has as many axes as the factors is a block of several vectors, 
 batch of vectors to one factorisation, pass ``Q[None]``.
 """
 
-import numbers
 from typing import Any
 
 from numpy.linalg import LinAlgError
