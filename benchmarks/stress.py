@@ -16,7 +16,7 @@ import stress
 import stress_quadratic
 import stress_shared
 from sides import on_side
-from stress import in_float32, judge
+from stress import in_float32, in_units, judge
 from written import always_reducing, as_written
 
 import lsqlp_xp as lx
@@ -31,6 +31,7 @@ def run_kind(name, count, arguments):
         problem, *truth = KINDS[name](arguments.batch, seed)
         kept = slice(min(arguments.batch, count - start))
         problem = as_written(problem[kept], seed) if arguments.written else problem[kept]
+        problem = in_units(problem, seed) if arguments.units else problem
         problem = in_float32(problem) if arguments.dtype == "float32" else problem
         solve = stress_shared.solve if name in stress_shared.KINDS else lx.solve
         result = solve(problem, arguments.method, engine=arguments.engine)
@@ -56,6 +57,7 @@ def main():
     parser.add_argument(
         "--written", action="store_true", help="add states, slacks and rows, and take every reduction"
     )
+    parser.add_argument("--units", action="store_true", help="rows and columns in units of 1e-6 to 1e6")
     parser.add_argument("--side", choices=["primal", "dual"], help="for LPs; default: by their sizes")
     arguments = parser.parse_args()
     if unknown := set(arguments.kinds) - set(KINDS):
@@ -63,6 +65,7 @@ def main():
     arguments.batch = arguments.batch or (1000 if arguments.shared else 250)
     module = stress_shared if arguments.shared else stress_quadratic if arguments.quadratic else stress
     names = arguments.kinds or (module.FLOAT32_KINDS if arguments.dtype == "float32" else list(module.KINDS))
+    names = [name for name in names if not (arguments.units and name in stress.IN_OWN_UNITS_ONLY)]
     count, all_wrong, all_undecided = -(-arguments.problems // len(names)), 0, 0
     print(f"{'kind':30} {'problems':>9} {'wrong':>7} {'undecided':>9}  first failures as (seed, index)")
     for name in names:
@@ -73,7 +76,7 @@ def main():
         all_wrong, all_undecided = all_wrong + len(wrong), all_undecided + len(undecided)
     total = count * len(names)
     print(f"{'all':30} {total:9,} {all_wrong:7,} {all_undecided:9,}")
-    return int(all_wrong > 0 or all_undecided > total / 100_000)
+    return int(all_wrong > 0 or all_undecided > total / (2_000 if arguments.units else 100_000))
 
 
 if __name__ == "__main__":

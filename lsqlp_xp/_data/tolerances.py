@@ -22,6 +22,10 @@ MULTIPLIER_GROWTH = 4.0
 ORDINARY_GROWTH = 1e3
 # An entry may be residue, by default, within this many unit roundoffs of zero: 100 spacings of floats.
 RESIDUE_ROUNDINGS = 200.0
+# Sizes are passed on through this many rows. Each further one may bend them by its coefficients' ratio.
+LINKS = 4
+# Times `fine`, one rounding: the share of their ordinary size by which a row's vanishing terms may be off.
+VANISHING = 1e-4
 # A problem that is infeasible by less than this is told so, with the option that would accept it.
 NEAR_MISS = 2e-6
 # The objective comes from the multipliers when its terms at x are this many times larger than theirs.
@@ -30,10 +34,13 @@ CANCELLATION = 1e4
 BLURRING = 1e6
 # In float32 arithmetic, this many times would leave it three, which is all that its gap asks for.
 BLURRING_IN_FLOAT32 = 1e4
-# What rounding to float32 can make of a sum that was zero, beside its terms: four unit roundoffs.
-LAST_BITS = 2.0**-22
-# The one schedule of widening: shares of their allowance by which rows that keep failing are moved out. The
-# first leaves twelve digits. Only the last rounds of the primal side go on to the second.
+# What rounding the data can make of a sum that was zero, beside its terms: in unit roundoffs, and in float32.
+DATA_ROUNDINGS = 4.0
+LAST_BITS = DATA_ROUNDINGS * 2.0**-24
+# Rows are widened by that much at one point, and judged at another, where their terms may be smaller.
+EXCUSED_ROUNDINGS = 2 * DATA_ROUNDINGS
+# Shares of their allowance by which rows that keep failing are moved out. The first leaves twelve digits. The
+# second is the most, and is more than any contradiction needs that is too narrow for a proof.
 WIDENINGS = (1e-3, 0.6)
 # For residue, rows move by these multiples of the least that their proof of infeasibility calls for, since
 # another contradiction may lie behind it. The last takes all that the rule allows.

@@ -18,6 +18,7 @@ from .._numerics.last_check import CONVEXIFIED, absent_fields, allowed_ridge, st
 from .._numerics.lp_certificate import farkas_excess, ill_conditioned, is_claim, optimality_excess, ray_excess
 from .._numerics.residue import Rule, suspects
 from .._numerics.strict_check import Objective, is_beyond_doubt
+from .._numerics.vanishing import floors_at
 from .._prepare.sparse import Operator, pattern_of, sparse_of
 from .chunk import answer_of, tolerances_of, widened
 
@@ -70,6 +71,12 @@ def checked_status(request: Request, chunk: Arrays, answer: Arrays, norms: Array
     fun_error = abs(fun - model.offset - model.cost_unit * dot(model.c, x) - value)
     fun_terms = abs(model.offset) + dot(abs(model.c), abs(x)) + terms
     excess = optimality_excess(model, x, claim.duals, tolerances)
+    misses = (xp.maximum(excess.primal, excess.complementarity) > 1) | xp.any(abs(residual) > allowed, axis=1)
+    if ("P" in chunk or "E" in chunk) and bool(xp.any(misses & is_claim(status) & (status != INFEASIBLE))):
+        roots = _roots(_matrix(chunk["P"])) if "P" in chunk else largest(widened(chunk["E"]).mT)
+        floors = floors_at(model, roots, x, tolerances)
+        excess = optimality_excess(model, x, claim.duals, tolerances, floors.primal)
+        allowed = allowed + factor * floors.dual
     least = xp.all((abs(residual) <= allowed) & (allowed < math.inf), axis=1) & (excess.complementarity <= 1)
     least = least & (fun_error <= tolerances.loose * fun_terms + tolerances.underflow)
     if norms is not None:
@@ -106,10 +113,14 @@ def _matrix(matrix: Array) -> Array:
     return Operator(sparse_of(matrix, pattern_of(matrix))) if type(matrix) is Compressed else widened(matrix)
 
 
+def _roots(P: Array) -> Array:
+    diagonal = P.matrix.diagonal() if isinstance(P, Operator) else namespace(P).linalg.diagonal(P)
+    return namespace(diagonal).sqrt(abs(diagonal))
+
+
 def _quadratic(model: Model, P: Array, x: Array, share: float, ridge: Array | float) -> tuple[Array, ...]:
     """x'Px/2 and its terms; the gradient of the objective to minimise, and by how much that may be off."""
-    xp, product = namespace(x), matvec(P, x)
-    roots = xp.sqrt(abs(P.matrix.diagonal() if isinstance(P, Operator) else xp.linalg.diagonal(P)))
+    product, roots = matvec(P, x), _roots(P)
     length, gradient = dot(roots, abs(x)), model.cost_unit[:, None] * (product + vecmat(x, P)) / 2
     error = share * abs(gradient) + (share + ridge) * roots * length[:, None]
     return dot(product, x) / 2, length**2, gradient, error

@@ -1,6 +1,6 @@
 """Linear programs: the fields of `Problem`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 
 import numpy as np
@@ -18,6 +18,7 @@ from .._fused.run.describe import lp as host
 from .._methods.lp import Method, dual, method_named, sides
 from .._numerics import lockstep
 from .._numerics.duality_gap import is_blurred
+from .._numerics.equilibration import equilibrated
 from .._numerics.lp_certificate import certified, ill_conditioned
 from .._numerics.residue import bound_scale, hangs_on_last_bits
 from .._numerics.scaling import scale
@@ -84,16 +85,18 @@ def _solve_chunk(request: Request, chunk: Arrays, span: range) -> Arrays:
     method = method_named(request.method)
     arrays = result_arrays(model, _checked_answer(method, model, settings, start_of(chunk, model)))
 
-    def second_try(model: Model, first: Arrays) -> Arrays:
-        fine = settings._replace(tolerances=exact_rows, watch=None)
+    def second_try(rescale: Callable[[Model], Model], given: Model, first: Arrays) -> Arrays:
+        model, fine = rescale(given), settings._replace(tolerances=exact_rows, watch=None)
         arrays = result_arrays(model, _checked_answer(method, model, fine, None))
         return lockstep.choose(
             arrays["status"] == NUMERICAL, first, arrays | {"nit": arrays["nit"] + first["nit"]}
         )
 
-    # Scaling decides the path and what counts as small, so without it the same method may get through.
-    if request.options["scale"]:
-        arrays = lockstep.revise(arrays["status"] == NUMERICAL, second_try, original, arrays)
+    # Scaling decides the path and what counts as small, so with another the same method may get through.
+    for rescale in (lambda given: given, equilibrated) if request.options["scale"] else ():
+        arrays = lockstep.revise(
+            arrays["status"] == NUMERICAL, partial(second_try, rescale), original, arrays
+        )
     if bits_of(model.c) == 32:
         arrays = _unless_by_last_bits(original, arrays, tolerances)
     flags = lp_check.residue_flags(request, original, arrays)

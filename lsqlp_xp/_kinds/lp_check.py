@@ -1,6 +1,8 @@
 """The certificate check of a `Problem`'s answer in the user's own terms."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 from .._arrays.inputs import widest_float
 from .._arrays.ops import Array, dot, namespace, select
@@ -12,14 +14,17 @@ from .._data.tolerances import Tolerances
 from .._numerics import lockstep, residue
 from .._numerics.accurate import accurate_residual
 from .._numerics.duality_gap import gap_excess
+from .._numerics.equilibration import equilibrated
 from .._numerics.hessian import Hessian, factored
 from .._numerics.lp_certificate import farkas_excess, holds, optimality_excess, ray_excess
 from .._numerics.qp_certificate import excesses
 from .._numerics.quadratic import gradient_at, length_of, scaled, value_at
+from .._numerics.scaling import in_units_of, scale
 from .chunk import answer_of, tolerances_of, widened
 
 # The answer, its objective, and the objective's Hessian if there is one.
 _Claimed = tuple[Answer, Array, Hessian | None]
+_SCALINGS = (lambda model, hessian: scale(model), lambda model, hessian: equilibrated(model, hessian.roots))
 
 
 def measures(
@@ -47,7 +52,18 @@ def measures(
             found = lockstep.choose(passed & ~found["passed"], again, found)
         return found
 
+    def rescaled(rescale: Callable[..., Model], data: tuple[Model, _Claimed], found: Arrays) -> Arrays:
+        given, (claim, fun, hessian) = data
+        own = rescale(given, hessian)
+        own = own._replace(c=own.c * abs(own.cost_unit)[:, None], cost_unit=given.cost_unit)
+        again = _measures(own, (in_units_of(own, given, claim), fun, hessian), tolerances)
+        return lockstep.choose(again["passed"], again, found)
+
     found, status = _measures(model, claimed, tolerances), claimed[0].status
+    # The bound on a QP's error compares the variables with each other, as the solver's scalings make them.
+    for rescale in () if hessian is None else _SCALINGS:
+        failed = ~found["passed"] & (status == OPTIMAL)
+        found = lockstep.revise(failed, partial(rescaled, rescale), (model, claimed), found)
     failed = ~found["passed"] & ((status == OPTIMAL) | (status == UNBOUNDED)) & (rule.residue > 0)
     return lockstep.revise(failed, without_residue, (model, claimed), found)
 

@@ -22,12 +22,14 @@ from .._methods.box.fit import normaliser
 from .._methods.lp import weighted
 from .._methods.lp.vr import OPTIONS as VR_OPTIONS
 from .._methods.qp import auto, ldp, vr
+from .._numerics import lockstep
 from .._numerics.convexity import convexity_limit
-from .._numerics.hessian import factored
+from .._numerics.equilibration import equilibrated
+from .._numerics.hessian import Hessian, factored
 from .._numerics.qp_certificate import error_excess, level_excess
 from .._numerics.quadratic import Quadratic, scaled, value_at
 from .._numerics.reuse import first_of, leader_start
-from .._numerics.scaling import scale
+from .._numerics.scaling import in_units_of, scale
 from .._numerics.triangular import triangular
 from .._prepare.gram import Gram
 from .._prepare.model import model_for
@@ -126,6 +128,8 @@ class QuadraticProgram(Kind):
             watch = Watcher(request, model, span, objective) if request.callback else None
             if request.method == "auto":
                 answer = _by_auto(settings._replace(watch=watch), chunk, model, quadratic, hessian.convex)
+                given, undecided = (original, hessian, f, model), (answer.status == NUMERICAL) & is_scaled
+                answer = lockstep.revise(undecided, partial(_equilibrated_try, settings), given, answer)
             else:
                 if request.method == "nnls":
                     own, answer = original, ldp.solve(original, tolerances, request.maxiter)
@@ -133,7 +137,7 @@ class QuadraticProgram(Kind):
                     own, answer = vr.solve_squares(original, E, f, reduce(E), settings)
                 else:
                     own, answer = vr.solve_quadratic(original, hessian.P, settings)
-                answer = _certified(model, quadratic, _in_units_of(model, own, answer), tolerances)
+                answer = _certified(model, quadratic, in_units_of(model, own, answer), tolerances)
             convexified = tally(0 * answer.nit, xp.any(hessian.shift > 0, axis=1))
             answer = answer._replace(
                 status=xp.where(hessian.convex, answer.status, INVALID),
@@ -204,13 +208,14 @@ def _by_auto(settings: Settings, chunk: Arrays, model: Model, quadratic: Quadrat
     return auto.solve(model, quadratic, settings, start, status)
 
 
-def _in_units_of(model: Model, own: Model, answer: Answer) -> Answer:
-    """The answer to `own`, a scaling of the same problem, as an answer to `model`."""
-    ratio, cost = own.units / model.units, (own.cost_unit / model.cost_unit)[:, None]
-    duals = select(answer.status == INFEASIBLE, answer.duals, answer.duals * cost) / ratio
-    return answer._replace(
-        x=answer.x * ratio[:, : model.n], ray=answer.ray * ratio[:, : model.n], duals=duals
-    )
+def _equilibrated_try(
+    settings: Settings, given: tuple[Model, Hessian, Array | None, Model], first: Answer
+) -> Answer:
+    """The first scaling reads only A, which a batch may share. It can leave variables far apart in size."""
+    original, hessian, f, model = given
+    own, quadratic = scaled(equilibrated(original, hessian.roots), hessian, f)
+    second = in_units_of(model, own, auto.solve(own, quadratic, settings, None, first.status))
+    return lockstep.choose(second.status == NUMERICAL, first, second._replace(nit=first.nit + second.nit))
 
 
 def _certified(model: Model, quadratic: Quadratic, answer: Answer, tolerances: Tolerances) -> Answer:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from .._arrays.ops import Array, divide, dot, largest, matvec, namespace, vecmat
 from .._data.model import Model, values_at
-from .._data.tolerances import BLURRING, ORDINARY_GROWTH, Tolerances, allowance
+from .._data.tolerances import BLURRING, EXCUSED_ROUNDINGS, ORDINARY_GROWTH, Tolerances, allowance
 from . import lockstep
 from .accurate import accurate_residual
 
@@ -85,9 +85,9 @@ def _excess(
     model, x, duals, cost_terms = claim
     xp, n, magnitudes = namespace(x), model.n, abs(model.A)
     (rounding, output), y = _rounding(model, tolerances, precise), duals[:, n:]
-    # An LP is judged before its answer is rounded, by `fine_gap`. Afterwards that rounding is excused.
+    # A solver judges its answer before it is rounded, an LP's by `fine_gap`. Afterwards that is excused.
     leeway = tolerances.fine_gap / tolerances.gap if linear else 1.0
-    rounding += output if not linear else -output if leeway == 1 else 0.0
+    rounding -= output if tolerances.fine_gap == tolerances.gap else 0.0
     bounds = xp.where(duals == 0, 0.0, xp.where(duals > 0, model.lower, model.upper))
     if precise:
         reduced = accurate_residual([model.c], model.A.mT, y[:, None, :])
@@ -108,13 +108,16 @@ def _excess(
     extent = largest(x * model.units[:, :n])[:, None]
     far = xp.minimum(xp.where(extent > 0, extent, 1.0) / model.units[:, :n], upper - lower)
     distance = xp.where(gain > resolution, far, abs(x))
-    # A constraint that is missed makes the objective no worse, so it keeps the data's allowance.
-    misses = duals * slacks
-    gap = xp.sum(xp.maximum(leeway * misses, -misses), axis=1) + rounding * row_terms + dot(gain, distance)
+    # A constraint that is missed makes the objective no worse, so it keeps the data's allowance. A miss
+    # within the last bits of data that are coarser than the arithmetic counts for nothing.
+    misses, terms = duals * slacks, values_at(magnitudes, abs(x))
+    beyond = leeway * (misses - EXCUSED_ROUNDINGS * output * abs(duals) * terms)
+    gap = xp.sum(xp.maximum(xp.where(beyond < 0, 0.0, beyond), -misses), axis=1)
+    gap = gap + rounding * row_terms + dot(gain, distance)
 
     # An optimum near zero, as in an exact fit, is only as good as its rows. Their allowances count as far as
     # the multipliers do not swamp any cost.
-    rows = dot(abs(y), allowance(matvec(magnitudes, abs(x)), model.units[:, n:], tolerances))
+    rows = dot(abs(y), allowance(terms[:, n:], model.units[:, n:], tolerances))
     allowed = share * dot(cost_terms, abs(x)) + xp.minimum(
         rows, divide(row_terms, largest(dual_terms / resolution), otherwise=math.inf)
     )

@@ -24,10 +24,13 @@ class Excess(NamedTuple):
     complementarity: Array
 
 
-def optimality_excess(model: Model, x: Array, duals: Array, tolerances: Tolerances) -> Excess:
+def optimality_excess(
+    model: Model, x: Array, duals: Array, tolerances: Tolerances, floor: Array | None = None
+) -> Excess:
     xp, magnitudes = namespace(x), abs(model.A)
     values = values_at(model.A, x)
     allowed = allowance(values_at(magnitudes, abs(x)), model.units, tolerances)
+    allowed = allowed if floor is None else xp.maximum(allowed, floor)
     violation = xp.maximum(model.lower - values, values - model.upper)
     # A multiplier of the wrong sign points at a bound that is far away or absent.
     slack = xp.where(duals == 0, 0.0, values - xp.where(duals > 0, model.lower, model.upper))

@@ -7,7 +7,7 @@ A ray must also be level.
 import math
 
 from .._arrays.ops import Array, dot, largest, matvec, namespace, norm, vecmat
-from .._data.model import Answer, Model, bounds_cross, combination
+from .._data.model import Answer, Model, bounds_cross, combination, values_at
 from .._data.status import INFEASIBLE, OPTIMAL, UNBOUNDED
 from .._data.tolerances import (
     FAR,
@@ -22,6 +22,7 @@ from .bounds import clip
 from .duality_gap import gap_excess
 from .lp_certificate import farkas_excess, optimality_excess, ray_excess
 from .quadratic import Quadratic, curved, flatness, gradient_at, length_of, reach_of, ridge_terms
+from .vanishing import floors_at
 
 
 def level_excess(quadratic: Quadratic, ray: Array, tolerances: Tolerances) -> Array:
@@ -70,6 +71,7 @@ def error_excess(model: Model, quadratic: Quadratic, x: Array, duals: Array, tol
     found = found - clip(found, -excused, excused)
     error = dot(found, found) / 2 + _gain_along_flats(model, quadratic, x, found)
     error = error + _hidden_gain(quadratic, x, rounded / ROUNDINGS_IN_X * (pull - ordinary))
+    error = error + _gain_in_slacks(model, x, duals, stored)
     # Without a linear cost, no objective is negative.
     error = xp.where((largest(model.c) == 0) & (abs(value) < error), abs(value), error)
     # An optimum of zero is only as sharp as x's own rounding, to which the Hessian and the ridge respond.
@@ -77,6 +79,14 @@ def error_excess(model: Model, quadratic: Quadratic, x: Array, duals: Array, tol
     floor = floor + rounded / ROUNDINGS_IN_X * xp.sum(ridge_terms(quadratic, x) * abs(x), axis=1)
     allowed = tolerances.fine_gap * (dot(abs(model.c), abs(x)) + abs(value)) + floor
     return xp.where(error == 0, 0.0, error / (allowed + tolerances.underflow / abs(model.cost_unit)))
+
+
+def _gain_in_slacks(model: Model, x: Array, duals: Array, rounding: float) -> Array:
+    """From the constraints that have a multiplier, and are short of their bound by more than `rounding`."""
+    xp, values = namespace(x), values_at(model.A, x)
+    slacks = xp.where(duals > 0, values - model.lower, xp.where(duals < 0, model.upper - values, 0.0))
+    slacks = slacks - rounding * values_at(abs(model.A), abs(x))
+    return dot(abs(duals), xp.where(slacks > 0, slacks, 0.0))
 
 
 def _hidden_gain(quadratic: Quadratic, x: Array, slope: Array) -> Array:
@@ -140,6 +150,15 @@ def excesses(
     allowed = (
         share * (terms + combination(abs(model.A), abs(duals))) + tolerances.underflow / model.cost_units
     )
+    misses = xp.maximum(excess.primal, excess.complementarity)
+    if lenient and bool(
+        xp.any((optimal | unbounded) & ((misses > 1) | xp.any(abs(residual) > allowed, axis=1)))
+    ):
+        floors = floors_at(model, quadratic.roots, x, tolerances)
+        excess, allowed = (
+            optimality_excess(linear, x, duals, tolerances, floors.primal),
+            allowed + floors.dual,
+        )
     gap = gap_excess(linear, x, duals, tolerances, optimal, _weighty(model, x, terms, tolerances))
     found = {
         "primal": (optimal | unbounded, xp.where(bounds_cross(model), math.inf, excess.primal)),

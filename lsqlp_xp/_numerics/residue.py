@@ -1,30 +1,30 @@
 """The rule for rounding residue: the 6e-17 that computed data hold where a zero belongs.
 
-An entry may be residue if it is within `residue` of zero absolutely, beside the largest of its kind, and in
-the units of its own row or column. So may the gap between bounds that cross, alone or through rows. Where
-only such entries decide the answer, that of the problem without them stands, if its point meets the data.
+An entry may be residue if it is within `residue` of zero both as given and in the equilibrated problem. So
+may the gap between bounds that cross, alone or through rows. Where only such entries decide the answer, that
+of the problem without them stands, if its point meets the data.
 
-Models here are unscaled, since scaling makes residue look like any other entry.
+Models here are unscaled. The entries that are tiny as given take no part in the equilibration that judges
+them, since it would make them look like any other.
 """
 
 import math
+from functools import reduce
 from typing import NamedTuple
 
-from .._arrays.ops import Array, divide, dot, full, largest, matvec, namespace, needed, vecmat
+from .._arrays.ops import Array, divide, dot, largest, matvec, namespace, needed, vecmat
 from .._data.model import Answer, Model, combination, values_at
 from .._data.status import INFEASIBLE, NUMERICAL, OPTIMAL, UNBOUNDED
 from .._data.tolerances import LAST_BITS, RESIDUE_ROUNDINGS, Tolerances
 from .bounds import clip
-from .scaling import factor_limit
+from .equilibration import finite_bounds, least_known, sizes_with_objective, variable_sizes
 
-# Four unit roundoffs, as a share of the default `residue`: the most that a sine or a cosine leaves.
-_LAST_BITS_SHARE = 4 / RESIDUE_ROUNDINGS
-# Sizes are passed on through this many rows. Each further one would inflate them by its coefficients' ratio.
-_LINKS = 2
+_IN_FLOAT64 = RESIDUE_ROUNDINGS * 2.0**-53
 
 
 class Rule(NamedTuple):
     residue: float
+    unlinked: float  # as `residue`, for an entry that nothing links to others, so that it has no size
     feasibility: float  # by this much any constraint may be missed, whatever the units
     exact: float  # as in `Tolerances`
 
@@ -37,8 +37,13 @@ class Contradiction(NamedTuple):
 
 
 def rule_for(tolerances: Tolerances, residue: float | None, feasibility: float = 0.0) -> Rule:
-    residue = RESIDUE_ROUNDINGS * tolerances.rounding if residue is None else residue
-    return Rule(float(residue), feasibility, tolerances.exact)
+    if residue is not None:
+        return Rule(float(residue), float(residue), feasibility, tolerances.exact)
+    return Rule(RESIDUE_ROUNDINGS * tolerances.rounding, _IN_FLOAT64, feasibility, tolerances.exact)
+
+
+def at_least(rule: Rule, residue: float) -> Rule:
+    return rule._replace(residue=max(rule.residue, residue), unlinked=max(rule.unlinked, residue))
 
 
 def cleanings(model: Model, rule: Rule) -> list[Model]:
@@ -46,35 +51,52 @@ def cleanings(model: Model, rule: Rule) -> list[Model]:
 
     A tiny entry may be real, so no more is removed than it takes.
     """
-    xp, n, A = namespace(model.c), model.n, _rows_without_residue(model, rule)
-    # Only a small bound shows that a row is in small units, rather than its columns.
-    bounds = _bound_sizes(model)[:, n:]
-    rows = xp.maximum(largest(model.A), xp.where(bounds > 0, _at_most_one(bounds), 1.0))
-    columns = largest((_linking(model.A) / rows[..., None]).mT)
-    limit = rule.residue * _at_most_one(largest(model.c))[:, None]
-    limit = limit * xp.where(columns > 0, columns, 1.0)
-    sizes = _implied_sizes(abs(A).mT, abs(_without(model.c, limit)), xp.zeros_like(model.lower[:, n:]))[0]
+    xp, n = namespace(model.c), model.n
+    # The costs are the right-hand sides of the dual, whose objective is the rows' bounds.
+    bounds = least_known(*finite_bounds(model))[:, n:]
+    costs = xp.concat([0 * bounds, abs(model.c)], axis=1)
+    limit = _limits(abs(model.A).mT, bounds, [costs], rule)[:, model.m :]
     # A cost that drives its variable towards a bound cannot make the problem unbounded.
     endless = xp.isinf(xp.where(model.c > 0, model.lower[:, :n], model.upper[:, :n]))
-    costs = model._replace(c=xp.where(endless, _without(model.c, _within(limit, sizes, rule)), model.c))
-    return [model, costs, costs._replace(A=A)]
+    cleaned = model._replace(c=xp.where(endless, _without(model.c, limit), model.c))
+    return [model, cleaned, cleaned._replace(A=_rows_without_residue(model, rule))]
 
 
 def limits(model: Model, rule: Rule) -> Array:
     """(B, n + m): up to this size a bound, or the gap between two that cross, may be residue."""
-    xp, n, top = namespace(model.c), model.n, largest(model.A)
-    own = xp.concat([xp.ones_like(model.c), xp.broadcast_to(top, model.lower[:, n:].shape)], axis=1)
-    # A difference of large bounds leaves more than one of bounds near 1, up to what any check calls rounding.
-    most, beside = max(rule.residue, rule.exact), rule.residue * _largest_bound(model)[:, None]
-    limit = xp.where(beside < most, beside, most) * _at_most_one(xp.where(own > 0, own, 1.0))
-    real = _without(_bound_sizes(model), limit)
-    # The objective counts as one more row, which links variables that share no other.
-    A = xp.broadcast_to(_rows_without_residue(model, rule), (model.c.shape[0], model.m, n))
-    matrix = abs(xp.concat([A, model.c[:, None, :]], axis=1))
-    rows, columns = _implied_sizes(
-        matrix, xp.concat([real[:, n:], full(real, (real.shape[0], 1), 0.0)], axis=1), real[:, :n]
-    )
-    return _within(limit, xp.concat([columns, rows[:, :-1]], axis=1), rule)
+    return _limits(abs(model.A), abs(model.c), finite_bounds(model), rule)
+
+
+def _limits(magnitudes: Array, costs: Array, bounds: list[Array], rule: Rule) -> Array:
+    """`residue` times the size of each variable and row. The `bounds` are magnitudes, each (B, n + m)."""
+    xp, n = namespace(magnitudes), magnitudes.shape[2]
+    # A difference of large numbers leaves more than one of numbers near 1, up to what checks call rounding.
+    most, top = max(rule.residue, rule.exact), largest(xp.concat(bounds, axis=1))[:, None]
+    as_given = _at_most(rule.residue * top, most)
+    real = reduce(least_known, (_without(one, as_given) for one in bounds))
+    # The objective is a weaker link than a row, since a real cost may be tiny. By it only last bits count.
+    last_bits = max(rule.unlinked, min(rule.residue, LAST_BITS))
+    by_rows = variable_sizes(magnitudes, rule.residue * real, most)
+    by_costs = sizes_with_objective(magnitudes, last_bits * real, costs, unit=rule.unlinked)
+    variables = xp.where(by_rows > 0, by_rows, _at_most(by_costs, last_bits))
+    rows = least_known(rule.residue * real[:, n:], matvec(magnitudes, variables))
+    limit = xp.concat([variables, rows], axis=1)
+    # What nothing links has no size. An empty row has no units either, so its last bits count.
+    widest = values_at(magnitudes, xp.ones_like(costs))
+    unlinked = _at_most(top, 1.0) * xp.where(widest > 0, rule.unlinked * _at_most(widest, 1.0), last_bits)
+    return xp.minimum(xp.where(limit > 0, limit, unlinked), as_given)
+
+
+def _rows_without_residue(model: Model, rule: Rule) -> Array:
+    """A coefficient is judged beside the rest of its row."""
+    xp, magnitudes = namespace(model.c), abs(model.A)
+    top, limit = _at_most(largest(magnitudes), 1.0)[..., None], limits(model, rule)
+    others = _without(magnitudes, rule.residue * top)
+    real = least_known(*(_without(one, limit) for one in finite_bounds(model)))
+    sizes = sizes_with_objective(others, real, abs(model.c))
+    terms, sizes = matvec(others, sizes)[..., None], sizes[:, None, :]
+    most = xp.where((sizes > 0) & (terms > 0), rule.residue * divide(terms, sizes), rule.unlinked * top)
+    return xp.where(others == 0, _without(model.A, most), model.A)
 
 
 def without_in_bounds(model: Model, rule: Rule, among: Array) -> Model:
@@ -110,7 +132,7 @@ def meets_exact_rows(exact: Model, cleaned: Model, rule: Rule, x: Array) -> Arra
     xp, lost = namespace(x), abs(matvec(exact.A - cleaned.A, x))
     if not needed(lost > 0):
         return xp.all(lost == 0, axis=1)
-    allowed = limits(exact, rule._replace(residue=max(rule.residue, rule.exact)))[:, exact.n :]
+    allowed = limits(cleaned, at_least(rule, rule.exact))[:, exact.n :]
     return xp.all(lost <= allowed, axis=1)
 
 
@@ -171,7 +193,7 @@ def _proof(model: Model, answer: Answer, rule: Rule) -> tuple[Array, Array, Arra
 
 def bound_scale(model: Model) -> Array:
     """(B,): the largest finite bound in the user's units, or 1 if that is less."""
-    return _at_most_one(_largest_bound(model))
+    return _at_most(_largest_bound(model), 1.0)
 
 
 def _is_held_back(model: Model, answer: Answer, faint: float) -> Array:
@@ -180,13 +202,8 @@ def _is_held_back(model: Model, answer: Answer, faint: float) -> Array:
     return faint * pull > largest(combination(model.A, answer.duals))
 
 
-def _bound_sizes(model: Model) -> Array:
-    xp = namespace(model.c)
-    return xp.maximum(*(xp.where(xp.isfinite(one), abs(one), 0.0) for one in (model.lower, model.upper)))
-
-
 def _largest_bound(model: Model) -> Array:
-    return largest(_bound_sizes(model) * model.units)
+    return largest(namespace(model.c).maximum(*finite_bounds(model)) * model.units)
 
 
 def _farkas_multipliers(model: Model, answer: Answer, rule: Rule) -> Array:
@@ -195,54 +212,9 @@ def _farkas_multipliers(model: Model, answer: Answer, rule: Rule) -> Array:
     return namespace(y).concat([implied, y], axis=1)
 
 
-def _linking(A: Array) -> Array:
-    """Without the rows of one entry, which may be mere bounds. A column of only those keeps its least."""
-    xp = namespace(A)
-    if 0 in A.shape:
-        return A
-    links = (A != 0) & (xp.count_nonzero(A, axis=-1, keepdims=True) > 1)
-    is_least = abs(A) == xp.min(xp.where(A == 0, math.inf, abs(A)), axis=-2, keepdims=True)
-    return xp.where(links | (is_least & ~xp.any(links, axis=-2, keepdims=True)), A, 0.0)
-
-
-def _by_rows(A: Array) -> Array:
-    """Each entry's size beside the largest of its row."""
-    return divide(abs(A), largest(A)[..., None])
-
-
-def _rows_without_residue(model: Model, rule: Rule) -> Array:
-    """An entry must be tiny beside its row, and beside its column or else the column is in small units."""
-    xp, rows = namespace(model.c), _at_most_one(largest(model.A))[..., None]
-    A = _linking(model.A)
-    size = xp.minimum(rows * largest(_by_rows(A).mT)[:, None, :], largest(A.mT)[:, None, :])
-    # A cost in those units would be small too. Without one, a column of nothing but last bits is residue.
-    by_cost = xp.where(model.c == 0, _LAST_BITS_SHARE, _by_rows(model.c))
-    return _without(model.A, rule.residue * xp.maximum(size, by_cost[:, None, :] * rows))
-
-
-def _implied_sizes(matrix: Array, rows: Array, columns: Array) -> tuple[Array, Array]:
-    """How large the rows' terms and the variables are, from such sizes as are given; zero where unknown.
-
-    A variable may be as large as it takes to fill one of its rows. No choice of units changes the outcome.
-    """
-    xp = namespace(matrix)
-    # Beyond this ratio an entry tells nothing, and dividing by it could overflow.
-    reach = factor_limit(float(xp.finfo(matrix.dtype).max))
-    for _ in range(_LINKS):
-        telling = xp.where(matrix > rows[..., None] / reach, matrix, math.inf)
-        columns = xp.maximum(columns, largest((rows[..., None] / telling).mT))
-        rows = xp.maximum(rows, largest(matrix * columns[:, None, :]))
-    return rows, columns
-
-
-def _within(limit: Array, sizes: Array, rule: Rule) -> Array:
-    xp = namespace(limit)
-    return xp.where(sizes > 0, xp.minimum(limit, rule.residue * sizes), limit)
-
-
 def _without(entries: Array, limit: Array) -> Array:
     return namespace(entries).where(abs(entries) <= limit, 0.0, entries)
 
 
-def _at_most_one(values: Array) -> Array:
-    return namespace(values).where(values < 1, values, 1.0)
+def _at_most(values: Array, most: float) -> Array:
+    return namespace(values).where(values < most, values, most)

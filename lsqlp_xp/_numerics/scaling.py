@@ -1,7 +1,8 @@
 """Row, column and cost scaling by powers of two, which changes no digit of the data."""
 
 from .._arrays.ops import Array, divide, full, largest, matvec, namespace, select, vecmat
-from .._data.model import Model
+from .._data.model import Answer, Model
+from .._data.status import INFEASIBLE
 
 
 def most_passes(n: int) -> int:
@@ -17,10 +18,13 @@ def balanced_ratio(n: int, passes: int) -> float:
     return 4.0 if passes == 0 or n <= 20 else 1.0 + 60.0 / n
 
 
-def scale(model: Model) -> Model:
-    """An equivalent model whose rows sum to about 1 in magnitude and whose columns are balanced."""
+def scale(model: Model, start: Array | None = None) -> Model:
+    """An equivalent model whose rows sum to about 1 in magnitude and whose columns are balanced.
+
+    The columns' factors `start` from 1, unless given.
+    """
     xp, magnitudes = namespace(model.A), abs(model.A)
-    columns = _column_factors(magnitudes)
+    columns = _column_factors(magnitudes, start)
     rows = reciprocal_power_of_two(matvec(magnitudes, columns))
     units = xp.concat([columns, 1.0 / rows], axis=1)
     c = model.c * columns
@@ -33,6 +37,15 @@ def scale(model: Model) -> Model:
         offset=model.offset,
         cost_unit=model.cost_unit / cost,
         units=model.units * units,
+    )
+
+
+def in_units_of(model: Model, own: Model, answer: Answer) -> Answer:
+    """The answer to `own`, a scaling of the same problem, as an answer to `model`."""
+    ratio, cost = own.units / model.units, (own.cost_unit / model.cost_unit)[:, None]
+    duals = select(answer.status == INFEASIBLE, answer.duals, answer.duals * cost) / ratio
+    return answer._replace(
+        x=answer.x * ratio[:, : model.n], ray=answer.ray * ratio[:, : model.n], duals=duals
     )
 
 
@@ -52,7 +65,7 @@ def factor_limit(largest_float: float) -> float:
     return largest_float**0.25
 
 
-def _column_factors(magnitudes: Array) -> Array:
+def _column_factors(magnitudes: Array, start: Array | None) -> Array:
     xp = namespace(magnitudes)
     batch, m, n = magnitudes.shape
     columns = full(magnitudes, (batch, n), 1.0)
@@ -60,7 +73,8 @@ def _column_factors(magnitudes: Array) -> Array:
     # Each column aims at the share that it would have if all entries were equal. Equal shares for all would
     # be out of reach for most sparse patterns, and chasing them would stretch a well-scaled model.
     per_share = divide(1.0, _shares(pattern, columns))
-    unbalanced = full(columns, (batch,), True, xp.bool)
+    columns = columns if start is None else start
+    unbalanced = full(columns, columns.shape[:1], True, xp.bool)
     for passes in range(most_passes(n) if m else 0):
         sums = per_share * _shares(magnitudes, columns)
         top = largest(sums)[:, None]

@@ -1,20 +1,33 @@
 """Room for rounding in the rows."""
 
-from .._arrays.ops import Array, namespace, positions
+from .._arrays.ops import Array, divide, dot, namespace, positions
 from .._data.model import Model, values_at
-from .._data.tolerances import Tolerances, allowance
+from .._data.tolerances import DATA_ROUNDINGS, WIDENINGS, Tolerances, allowance
 
 
-def widened(model: Model, x: Array, share: float, tolerances: Tolerances) -> Model:
-    """The rows moved out by a `share` of their allowance at x.
+def widened(model: Model, x: Array, share: Array | float, tolerances: Tolerances) -> Model:
+    """The rows moved out by a `share` of their allowance at x, and at least by the data's own rounding.
 
     This settles data that are inconsistent by too little for a proof, and nearly dependent rows that rounding
     keeps from being met all at once.
     """
+    xp, (terms, allowed) = namespace(x), _allowances(model, x, tolerances)
+    rounding = xp.minimum(DATA_ROUNDINGS * tolerances.rounding * terms, WIDENINGS[-1] * allowed)
+    width = xp.maximum(share * allowed, rounding)
+    return model._replace(lower=model.lower - width, upper=model.upper + width)
+
+
+def needed_share(model: Model, x: Array, farkas: Array, tolerances: Tolerances) -> Array:
+    """(B,): the share that ends the contradiction with these multipliers (B, n + m)."""
+    xp = namespace(x)
+    bounds = xp.where(farkas > 0, model.lower, xp.where(farkas < 0, model.upper, 0.0))
+    return divide(dot(farkas, bounds), dot(abs(farkas), _allowances(model, x, tolerances)[1]))
+
+
+def _allowances(model: Model, x: Array, tolerances: Tolerances) -> tuple[Array, Array]:
+    """The constraints' terms, and the rows' allowances. The variables' bounds stay as they are."""
     xp = namespace(x)
     terms = values_at(abs(model.A), abs(xp.where(xp.isfinite(x), x, 0.0)))
-    width = share * allowance(
-        xp.maximum(terms, xp.maximum(model.lower, -model.upper)), model.units, tolerances
-    )
-    width = xp.where(positions(x, model.n + model.m) >= model.n, width, 0.0)
-    return model._replace(lower=model.lower - width, upper=model.upper + width)
+    terms = xp.maximum(terms, xp.maximum(model.lower, -model.upper))
+    is_row = positions(x, model.n + model.m) >= model.n
+    return terms, xp.where(is_row, allowance(terms, model.units, tolerances), 0.0)

@@ -13,7 +13,7 @@ import numpy as np
 from array_api_compat import is_cupy_array
 
 from .._arrays.chunks import Field, map_chunks, problems_at
-from .._arrays.ops import Array, dot, namespace
+from .._arrays.ops import Array, divide, dot, namespace
 from .._data.fields import BOUNDS, Arrays, fields_of
 from .._data.model import Model, fields_from
 from .._data.options import Leeway
@@ -228,17 +228,14 @@ def _differ(left: Array, right: Array) -> Array:
 def _near_miss(kind: Kind, request: Request, rule: residue.Rule, problem: Arrays, answer: Arrays) -> Arrays:
     """For one barely infeasible problem: by how much, and a `residue` that has been seen to accept it."""
     model = _model(request, problem, answer)
-    claim = model, answer_of(model, answer), rule._replace(residue=1.0)
-    found = residue.contradiction(*claim)
-    if not float(found.margin[0]) <= NEAR_MISS * float(residue.bound_scale(model)[0]):
+    found, scale = residue.contradiction(model, answer_of(model, answer), rule), residue.bound_scale(model)
+    share = float(divide(found.margin, scale, math.inf)[0])
+    if not 0 < share <= max(NEAR_MISS, rule.residue):
         return {}
-    if not 0 < (share := float(residue.share_of_widths(*claim)[0])) < 1:
-        return {}
-    least = math.ceil(math.log10(2 * share))
-    for enough in (float(f"1e{exponent}") for exponent in (least, least + 1)):
-        if enough < 1 and int(
-            _without_residue(kind, request, rule._replace(residue=enough), problem, answer)[FLAG][0]
-        ):
+    # Less than that share cannot do. A row in small units needs more.
+    least = math.ceil(math.log10(max(2 * share, rule.unlinked)))
+    for enough in (*(float(f"1e{exponent}") for exponent in range(least, 0)), 0.5):
+        if int(_without_residue(kind, request, residue.at_least(rule, enough), problem, answer)[FLAG][0]):
             return {"near_miss": (float(found.total[0]), enough)}
     return {}
 

@@ -18,13 +18,6 @@ LP_CASES = [name for name, case in CASES.items() if case["call"] == "linprog"]
 BY_RESIDUE = [name for name in CASES if re.search("^residue|for-residue|by-rounding", name)]
 
 
-@pytest.fixture(params=["array", "fused"])
-def engine(request):
-    if request.param == "fused":
-        pytest.importorskip("numba", reason="the fused engine needs Numba")
-    return request.param
-
-
 def arguments_of(name):
     case = CASES[name]
     return {

@@ -15,13 +15,6 @@ import lsqlp_xp as lx
 PROPERTY_KINDS = ["ordinary", "degenerate", "dependent_equalities", "scaled_degenerate", "one_tiny_cost"]
 
 
-@pytest.fixture(params=["array", "fused"])
-def engine(request):
-    if request.param == "fused":
-        pytest.importorskip("numba", reason="the fused engine needs Numba")
-    return request.param
-
-
 def assert_right(status, fun, truth):
     wrong, undecided = judge(status, fun, *truth)
     assert not wrong.any(), f"wrong at {np.flatnonzero(wrong)}"

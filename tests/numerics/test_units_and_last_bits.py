@@ -1,20 +1,15 @@
 """Units must not turn data into residue, and float32's rounding excuses no worse objective or false ray."""
 
+import re
+
 import numpy as np
 import pytest
 from planted import powers_of_ten
 from scipy.optimize import lsq_linear
 from sides import on_side
-from stress import KINDS, in_float32, judge
+from stress import KINDS, in_float32, in_units, judge
 
 import lsqlp_xp as lx
-
-
-@pytest.fixture(params=["array", "fused"])
-def engine(request):
-    if request.param == "fused":
-        pytest.importorskip("numba", reason="the fused engine needs Numba")
-    return request.param
 
 
 def rescaled(problem, rows, columns, cost, rhs):
@@ -102,3 +97,50 @@ def test_a_bound_written_as_a_row_does_not_make_a_small_columns_cost_residue():
         )
     )
     assert result.status == lx.Status.UNBOUNDED
+
+
+def test_a_miss_of_an_eighth_in_mixed_units_is_infeasible_and_names_its_residue(engine):
+    A, b = np.array([[-2.21, -1.57], [-0.01, -0.8], [0.69, -0.27], [-0.46, 0.55]]), [1.43, 0.83, -0.28, 0.05]
+    plain = lx.Problem([[1.88, 0.01]], A[None], -np.inf, b, [-1, -np.inf], 2)
+    problem = in_float32(rescaled(plain, np.array([[10, 0.1, 1e-4, 100]]), np.array([[1e4, 1e-4]]), 1, 1)[0])
+    result = lx.solve(problem, engine=engine)
+    assert result.status == lx.solve(plain[0]).status == lx.Status.INFEASIBLE
+    enough = float(re.search(r"'residue': (\S+)\}", result.message).group(1))
+    accepted = lx.solve(problem, engine=engine, options={"residue": enough})
+    assert enough > 1e-3 and accepted.success
+    assert lx.verify(problem, accepted, residue=enough) and not lx.verify(problem, accepted)
+
+
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+@pytest.mark.parametrize(
+    "kind", ["ordinary", "degenerate", "zero_rows", "absent_variables", "both_infeasible"]
+)
+def test_units_for_every_row_and_column_change_nothing(kind, dtype, engine):
+    problem, *truth = KINDS[kind](200, 1)
+    problem = in_units(problem, 1)
+    problem = in_float32(problem) if dtype == "float32" else problem
+    result = lx.solve(problem, engine=engine)
+    assert not np.any(judge(result.status, result.fun, *truth)) and not result.counts["residue"].any()
+
+
+TRACE = abs(np.cos(np.float32(np.pi / 2)))
+IN_FLOAT32 = {
+    "against a bound": dict(c=[1, 1], A=[[1, 0]], row_upper=[-TRACE], lower=[0, 1]),
+    "on an empty row": dict(c=[1, 1], A=[[0, 0]], row_upper=[-TRACE], lower=[0, 1]),
+    "in a balance": dict(
+        c=[0, 1], A=[[1, -1], [1, -1]], row_lower=[TRACE, -9], row_upper=[9, 0], lower=[0, 1]
+    ),
+    "in the cost of an empty column": dict(c=[TRACE, 1], lower=[-np.inf, 1]),
+}
+
+
+@pytest.mark.parametrize("name", IN_FLOAT32)
+def test_what_float32_leaves_of_a_cosine_is_residue(name, engine):
+    problem = lx.Problem(**{key: np.float32(value) for key, value in IN_FLOAT32[name].items()})
+    result = lx.solve(problem, engine=engine)
+    assert result.fun == pytest.approx(1) and lx.verify(problem, result)
+
+
+def test_an_empty_row_in_units_of_a_millionth_is_real_in_float32(engine):
+    problem = in_float32(lx.Problem([1], [[0]], row_upper=-1e-6, lower=1))
+    assert lx.solve(problem, engine=engine).status == lx.Status.INFEASIBLE

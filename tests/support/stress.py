@@ -12,6 +12,7 @@ import zlib
 from functools import partial
 
 import numpy as np
+import stress_limits as limits
 import stress_models as models
 import stress_ranges as ranges
 import stress_scales as scales
@@ -250,6 +251,10 @@ _ANY_PRECISION = {
     "slight_slopes": scales.slight_slopes,
     "distant_points": scales.distant_points,
     "repeated_rows_to_rounding": scales.rounded_copies,
+    "narrow_contradictions_to_rounding": limits.narrow_contradictions,
+    "full_capacity_to_rounding": limits.full_capacity,
+    "top_of_frontier_to_rounding": limits.top_of_frontier,
+    "pinned_priorities_to_rounding": limits.pinned_priorities,
 }
 _DOUBLE_PRECISION = {
     "single_point": models.single_point,
@@ -279,12 +284,41 @@ _DOUBLE_PRECISION = {
 }
 KINDS = {name: _public(name, kind) for name, kind in (_ANY_PRECISION | _DOUBLE_PRECISION).items()}
 FLOAT32_KINDS = tuple(_ANY_PRECISION)
+# Residue is tiny as given, so in other units it is none.
+IN_OWN_UNITS_ONLY = tuple(name for name in KINDS if "residue" in name)
 
 
 def in_float32(problem):
     names = ("c", "A", "row_lower", "row_upper", "lower", "upper", "offset")
     fields = {name: getattr(problem, name).astype(np.float32) for name in names}
     return problem.replace(**fields, P=None if problem.P is None else problem.P.astype(np.float32))
+
+
+def in_units(problem, seed, decades=6):
+    """With each row and column in a unit of its own. These are powers of two, so nothing rounds.
+
+    An empty row or column gets the largest: nothing would tell its small bound or cost from residue.
+    """
+    rng = np.random.default_rng([seed, 28])
+    rows, columns = (
+        2.0 ** np.round(np.log2(powers_of_ten(rng, used.shape, np.where(used, -decades, decades), decades)))
+        for used in (problem.A.any(axis=-1), problem.A.any(axis=-2))
+    )
+    # No bound may come to mean none, or cease to.
+    rows = np.where(_has_huge(problem.row_lower, problem.row_upper, rows), np.minimum(rows, 1), rows)
+    columns = np.where(_has_huge(problem.lower, problem.upper, columns), np.maximum(columns, 1), columns)
+    bounds = {
+        name: np.where(abs(bound := getattr(problem, name)) < 1e20, bound * unit, np.copysign(np.inf, bound))
+        for name, unit in dict(row_lower=rows, row_upper=rows, lower=1 / columns, upper=1 / columns).items()
+    }
+    P = None if problem.P is None else problem.P * columns[..., None] * columns[..., None, :]
+    A = problem.A * rows[..., None] * columns[..., None, :]
+    return problem.replace(c=problem.c * columns, A=A, P=P, **bounds)
+
+
+def _has_huge(lower, upper, units):
+    sizes = abs(np.stack(np.broadcast_arrays(lower, upper, units)[:2]))
+    return ((sizes > 1e13) & (sizes < 1e20)).any(axis=tuple(range(sizes.ndim - units.ndim)))
 
 
 def judge(status, fun, true_status, true_fun):

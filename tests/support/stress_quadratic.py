@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 import stress
+import stress_limits as limits
 from planted import INFEASIBLE, OPTIMAL, UNBOUNDED, Case, exact_factors, integers, rescale
 
 import lsqlp_xp as lx
@@ -112,6 +113,22 @@ def _indefinite_by_rounding(rng, batch, n):
     return case._replace(c=case.c - curved, lower=lower, upper=upper, fun=fun, size=size), P
 
 
+def _at_limits(constraints, rng, batch, n):
+    """Any objective has its optimum at the only feasible point."""
+    case, F = constraints(rng, batch, n), rng.normal(size=(batch, n + 2, n)) / np.sqrt(n)
+    energy = np.sum((F @ case.x[:, :, None]) ** 2, axis=(1, 2))
+    return case._replace(fun=case.fun + energy / 2, size=case.size + energy), F.mT @ F
+
+
+def _in_mixed_units(rng, batch, n):
+    """From 1e-6 to 1e9, with fixed variables and some that no row or no curvature touches."""
+    columns = (0.2, 0.15, 0.25, 0.3, 0.1)
+    constraints = _bounded(stress.ordinary, columns=columns, reshape=stress._absent_variables)
+    case, P = _curved(constraints, _some_linear if rng.random() < 0.5 else _definite, rng, batch, n)
+    rows, columns = (2.0 ** rng.integers(-20, 31, (batch, count)) for count in (case.A.shape[1], n))
+    return rescale(case, rows, 1 / columns), P / columns[:, :, None] / columns[:, None]
+
+
 def _public(name, kind):
     def generate(batch, seed):
         rng = np.random.default_rng([seed, zlib.crc32(name.encode())])
@@ -153,6 +170,11 @@ _ANY_PRECISION = {
     "qp_stiff_definite": partial(_stiff, _ordinary, 1, 23),
     "qp_stiff_free": partial(_stiff, _bounded(stress.ordinary, columns=_FREE, rows=_FEW_TIGHT), 1, 23),
     "qp_indefinite_to_rounding": _indefinite_by_rounding,
+    "qp_full_capacity_to_rounding": partial(_at_limits, limits.full_capacity),
+    "qp_top_of_frontier_to_rounding": partial(_at_limits, limits.top_of_frontier),
+    "qp_pinned_priorities_to_rounding": partial(_at_limits, limits.pinned_priorities),
+    "qp_mixed_units": _in_mixed_units,
+    "qp_regulators": limits.regulators,
 }
 _DOUBLE_PRECISION = {
     "qp_nearly_linear": partial(_curved, _ordinary, _nearly_linear),

@@ -23,6 +23,7 @@ from .layout import Claims, Data, Workspace
 from .objective import curved_part
 from .rows import clear_sums, read_row
 from .strict import Doubts, are_slight, with_row, with_variable
+from .vanishing import find_floors, row_floor
 
 
 def checked_status(w: Workspace, data: Data, claims: Claims, problems: Index) -> Real:
@@ -30,7 +31,14 @@ def checked_status(w: Workspace, data: Data, claims: Claims, problems: Index) ->
     status = claims.status[problems]
     optimal, infeasible = status == real(OPTIMAL), status == real(INFEASIBLE)
     unbounded = status == real(UNBOUNDED)
-    sound, feasible, least = _judge_point(w, data, claims, problems, optimal, infeasible)
+    sound = feasible = least = ONE < ZERO
+    # Few answers need the floors for vanishing terms, so only a second pass has them.
+    for has_floors in range(2 if w.form == at.QUADRATIC or (w.form == at.SQUARES and w.m > 0) else 1):
+        if has_floors:
+            find_floors(w, data, problems)
+        sound, feasible, least = _judge_point(w, data, claims, problems, optimal, infeasible, has_floors > 0)
+        if not any_lane(((optimal | unbounded) & no(feasible)) | (optimal & no(least))):
+            break
     passed = optimal & feasible & least
     if w.form <= at.QUADRATIC and any_lane(unbounded):
         passed = passed | (unbounded & feasible & _ray_holds(w, data, claims, problems))
@@ -40,7 +48,13 @@ def checked_status(w: Workspace, data: Data, claims: Claims, problems: Index) ->
 
 
 def _judge_point(
-    w: Workspace, data: Data, claims: Claims, problems: Index, optimal: Mask, infeasible: Mask
+    w: Workspace,
+    data: Data,
+    claims: Claims,
+    problems: Index,
+    optimal: Mask,
+    infeasible: Mask,
+    has_floors: bool,
 ) -> tuple[Mask, Mask, Mask]:
     """Whether the data have no bad value, whether x is feasible, and whether it is proved the least."""
     n, v, pattern = w.n, w.vectors, w.sizes[at.ROW_PATTERN]
@@ -63,9 +77,10 @@ def _judge_point(
     clear_sums(w)
     for i in range(w.m):
         dual = where(optimal, sense * claims.row_duals[problems, i], ZERO)
-        value, terms = read_row(w, data.A, problems, i, pattern, dual, False)
+        value, terms = read_row(w, data.A, problems, i, pattern, at.POINT, dual, False)
         low, high = _bounds(data.row_lower, data.row_upper, problems, i)
-        numbers, within, tight = _judge_constraint(w, value, terms, dual, low, high)
+        floor = row_floor(w, data, problems, i) if has_floors else ZERO
+        numbers, within, tight = _judge_constraint(w, value, terms, floor, dual, low, high)
         sound, feasible, least = sound & numbers, feasible & within, least & tight
         if is_strict:
             doubts = with_row(w, doubts, value, terms, factor, dual, low, high)
@@ -86,9 +101,11 @@ def _judge_point(
         allowed = factor * (share * (abs(cost) + abs(dual) + v[at.SUM_TERMS, j]) + underflow)
         if w.form != at.LINEAR:
             residual, allowed = residual + v[at.CURVED, j], allowed + v[at.CURVED_ERROR, j]
+        if has_floors:
+            allowed += factor * v[at.DUAL_FLOOR, j]
         if w.form == at.BARE_SQUARES:
             residual = where((x == ZERO) & (residual > ZERO), ZERO, residual)
-        numbers, within, tight = _judge_constraint(w, x, abs(x), dual, low, high)
+        numbers, within, tight = _judge_constraint(w, x, abs(x), ZERO, dual, low, high)
         balanced = (abs(residual) <= allowed) & (allowed < INFINITY)
         sound, feasible, least = sound & numbers, feasible & within, least & tight & balanced
         if is_strict:
@@ -119,10 +136,10 @@ def _allowance(w: Workspace, terms: Real) -> Real:
 
 
 def _judge_constraint(
-    w: Workspace, value: Real, terms: Real, dual: Real, low: Real, high: Real
+    w: Workspace, value: Real, terms: Real, floor: Real, dual: Real, low: Real, high: Real
 ) -> tuple[Mask, Mask, Mask]:
     """Whether it has no bad value, is met, and is at the bound to which its multiplier points."""
-    allowed = _allowance(w, terms)
+    allowed = larger(_allowance(w, terms), floor)
     return (
         (terms < INFINITY) & (abs(low) + abs(high) >= ZERO),
         (low - value <= allowed) & (value - high <= allowed) & (low <= high),
@@ -140,7 +157,7 @@ def _ray_holds(w: Workspace, data: Data, claims: Claims, problems: Index) -> Mas
         term = real(w.settings[at.SENSE]) * v[at.COST, j] * rate
         gain, gain_terms = gain - term, gain_terms + abs(term)
     for i in range(w.m):
-        rate, terms = read_row(w, data.A, problems, i, pattern, ZERO, False)
+        rate, terms = read_row(w, data.A, problems, i, pattern, at.POINT, ZERO, False)
         low, high = _bounds(data.row_lower, data.row_upper, problems, i)
         holds = holds & _is_open(w, rate, terms, low, high)
     if w.form == at.QUADRATIC:
@@ -163,7 +180,7 @@ def _farkas_holds(w: Workspace, data: Data, claims: Claims, problems: Index) -> 
     for k in range(m + n):
         if k < m:
             multiplier, terms = claims.farkas[problems, k], ZERO
-            read_row(w, data.A, problems, k, pattern, multiplier, False)
+            read_row(w, data.A, problems, k, pattern, at.POINT, multiplier, False)
             low, high = _bounds(data.row_lower, data.row_upper, problems, k)
         else:
             multiplier, terms = -v[at.SUM, k - m], v[at.SUM_TERMS, k - m]

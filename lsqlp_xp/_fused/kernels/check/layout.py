@@ -36,10 +36,13 @@ EXACT, LOOSE, ABSOLUTE, MARGIN, UNDERFLOW, NOISE, FINE, SENSE, RIDGE, PRODUCT, G
     SUM_TERMS,  # and of those products' magnitudes
     CURVED,  # the gradient less c
     CURVED_ERROR,  # by how much that may be off
+    ROOT,  # of the Hessian's diagonal entry; for squares, the largest entry of E's column
+    SIZE,  # this and the next: see `vanishing.py`
+    DUAL_FLOOR,
     # By row of E.
     TARGET,
     VECTORS,
-) = range(9)
+) = range(12)
 
 
 class Workspace(NamedTuple):

@@ -20,15 +20,17 @@ def quadratic(w: Workspace, data: Data, problems: Index, ridge: Real) -> tuple[R
     for j in range(w.n):
         x = v[at.POINT, j]
         v[at.ROW, j] = ZERO
-        product, _ = read_row(w, data.E, problems, j, pattern, ZERO if is_symmetric else x, pattern != 0)
+        product, _ = read_row(
+            w, data.E, problems, j, pattern, at.POINT, ZERO if is_symmetric else x, pattern != 0
+        )
         if is_symmetric:
             v[at.SUM, j] = product
-        root = v[at.CURVED_ERROR, j] = sqrt(abs(v[at.ROW, j] if pattern else data.E[problems, j, j]))
+        root = v[at.ROOT, j] = sqrt(abs(v[at.ROW, j] if pattern else data.E[problems, j, j]))
         v[at.CURVED, j] = product
         value, length = value + half * product * x, length + root * abs(x)
     for j in range(w.n):
         gradient = v[at.CURVED, j] = half * real(w.settings[at.SENSE]) * (v[at.CURVED, j] + v[at.SUM, j])
-        v[at.CURVED_ERROR, j] = share * abs(gradient) + (share + ridge) * v[at.CURVED_ERROR, j] * length
+        v[at.CURVED_ERROR, j] = share * abs(gradient) + (share + ridge) * v[at.ROOT, j] * length
     return value, length * length
 
 
@@ -40,17 +42,17 @@ def squares(w: Workspace, data: Data, problems: Index, size: Real) -> tuple[Real
         size = larger(abs(target), size)
     factor, squared, reach = scale_factor(real(_FACTOR_LIMIT), size), ZERO, ZERO
     fill(v, at.CURVED, 0, n, ZERO)
-    fill(v, at.CURVED_ERROR, 0, n, ZERO)
+    fill(v, at.ROOT, 0, n, ZERO)
     for i in range(count):
-        value, terms = read_row(w, data.E, problems, i, 0, ZERO, True)
+        value, terms = read_row(w, data.E, problems, i, 0, at.POINT, ZERO, True)
         residual, terms = factor * (value - v[at.TARGET, i]), factor * (terms + abs(v[at.TARGET, i]))
         squared, reach = squared + residual * residual, reach + terms * terms
         for j in range(n):
             v[at.CURVED, j] += residual * v[at.ROW, j]
-            v[at.CURVED_ERROR, j] = larger(abs(v[at.ROW, j]), v[at.CURVED_ERROR, j])
+            v[at.ROOT, j] = larger(abs(v[at.ROW, j]), v[at.ROOT, j])
     error = real(w.settings[at.PRODUCT]) * sqrt(real(count) * reach)
     for j in range(n):
-        v[at.CURVED_ERROR, j] *= error
+        v[at.CURVED_ERROR, j] = error * v[at.ROOT, j]
     return sqrt(squared) / factor, sqrt(reach) / factor, factor
 
 

@@ -6,32 +6,32 @@ from .layout import Workspace
 
 
 def read_row(
-    w: Workspace, matrix: Batch, problems: Index, i: int, pattern: int, weight: Real, keeps: bool
+    w: Workspace, matrix: Batch, problems: Index, i: int, pattern: int, point: int, weight: Real, keeps: bool
 ) -> tuple[Real, Real]:
-    """Its product with POINT, and the sum of those terms' magnitudes. A bad entry spoils both.
+    """Its product with the vector `point`, and the sum of those terms' magnitudes. A bad entry spoils both.
 
     The row is added to the sums with this `weight`, and if it `keeps`, ROW gets its entries.
     """
     value, terms, adds = ZERO, ZERO, any_lane(weight != ZERO)
     if not (pattern or adds or keeps):
-        return _plain_product(w, matrix, problems, i)
+        return _plain_product(w, matrix, problems, i, point)
     if pattern:
         for entry in range(w.sizes[pattern + i], w.sizes[pattern + i + 1]):
             coefficient = matrix[problems, 0, entry - w.sizes[pattern]]
-            term = _take(w, coefficient, w.sizes[entry], weight, adds, keeps)
+            term = _take(w, coefficient, w.sizes[entry], point, weight, adds, keeps)
             value, terms = value + term, terms + abs(term)
     else:
         for j in range(w.n):
-            term = _take(w, matrix[problems, i, j], j, weight, adds, keeps)
+            term = _take(w, matrix[problems, i, j], j, point, weight, adds, keeps)
             value, terms = value + term, terms + abs(term)
     return value, terms
 
 
-def _plain_product(w: Workspace, matrix: Batch, problems: Index, i: int) -> tuple[Real, Real]:
+def _plain_product(w: Workspace, matrix: Batch, problems: Index, i: int, point: int) -> tuple[Real, Real]:
     """The commonest case, which is quicker without the branches."""
     value, terms = ZERO, ZERO
     for j in range(w.n):
-        term = matrix[problems, i, j] * w.vectors[at.POINT, j]
+        term = matrix[problems, i, j] * w.vectors[point, j]
         value, terms = value + term, terms + abs(term)
     return value, terms
 
@@ -41,11 +41,11 @@ def clear_sums(w: Workspace) -> None:
         w.vectors[at.SUM, j] = w.vectors[at.SUM_TERMS, j] = ZERO
 
 
-def _take(w: Workspace, coefficient: Real, j: int, weight: Real, adds: bool, keeps: bool) -> Real:
+def _take(w: Workspace, coefficient: Real, j: int, point: int, weight: Real, adds: bool, keeps: bool) -> Real:
     v = w.vectors
     if keeps:
         v[at.ROW, j] = coefficient
     if adds:
         v[at.SUM, j] += weight * coefficient
         v[at.SUM_TERMS, j] += abs(weight * coefficient)
-    return coefficient * v[at.POINT, j]
+    return coefficient * v[point, j]

@@ -1,12 +1,13 @@
 """The allowances of `_data/tolerances.py`, in lanes, and the sums of magnitudes that they are shares of."""
 
-from ...._data.tolerances import WIDENINGS
+from ...._data.tolerances import DATA_ROUNDINGS, WIDENINGS
 from . import layout as at
 from . import matrix
-from .lanes import ZERO, Mask, Real, Table, larger, real, smaller, where
+from .lanes import ZERO, Real, Table, larger, real, reciprocal_if, smaller, where
+from .working_set import bound_at
 from .workspace import Workspace
 
-_WIDENING = WIDENINGS[0]
+FIRST_WIDENING, MOST_WIDENING = WIDENINGS
 
 
 def allowance(v: Table, s: Table, k: int, magnitude: Real) -> Real:
@@ -33,13 +34,31 @@ def magnitudes_of(w: Workspace, vector: int, target: int) -> None:
     matrix.multiply_magnitudes(w, target, target)
 
 
-def widen_rows(w: Workspace, widening: Mask) -> None:
-    n, m, v, s = w.n, w.m, w.vectors, w.scalars
+def widen_rows(w: Workspace, share: Real) -> None:
+    """As `widening.widened`, in the lanes whose `share` is not zero."""
+    v, s = w.vectors, w.scalars
     magnitudes_of(w, at.VALUE, at.TERMS)
-    for k in range(n, n + m):
-        terms = larger(v[at.TERMS, k], larger(v[at.LOWER, k], -v[at.UPPER, k]))
+    for k in range(w.n, w.n + w.m):
+        terms = _terms_or_bound(v, k)
+        allowed = allowance(v, s, k, terms)
         # Huge terms may cancel, and a share of them would then show in the objective.
-        width = smaller(real(_WIDENING) * allowance(v, s, k, terms), s[at.LOOSE] * v[at.PER_UNIT, k])
-        width = where(widening, width, ZERO)
+        width = smaller(share * allowed, s[at.LOOSE] * v[at.PER_UNIT, k])
+        rounding = smaller(real(DATA_ROUNDINGS) * s[at.ROUNDING] * terms, real(MOST_WIDENING) * allowed)
+        width = where(share > ZERO, larger(width, rounding), ZERO)
         v[at.LOWER, k] -= width
         v[at.UPPER, k] += width
+
+
+def needed_share(w: Workspace) -> Real:
+    """As in `widening.py`, for the multipliers in DUAL."""
+    v, gain, allowed = w.vectors, ZERO, ZERO
+    magnitudes_of(w, at.VALUE, at.TERMS)
+    for k in range(w.n + w.m):
+        gain += v[at.DUAL, k] * bound_at(v, k, v[at.DUAL, k])
+    for k in range(w.n, w.n + w.m):
+        allowed += abs(v[at.DUAL, k]) * allowance(v, w.scalars, k, _terms_or_bound(v, k))
+    return gain * reciprocal_if(allowed > ZERO, allowed)
+
+
+def _terms_or_bound(v: Table, k: int) -> Real:
+    return larger(v[at.TERMS, k], larger(v[at.LOWER, k], -v[at.UPPER, k]))

@@ -1,11 +1,11 @@
 """The checks of `lp_certificate.py`, in lanes. Every test is written so that NaN fails it."""
 
 from ...._data.status import INFEASIBLE, OPTIMAL, UNBOUNDED
-from ...._data.tolerances import CLEARANCE, MULTIPLIER_GROWTH
+from ...._data.tolerances import CLEARANCE, MULTIPLIER_GROWTH, VANISHING
 from . import layout as at
 from . import matrix
 from .allowances import allowance, cost_underflow, dual_share, magnitudes_of
-from .dense import fill
+from .dense import fill, largest
 from .duality_gap import gap_holds
 from .lanes import INFINITY, ONE, ZERO, Mask, Real, any_lane, larger, one_if, real, smaller, sqrt, where
 from .suspects import bound_scale, is_barely_infeasible, is_barely_unbounded, may_be_held_back
@@ -31,7 +31,9 @@ def proved_by(w: Workspace, cost_terms: int, gap_terms: int, refined: bool) -> t
     )
     passed = inconclusive = suspect = ONE < ZERO
     if any_lane(optimal | unbounded):
-        feasible, complementary, far_point = _primal_holds(w, refined)
+        feasible, complementary, far_point = _primal_holds(
+            w, refined, real(VANISHING) * _floor(w, at.VALUE, cost_terms, refined)
+        )
         balanced, weak_duals = _dual_holds(w, cost_terms, refined)
         passed = optimal & feasible & complementary & balanced & gap_holds(w, gap_terms, refined)
         suspect = optimal & may_be_held_back(w)
@@ -50,7 +52,14 @@ def proved_by(w: Workspace, cost_terms: int, gap_terms: int, refined: bool) -> t
     return passed, inconclusive
 
 
-def _primal_holds(w: Workspace, refined: bool) -> tuple[Mask, Mask, Mask]:
+def _floor(w: Workspace, vector: int, cost_terms: int, refined: bool) -> Real:
+    """For a QP's vanishing terms. It is only a first sieve: the last check has the floors of the promise."""
+    if cost_terms == at.COST or not refined:
+        return ZERO
+    return w.scalars[at.FINE] * largest(w.vectors, vector, w.n)
+
+
+def _primal_holds(w: Workspace, refined: bool, floor: Real) -> tuple[Mask, Mask, Mask]:
     n, m, v, s = w.n, w.m, w.vectors, w.scalars
     matrix.multiply(w, at.VALUE, 0, m)
     magnitudes_of(w, at.VALUE, at.TERMS)
@@ -58,7 +67,7 @@ def _primal_holds(w: Workspace, refined: bool) -> tuple[Mask, Mask, Mask]:
     tight, total = s[at.MARGIN] * s[at.EXACT], ZERO
     for k in range(n + m):
         value, dual, terms = v[at.VALUE, k], v[at.DUAL, k], v[at.TERMS, k]
-        allowed = allowance(v, s, k, terms) if refined else tight * terms
+        allowed = larger(allowance(v, s, k, terms), floor) if refined else tight * terms
         feasible = feasible & (v[at.LOWER, k] - value <= allowed) & (value - v[at.UPPER, k] <= allowed)
         complementary = complementary & ((dual == ZERO) | (abs(value - bound_at(v, k, dual)) <= allowed))
         total += terms
@@ -107,12 +116,14 @@ def _dual_holds(w: Workspace, cost_terms: int, refined: bool) -> tuple[Mask, Mas
     _combine_rows(w)
     holds, inexact, top_terms, top_cost = ZERO < ONE, ONE < ZERO, ZERO, ZERO
     loose, exact = dual_share(s), s[at.FINE if cost_terms == at.COST else at.EXACT]
+    floor = _floor(w, cost_terms, cost_terms, refined)
     for j in range(n):
         top_terms = larger(top_terms, abs(v[at.DUAL, j]) + v[at.TERMS, j])
         top_cost = larger(top_cost, abs(v[cost_terms, j]))
         terms = abs(v[cost_terms, j]) + abs(v[at.DUAL, j]) + v[at.TERMS, j]
         residual = v[at.COST, j] - v[at.DUAL, j] - v[at.SUM, j]
-        allowed = loose * terms + cost_underflow(v, s, j) if refined else s[at.MARGIN] * exact * terms
+        least = cost_underflow(v, s, j) + where(v[cost_terms, j] == ZERO, floor, ZERO)
+        allowed = loose * terms + least if refined else s[at.MARGIN] * exact * terms
         holds = holds & (abs(residual) <= allowed) & (terms < INFINITY)
         inexact = inexact | (abs(residual) > exact * terms)
     return holds, inexact | (top_terms * sqrt(loose) > real(MULTIPLIER_GROWTH) * top_cost)

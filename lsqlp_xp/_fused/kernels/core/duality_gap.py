@@ -1,6 +1,6 @@
 """The check of `_numerics/duality_gap.py`, in lanes and in the working precision."""
 
-from ...._data.tolerances import BLURRING, ORDINARY_GROWTH
+from ...._data.tolerances import BLURRING, EXCUSED_ROUNDINGS, ORDINARY_GROWTH
 from . import layout as at
 from .allowances import allowance, dual_share
 from .lanes import INFINITY, ONE, ZERO, Mask, Real, larger, no, one_if, real, smaller, where
@@ -17,7 +17,7 @@ def gap_holds(w: Workspace, cost_terms: int, refined: bool) -> Mask:
     n, v, s = w.n, w.vectors, w.scalars
     linear = cost_terms == at.COST
     exact, most = s[at.FINE if linear else at.EXACT], s[at.FINE_GAP if linear else at.GAP]
-    share = smaller(most, larger(dual_share(s), real(ORDINARY_GROWTH) * _rounding(w, linear)))
+    share = smaller(most, larger(dual_share(s), real(ORDINARY_GROWTH) * _rounding(w)))
     sharp = _is_within(w, cost_terms, share, ZERO)
     s[at.SHARP] = one_if(sharp)
     if not refined:
@@ -36,22 +36,29 @@ def is_blurred(w: Workspace) -> Mask:
     return (objective > ZERO) & (s[at.ROW_TERMS] > real(BLURRING) * objective)
 
 
-def _rounding(w: Workspace, linear: bool) -> Real:
-    # The arithmetic may be finer than the data, to whose precision the answer is then rounded.
-    roundoff = where(ONE + real(2.0**-30) > ONE, real(2.0**-53), real(2.0**-24))
-    output = where(w.scalars[at.ROUNDING] > roundoff, w.scalars[at.ROUNDING], ZERO)
-    return (ZERO if linear else output) + real(max(w.n, w.m) + 1) * roundoff
+def _rounding(w: Workspace) -> Real:
+    return real(max(w.n, w.m) + 1) * _roundoff()
+
+
+def _output(w: Workspace) -> Real:
+    """The arithmetic may be finer than the data, to whose precision the answer is then rounded."""
+    return where(w.scalars[at.ROUNDING] > _roundoff(), w.scalars[at.ROUNDING], ZERO)
+
+
+def _roundoff() -> Real:
+    return where(ONE + real(2.0**-30) > ONE, real(2.0**-53), real(2.0**-24))
 
 
 def _is_within(w: Workspace, cost_terms: int, share: Real, negligible: Real) -> Mask:
     n, m, v, s = w.n, w.m, w.vectors, w.scalars
     linear = cost_terms == at.COST
-    rounding, gap, rows, extent = _rounding(w, linear), ZERO, ZERO, ZERO
-    leeway = s[at.FINE_GAP] / s[at.GAP] if linear else ONE
+    rounding, gap, rows, extent = _rounding(w), ZERO, ZERO, ZERO
+    leeway, excuse = s[at.FINE_GAP] / s[at.GAP] if linear else ONE, real(EXCUSED_ROUNDINGS) * _output(w)
     for k in range(n + m):
         dual = v[at.DUAL, k]
         loss = dual * (v[at.VALUE, k] - bound_at(v, k, dual))
-        gap += larger(loss, -leeway * loss)
+        excused = excuse * abs(dual) * v[at.TERMS, k] if k >= n else ZERO
+        gap += larger(loss, larger(-leeway * (loss + excused), ZERO))
     for k in range(n, n + m):
         rows += abs(v[at.DUAL, k]) * allowance(v, s, k, v[at.TERMS, k])
     for j in range(n):

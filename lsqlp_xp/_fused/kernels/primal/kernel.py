@@ -6,7 +6,7 @@ from ...._data.status import OPTIMAL, RUNNING
 from ...._methods.lp.dax.attempts import MAX_REBUILDS, pass_budget
 from ...._methods.lp.dax.state import DRIFTED
 from ..core import layout as at
-from ..core.allowances import widen_rows
+from ..core.allowances import FIRST_WIDENING, widen_rows
 from ..core.certify import proved
 from ..core.dense import copy, fill
 from ..core.flags import (
@@ -30,7 +30,6 @@ from ..core.lanes import (
     any_lane,
     interrupted,
     no,
-    one_if,
     real,
     where,
 )
@@ -88,7 +87,7 @@ def _run_round(
     hopeful = running & (cheaper | (no(passed) & has_rounds_left))
     s[at.LAST_TERMS], s[at.WIDENED] = (
         s[at.OBJECTIVE_TERMS],
-        one_if(hopeful & no(optimal)) if refined else ZERO,
+        where(hopeful & no(optimal), real(FIRST_WIDENING), ZERO) if refined else ZERO,
     )
     if refined or not any_lane(s[at.STATUS] == real(DRIFTED)):
         s[at.REFINED_ROUNDS] += ONE
@@ -102,7 +101,7 @@ def _restart(w: Workspace, own: int, done: int, stop: Any) -> None:
     if any_lane(s[at.REFINED_ROUNDS] > ZERO):
         _want_resting_variables(w)
     if any_lane(s[at.WIDENED] != ZERO):
-        widen_rows(w, s[at.WIDENED] != ZERO)
+        widen_rows(w, s[at.WIDENED])
     factor_working_set(w, stop)
 
 

@@ -7,12 +7,15 @@ from ...._methods.qp.auto.rounds import (
     MOST_STALLS,
     SQUARES_STEPS,
     STRICT_ROUNDS,
+    WIDENED_FROM,
+    WIDENING_MARGIN,
     pass_budget,
     rebuilds,
     round_budget,
 )
 from ...._numerics.refinement import ROUNDS
 from ..core import layout as at
+from ..core.allowances import FIRST_WIDENING, MOST_WIDENING, needed_share, widen_rows
 from ..core.dense import copy, fill, inner
 from ..core.duality_gap import is_blurred
 from ..core.flags import ALWAYS_REUSE, HAS_POINT, HAS_SIDES, REUSE, SAME_HESSIAN, SAME_MATRIX
@@ -33,7 +36,7 @@ from ..core.lanes import (
     sqrt,
     where,
 )
-from ..core.load import load_bounds, load_sides
+from ..core.load import load_bounds, load_sides, read_bounds
 from ..core.report import report
 from ..core.reuse import judge_reuse, may_reuse, working_set_applies
 from ..core.rounds import round_driver
@@ -73,16 +76,31 @@ def _run_round(
 ) -> tuple[Mask, Mask]:
     s = w.scalars
     _iterate(w, objective, done > 0, stop)
+    if any_lane(s[at.WIDENED] != ZERO):
+        read_bounds(w, inputs, problems)
     passed, inconclusive = proved(w, objective, done >= STRICT_ROUNDS)
     if done == 0:
         passed = passed & no((s[at.STATUS] == real(OPTIMAL)) & is_blurred(w))
     s[on.ROUND_COUNT] += ONE
     hopeful = no(passed) & (s[on.CONVEX] != ZERO) & (s[at.STALLS] < real(MOST_STALLS))
+    if done > 0:
+        s[at.WIDENED] = where(hopeful, _widening(w), ZERO)
     return passed & no(inconclusive), hopeful
 
 
+def _widening(w: Workspace) -> Real:
+    s, share = w.scalars, w.scalars[at.WIDENED]
+    least = real(WIDENING_MARGIN) * larger(needed_share(w), share)
+    least = smaller(larger(least, s[at.EPS]), real(MOST_WIDENING))
+    share = where((share == ZERO) & (s[at.STALLS] >= real(WIDENED_FROM)), real(FIRST_WIDENING), share)
+    return where(s[at.STATUS] == real(INFEASIBLE), least, share)
+
+
 def _restart(w: Workspace, objective: Objective, done: int, stop: Any) -> None:
-    if rebuilds(done):
+    is_widened = any_lane(w.scalars[at.WIDENED] != ZERO)
+    if is_widened:
+        widen_rows(w, w.scalars[at.WIDENED])
+    if rebuilds(done) or is_widened:
         copy(w.vectors, at.SIDE, at.WANTED, w.n + w.m)
         build(w, objective, True, stop)
 
@@ -104,7 +122,7 @@ def _set_up(
         load_sides(w, inputs.bound_duals0, inputs.row_duals0, problems)
     elif flags & HAS_POINT:
         want_sides_at(w, inputs.x0, problems)
-    s[at.STALLS] = ZERO
+    s[at.STALLS] = s[at.WIDENED] = ZERO
     s[on.HAS_RAY], s[at.STATUS] = ZERO, where(s[on.CONVEX] == ZERO, real(INVALID), s[at.STATUS])
     if known & REUSE != 0 and may_reuse(w):
         fitting = True

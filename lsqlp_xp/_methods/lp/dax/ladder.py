@@ -75,8 +75,9 @@ def _checked(settings: Settings, widening: float | None, data: Data, state: Stat
     xp, model = namespace(state.x), data.model
     negligible = abs(state.x) <= data.tolerances.noise * state.reach[:, None]
     state = state._replace(x=xp.where(negligible, 0.0, state.x), status=0 * state.status + RUNNING)
-    if widening is not None:
+    if widening:
         data = data._replace(model=widened(model, state.x, widening, data.tolerances))
+    if widening is not None:
         state = rebuild(data, state, settings.deadline)
     state = _with_small_multipliers(settings, data, iterate(data, state, settings, refined=True))
     refuted = is_claim(state.status) & ~holds(model, answer_of(state), data.tolerances)

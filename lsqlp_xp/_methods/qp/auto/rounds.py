@@ -30,7 +30,7 @@ from ...._numerics.qp_certificate import excesses, rests_on_shift
 from ...._numerics.quadratic import Quadratic, gradient_at
 from ...._numerics.refinement import ROUNDS
 from ...._numerics.slots import by_slot
-from ...._numerics.widening import widened
+from ...._numerics.widening import needed_share, widened
 from .descent import descended
 from .iteration import step
 from .newton import held_values, multipliers, onto_working_set, priced, tidied, without_junk
@@ -43,8 +43,10 @@ STRICT_ROUNDS = 2
 SQUARES_STEPS = 5
 # A problem is given up after this many rounds in a row in which no descent moved it.
 MOST_STALLS = 6
-# After this many, its rows are widened.
+# After this many, its rows are widened even if no contradiction calls for it.
 WIDENED_FROM = 3
+# They are widened by this many times what a contradiction calls for, since another may lie just behind it.
+WIDENING_MARGIN = 2.0
 
 
 def round_budget(n: int) -> int:
@@ -97,6 +99,7 @@ def _by_rounds(
         status=status,
         nit=zero,
         stalls=zero,
+        widening=zeros[:, 0],
         counts=dict.fromkeys(("drops", "rounds", "proof", "polish"), zero),
         x=clip(zeros, model.lower[:, :n], model.upper[:, :n]),
         reach=zeros[:, 0],
@@ -145,11 +148,11 @@ def _round(
     xp, model, refined, exact = namespace(state.x), data.model, done > 0, ~data.quadratic.regularised
     squares = data.quadratic.E is not None
     state = state._replace(status=0 * state.nit + RUNNING, entering=0 * state.nit - 1)
-    if needed(stuck := state.stalls >= WIDENED_FROM):
-        data = data._replace(
-            model=lockstep.choose(stuck, widened(model, state.x, WIDENINGS[0], data.tolerances), model)
-        )
-    if rebuilds(done):
+    if is_widened := bool(xp.any(state.widening > 0)):
+        wider = widened(model, state.x, state.widening[:, None], data.tolerances)
+        data = data._replace(model=lockstep.choose(state.widening > 0, wider, model))
+    # A widened equality has two sides, so its multiplier gets a sign.
+    if rebuilds(done) or is_widened:
         state = built(data, state, refined, settings.deadline)
     # E's columns may be so nearly dependent that a small gradient hides a large error.
     insisting = exact & squares
@@ -203,8 +206,22 @@ def _round(
         passed = passed & ~((state.status == OPTIMAL) & _is_blurred(data, state))
     limited = (state.nit >= data.maxiter) | expired(settings.deadline)
     return state._replace(
-        status=xp.where(passed, state.status, xp.where(limited, LIMIT, 0 * nit + NUMERICAL))
+        status=xp.where(passed, state.status, xp.where(limited, LIMIT, 0 * nit + NUMERICAL)),
+        widening=_widening(model, data.tolerances, state) if refined else state.widening,
     )
+
+
+def _widening(model: Model, tolerances: Tolerances, state: State) -> Array:
+    """No more than it takes: at an equality that only the limits can meet, the multipliers are huge."""
+    xp, share = namespace(state.x), state.widening
+    least = WIDENING_MARGIN * xp.maximum(
+        needed_share(model, state.x, _answer(state).duals, tolerances), share
+    )
+    least = xp.where(
+        least < WIDENINGS[-1], xp.where(least > tolerances.eps, least, tolerances.eps), WIDENINGS[-1]
+    )
+    share = xp.where((share == 0) & (state.stalls >= WIDENED_FROM), WIDENINGS[0], share)
+    return xp.where(state.status == INFEASIBLE, least, share)
 
 
 def _held(data: Data, state: State) -> State:
