@@ -136,7 +136,7 @@ def _responses(
     movable = movable & (system["status"] == OPTIMAL)[:, None]
 
     weight = masked(xp.where(side == 0, hessian.weight, RESTING_WEIGHT * hessian.weight), movable)
-    trace = xp.where(y != 0, limits.pivot, full(y, y.shape, limits.rounded_pivot))
+    trace = masked(full(y, y.shape, limits.rounded_pivot), y == 0)
     row_steps = list(_eliminate_rows(A, priority, weight, trace, limits))
     steps, free = [one.step for one in row_steps], (side == 0) & movable
     for step in steps:
@@ -184,26 +184,39 @@ def _first_best(scores: Array) -> tuple[Array, Array]:
 def _eliminate_rows(
     A: Array, priority: Array, weight: Array, trace: Array, limits: Limits
 ) -> Iterator[_RowStep]:
-    """Gaussian elimination. An entry that has cancelled to its row's `trace` of its largest term is zero."""
+    """Gaussian elimination. An entry that has cancelled to `limits.pivot` of its largest term is zero.
+
+    The data's rounding only decides which entries may be pivots: those above their row's `trace` of their
+    `doubt`. If it changed any entry, rows that depend on each other exactly would no longer cancel.
+    """
     xp = namespace(A)
     rest = xp.where((weight > 0)[:, None, :] & (priority > 0)[:, :, None], A, 0.0)
-    terms = abs(rest)
+    terms = doubt = abs(rest)
     for _ in range(min(A.shape[1:])):
-        clear = xp.where(abs(rest) > trace[:, :, None] * terms, rest, 0.0)
-        i, constraint = _first_best(masked(priority, xp.any(clear != 0, axis=2)))
+        clear = xp.where(abs(rest) > limits.pivot * terms, rest, 0.0)
+        pivots = abs(clear) > trace[:, :, None] * doubt
+        i, constraint = _first_best(masked(priority, xp.any(pivots, axis=2)))
         if not needed(constraint != 0):
             return
-        row, own = pick(clear, i), pick(terms, i)
-        _, variable = _first_best(abs(row) * weight)
+        row = pick(clear, i)
+        _, variable = _first_best(masked(abs(row) * weight, pick(pivots, i)))
         per_pivot, column = divide(1.0, dot(row, variable)), matvec(clear, variable)
-        # An entry that has cancelled so much further than the pivot is the data's rounding.
-        least = limits.rounded_pivot * divide(abs(dot(row, variable)), dot(own, variable))
-        row = xp.where(abs(row) > least[:, None] * own, row * per_pivot[:, None], 0.0)
+        row, scale = row * per_pivot[:, None], abs(per_pivot)[:, None]
         yield _RowStep(_Step(variable, row, per_pivot), constraint, column)
         update = column[:, :, None] * row[:, None, :]
         rest = xp.where(variable[:, None, :] + constraint[:, :, None] == 0, rest - update, 0.0)
-        passed = xp.maximum(abs(row), INHERITED * abs(per_pivot)[:, None] * own)
+        passed = xp.maximum(abs(row), INHERITED * scale * pick(terms, i))
         terms = xp.maximum(terms, abs(column)[:, :, None] * passed[:, None, :])
+        if limits.rounded_pivot > limits.pivot:
+            own, shares = scale * pick(doubt, i), _in_doubt(column, matvec(doubt, variable), limits)
+            passed = xp.maximum(_in_doubt(row, own, limits), INHERITED * own)
+            doubt = xp.maximum(doubt, shares[:, :, None] * passed[:, None, :])
+
+
+def _in_doubt(entries: Array, doubt: Array, limits: Limits) -> Array:
+    """Their sizes as terms of others. One that may be rounding passes on all that cancelled in it."""
+    sizes = abs(entries)
+    return namespace(sizes).where((sizes > 0) & (sizes <= limits.rounded_pivot * doubt), doubt, sizes)
 
 
 def _row_moves(row_steps: Sequence[_RowStep], missing: Array) -> Iterator[Array]:

@@ -154,6 +154,19 @@ def test_a_rounded_combination_of_equalities_adds_nothing(engine):
     assert_near(found, (np.linalg.pinv(A[:, :2]) @ A[:, :2] @ seed[..., None])[..., 0] - seed, 1e-4)
 
 
+@pytest.mark.parametrize("multipliers", [0, 2, 6])
+def test_rounding_in_many_combinations_adds_nothing(engine, multipliers):
+    """Six sparse rows are mixed and rounded. Three of the originals come after them."""
+    r, count, n = np.random.default_rng(8), 300, 12
+    rows = r.normal(size=(count, 6, n)) * (r.random((count, 6, n)) < 0.3) + np.eye(6, n)
+    mixing = np.eye(6) + np.tril(r.normal(size=(count, 6, 6)) * (r.random((count, 6, 6)) < 0.15), -1)
+    zeros, seed = np.zeros((count, n)), np.float32(r.normal(size=(count, n)))
+    given = dict(A=np.hstack([mixing @ rows, rows[:, 3:]]), row_lower=np.zeros(9), row_upper=np.zeros(9))
+    duals = np.tile(np.arange(9) < multipliers, (count, 1))
+    found = gradient(engine, "c", seed, zeros, P=np.eye(n), c=zeros, **given, row_duals=duals)
+    assert_near(found, (np.linalg.pinv(rows) @ rows @ seed[..., None])[..., 0] - seed, 1e-3)
+
+
 @DTYPES
 @pytest.mark.parametrize("sense", [1, -1])
 def test_a_slightly_indefinite_p_has_the_solves_shift(engine, dtype, sense):

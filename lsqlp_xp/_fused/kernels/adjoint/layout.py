@@ -48,11 +48,11 @@ class Workspace(NamedTuple):
     rest: Table  # the same as the eliminations leave it; of P only the lower triangle, and then its factor
     rows: Table  # by step: its row, with 1 at its variable. The constraints' steps come first, then E's.
     multiples: Table  # by constraint's step: how much of each earlier step's row it lost
-    passed: Table  # by constraint's step: the terms that its row passes on to later ones
+    passed: Table  # by constraint's step: the terms that its row passes on; then the doubts, with ROUNDED_A
 
 
 # Bits of `flags`.
-HAS_P, HAS_E, SAME_A, SAME_HESSIAN, ROUNDED_X = (1 << bit for bit in range(5))
+HAS_P, HAS_E, SAME_A, SAME_HESSIAN, ROUNDED_X, ROUNDED_A = (1 << bit for bit in range(6))
 
 (
     # By variable.
@@ -66,6 +66,7 @@ HAS_P, HAS_E, SAME_A, SAME_HESSIAN, ROUNDED_X = (1 << bit for bit in range(5))
     PER_CURVATURE,  # the reciprocal of the pivot in P's factor, or 0
     ROW,
     ROW_TERMS,
+    ROW_DOUBT,  # the terms by which the data's rounding may have made an entry
     U,
     MOVE,
     LOAD,
@@ -73,7 +74,7 @@ HAS_P, HAS_E, SAME_A, SAME_HESSIAN, ROUNDED_X = (1 << bit for bit in range(5))
     # By row.
     ROW_SIDE,
     PRIORITY,  # 0 unless it is active and waits for its step
-    TRACE,  # the share of its terms below which an entry is zero
+    TRACE,  # the share of its doubt below which an entry is no pivot
     VALUE,
     V,
     # By row of E.
@@ -87,7 +88,7 @@ HAS_P, HAS_E, SAME_A, SAME_HESSIAN, ROUNDED_X = (1 << bit for bit in range(5))
     COLUMN,
     PRODUCT,
     VECTORS,
-) = range(27)
+) = range(28)
 
 SETTINGS = (
     "tight",
@@ -110,5 +111,5 @@ def table_shapes(n: int, m: int, p: int, flags: int) -> tuple[tuple[int, int], .
     rank, hessian = min(m, n), (n if p else 0, p | 1)
     steps = rank + (min(n, p) if flags & HAS_E else 0)
     vectors = VECTORS, max(n, m, p, steps) | 1
-    by_step = (steps, n | 1), (rank, rank | 1), (rank, n | 1)
+    by_step = (steps, n | 1), (rank, rank | 1), (rank * (2 if flags & ROUNDED_A else 1), n | 1)
     return vectors, (1, SETTING_COUNT), (m, n | 1), hessian, hessian, *by_step

@@ -59,7 +59,7 @@ def find_active(w: at.Workspace, inputs: at.Inputs, problems: Index, solved: Mas
         value, slack = v[at.VALUE, i], blur * v[at.PRODUCT, i]
         side = v[at.ROW_SIDE, i] = _side(dual, value, slack, lower, upper)
         doubtful = doubtful | (side != _side(dual, value, -slack, lower, upper))
-        v[at.TRACE, i] = where(dual != ZERO, s[at.PIVOT], s[at.ROUNDED_PIVOT])
+        v[at.TRACE, i] = where(dual != ZERO, ZERO, s[at.ROUNDED_PIVOT])
         priority = where(dual != ZERO, real(3), where(lower == upper, real(2), abs(side)))
         v[at.PRIORITY, i] = where(solved, priority, ZERO)
     return solved & doubtful

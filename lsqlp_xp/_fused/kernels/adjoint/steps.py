@@ -23,6 +23,8 @@ def eliminate_rows(w: at.Workspace) -> int:
     for step in range(min(m, n)):
         fill(rows, step, 0, n, ZERO)
         fill(w.passed, step, 0, n, ZERO)
+        if w.flags & at.ROUNDED_A:
+            fill(w.passed, min(m, n) + step, 0, n, ZERO)
         fill(w.multiples, step, 0, step, ZERO)
         v[at.VARIABLE, step] = v[at.CONSTRAINT, step] = v[at.PER_PIVOT, step] = ZERO
         constraint, seeking = take_best(v, at.PRIORITY, m, ZERO < ONE)
@@ -39,18 +41,26 @@ def eliminate_rows(w: at.Workspace) -> int:
 def _reduce_row(w: at.Workspace, constraint: Real, steps: int) -> None:
     """ROW is the constraint's without the earlier steps' variables, and SHARE what it lost of each step."""
     n, v, A, rows, i = w.n, w.vectors, w.A, w.rows, index(constraint)
-    trace, passed = v[at.TRACE, i], w.passed
+    least, passed = w.scalars[at.PIVOT], w.passed
     for j in range(n):
         entry = v[at.ROW, j] = A[i, j]
-        v[at.ROW_TERMS, j] = abs(entry)
+        v[at.ROW_TERMS, j] = v[at.ROW_DOUBT, j] = abs(entry)
     for step in range(steps):
         variable = index(v[at.VARIABLE, step])
         share = v[at.ROW, variable]
-        share = v[at.SHARE, step] = where(abs(share) > trace * v[at.ROW_TERMS, variable], share, ZERO)
+        share = v[at.SHARE, step] = where(abs(share) > least * v[at.ROW_TERMS, variable], share, ZERO)
         if any_lane(share != ZERO):
             for j in range(n):
                 v[at.ROW, j] = v[at.ROW, j] - share * rows[step, j]
                 v[at.ROW_TERMS, j] = larger(v[at.ROW_TERMS, j], abs(share) * passed[step, j])
+            if w.flags & at.ROUNDED_A:
+                size, place = _in_doubt(w, share, v[at.ROW_DOUBT, variable]), min(w.m, n) + step
+                for j in range(n):
+                    v[at.ROW_DOUBT, j] = larger(v[at.ROW_DOUBT, j], size * passed[place, j])
+
+
+def _in_doubt(w: at.Workspace, entry: Real, doubt: Real) -> Real:
+    return where((entry != ZERO) & (abs(entry) <= w.scalars[at.ROUNDED_PIVOT] * doubt), doubt, abs(entry))
 
 
 def _keep_row(w: at.Workspace, constraint: Real, step: int, seeking: Mask) -> Mask:
@@ -60,23 +70,28 @@ def _keep_row(w: at.Workspace, constraint: Real, step: int, seeking: Mask) -> Ma
     variable = best = pivot = ZERO
     for j in range(n):
         entry = v[at.ROW, j]
-        is_clear = (abs(entry) > trace * v[at.ROW_TERMS, j]) & (v[at.WEIGHT, j] > ZERO)
+        is_clear = (abs(entry) > w.scalars[at.PIVOT] * v[at.ROW_TERMS, j]) & (v[at.WEIGHT, j] > ZERO)
         entry = v[at.ROW, j] = where(is_clear, entry, ZERO)
-        score = abs(entry) * v[at.WEIGHT, j]
+        score = where(abs(entry) > trace * v[at.ROW_DOUBT, j], abs(entry) * v[at.WEIGHT, j], ZERO)
         better = score > best
         variable, pivot = where(better, real(j), variable), where(better, entry, pivot)
         best = where(better, score, best)
     found = seeking & (best > ZERO)
     per_pivot = reciprocal_if(found, pivot)
     inherited = real(INHERITED) * abs(per_pivot)
-    least = w.scalars[at.ROUNDED_PIVOT] * abs(pivot) * reciprocal_if(found, v[at.ROW_TERMS, index(variable)])
     for j in range(n):
-        entry = where(abs(v[at.ROW, j]) > least * v[at.ROW_TERMS, j], per_pivot * v[at.ROW, j], ZERO)
+        entry = per_pivot * v[at.ROW, j]
         rows[step, j] = where(found, entry, rows[step, j])
         passed[step, j] = where(found, larger(abs(entry), inherited * v[at.ROW_TERMS, j]), passed[step, j])
         gone = found & (variable == real(j))
         v[at.WEIGHT, j], v[at.FREE, j] = where(gone, ZERO, v[at.WEIGHT, j]), where(gone, ZERO, v[at.FREE, j])
         v[at.SIDE, j] = where(gone, ZERO, v[at.SIDE, j])
+    if w.flags & at.ROUNDED_A:
+        place = min(w.m, n) + step
+        for j in range(n):
+            own = abs(per_pivot) * v[at.ROW_DOUBT, j]
+            size = larger(_in_doubt(w, rows[step, j], own), real(INHERITED) * own)
+            passed[place, j] = where(found, size, passed[place, j])
     for earlier in range(step):
         multiples[step, earlier] = where(found, v[at.SHARE, earlier], multiples[step, earlier])
     v[at.VARIABLE, step] = where(found, variable, v[at.VARIABLE, step])

@@ -15,6 +15,7 @@ def describe(system: Arrays, total: int, maximize: bool, limits: Limits) -> Kern
     (m, n), hessian = system["A"].shape[-2:], system.get("P", system.get("E"))
     p = 0 if hessian is None else hessian.shape[-2]
     flags = at.SAME_A * Field(system["A"], 2).is_shared
+    flags |= at.ROUNDED_A * (limits.rounded_pivot > limits.pivot)
     if p:
         flags |= (at.HAS_P if "P" in system else at.HAS_E) | at.SAME_HESSIAN * Field(hessian, 2).is_shared
         flags |= at.ROUNDED_X * needs_unrounded_x(system, limits)
