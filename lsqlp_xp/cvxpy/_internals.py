@@ -9,12 +9,13 @@ import numpy as np
 
 from .._arrays.extras import require
 
-VERSIONS = (1, 9), (1, 10)
+# Before 1.9.3, CVXPY gives wrong data for `(F @ p) @ x`, and for the squares of a symmetric variable.
+VERSIONS = (1, 9, 3), (1, 10)
 cp = require("cvxpy", "cvxpy", "lx.cvxpy")
 
 
 def require_version(version: str) -> None:
-    if not VERSIONS[0] <= tuple(map(int, re.findall(r"\d+", version)[:2])) < VERSIONS[1]:
+    if not VERSIONS[0] <= tuple(map(int, re.findall(r"\d+", version)[:3])) < VERSIONS[1]:
         least, beyond = (".".join(map(str, one)) for one in VERSIONS)
         raise ImportError(
             f"lx.cvxpy works with CVXPY from {least} to before {beyond}, but {version} is installed: "
@@ -25,10 +26,14 @@ def require_version(version: str) -> None:
 require_version(cp.__version__)
 
 import scipy.sparse  # noqa: E402
-from cvxpy.error import SolverError  # noqa: E402
+from cvxpy.atoms.atom import Atom as Atom  # noqa: E402
+from cvxpy.atoms.elementwise.power import Power as Power  # noqa: E402
+from cvxpy.atoms.quad_form import QuadForm as QuadForm  # noqa: E402
+from cvxpy.error import SolverError as SolverError  # noqa: E402
 from cvxpy.reductions.cvx_attr2constr import lower_value, recover_value_for_leaf  # noqa: E402
 from cvxpy.reductions.solution import Solution, failure_solution  # noqa: E402
 from cvxpy.reductions.solvers.qp_solvers.qp_solver import QpSolver  # noqa: E402
+from cvxpy.utilities.scopes import dpp_scope as dpp_scope  # noqa: E402
 from cvxpy.utilities.scopes import quad_form_dpp_scope  # noqa: E402
 
 
@@ -62,7 +67,7 @@ class Interface(QpSolver):
     def fields_of(data: Mapping[str, Any]) -> dict[str, Any]:
         """Those of a `Problem`."""
         s = cp.settings
-        lower, upper, b, g = (data[key] for key in (s.LOWER_BOUNDS, s.UPPER_BOUNDS, s.B, s.G))
+        (lower, upper), b, g = _bounds(data), data[s.B], data[s.G]
         fields = {"c": data[s.Q], "lower": lower, "upper": upper, "P": data[s.P] if data[s.P].nnz else None}
         rows = {"row_lower": np.r_[b, np.full(len(g), -np.inf)], "row_upper": np.r_[b, g]}
         return fields | rows | {"A": scipy.sparse.vstack([data[s.A], data[s.F]], format="csr")}
@@ -76,16 +81,39 @@ class Interface(QpSolver):
         }
         if outcome.duals is not None:
             spans = _spans([*inverse_data[self.EQ_CONSTR], *inverse_data[self.NEQ_CONSTR]])
-            duals = {key: outcome.duals[one if one.size != 1 else one[0]] for key, one in spans.items()}
+            sums = {key: outcome.duals[np.array(copies)].sum(axis=0) for key, copies in spans.items()}
+            duals = {key: one if one.size != 1 else one[0] for key, one in sums.items()}
         if outcome.status not in s.SOLUTION_PRESENT:
             return failure_solution(outcome.status, facts, duals)
         value = outcome.value + inverse_data[s.OFFSET]
         return Solution(outcome.status, value, {inverse_data[self.VAR_ID]: outcome.x}, duals, facts)
 
 
-def _spans(constraints: list[Any]) -> dict[int, np.ndarray]:
-    ends = np.cumsum([one.size for one in constraints], dtype=int)
-    return {one.id: np.arange(end - one.size, end) for one, end in zip(constraints, ends, strict=True)}
+def _bounds(data: Mapping[str, Any]) -> list[np.ndarray | None]:
+    """Once any bound is an expression, CVXPY's own have a variable's sign in place of its bound."""
+    s, program = cp.settings, data[cp.settings.PARAM_PROB]
+    found = [data[s.LOWER_BOUNDS], data[s.UPPER_BOUNDS]]
+    for variable in program.variables if program.lb_tensor is not None else ():
+        start = program.var_id_to_col[variable.id]
+        for limits, bound, tighter in zip(
+            found, variable.bounds or (), (np.maximum, np.minimum), strict=False
+        ):
+            own = limits[start : start + variable.size]
+            value = bound.value if isinstance(bound, cp.Expression) else bound
+            own[:] = tighter(own, np.broadcast_to(dense(value), variable.shape).ravel(order="F"))
+    return found
+
+
+def _spans(constraints: list[Any]) -> dict[int, list[np.ndarray]]:
+    """By each constraint's id, its rows for each time that it is listed."""
+    spans: dict[int, list[np.ndarray]] = {}
+    for one, end in zip(constraints, np.cumsum([one.size for one in constraints], dtype=int), strict=True):
+        spans.setdefault(one.id, []).append(np.arange(end - one.size, end))
+    return spans
+
+
+def dense(value: Any) -> np.ndarray:
+    return np.asarray(value.toarray() if scipy.sparse.issparse(value) else value)
 
 
 class Affine(NamedTuple):
@@ -109,18 +137,11 @@ class Compiled(NamedTuple):
 
 
 def compiled(problem: Any, parameters: list[Any]) -> Compiled:
-    """Its own copy, so that the caller's problem keeps its cache."""
-    problem = cp.Problem(problem.objective, problem.constraints)
-    with quad_form_dpp_scope(), warnings.catch_warnings():
-        # CVXPY warns itself about its own look at a sparse leaf.
+    """It raises `SolverError` if the problem needs cones."""
+    with quad_form_dpp_scope(), warnings.catch_warnings(), np.errstate(invalid="ignore"):
+        # CVXPY warns itself about its own look at a sparse leaf, and about infinite bounds times zero.
         warnings.filterwarnings("ignore", "Reading from a sparse CVXPY expression")
-        try:
-            data, chain, _ = problem.get_problem_data(_Symbolic(), enforce_dpp=True)
-        except SolverError as error:
-            raise ValueError(
-                "the problem is not a linear or a quadratic program: it needs cones, as a 2-norm, an "
-                "exponential, a semidefinite matrix or a square in a constraint does"
-            ) from error
+        data, chain, _ = problem.get_problem_data(_Symbolic(), enforce_dpp=True)
     program = data[cp.settings.PARAM_PROB]
     reader = _reader(program, chain.compose_param_id_map(), parameters)
     n, m, equalities = program.x.size, program.constr_size, program.cone_dims.zero
@@ -168,7 +189,7 @@ def compiled(problem: Any, parameters: list[Any]) -> Compiled:
         one.id: _columns(one, program, renamed.get(one.id, [one.id])[0]) for one in problem.variables()
     }
     rows = {
-        one.id: spans.get(kept_as.get(one.id, one.id), np.arange(0)).reshape(one.shape, order="F")
+        one.id: spans.get(kept_as.get(one.id, one.id), [np.arange(0)])[0].reshape(one.shape, order="F")
         for one in problem.constraints
     }
     return Compiled(fields, columns, rows)
@@ -184,8 +205,31 @@ class _Symbolic(Interface):
         raise TypeError("this interface only compiles")
 
 
-def is_dpp(problem: Any) -> bool:
-    return problem.is_dpp(quad_form_dpp="qp")
+def is_dpp(node: Any) -> bool:
+    """Of a problem, or of any part of one. A `quad_form`'s matrix may hold parameters."""
+    with quad_form_dpp_scope():
+        return node.is_dcp(dpp=True)
+
+
+def is_packed(leaf: Any) -> bool:
+    """Whether CVXPY stores only some of its entries."""
+    return bool(leaf._has_dim_reducing_attr)
+
+
+def applied(atom: Any, arguments: list[Any]) -> np.ndarray:
+    """The atom's value, for those of its `operands`. No leaf's own value is read."""
+    if isinstance(atom, cp.huber):
+        atom, arguments = cp.huber(atom.args[0], abs(arguments[1].item())), arguments[:1]
+    if type(atom) not in (cp.MulExpression, QuadForm):
+        arguments = [*map(dense, arguments)]
+    return dense(atom.numeric(arguments)).reshape(atom.shape)
+
+
+def operands(node: Any) -> list[Any]:
+    """The expressions in an objective, a constraint or an atom."""
+    if isinstance(node, cp.Expression) and not isinstance(node, Atom):
+        return []
+    return [*node.args, node.M] if isinstance(node, cp.huber) else node.args
 
 
 def _constants(shape: tuple[int], values: Any) -> Affine:
@@ -217,4 +261,4 @@ def _columns(variable: Any, program: Any, key: int) -> np.ndarray:
     own = program.id_to_var[key]
     numbers = (1.0 + program.var_id_to_col[key] + np.arange(own.size)).reshape(own.shape, order="F")
     found = recover_value_for_leaf(variable, numbers, project=False)
-    return np.asarray(found.toarray() if scipy.sparse.issparse(found) else found).astype(int) - 1
+    return dense(found).astype(int) - 1

@@ -13,11 +13,15 @@ from .._arrays.tracing import detached, is_traced
 from .._data.problem import Problem
 from .._data.status import OPTIMAL, Status, first_with
 from .._data.tolerances import bits_of
-from ._checks import listed, require_all, require_program
-from ._internals import SolverError, compiled, cp
+from ._checks import compiled_or_refused, listed, require_all, require_program
+from ._guard import Guard
+from ._internals import SolverError, cp
 from ._maps import FieldMap, beside
 from ._parameters import Parameter
 from ._result import LayerResult, Reading
+
+# cvxpylayers has its solver where a layer has its method.
+_CVXPYLAYERS_SOLVERS = ("DIFFCP", "MOREAU", "CUCLARABEL", "MPAX")
 
 
 class NoOptimum(SolverError, RuntimeError):
@@ -37,14 +41,15 @@ class Layer:
     variables : sequence of cvxpy.Variable
         Those to return. ``constraint.dual_variables[0]`` stands for a constraint's multipliers.
     method, options, engine, device, threads
-        As in `Solver`.
+        As in `Solver`. In `method`, None and the names of cvxpylayers' solvers stand for "auto".
     solver, gp, verbose, canon_backend, solver_args
         For callers of cvxpylayers. ``gp=True`` is refused, and the others are ignored.
 
     Raises
     ------
     ValueError
-        If the problem has cones or integers, is not convex, or does not follow the DPP rules.
+        If the problem has cones or integers, is not convex, or does not follow the DPP rules. The message
+        shows the expression that is the cause.
 
     Examples
     --------
@@ -59,12 +64,15 @@ class Layer:
            [0.  , 1.  ]])
     """
 
+    # The pickles of release 0.2.0 have none.
+    _guard: Guard | None = None
+
     def __init__(
         self,
         problem: Any,
         parameters: Sequence[Any],
         variables: Sequence[Any],
-        method: str = "auto",
+        method: str | None = "auto",
         *,
         options: Mapping[str, Any] | None = None,
         engine: str = "auto",
@@ -82,7 +90,7 @@ class Layer:
         )
         require_program(problem, gp)
         require_all(problem, parameters)
-        model = compiled(problem, parameters)
+        model = compiled_or_refused(problem, parameters)
         self._parameters = [Parameter(one) for one in parameters]
         self._reading = Reading([], model.rows, isinstance(problem.objective, cp.Maximize))
         duals = {dual.id: model.rows[one.id] for one in problem.constraints for dual in one.dual_variables}
@@ -94,6 +102,7 @@ class Layer:
                 (np.array(np.maximum(places, 0), order="C"), mask, variable.id in duals)
             )
         maps = {name: FieldMap(one, [one.size for one in parameters]) for name, one in model.fields.items()}
+        self._guard = Guard(problem, parameters, model.columns, maps)
         # The costs always come with a call, and bring its array library along.
         self._maps, self._costs = (
             {name: one for name, one in maps.items() if one.parameters},
@@ -109,7 +118,7 @@ class Layer:
             self._solvers = {
                 bits: Solver(
                     Problem(**{name: one.constant(f"f{bits // 8}") for name, one in maps.items()}),
-                    method,
+                    "auto" if method is None or method in _CVXPYLAYERS_SOLVERS else method,
                     **keywords,
                 )
                 for bits in (32, 64)
@@ -136,7 +145,8 @@ class Layer:
     def solve(self, *values: Any, warm_start: bool = True) -> LayerResult:
         """The same with statuses, the objective and duals, and without an error for an unsolved problem.
 
-        With `warm_start`, an unbatched call starts from the last one's active set.
+        With `warm_start`, an unbatched call starts from the last one's active set. A layer's first optima are
+        put into the CVXPY model itself, and `RuntimeError` is raised if that disagrees.
         """
         names = [f"parameter {one.name}" for one in self._parameters]
         if len(values) != len(names):
@@ -161,11 +171,19 @@ class Layer:
             fields["c"] = namespace(costs).broadcast_to(costs, (*batch, costs.shape[-1]))
         try:
             result = self._solvers[bits_of(like)].solve(warm_start=warm_start, **fields)
-        except ValueError:
+        except ValueError as error:
             if not is_opaque:
                 self._bad(flat, is_opaque, thorough=True)
+                if infinite := [k for k, one in zip(labels, flat, strict=True) if _has_infinity(one)]:
+                    error.add_note(
+                        f"Infinite values are in {', '.join(infinite)}. "
+                        "They may only loosen an inequality or a bound, and must not cancel."
+                    )
             raise
-        return LayerResult(self._reading, result, is_bad)
+        answer = LayerResult(self._reading, result, is_bad)
+        if not answer._is_opaque and (guard := self._guard) is not None and guard.is_done(flat, result):
+            self._guard = None
+        return answer
 
     def _bad(self, flat: list[Array], is_opaque: bool, thorough: bool = False) -> Array | None:
         """Raises for a value that breaks a rule. Where values cannot be read, it marks their problems."""
@@ -181,3 +199,8 @@ class Layer:
 
     def __repr__(self) -> str:
         return f"Layer({', '.join(one.name for one in self._parameters)})"
+
+
+def _has_infinity(values: Array) -> bool:
+    xp = namespace(values)
+    return bool(xp.any(xp.isinf(values)))

@@ -13,7 +13,7 @@ import scipy.sparse
 
 from .._arrays.devices import from_host, is_lazy, on_gpu
 from .._arrays.inputs import broadcast_shape
-from .._arrays.ops import Array, namespace
+from .._arrays.ops import Array, namespace, needed, sign
 from .._arrays.resident import resident
 from .._arrays.tracing import is_traced, library_of
 from .._data.tolerances import bits_of
@@ -71,14 +71,28 @@ class FieldMap:
         given = _joined([values[k] for k in self.parameters])
         xp, weights = namespace(given), beside(self._weights, given)
         if self._sources is None:
-            entries = given @ weights + beside(self._constants, given)
+            entries = _product(given, weights) + beside(self._constants, given)
         else:
             entries, sources = beside(self._constants, given), beside(self._sources, given, is_index=True)
             for depth in range(self._sources.shape[0]):
-                entries = entries + xp.take(given, sources[depth, :], axis=given.ndim - 1) * weights[depth, :]
+                terms = xp.take(given, sources[depth, :], axis=given.ndim - 1)
+                # An entry with fewer terms has weights of zero, which would make NaN of an infinite limit.
+                terms = xp.where(weights[depth, :] != 0, terms, 0.0) if depth else terms
+                entries = entries + terms * weights[depth, :]
         if self._others.shape[0]:
             entries = gathered(_joined([entries, beside(self._others, given)]), self._layout)
         return xp.reshape(entries, (*entries.shape[:-1], *self.shape))
+
+
+def _product(given: Array, weights: Array) -> Array:
+    """`given @ weights`, in which an infinite limit times zero is zero."""
+    xp = namespace(given)
+    if not needed(is_infinite := xp.isinf(given)):
+        return given @ weights
+    signs, pattern = xp.where(is_infinite, sign(given), 0.0), sign(weights)
+    net, count = signs @ pattern, abs(signs) @ abs(pattern)
+    infinite = xp.where(abs(net) == count, net, math.nan) * xp.where(count == 0, count, math.inf)
+    return xp.where(is_infinite, 0.0, given) @ weights + infinite
 
 
 def beside(constants: np.ndarray, like: Array, is_index: bool = False) -> Array:

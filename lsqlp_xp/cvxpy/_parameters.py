@@ -5,11 +5,10 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 
 from .._arrays.ops import Array, largest, namespace
 from .._data.tolerances import DEFAULT_CONVEXITY, bits_of
-from ._internals import cp
+from ._internals import cp, dense
 from ._maps import beside, gathered
 
 _SIGNS = {"nonneg": "0 or more", "pos": "more than 0", "nonpos": "0 or less", "neg": "less than 0"}
@@ -30,9 +29,8 @@ class Parameter:
         )
         bounds: Any = (0, 1) if attributes["boolean"] is True else attributes["bounds"]
         for bound, none in zip(bounds or (), (-math.inf, math.inf), strict=False):
-            bound = bound.toarray() if scipy.sparse.issparse(bound) else bound
             bound = none if bound is None or isinstance(bound, cp.Expression) else bound
-            self._bounds.append(np.broadcast_to(bound, self.shape).astype(float).ravel())
+            self._bounds.append(np.broadcast_to(dense(bound), self.shape).astype(float).ravel())
         is_used = np.full(self.shape, not attributes["diag"] and parameter.sparse_idx is None)
         if not is_used.all():
             is_used[np.diag_indices(self.shape[0]) if attributes["diag"] else parameter.sparse_idx] = True
@@ -67,8 +65,9 @@ class Parameter:
         if self._zeros is not None:
             yield "zero outside its pattern", gathered(flat, self._zeros) != 0
         if self._mirror is not None:
-            rounding = DEFAULT_CONVEXITY[bits_of(flat)] * largest(flat)[..., None]
-            yield "symmetric", abs(flat - gathered(flat, self._mirror)) > rounding
+            finite, mirrored = xp.where(xp.isinf(flat), 0.0, flat), gathered(flat, self._mirror)
+            rounding = DEFAULT_CONVEXITY[bits_of(flat)] * largest(finite)[..., None]
+            yield "symmetric", (flat != mirrored) & (abs(finite - mirrored) > rounding)
         if thorough and self._definite:
             matrices = self._definite * xp.reshape(flat, (*flat.shape[:-1], *self.shape))
             curvatures = xp.reshape(xp.linalg.eigvalsh(matrices), (*flat.shape[:-1], -1))

@@ -105,6 +105,25 @@ def test_certificates():
     assert problem.solver_stats.extra_stats.ray.max() > 0
 
 
+@pytest.mark.parametrize("sense", [1, -1])
+def test_a_signed_variable_keeps_its_bounds(sense):
+    """One bound is a parameter, and that makes CVXPY lose the other variable's constant one too."""
+    floor, sign = cp.Parameter(3), {"nonneg" if sense > 0 else "nonpos": True}
+    x, y = (cp.Variable(3, **sign, bounds=[one, None][::sense]) for one in (floor, 2.0 * sense))
+    problem = cp.Problem(cp.Minimize(sense * cp.sum(x + y)))
+    for value in ([0.2, -1, 3], [-5, 1, 0]):
+        floor.value = sense * np.array(value)
+        problem.solve(solver=lx.cvxpy.LSQLP())
+        np.testing.assert_allclose(sense * np.r_[x.value, y.value], [*np.maximum(value, 0), 2, 2, 2])
+
+
+def test_a_constraint_listed_twice_gets_its_whole_multiplier():
+    x = cp.Variable(2)
+    cap, level = x[0] <= 0, x[1:] == 3
+    cp.Problem(cp.Minimize(cp.sum_squares(x - 1)), [cap, level, cap, level]).solve(solver=lx.cvxpy.LSQLP())
+    np.testing.assert_allclose(np.r_[cap.dual_value, level.dual_value], [2, -4])
+
+
 def test_cones_and_integers_are_refused():
     for x, objective in ((cp.Variable(2), cp.norm2), (cp.Variable(2, integer=True), cp.norm1)):
         with pytest.raises(cp.SolverError):
@@ -118,6 +137,10 @@ def test_cones_and_integers_are_refused():
         (
             "sys.modules['cvxpy'] = types.SimpleNamespace(__version__='1.10.0', __spec__=None)",
             "but 1.10.0 is installed",
+        ),
+        (
+            "sys.modules['cvxpy'] = types.SimpleNamespace(__version__='1.9.2', __spec__=None)",
+            "but 1.9.2 is installed: pip install 'cvxpy>=1.9.3,<1.10'",
         ),
     ],
 )

@@ -2,7 +2,9 @@
 
 import numpy as np
 import pytest
-from test_layer import EVERY_MODEL, built, interval, models, odd_models
+from test_layer import EVERY_MODEL, built, cp, interval, models, odd_models
+
+import lsqlp_xp as lx
 
 torch = pytest.importorskip("torch", reason="the test-arrays extra is not installed")
 jax = pytest.importorskip("jax", reason="the test-arrays extra is not installed")
@@ -87,3 +89,59 @@ def test_a_wrong_sign_gives_nan_while_tracing():
         layer(*tensors([y, -weight]))
     result = jax.jit(lambda weight: ((one := layer.solve(y, weight)).status, one.value))(weight * [1, -1])
     assert result[0].tolist() == [0, 6] and np.isnan(result[1]).tolist() == [False, True]
+
+
+def slopes_in_both(function, *values):
+    """By each library, mapped over the batch. The function takes a layer's values and gives a number."""
+    places = tuple(range(len(values)))
+    yield torch.func.vmap(torch.func.grad(function, places))(*tensors(values))
+    given = tensors(values)
+    yield torch.autograd.grad(sum(map(function, *given)), given)
+    yield jax.jit(jax.vmap(jax.grad(function, places)))(*map(jax.numpy.asarray, values))
+
+
+def assert_slopes(function, values, expected):
+    for slopes in slopes_in_both(function, *values):
+        for found, wanted in zip(slopes, expected, strict=True):
+            np.testing.assert_allclose(found.tolist(), wanted, atol=1e-5)
+
+
+def test_the_value_of_a_square_and_a_tracking_cost():
+    x, p, Q = cp.Variable(2), cp.Parameter(2, value=[1, 1]), np.array([[2.0, 1], [1, 2]])
+    cost = cp.quad_form(x - p, Q) + cp.sum(p**2)
+    layer = lx.cvxpy.Layer(cp.Problem(cp.Maximize(-cost), [x[0] <= 0]), [p], [x])
+    values = np.array([[2.0, 0], [-1, 3]])
+    # With the limit active, the tracking cost is 1.5 times the square of p[0].
+    assert_slopes(lambda p: layer.solve(p).value, [values], [-2 * values - [[6, 0], [0, 0]]])
+    assert_slopes(lambda p: layer(p)[0][1], [values], [[[0.5, 1], [0, 1]]])
+
+
+@pytest.mark.parametrize("n", [2, 60])
+def test_an_infinite_limit_has_no_gradient(n):
+    x, held, limit = cp.Variable(n), cp.Parameter(n), cp.Parameter(n)
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x)), [x + held <= limit, x[1] >= -limit[0]])
+    layer, limits = lx.cvxpy.Layer(problem, [held, limit], [x]), np.resize([np.inf, 1], (2, n))
+    is_active = 1.0 * (limits == 1)
+    assert_slopes(
+        lambda *given: layer(*given)[0].sum(), [np.full((2, n), 2.0), limits], [-is_active, is_active]
+    )
+
+
+@pytest.mark.parametrize("engine", ["array", "fused"])
+def test_float32_gradients_of_a_rebalancing(engine):
+    """Assets that the leverage limit holds at zero make many tight rows that depend on each other."""
+    n, rng = 30, np.random.default_rng(0)
+    factors, own = rng.normal(size=(n, 15)), rng.random(n) * np.repeat([0.1, 10], 15)
+    w, returns, held = cp.Variable(n), cp.Parameter(n), cp.Parameter(n)
+    risk = cp.sum_squares(factors.T @ w) / 2 + cp.sum_squares(cp.multiply(own, w)) / 2
+    cost, limits = risk + cp.norm1(w - held) / 10 - returns @ w, [cp.abs(w) <= 0.1, cp.norm1(w) <= 1.5]
+    layer = lx.cvxpy.Layer(cp.Problem(cp.Minimize(cost), limits), [returns, held], [w], engine=engine)
+    values = [
+        np.float32(one[[133, 422, 468]])
+        for one in (5 * rng.normal(size=(500, n)), rng.uniform(-0.1, 0.1, (500, n)))
+    ]
+    weights, slopes = torch.tensor(rng.normal(size=n)), []
+    for dtype in (torch.float32, torch.float64):
+        given = tensors(values, dtype)
+        slopes.append(torch.cat(torch.autograd.grad((layer(*given)[0] * weights).sum(), given)).numpy())
+    np.testing.assert_allclose(*slopes, atol=1e-5)
