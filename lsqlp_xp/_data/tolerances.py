@@ -121,6 +121,9 @@ RESTING_WEIGHT = 2.0**-60
 # A row passes on this share of its cancelled terms to the rows that it is taken from. That covers float32's
 # rounding in them, and is too little to compound.
 INHERITED = 2.0**-6
+# A product of what may be rounding counts as this share of the least pivot, so that a sum of many is none.
+# Without that limit, doubts would compound until they overflow.
+DOUBTED = 2.0**-6
 # Curvature up to 16 spacings of floats, as a share of the diagonal's, is none. So say the solvers too.
 FLAT_IN_EPS = 16.0
 

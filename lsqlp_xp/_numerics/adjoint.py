@@ -33,7 +33,7 @@ from .._arrays.ops import (
     vecmat,
 )
 from .._data.status import OPTIMAL
-from .._data.tolerances import FLAT_IN_EPS, INHERITED, RESTING_WEIGHT, tolerances_for
+from .._data.tolerances import DOUBTED, FLAT_IN_EPS, INHERITED, RESTING_WEIGHT, tolerances_for
 
 # The names of r, s, t and g, and of their responses.
 LOADS = ("on_x", "on_row_lower", "on_row_upper", "on_lower", "on_upper", "on_f")
@@ -210,13 +210,15 @@ def _eliminate_rows(
         if limits.rounded_pivot > limits.pivot:
             own, shares = scale * pick(doubt, i), _in_doubt(column, matvec(doubt, variable), limits)
             passed = xp.maximum(_in_doubt(row, own, limits), INHERITED * own)
-            doubt = xp.maximum(doubt, shares[:, :, None] * passed[:, None, :])
+            doubt = xp.maximum(doubt, abs(column)[:, :, None] * passed[:, None, :])
+            doubt = xp.maximum(doubt, shares[:, :, None] * abs(row)[:, None, :])
 
 
 def _in_doubt(entries: Array, doubt: Array, limits: Limits) -> Array:
-    """Their sizes as terms of others. One that may be rounding passes on all that cancelled in it."""
-    sizes = abs(entries)
-    return namespace(sizes).where((sizes > 0) & (sizes <= limits.rounded_pivot * doubt), doubt, sizes)
+    """Their sizes as terms of others. What may be rounding passes on enough to keep its products so."""
+    xp, sizes = namespace(entries), abs(entries)
+    enough = xp.minimum(doubt, sizes / (DOUBTED * limits.rounded_pivot))
+    return xp.where(sizes <= limits.rounded_pivot * doubt, enough, sizes)
 
 
 def _row_moves(row_steps: Sequence[_RowStep], missing: Array) -> Iterator[Array]:

@@ -128,17 +128,17 @@ def test_an_infinite_limit_has_no_gradient(n):
 
 
 @pytest.mark.parametrize("engine", ["array", "fused"])
-def test_float32_gradients_of_a_rebalancing(engine):
+@pytest.mark.parametrize(("seed", "count", "hard"), [(0, 500, [133, 422, 468]), (11, 2000, [294])])
+def test_float32_gradients_of_a_rebalancing(engine, seed, count, hard):
     """Assets that the leverage limit holds at zero make many tight rows that depend on each other."""
-    n, rng = 30, np.random.default_rng(0)
+    n, rng = 30, np.random.default_rng(seed)
     factors, own = rng.normal(size=(n, 15)), rng.random(n) * np.repeat([0.1, 10], 15)
     w, returns, held = cp.Variable(n), cp.Parameter(n), cp.Parameter(n)
     risk = cp.sum_squares(factors.T @ w) / 2 + cp.sum_squares(cp.multiply(own, w)) / 2
     cost, limits = risk + cp.norm1(w - held) / 10 - returns @ w, [cp.abs(w) <= 0.1, cp.norm1(w) <= 1.5]
     layer = lx.cvxpy.Layer(cp.Problem(cp.Minimize(cost), limits), [returns, held], [w], engine=engine)
     values = [
-        np.float32(one[[133, 422, 468]])
-        for one in (5 * rng.normal(size=(500, n)), rng.uniform(-0.1, 0.1, (500, n)))
+        np.float32(one[hard]) for one in (5 * rng.normal(size=(count, n)), rng.uniform(-0.1, 0.1, (count, n)))
     ]
     weights, slopes = torch.tensor(rng.normal(size=n)), []
     for dtype in (torch.float32, torch.float64):

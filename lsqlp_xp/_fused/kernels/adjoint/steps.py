@@ -1,8 +1,22 @@
 """Eliminate one variable for each active row, and solve with the steps of an elimination."""
 
-from ...._data.tolerances import INHERITED
+from ...._data.tolerances import DOUBTED, INHERITED
 from ..core.dense import fill
-from ..core.lanes import ONE, ZERO, Mask, Real, Table, any_lane, index, larger, no, real, reciprocal_if, where
+from ..core.lanes import (
+    ONE,
+    ZERO,
+    Mask,
+    Real,
+    Table,
+    any_lane,
+    index,
+    larger,
+    no,
+    real,
+    reciprocal_if,
+    smaller,
+    where,
+)
 from . import layout as at
 
 
@@ -56,11 +70,13 @@ def _reduce_row(w: at.Workspace, constraint: Real, steps: int) -> None:
             if w.flags & at.ROUNDED_A:
                 size, place = _in_doubt(w, share, v[at.ROW_DOUBT, variable]), min(w.m, n) + step
                 for j in range(n):
-                    v[at.ROW_DOUBT, j] = larger(v[at.ROW_DOUBT, j], size * passed[place, j])
+                    v[at.ROW_DOUBT, j] = larger(v[at.ROW_DOUBT, j], abs(share) * passed[place, j])
+                    v[at.ROW_DOUBT, j] = larger(v[at.ROW_DOUBT, j], size * abs(rows[step, j]))
 
 
 def _in_doubt(w: at.Workspace, entry: Real, doubt: Real) -> Real:
-    return where((entry != ZERO) & (abs(entry) <= w.scalars[at.ROUNDED_PIVOT] * doubt), doubt, abs(entry))
+    size, trace = abs(entry), w.scalars[at.ROUNDED_PIVOT]
+    return where(size <= trace * doubt, smaller(doubt, size / (real(DOUBTED) * trace)), size)
 
 
 def _keep_row(w: at.Workspace, constraint: Real, step: int, seeking: Mask) -> Mask:
