@@ -2,21 +2,7 @@
 
 from ...._data.tolerances import DOUBTED, INHERITED
 from ..core.dense import fill
-from ..core.lanes import (
-    ONE,
-    ZERO,
-    Mask,
-    Real,
-    Table,
-    any_lane,
-    index,
-    larger,
-    no,
-    real,
-    reciprocal_if,
-    smaller,
-    where,
-)
+from ..core.lanes import ONE, ZERO, Mask, Real, Table, any_lane, index, larger, no, real, reciprocal_if, where
 from . import layout as at
 
 
@@ -76,7 +62,8 @@ def _reduce_row(w: at.Workspace, constraint: Real, steps: int) -> None:
 
 def _in_doubt(w: at.Workspace, entry: Real, doubt: Real) -> Real:
     size, trace = abs(entry), w.scalars[at.ROUNDED_PIVOT]
-    return where(size <= trace * doubt, smaller(doubt, size / (real(DOUBTED) * trace)), size)
+    enough = size / (real(DOUBTED) * trace)
+    return where(size <= trace * doubt, where(enough < doubt, enough, doubt), size)
 
 
 def _keep_row(w: at.Workspace, constraint: Real, step: int, seeking: Mask) -> Mask:
