@@ -9,7 +9,7 @@ Quick passes judge by norms. Then:
 5. Side problems for a ray and for a feasible point, if the check still fails or passes only among huge terms.
 
 The kernel has the first three, and widens the rows once. Three more remedies lie outside this method: the
-primal side after the dual (`sides.py`), a try without scaling (`_kinds/lp.py`), and one without rounding
+primal side after the dual (`sides.py`), other scalings (`_kinds/lp.py`), and a try without rounding
 residue (`_pipeline/residue.py`).
 """
 
