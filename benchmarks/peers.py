@@ -82,7 +82,8 @@ def highs_solver(presolve):
 def highs_reused(problem):
     """One solver without presolve; if only the costs differ, each solve starts from the last basis."""
     solver, models = highs_solver(presolve=False), [highs_model(one) for one in problem]
-    only_costs = problem.A.ndim == 2 and problem.row_lower.ndim == problem.row_upper.ndim == 1
+    bounds = problem.row_lower, problem.row_upper, problem.lower, problem.upper
+    only_costs = problem.A.ndim == 2 and all(one.ndim == 1 for one in bounds)
     columns = np.arange(problem.n, dtype=np.int32)
     solver.passModel(models[0])
 
@@ -112,6 +113,63 @@ def highs_warm(problem):
         return solver.getObjectiveValue()
 
     return lambda: np.array([solve(model) for model in models])
+
+
+def highs_kept(problem):
+    """For a shared matrix: one model, in which only what varies is changed, so that it keeps its factor."""
+    solver, first = highs_solver(presolve=False), problem[0]
+    solver.passModel(highs_model(first))
+    changes = []
+    for change, names in (
+        (solver.changeColsCost, ("c",)),
+        (solver.changeColsBounds, ("lower", "upper")),
+        (solver.changeRowsBounds, ("row_lower", "row_upper")),
+    ):
+        values = np.stack([[getattr(one, name) for name in names] for one in problem])
+        if (places := np.flatnonzero((values != values[0]).any(axis=(0, 1))).astype(np.int32)).size:
+            changes.append((change, places, np.ascontiguousarray(values[..., places])))
+
+    def solve(k):
+        for change, places, values in changes:
+            change(places.size, places, *values[k])
+        solver.run()
+        is_infeasible = solver.getModelStatus() == highspy.HighsModelStatus.kInfeasible
+        return np.inf if is_infeasible else solver.getObjectiveValue()
+
+    return lambda: np.array([solve(k) for k in range(len(problem))])
+
+
+def piqp_if_installed(problem):
+    """Its sparse solver, set up once for the batch's pattern and then updated."""
+    if not importlib.util.find_spec("piqp"):
+        return {}
+    import piqp
+
+    equal, solver = problem[0].row_lower == problem[0].row_upper, piqp.SparseSolver()
+
+    def on_pattern(matrices):
+        """One for each problem, or one for all."""
+        matrices = matrices[None] if matrices.ndim == 2 else matrices
+        pattern = scipy.sparse.csc_matrix((matrices != 0).any(axis=0))
+        entries = pattern.T.nonzero()[::-1]
+        layout = pattern.indices, pattern.indptr
+        return [scipy.sparse.csc_matrix((one[entries], *layout), pattern.shape) for one in matrices]
+
+    parts = dict(P=np.triu(problem.P), A=problem.A[..., equal, :], G=problem.A[..., ~equal, :])
+    matrices, calls = {name: on_pattern(one) for name, one in parts.items()}, []
+    for k, one in enumerate(problem):
+        vectors = dict(c=one.c, b=one.row_lower[equal], x_l=one.lower, x_u=one.upper)
+        vectors |= dict(h_l=one.row_lower[~equal], h_u=one.row_upper[~equal])
+        own = {name: each[k] for name, each in matrices.items() if len(each) > 1}
+        calls.append({name: np.array(vector) for name, vector in vectors.items()} | own)
+    solver.setup(**{name: each[0] for name, each in matrices.items()} | calls[0])
+
+    def solve(call):
+        solver.update(**call)
+        solver.solve()
+        return solver.result.info.primal_obj
+
+    return {"PIQP": lambda: np.array([solve(call) for call in calls])}
 
 
 def manylp_if_installed(problem):

@@ -4,6 +4,7 @@ import os
 from functools import partial
 from pathlib import Path
 
+import client_jobs
 import jobs
 import numpy as np
 import peers
@@ -76,15 +77,15 @@ def linear():
 
 
 def sides():
-    rows = []
+    rows, alone = [], {"presolve": False, "reuse": False}
     for name, (make, count) in jobs.LP.items():
         given = make(np.random.default_rng(0), min(count, 1024))
         is_dual = lx.solve(_problem(given)[:1], options={"presolve": False}).counts["dual_side"][0]
         own, other = ("dual", "primal") if is_dual else ("primal", "dual")
         times = race(
             {
-                own: _ours(given, options={"side": own, "presolve": False}),
-                other: _ours(_first(given, 64), options={"side": other, "presolve": False}),
+                own: _ours(given, options={"side": own} | alone),
+                other: _ours(_first(given, 64), options={"side": other} | alone),
             },
             3,
         )
@@ -100,7 +101,8 @@ def repeated():
         "support": jobs.support(np.random.default_rng(0), 8192),
     }.items():
         problem = _problem(given)
-        rivals = {"reuse": _ours(given, options={"reuse": True}), "plain": _ours(given)}
+        rivals = {"plain": _ours(given), "reuse": _ours(given, options={"reuse": True})}
+        rivals |= {"cold": _ours(given, options={"reuse": False})}
         if name == "sweep":
             rivals |= {"one warm start": _ours(given, warm_start=lx.solve(problem[0]))}
             rivals |= {
@@ -110,8 +112,8 @@ def repeated():
             rivals |= peers.manylp_if_installed(problem)
         times = race(rivals)
         others = [times.get("one warm start", ""), _best(times, "DAQP") if "DAQP" in times else ""]
-        rows.append([name, times["plain"], times["reuse"], *others, times.get("manylp", "")])
-    return table(["job", "default", "`reuse`", "one `warm_start`", "DAQP", "manylp"], rows)
+        rows.append([name, times["plain"], times["cold"], times["reuse"], *others, times.get("manylp", "")])
+    return table(["job", "default", "no `reuse`", "`reuse`", "one `warm_start`", "DAQP", "manylp"], rows)
 
 
 def columns():
@@ -179,6 +181,44 @@ def prepared():
     )
 
 
+def clients():
+    if not client_jobs.DATA.is_dir():
+        return None
+    rows, ratios = [], []
+    for name, (make, count) in client_jobs.CLIENTS.items():
+        given = make(np.random.default_rng(0), count)
+        problem = _problem(given)
+        few = problem[:16]
+        rivals = {"DAQP": peers.daqp_fresh(few)}
+        # A reused workspace calls a problem infeasible if it has other fixed variables than the first.
+        rivals |= {} if name == "knock_outs" else {"DAQP reused": peers.daqp_reused(few)}
+        is_linear = problem.P is None
+        rivals |= (
+            {"HiGHS": peers.highs_kept(problem[:190])} if is_linear else peers.piqp_if_installed(problem[:32])
+        )
+        times = race({"fused": _ours(given)} | rivals, slack=1e-4)
+        rows.append(_beside_the_fastest(name, problem, times, ratios))
+    return table(_BESIDE_THE_FASTEST, _with_mean(rows, ratios))
+
+
+_BESIDE_THE_FASTEST = ["model", "rows × columns", "fused", "fastest peer", "its time", "redone", "gain"]
+
+
+def _beside_the_fastest(name, problem, times, ratios):
+    ours, best = times.pop("fused"), min(times, key=times.get)
+    ratios.append(times[best] / ours)
+    rescued = f"{np.mean(lx.solve(problem, engine='fused').counts['rescued']):.2%}"
+    return [
+        name,
+        f"{problem.m} × {problem.n}",
+        ours,
+        best.split()[0],
+        times[best],
+        rescued,
+        _times(ratios[-1]),
+    ]
+
+
 def _written_table(cases):
     rows, ratios = [], []
     for name, given in cases.items():
@@ -191,13 +231,8 @@ def _written_table(cases):
         rivals |= peers.elastiqp_if_installed(problem[:200]) if name == "soft" else {}
         # A peer may miss each of 100 rows by its tolerance, and so save a price of 100 on that.
         times = race({"fused": _ours(given)} | rivals, slack=1e-2 if name == "soft" else 1e-4)
-        ours, best = times.pop("fused"), min(times, key=times.get)
-        ratios.append(times[best] / ours)
-        rescued = f"{np.mean(lx.solve(problem, engine='fused').counts['rescued']):.2%}"
-        size = f"{problem.m} × {problem.n}"
-        rows.append([name, size, ours, best.split()[0], times[best], rescued, _times(ratios[-1])])
-    header = ["model", "rows × columns", "fused", "fastest peer", "its time", "redone", "gain"]
-    return table(header, _with_mean(rows, ratios))
+        rows.append(_beside_the_fastest(name, problem, times, ratios))
+    return table(_BESIDE_THE_FASTEST, _with_mean(rows, ratios))
 
 
 def written():
@@ -230,9 +265,7 @@ def sweeps():
     rows = []
     for count in (4096, 65_536):
         given = jobs.sweep(np.random.default_rng(1), count, 100, 70, varying=2)
-        times = race(
-            {"reuse": _ours(given, options={"reuse": True})} | peers.manylp_if_installed(_problem(given))
-        )
+        times = race({"reuse": _ours(given)} | peers.manylp_if_installed(_problem(given)))
         peer = times.get("manylp")
         rows.append(
             [
@@ -249,9 +282,7 @@ def sweeps():
     }.items():
         n = model["A"].shape[1]
         given = model | {"c": np.r_[np.eye(n), -np.eye(n)]}
-        times = race(
-            {"reuse": _ours(given, options={"reuse": True}), "highspy": peers.highs_reused(_problem(given))}
-        )
+        times = race({"reuse": _ours(given), "highspy": peers.highs_reused(_problem(given))})
         rows.append(
             [
                 f"each variable's range in a {name}",
@@ -261,7 +292,7 @@ def sweeps():
                 _times(times["highspy"] / times["reuse"]),
             ]
         )
-    return table(["work", "`reuse`", "peer", "its time", "gain"], rows)
+    return table(["work", "fused", "peer", "its time", "gain"], rows)
 
 
 def robots():
@@ -317,6 +348,7 @@ def small_calls():
     for name, problem in {
         "One LP at (20, 5, 10)": drifting,
         "One QP of the control job": _problem(control),
+        "One QP of the car, with a new A": _problem(client_jobs.car_tracking(np.random.default_rng(0), 40)),
     }.items():
         lx.solve(problem[0], engine="fused")
         rivals = {
@@ -335,7 +367,11 @@ def small_calls():
 
 def _solver_loop(problem):
     solver = lx.Solver(problem[0], engine="fused")
-    names = [name for name in ("c", "row_lower", "row_upper") if getattr(problem, name).ndim > 1]
+    names = [
+        name
+        for name in ("c", "A", "row_lower", "row_upper")
+        if getattr(problem, name).ndim > 1 + (name == "A")
+    ]
     calls = [{name: np.array(getattr(one, name)) for name in names} for one in problem]
     return lambda: [solver.solve(**call).fun for call in calls]
 

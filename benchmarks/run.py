@@ -52,6 +52,7 @@ SECTIONS = {
     "prepared": real_work.prepared,
     "written": real_work.written,
     "more_written": real_work.more_written,
+    "clients": real_work.clients,
     "regressor": real_work.quantile_regressor,
     "sweeps": real_work.sweeps,
     "robots": real_work.robots,
