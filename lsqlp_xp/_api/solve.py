@@ -42,8 +42,9 @@ def solve(
         whole call), ``tol`` (the largest relative residual that the check accepts), ``scale``,
         ``max_memory`` (bytes of working memory for one problem) and ``residue`` (the size up to which an
         entry may be rounding residue). ``"auto"`` also takes ``vertex`` (end an LP at a vertex) and ``reuse``
-        (try the active sets found elsewhere in the batch), ``presolve`` (False solves the model exactly as
-        given) and, for an LP, ``side`` (``"auto"``, ``"primal"`` or ``"dual"``). A QP takes ``convexity``,
+        (try the active sets found elsewhere in the batch; by default wherever that pays), ``presolve`` (False
+        solves the model exactly as given) and, for an LP,
+        ``side`` (``"auto"``, ``"primal"`` or ``"dual"``). A QP takes ``convexity``,
         as in `qp`. Other methods have their own.
     x0 : array, shape (..., n), optional
         A starting point, feasible or not.

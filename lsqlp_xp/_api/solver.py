@@ -19,8 +19,8 @@ from .._data.result import Origin, Result, build_result, single_optimum
 from .._data.status import OPTIMAL
 from .._fused.run.stage import Stage
 from .._pipeline import route
-from .._pipeline.loop import stages_for
-from .._pipeline.plans import plan_for
+from .._pipeline.signatures import signature_of
+from .._pipeline.stages import stages_for
 from .._pipeline.starts import start_arrays
 from .._prepare.model import Kept
 from .solve import how_to_solve, require_problem
@@ -46,6 +46,7 @@ class _PerThread(threading.local):
         self.loops: dict[tuple[Any, ...], _Loop] = {}
         self.last: Result | None = None
         self.holder: Stage | None = None  # the stage that still holds `last`
+        self.entries = np.empty(0)  # of the calls' own A: the last value that was not zero
 
     def __reduce__(self) -> Any:
         return _PerThread, ()
@@ -93,7 +94,7 @@ class Solver:
         self._kept, self._thread = Kept(), _PerThread()
         kind, keywords, options = how_to_solve(problem, *self._how, False, True)
         if not any(map(is_traced, stored_arrays(problem).values())):
-            plan_for(kind, stored_arrays(problem), keywords, options)
+            signature_of(kind, stored_arrays(problem), keywords, options)
 
     def solve(self, *, warm_start: Result | bool | None = True, **fields: Any) -> Result:
         """Solve the model with some of its arrays replaced, as ``solve(problem.replace(**fields))`` would.
@@ -105,7 +106,7 @@ class Solver:
             cold, and an earlier result is a start as in `solve`.
         **fields
             Any of `Problem`'s arrays, with or without batch axes. The others keep the values given at
-            construction. A new A or P, or a new choice of equalities, only costs time.
+            construction. A new P, or a new choice of equalities, only costs time.
 
         Returns
         -------
@@ -143,7 +144,18 @@ class Solver:
                 result = thread.last = single_optimum(record.item(), stage.count_names, loop.origin)
                 thread.holder = stage
                 return result
-        return self._by_route(fields, warm_start, None if is_warm in loop.stages else key)
+        is_stale = is_warm not in loop.stages or self._has_new_entries(fields)
+        return self._by_route(fields, warm_start, key if is_stale else None)
+
+    def _has_new_entries(self, fields: dict[str, Any]) -> bool:
+        known, A = self._thread.entries, fields.get("A", 0.0)
+        return np.shape(A) == known.shape and bool(np.any((A != 0) & (known == 0)))
+
+    def _with_known_entries(self, arrays: Arrays) -> Arrays:
+        """For stages, whose pattern must hold the entries that only happen to be zero in this call."""
+        known, A = self._thread.entries, arrays["A"]
+        self._thread.entries = np.where(A == 0, known if known.shape == A.shape else A, A)
+        return arrays | {"A": self._thread.entries}
 
     def _by_route(self, fields: dict[str, Any], warm_start: Any, key: tuple[Any, ...] | None) -> Result:
         """The whole call. With a `key`, it also gets stages ready for the next one like it."""
@@ -174,6 +186,7 @@ class Solver:
         if key is not None and engine == "fused" and is_on_host and _ARRAYS.issuperset(fields):
             loops, shapes = self._thread.loops, _shapes_on_host(result)
             starts: Arrays = {} if start is None else start_arrays(arrays, None, result, None)
+            arrays = self._with_known_entries(arrays) if "A" in fields else arrays
             if (stages := stages_for(kind, arrays | starts, fields, keywords, options)) is not None:
                 if len(loops) >= _MOST_LOOPS and key not in loops:
                     del loops[next(iter(loops))]

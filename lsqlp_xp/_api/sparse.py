@@ -10,8 +10,8 @@ from .._data.arguments import converted, sparse_matrices
 from .._data.fields import Arrays
 from .._data.request import Keywords
 from .._kinds.kind import Kind
-from .._pipeline.plans import plan_for
 from .._pipeline.room import require_fit
+from .._pipeline.signatures import signature_of
 
 
 def converted_qp(
@@ -36,7 +36,7 @@ def require_room_if_sparse(
         if matrix is not None and type(matrix) is not np.ndarray and fills_memory(matrix):
             m = sum(map(_row_count, rows.values()))
             stand_in = {next(iter(rows)): np.broadcast_to(np.nan, (m, matrix.shape[-1]))}
-            require_fit(kind, plan_for(kind, stand_in, keywords, options).request)
+            require_fit(kind, signature_of(kind, stand_in, keywords, options).request)
             return
 
 

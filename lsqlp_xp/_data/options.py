@@ -65,6 +65,11 @@ class Leeway(NamedTuple):
 _SIZE = number(None, lambda value: 0 <= value < 1, "a number from 0 to below 1")
 RESIDUE = {"residue": _SIZE._replace(accepts=lambda value: isinstance(value, Leeway) or _SIZE.accepts(value))}
 PRESOLVE = {"presolve": flag(True)}
+REUSE = {
+    "reuse": Option(
+        "auto", lambda v: isinstance(v, bool) or (isinstance(v, str) and v == "auto"), "'auto', True or False"
+    )
+}
 CONVEXITY = {"convexity": _SIZE}
 
 

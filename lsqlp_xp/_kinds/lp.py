@@ -61,7 +61,11 @@ class LinearProgram(Kind):
 
     def next_try(self, request: Request) -> Request | None:
         n, m, options = request.n, request.m, request.options
-        if sides.side_of(n, m, options) == "dual" and sides.may_hand_over(n, m, options):
+        if (
+            request.method == "auto"
+            and sides.side_of(n, m, options) == "dual"
+            and sides.may_hand_over(n, m, options)
+        ):
             return request._replace(options={**options, "side": "primal"})
         return None
 

@@ -10,7 +10,7 @@ from .._arrays.inputs import widest_float
 from .._arrays.ops import Array, dot, full, integers, largest, matvec, namespace, norm, select, tally
 from .._data.fields import BOUNDS, Arrays
 from .._data.model import Answer, Model, Settings, bounds_cross
-from .._data.options import COMMON, CONVEXITY, PRESOLVE, RESIDUE, Option, flag
+from .._data.options import COMMON, CONVEXITY, PRESOLVE, RESIDUE, REUSE, Option
 from .._data.request import Request
 from .._data.status import INFEASIBLE, INVALID, NUMERICAL, OPTIMAL, UNBOUNDED
 from .._data.tolerances import Tolerances, bits_of, tolerances_for
@@ -60,7 +60,7 @@ class QuadraticProgram(Kind):
         require_method(method, self.methods, " for a quadratic objective")
         own = (_VR_OPTIONS if "vr" in self.methods else {}) | (CONVEXITY if self.name == QP.name else {})
         own |= PRESOLVE if self.has_presolve and method == "auto" else {}
-        return COMMON | RESIDUE | {"reuse": flag(False)} | own
+        return COMMON | RESIDUE | REUSE | own
 
     def sizes(self, arrays: Arrays) -> tuple[int, int]:
         return arrays["A"].shape[-1], arrays["A"].shape[-2]
@@ -199,7 +199,7 @@ def _by_auto(settings: Settings, chunk: Arrays, model: Model, quadratic: Quadrat
     if start is not None and "row_duals0" not in chunk:
         sides = auto.sides_at(model, start.x, settings.tolerances)
         start = start._replace(sides=select(xp.all(xp.isfinite(chunk["x0"]), axis=1), sides, 0.0))
-    if start is None and settings.options["reuse"]:
+    if start is None and settings.options["reuse"] is True:
         first_quadratic, first_status = first_of((quadratic, status), status)
         unwatched = settings._replace(watch=None)
         start = leader_start(

@@ -1,16 +1,15 @@
-"""Choose the engine, run it, and redo on the array engine what a kernel could not prove."""
+"""Choose the engine and run it."""
 
 import math
-from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 
 import numpy as np
 
 from .._arrays.compressed import dense
-from .._arrays.devices import from_host, host_view, on_accelerator, on_gpu
+from .._arrays.devices import host_view, on_accelerator, on_gpu
 from .._arrays.exchange import why_not_lent
-from .._data.fields import PRICES, Arrays
+from .._data.fields import PRICES
 from .._data.request import Request
 from .._data.status import NUMERICAL
 from .._fused.build.compilation import Together
@@ -24,41 +23,31 @@ from .._kinds.kind import Kind
 from .._prepare.model import resampled
 from .._prepare.skyline import Skyline
 from . import array_engine, gpu_engine, placement
-from .room import fits
+from .attempts import Outcome, shaped
 
 # The array engine takes about this many times as long as a kernel's own guess, and this long for any problem.
 _ARRAY_SLOWDOWN = 60.0
 _ARRAY_SECONDS = 4e-5
 
-# Mends, at these positions of a flat answer, what a CPU kernel left unproved, before the array engine tries.
-FirstAid = Callable[[Kind, Request, Arrays, np.ndarray], None]
 
-
-def solve(
-    kind: Kind,
-    request: Request,
-    staged: Arrays | None = None,
-    share: float = 1.0,
-    aid: FirstAid | None = None,
-) -> tuple[Arrays, str]:
-    """The answer and its engine. A stage may have run the kernel. The request is `share` of its call."""
-    if staged is not None:
-        flat = {
-            name: array.reshape(request.total, *array.shape[len(request.batch_shape) :])
-            for name, array in staged.items()
-        }
-        _rescue(kind, request, aid, flat)
-        return staged, "fused"
+def solve(kind: Kind, request: Request, share: float = 1.0) -> Outcome:
+    """By a kernel, which may leave problems pending, or else the array engine. It is `share` of its call."""
     call = _kernel_call(kind, request := resampled(request))
     if call is not None and on_gpu(request.like):
         if placement.suits_the_host(request, call):
-            return placement.on_host(lambda there: solve(kind, there, None, share, aid), request)
-        answer = gpu_engine.solve(kind, request, call, partial(_rescue, kind, request, None))
-        return (array_engine.solve(kind, request), "array") if answer is None else (answer, "fused")
+            return placement.on_host(partial(solve, kind, share=share), request)
+        return gpu_engine.solve(kind, request, call) or Outcome(array_engine.solve(kind, request), "array")
     if call is not None and (functions := cpu_function(request, call, share)) is not None:
-        return _on_cpu(kind, request, call, functions, aid), "fused"
+        answer = cpu.run(call, functions, cpu_kernel(call).lanes, request)
+        return Outcome(shaped(answer, request), "fused", np.flatnonzero(answer["status"] == NUMERICAL))
     with doing_without(call):
-        return array_engine.solve(kind, request), "array"
+        return Outcome(array_engine.solve(kind, request), "array")
+
+
+def ready_call(kind: Kind, request: Request, share: float = 1.0) -> KernelCall | None:
+    """The CPU's kernel that `solve` would run, if any."""
+    call = _kernel_call(kind, request)
+    return call if call is not None and cpu_function(request, call, share) is not None else None
 
 
 def with_model(kind: Kind, request: Request) -> Request:
@@ -173,36 +162,3 @@ def _on_host(request: Request) -> Request:
     if type(request.like) is np.ndarray:
         return request
     return request._replace(arrays={name: host_view(array) for name, array in request.arrays.items()})
-
-
-def _on_cpu(
-    kind: Kind, request: Request, call: KernelCall, functions: Functions, aid: FirstAid | None
-) -> Arrays:
-    like, request = request.like, _on_host(request)
-    answer = cpu.run(call, functions, cpu_kernel(call).lanes, request)
-    if call.check is not None:
-        _rescue(kind, request, aid, answer)
-    shape = request.batch_shape
-    return {name: from_host(array.reshape(shape + array.shape[1:]), like) for name, array in answer.items()}
-
-
-def _rescue(
-    kind: Kind, request: Request, aid: FirstAid | None, answer: Arrays, troubled: np.ndarray | None = None
-) -> None:
-    troubled = np.flatnonzero(answer["status"] == NUMERICAL) if troubled is None else troubled
-    if troubled.size and request.prepared is not None and not fits(kind, request._replace(prepared=None)):
-        return
-    if troubled.size and (other := kind.next_try(request)):
-
-        def on_other_kernel(part: Request) -> Arrays:
-            redone, engine = solve(kind, part, aid=aid)
-            return redone | {"counts.rescued": redone["counts.rescued"] + (engine == "array")}
-
-        array_engine.redo(on_other_kernel, other._replace(engine="auto", is_repeated=False), answer, troubled)
-        return
-    if troubled.size and aid is not None:
-        aid(kind, request, answer, troubled)
-        troubled = troubled[answer["status"][troubled] == NUMERICAL]
-    # On a GPU the array engine takes thousands of launches however few the problems are.
-    device = "cpu" if on_gpu(request.like) and troubled.size < placement.LEAST_PROBLEMS else None
-    array_engine.rescue(kind, request, answer, troubled, device)

@@ -1,7 +1,6 @@
 """The fused engine on a CUDA GPU, for CuPy's arrays."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,25 +10,16 @@ from .._data.request import Request
 from .._fused.run.call import Functions, KernelCall
 from .._fused.run.cuda import launcher, policy
 from .._kinds.kind import Kind
+from .attempts import Outcome, shaped
 
 
-def solve(
-    kind: Kind | None,
-    request: Request,
-    call: KernelCall,
-    rescue: Callable[[Arrays, np.ndarray], Any] | None = None,
-) -> Arrays | None:
-    """The answer, or None if the array engine should serve. A kernel that makes no claims needs no kind.
+def solve(kind: Kind | None, request: Request, call: KernelCall) -> Outcome | None:
+    """None if the array engine should serve. A kernel that makes no claims needs no kind."""
 
-    `rescue` gets the answer on one batch axis, and the positions of what the kernel left unproved.
-    """
-
-    def run(functions: Functions) -> Arrays:
+    def run(functions: Functions) -> Outcome:
         second_try = None if kind is None else _float64_settings(kind, request, call)
         answer, unproved = launcher.run(call, functions, request, second_try)
-        if rescue is not None:
-            rescue(answer, unproved)
-        return {name: array.reshape(request.batch_shape + array.shape[1:]) for name, array in answer.items()}
+        return Outcome(shaped(answer, request), "fused", unproved)
 
     return policy.attempt(call, request, run)
 

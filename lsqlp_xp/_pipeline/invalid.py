@@ -4,7 +4,7 @@ import math
 
 from .._arrays.chunks import Field, chunk_of
 from .._arrays.compressed import dense
-from .._arrays.ops import Array, namespace, select
+from .._arrays.ops import Array, namespace
 from .._data.fields import STARTS, Arrays, bad_entries, require_values
 from .._data.request import Request
 from .._data.status import INVALID, first_with
@@ -58,11 +58,3 @@ def screened(chunk: Arrays) -> tuple[Arrays, Array]:
         cleared[name] = xp.where(entries, 0.0, chunk[name])
         bad = xp.any(entries, axis=tuple(range(1, entries.ndim))) | bad
     return chunk | cleared, bad
-
-
-def marked(answer: Arrays, bad: Array, status: int = INVALID) -> Arrays:
-    xp = namespace(bad)
-    blanks = {name: math.nan if array.dtype == answer["x"].dtype else 0 for name, array in answer.items()}
-    blanks["status"] = status
-    bad = xp.broadcast_to(bad, answer["status"].shape)
-    return {name: select(bad, blanks[name], array) for name, array in answer.items()}

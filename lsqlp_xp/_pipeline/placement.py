@@ -5,13 +5,12 @@ The limits are estimates. No GPU was timed.
 
 from collections.abc import Callable
 
-from .._arrays.devices import from_host, on_gpu
+from .._arrays.devices import from_host, host_view, on_gpu
 from .._arrays.exchange import cupy_beside, fetched, lent, taken_back, why_not_lent
-from .._data.fields import Arrays
+from .._arrays.ops import Array
 from .._data.request import Request
 from .._fused.run.call import KernelCall
-
-Solve = Callable[[Request], tuple[Arrays, str]]
+from .attempts import Outcome, Solve
 
 # A thread takes some hundred times as long as a core, so fewer problems cannot make up for that.
 LEAST_PROBLEMS = 256
@@ -24,8 +23,11 @@ _MOST_OWN_ELEMENTS = 50_000
 
 def may_use_kernels(request: Request) -> bool:
     """Whether the arrays are on a CUDA GPU, and the call is one that a kernel could serve."""
-    is_wanted = request.engine != "array" and request.method == "auto" and request.callback is None
-    return is_wanted and on_gpu(request.like) and not why_not_lent(request.like)
+    return wants_kernels(request) and on_gpu(request.like) and not why_not_lent(request.like)
+
+
+def wants_kernels(request: Request) -> bool:
+    return request.engine != "array" and request.method == "auto" and request.callback is None
 
 
 def suits_the_host(request: Request, call: KernelCall | None = None) -> bool:
@@ -36,20 +38,22 @@ def suits_the_host(request: Request, call: KernelCall | None = None) -> bool:
     return request.engine == "auto" and (request.total < LEAST_PROBLEMS or is_large)
 
 
-def in_cupy(solve: Solve, request: Request) -> tuple[Arrays, str]:
+def in_cupy(solve: Solve, request: Request) -> Outcome:
     """The answer comes back in the request's library."""
-    with cupy_beside(like := request.like):
-        answer, engine = solve(
-            request._replace(arrays={name: lent(one) for name, one in request.arrays.items()})
-        )
-        return answer | {name: taken_back(one, like) for name, one in _arrays(answer).items()}, engine
+    with cupy_beside(request.like):
+        found = solve(request._replace(arrays={name: lent(one) for name, one in request.arrays.items()}))
+        return _moved(found, lambda array: taken_back(array, request.like))
 
 
-def on_host(solve: Solve, request: Request) -> tuple[Arrays, str]:
-    """For CuPy's arrays. The answer comes back on their device."""
-    answer, engine = solve(request._replace(arrays=fetched(request.arrays), samples={}))
-    return answer | {name: from_host(one, request.like) for name, one in _arrays(answer).items()}, engine
+def on_host(solve: Solve, request: Request) -> Outcome:
+    """For CuPy's arrays, or another library's in the host's memory. The answer comes back as theirs."""
+    given = request.arrays
+    arrays = fetched(given) if on_gpu(request.like) else {name: host_view(one) for name, one in given.items()}
+    return _moved(
+        solve(request._replace(arrays=arrays, samples={})), lambda one: from_host(one, request.like)
+    )
 
 
-def _arrays(answer: Arrays) -> Arrays:
-    return {name: one for name, one in answer.items() if hasattr(one, "shape")}
+def _moved(found: Outcome, move: Callable[[Array], Array]) -> Outcome:
+    moved = {name: move(one) for name, one in found.answer.items() if hasattr(one, "shape")}
+    return found._replace(answer=found.answer | moved)

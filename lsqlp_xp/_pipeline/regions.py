@@ -1,12 +1,12 @@
-"""The option `reuse` on NumPy's arrays: try the active sets that some of the batch has, before any pivot."""
+"""For LPs with `reuse`: try the active sets that some of the batch has, before any pivot."""
 
 import math
 
 import numpy as np
 
 from .._arrays.chunks import Field, problems_at
-from .._arrays.progress import progress_bar
-from .._data.fields import STARTS, Arrays, fields_of
+from .._arrays.compressed import dense
+from .._data.fields import Arrays, fields_of
 from .._data.model import model_of
 from .._data.request import Request
 from .._data.status import NUMERICAL, OPTIMAL
@@ -14,9 +14,8 @@ from .._kinds.chunk import narrowed
 from .._methods.lp.dax.vertex import with_whole_numbers
 from .._numerics import lockstep
 from .._prepare.regions import Region, contains, directions_of, regions_of
-from . import array_engine
+from .attempts import Outcome, Solve, part_of, shaped
 from .claims import check_claims
-from .placement import Solve
 
 # With fewer problems left, leaders and their maps take longer than they save.
 _LEAST_PROBLEMS = 512
@@ -30,40 +29,16 @@ _BLOCK_ELEMENTS = 1 << 16
 _MOST_ENTRIES = 1 << 22
 
 
-def applies(request: Request) -> bool:
-    return (
-        bool(request.options.get("reuse"))
-        and type(request.like) is np.ndarray
-        and request.total > 1
-        and request.callback is None
-        and "x0" not in request.arrays
-    )
-
-
-def with_common_start(request: Request, solve: Solve) -> Request:
-    """For a prepared QP, which is too quick for regions: the first active set, if the last is like it."""
-    ends, _ = solve(array_engine.part_of(request, np.array([0, request.total - 1])))
-    first, last = np.sign(np.concatenate([ends["bound_duals"], ends["row_duals"]], axis=1))
-    if not 4 * np.count_nonzero(first != last) < np.count_nonzero(first):
-        return request
-    return request._replace(arrays=request.arrays | {name: ends[part][0] for name, part in STARTS.items()})
-
-
-def by_regions(request: Request, solve: Solve) -> tuple[Arrays, str] | None:
-    """For LPs. None if regions hold too few of them. `solve` takes the leaders, and what is left."""
-    total, shape = request.total, request.batch_shape
-    if total < _LEAST_PROBLEMS or not 0 < request.n * (request.m + 1) <= _MOST_ENTRIES:
-        return None
-    fields, rng = fields_of(request.arrays), np.random.default_rng(0)
-    if not fields["A"].is_shared or (points := _points(fields, shape, rng)) is None:
+def solve(by_engines: Solve, request: Request) -> Outcome | None:
+    """None if regions hold too few of the problems. `by_engines` takes the leaders."""
+    total, fields, rng = request.total, fields_of(request.arrays), np.random.default_rng(0)
+    if (points := points_of(request, rng)) is None:
         return None
     placed, left = list[tuple[Region, np.ndarray]](), np.arange(total)
     while (before := left.size) >= _LEAST_PROBLEMS:
         count = min(max(before // _PROBLEMS_PER_LEADER, _LEAST_LEADERS), _MOST_LEADERS)
         leaders = left[rng.choice(before, count, replace=False)]
-        regions, sample, engine = _regions(
-            array_engine.part_of(request, leaders), points[:, leaders].T, solve
-        )
+        regions, sample, engine = _regions(part_of(request, leaders), points[:, leaders].T, by_engines)
         unplaced = points[:, left]
         for region in regions:
             inside = contains(region, unplaced)
@@ -76,14 +51,17 @@ def by_regions(request: Request, solve: Solve) -> tuple[Arrays, str] | None:
 
     answer = _mapped(request, fields, points, placed, sample)
     check_claims(request, answer, engine, is_strict=True)
-    answer, left = narrowed(answer, request.like.dtype), np.flatnonzero(answer["status"] != OPTIMAL)
-    with progress_bar(left.size, request.progress) as advance:
-        array_engine.redo(lambda part: solve(part)[0], request, answer, left, advance=advance)
-    return {name: array.reshape(shape + array.shape[1:]) for name, array in answer.items()}, engine
+    answer = narrowed(answer, request.like.dtype)
+    return Outcome(shaped(answer, request), engine, np.flatnonzero(answer["status"] != OPTIMAL))
 
 
-def _points(fields: dict[str, Field], shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray | None:
+def points_of(request: Request, rng: np.random.Generator) -> np.ndarray | None:
     """Each problem's point as a column. The check finds those that differ in more ways than a sample."""
+    if request.total < _LEAST_PROBLEMS or not 0 < request.n * (request.m + 1) <= _MOST_ENTRIES:
+        return None
+    fields, shape = fields_of(request.arrays), request.batch_shape
+    if not fields["A"].is_shared:
+        return None
     varying = [field for field in fields.values() if field.core_ndim == 1 and not field.is_shared]
     chosen = rng.integers(math.prod(shape), size=_LEAST_LEADERS)
     samples = [problems_at(field, shape, chosen).astype(np.float64) for field in varying]
@@ -100,8 +78,8 @@ def _points(fields: dict[str, Field], shape: tuple[int, ...], rng: np.random.Gen
 
 def _regions(leaders: Request, points: np.ndarray, solve: Solve) -> tuple[list[Region], Arrays, str]:
     """Also the leaders' answer and its engine. A map needs them in float64."""
-    arrays = {name: array.astype(np.float64, copy=False) for name, array in leaders.arrays.items()}
-    answer, engine = solve(leaders._replace(arrays=arrays))
+    arrays = {name: dense(array).astype(np.float64, copy=False) for name, array in leaders.arrays.items()}
+    answer, engine, _ = solve(leaders._replace(arrays=arrays))
     model = model_of(arrays, leaders.total, leaders.maximize, np.float64)
     duals = model.cost_unit[:, None] * np.concatenate([answer["bound_duals"], answer["row_duals"]], axis=1)
     solved = np.flatnonzero(answer["status"] == OPTIMAL)

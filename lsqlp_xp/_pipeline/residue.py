@@ -26,7 +26,7 @@ from .._kinds.lp import LinearProgram
 from .._kinds.qp import QuadraticProgram
 from .._numerics import lockstep, residue
 from .._numerics.lp_certificate import ill_conditioned
-from . import engines
+from .attempts import Outcome, Solve, scatter, shaped
 
 FLAG = "counts.residue"
 # In FLAG: `first_aid` has changed the answer, and no look is needed.
@@ -47,12 +47,13 @@ def _needs_a_look(request: Request, answer: Arrays) -> bool:
     return bool(flagged) or request.options["residue"] is not None
 
 
-def settled(kind: Kind, request: Request, answer: Arrays, engine: str) -> Arrays:
+def settled(kind: Kind, request: Request, outcome: Outcome, by_engines: Solve) -> Arrays:
+    answer = outcome.answer
     if not _needs_a_look(request, answer) or request.total == 0:
         return answer
     given, rule = request.options["residue"], rule_of(request)
     # On a GPU, "auto" must still be free to send these few problems to the host.
-    engine = request.engine if request.samples and engine == "fused" else engine
+    engine = request.engine if request.samples and outcome.engine == "fused" else outcome.engine
     request = request._replace(engine=engine, callback=None, progress=False)
     shape, fields, near_miss = request.batch_shape, fields_of(request.arrays), {}
 
@@ -60,9 +61,11 @@ def settled(kind: Kind, request: Request, answer: Arrays, engine: str) -> Arrays
         wanted = (part[FLAG] == 1) | ((part[FLAG] == 0) & (given is not None))
         part[FLAG] = part[FLAG] // _SETTLED
         if rule.residue > 0 or rule.feasibility > 0:
-            part = lockstep.revise(wanted, partial(_screened, kind, request, rule), problems, part)
+            part = lockstep.revise(
+                wanted, partial(_screened, kind, by_engines, request, rule), problems, part
+            )
         if not shape and int(part["status"][0]) == INFEASIBLE:
-            near_miss.update(_near_miss(kind, request, rule, problems, part))
+            near_miss.update(_near_miss(by_engines, request, rule, problems, part))
         return part
 
     def settle_chunk(chunk: Arrays, span: range) -> Arrays:
@@ -77,27 +80,31 @@ def settled(kind: Kind, request: Request, answer: Arrays, engine: str) -> Arrays
     return answer
 
 
-def first_aid(kind: Kind, request: Request, answer: Arrays, troubled: np.ndarray) -> None:
+def has_first_aid(kind: Kind, request: Request) -> bool:
+    """What float32 calls residue is too much to remove on suspicion."""
+    return (
+        isinstance(kind, QuadraticProgram)
+        and type(request.like) is np.ndarray
+        and bits_of(request.like) == 64
+    )
+
+
+def first_aid(by_engines: Solve, request: Request) -> Outcome | None:
     """Residue in a degenerate QP's bounds can leave it neither feasible nor provably infeasible.
 
-    The array engine would take long to fail in the same way. What float32 calls residue is too much to remove
-    on suspicion.
+    The array engine would take long to fail in the same way.
     """
-    if not isinstance(kind, QuadraticProgram) or bits_of(request.like) == 32:
-        return
-
-    def attempt(data: tuple[Arrays, Model], old: Arrays) -> Arrays:
-        new = _solved(kind, request, *data, aid=None)
-        new = _replaced(new["status"] == OPTIMAL, old, new)
-        return new | {FLAG: np.where(new["status"] == OPTIMAL, _SETTLED, old[FLAG])}
-
-    def aid(problems: Arrays, old: Arrays) -> Arrays:
-        exact = _model(request, problems, old)
-        cleaned = residue.without_in_bounds(exact, rule_of(request), np.True_)
-        return lockstep.revise(_bounds_differ(exact, cleaned), attempt, (problems, cleaned), old)
-
-    request = request._replace(progress=False)
-    _in_place(aid, request, answer, troubled)
+    fields, everything = fields_of(request.arrays), np.arange(request.total)
+    problems = {name: problems_at(field, request.batch_shape, everything) for name, field in fields.items()}
+    exact = _model(request, problems, {"status": everything})
+    cleaned = residue.without_in_bounds(exact, rule_of(request), np.True_)
+    if not (chosen := np.flatnonzero(_bounds_differ(exact, cleaned))).size:
+        return None
+    found = _solved(by_engines, request._replace(progress=False), *lockstep.take((problems, cleaned), chosen))
+    answer = {name: np.zeros((request.total, *one.shape[1:]), one.dtype) for name, one in found.items()}
+    answer["status"][...], found[FLAG][...] = NUMERICAL, _SETTLED
+    scatter(found, answer, chosen)
+    return Outcome(shaped(answer, request), "fused", np.flatnonzero(answer["status"] != OPTIMAL))
 
 
 def _in_place(
@@ -122,18 +129,20 @@ def rule_of(request: Request) -> residue.Rule:
     return residue.rule_for(tolerances_of(request), *(given if isinstance(given, Leeway) else (given,)))
 
 
-def _screened(kind: Kind, request: Request, rule: residue.Rule, problems: Arrays, answer: Arrays) -> Arrays:
+def _screened(
+    kind: Kind, by_engines: Solve, request: Request, rule: residue.Rule, problems: Arrays, answer: Arrays
+) -> Arrays:
     model = _model(request, problems, answer)
     wanted = _suspects(model, answer, rule)
-    answer = lockstep.revise(wanted, partial(_without_residue, kind, request, rule), problems, answer)
+    answer = lockstep.revise(wanted, partial(_without_residue, by_engines, request, rule), problems, answer)
     if not isinstance(kind, LinearProgram) or rule.residue == 0 or bits_of(model.c) == bits_of(request.like):
         return answer
     wanted = residue.hangs_on_last_bits(model, answer_of(model, answer))
-    return lockstep.revise(wanted, partial(_without_last_bits, kind, request), problems, answer)
+    return lockstep.revise(wanted, partial(_without_last_bits, by_engines, request), problems, answer)
 
 
 def _without_residue(
-    kind: Kind, request: Request, rule: residue.Rule, problems: Arrays, answer: Arrays
+    by_engines: Solve, request: Request, rule: residue.Rule, problems: Arrays, answer: Arrays
 ) -> Arrays:
     xp, exact = namespace(answer["x"]), _model(request, problems, answer)
 
@@ -144,12 +153,12 @@ def _without_residue(
 
     def attempt(data: tuple[Arrays, Model, Model], old: Arrays) -> Arrays:
         problems, exact, cleaned = data
-        return preferred(exact, cleaned, old, _solved(kind, request, problems, cleaned))
+        return preferred(exact, cleaned, old, _solved(by_engines, request, problems, cleaned))
 
     def loosen(data: tuple[Arrays, Model, Model], last: tuple[Arrays, Array]) -> tuple[Arrays, Array]:
         """Also gives the constraints that have been in a contradiction so far."""
         (problems, exact, cleaned), (old, among) = data, last
-        new = _solved(kind, request, problems, cleaned)
+        new = _solved(by_engines, request, problems, cleaned)
         more = (
             residue.involved(cleaned, answer_of(cleaned, new), rule) & (new["status"] == INFEASIBLE)[:, None]
         )
@@ -184,10 +193,10 @@ def _without_residue(
     return answer
 
 
-def _without_last_bits(kind: Kind, request: Request, problems: Arrays, old: Arrays) -> Arrays:
+def _without_last_bits(by_engines: Solve, request: Request, problems: Arrays, old: Arrays) -> Arrays:
     """Solve with the data's own tolerances, to which rounded copies are equal and a rounded face is level."""
     model, options = _model(request, problems, old), {**request.options, "level": True}
-    new = _solved(kind, request._replace(options=options), problems, model)
+    new = _solved(by_engines, request._replace(options=options), problems, model)
     first, second = answer_of(model, old), answer_of(model, new)
     # A point is given up for a worse one only if it is so remote that rounding it would lose the difference.
     remote, rounding = residue.is_remote(model, first), LAST_BITS * dot(abs(model.c), abs(first.x))
@@ -200,11 +209,9 @@ def _without_last_bits(kind: Kind, request: Request, problems: Arrays, old: Arra
     return _replaced(((new["status"] == OPTIMAL) & as_good & near) | infeasible, old, new)
 
 
-def _solved(
-    kind: Kind, request: Request, problems: Arrays, model: Model, aid: engines.FirstAid | None = first_aid
-) -> Arrays:
-    request = request._replace(arrays=problems | fields_from(model, problems), batch_shape=model.offset.shape)
-    return engines.solve(kind, request, aid=aid)[0]
+def _solved(by_engines: Solve, request: Request, problems: Arrays, model: Model) -> Arrays:
+    arrays = problems | fields_from(model, problems)
+    return by_engines(request._replace(arrays=arrays, batch_shape=model.offset.shape)).answer
 
 
 def _is_better(request: Request, model: Model, old: Arrays, new: Arrays) -> Array:
@@ -225,7 +232,9 @@ def _differ(left: Array, right: Array) -> Array:
     return namespace(left).any(left != right, axis=-1)
 
 
-def _near_miss(kind: Kind, request: Request, rule: residue.Rule, problem: Arrays, answer: Arrays) -> Arrays:
+def _near_miss(
+    by_engines: Solve, request: Request, rule: residue.Rule, problem: Arrays, answer: Arrays
+) -> Arrays:
     """For one barely infeasible problem: by how much, and a `residue` that has been seen to accept it."""
     model = _model(request, problem, answer)
     found, scale = residue.contradiction(model, answer_of(model, answer), rule), residue.bound_scale(model)
@@ -235,7 +244,9 @@ def _near_miss(kind: Kind, request: Request, rule: residue.Rule, problem: Arrays
     # Less than that share cannot do. A row in small units needs more.
     least = math.ceil(math.log10(max(2 * share, rule.unlinked)))
     for enough in (*(float(f"1e{exponent}") for exponent in range(least, 0)), 0.5):
-        if int(_without_residue(kind, request, residue.at_least(rule, enough), problem, answer)[FLAG][0]):
+        if int(
+            _without_residue(by_engines, request, residue.at_least(rule, enough), problem, answer)[FLAG][0]
+        ):
             return {"near_miss": (float(found.total[0]), enough)}
     return {}
 

@@ -9,20 +9,22 @@ import numpy as np
 
 from .._arrays.chunks import map_chunks
 from .._arrays.compressed import Compressed, dense
-from .._arrays.devices import computing_on, is_lazy
+from .._arrays.devices import computing_on, host_view, is_lazy, on_gpu
 from .._arrays.limits import deadline_after
 from .._arrays.tracing import library_of, placed
 from .._data.fields import Arrays, batch_shape_of, fields_of, require_start
 from .._data.request import Iterate, Keywords, Request
 from .._data.result import Result
+from .._data.status import INVALID, NUMERICAL
+from .._data.unsolved import marked
+from .._fused.build.native import compiler_installed
 from .._kinds.kind import Kind
 from .._prepare.model import sampled
-from . import engines, invalid, lazy, placement
-from .as_given import as_given
-from .plans import plan_for
-from .presolve import run as presolve
-from .presolve.plan import plan_of
+from . import as_given, attempts, engines, invalid, lazy, placement
+from .attempts import Outcome
+from .plan import set_up
 from .room import require_fit
+from .signatures import signature_of
 from .starts import start_arrays
 from .tracing import wrapper
 
@@ -45,7 +47,7 @@ def run(
     if device is not None:
         if Compressed in map(type, given.values()):
             # What is too large is refused before it is made dense.
-            require_fit(kind, plan_for(kind, given, keywords, options).request)
+            require_fit(kind, signature_of(kind, given, keywords, options).request)
         given = {name: placed(dense(array), device) for name, array in given.items()}
     if x0 is not None or warm_start is not None:
         given = given | start_arrays(given, x0, warm_start, device)
@@ -56,25 +58,25 @@ def run(
             # A tensor may have changed in place, and a problem built under tracing was never checked.
             checked = False
             break
-    plan = plan_for(kind, given, keywords, options)
+    signature = signature_of(kind, given, keywords, options)
     staged = None
-    if plan.stage is not None and callback is None:
-        staged, is_settled = plan.stage.solve(kind.standard(given))
+    if signature.stage is not None and callback is None:
+        staged, is_settled = signature.stage.solve(kind.standard(given))
         # No bad value passes the last check.
-        if is_settled and plan.trusts_flags:
+        if is_settled and signature.trusts_flags:
             if type(kind).finished is Kind.finished:
                 return staged, "fused"
             with np.errstate(all="ignore"):
                 return kind.finished(given, staged), "fused"
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be callable, not {type(callback).__name__}")
-    deadline = deadline_after(plan.request.options["time_limit"])
-    request = plan.request._replace(arrays=given, callback=callback, deadline=deadline)
+    deadline = deadline_after(signature.request.options["time_limit"])
+    request = signature.request._replace(arrays=given, callback=callback, deadline=deadline)
     if is_lazy(request.like):
         return _lazily(kind, request)
     answer, engine = _now(kind, request, checked, staged)
     if engine == "fused" and staged is None:
-        plan.set_stage(kind, given)
+        signature.set_stage(kind, given)
     return answer, engine
 
 
@@ -95,20 +97,26 @@ def _now(kind: Kind, request: Request, checked: bool, staged: Arrays | None = No
 def _solved(
     kind: Kind, request: Request, staged: Arrays | None = None, share: float = 1.0
 ) -> tuple[Arrays, str]:
-    def on_gpu(lent: Request) -> tuple[Arrays, str]:
-        if placement.suits_the_host(lent):
-            return placement.on_host(lambda there: _reduced_or_not(kind, there, None, share), lent)
-        return _reduced_or_not(kind, sampled(lent), None, share)
+    def by_plan(part: Request) -> Outcome:
+        if staged is None:
+            outcome = attempts.run(set_up(kind, part, share), part)
+        else:
+            begun = Outcome(staged, "fused", np.flatnonzero(staged["status"] == NUMERICAL))
+            outcome = as_given.solve(kind, share, part, begun)
+        if outcome is None:
+            require_fit(kind, part)
+        assert outcome is not None
+        return outcome
 
-    if type(request.like) is not np.ndarray and placement.may_use_kernels(request):
-        return placement.in_cupy(on_gpu, request)
-    return _reduced_or_not(kind, request, staged, share)
+    def in_cupy(lent: Request) -> Outcome:
+        return placement.on_host(by_plan, lent) if placement.suits_the_host(lent) else by_plan(sampled(lent))
 
-
-def _reduced_or_not(kind: Kind, request: Request, staged: Arrays | None, share: float) -> tuple[Arrays, str]:
-    if staged is None and (plan := plan_of(request)) is not None:
-        return presolve.solve(kind, request, plan, share)
-    return as_given(kind, request, share, staged)
+    if type(request.like) is np.ndarray or not placement.wants_kernels(request):
+        return by_plan(request)[:2]
+    if placement.may_use_kernels(request):
+        return placement.in_cupy(in_cupy, request)[:2]
+    is_viewed = compiler_installed() and not on_gpu(request.like) and host_view(request.like) is not None
+    return (placement.on_host(by_plan, request) if is_viewed else by_plan(request))[:2]
 
 
 def _in_pieces(kind: Kind, request: Request, copied: int, spoilt: bool) -> tuple[Arrays, str]:
@@ -124,7 +132,7 @@ def _in_pieces(kind: Kind, request: Request, copied: int, spoilt: bool) -> tuple
             progress=False,
         )
         answer, used = _solved(kind, part, share=len(span) / max(request.total, 1))
-        return answer if bad is None else invalid.marked(answer, bad)
+        return answer if bad is None else marked(answer, bad, INVALID)
 
     return map_chunks(
         solve_piece, fields_of(request.arrays), request.batch_shape, copied, request.progress
@@ -148,7 +156,7 @@ def _lazily(kind: Kind, request: Request) -> tuple[Arrays, str]:
     trial = request._replace(arrays=kind.standard(zeros), batch_shape=(1,), deadline=0.0, engine="array")
     engine = engines.choose(kind, request._replace(arrays=trial.arrays, deadline=None))
     with computing_on(trial.like):
-        sample = kind.finished(zeros, engines.solve(kind, trial)[0])
+        sample = kind.finished(zeros, engines.solve(kind, trial).answer)
     # Dask already runs one task for each core.
     own = request._replace(arrays={}, threads=request.threads or 1, is_repeated=True)
     task = partial(_answer_only, kind, own if engine == "fused" else own._replace(engine=engine))

@@ -18,7 +18,7 @@ from .residue import FLAG
 from .room import require_fit_unless_reducible
 from .starts import require_start_shapes
 
-_MOST_PLANS = 32
+_MOST_SIGNATURES = 32
 # Beyond these a call dwarfs the time that a stage saves, and should be open to threads and Ctrl-C.
 _STAGE_SECONDS = 5e-4
 _STAGE_ELEMENTS = 1 << 16
@@ -26,7 +26,7 @@ _STAGE_ELEMENTS = 1 << 16
 _STAGE_TIME_LIMIT = 20 * _STAGE_SECONDS
 
 
-class Plan:
+class Signature:
     def __init__(self, request: Request) -> None:
         self.request = request  # without its arrays
         self.stage: Stage | None = None
@@ -56,7 +56,7 @@ def stage_for(kind: Kind, request: Request, fixed: Arrays, varying: Arrays) -> S
     call = cpu_call(kind, request._replace(arrays=arrays))
     if (
         isinstance(call, KernelCall)
-        and not call.grouped_axes
+        and not (call.grouped_axes or call.reuses)
         and call.check is not None
         and varying.keys().isdisjoint({*call.constants, *call.check.constants})
         and call.seconds_each * request.total <= _STAGE_SECONDS
@@ -68,14 +68,16 @@ def stage_for(kind: Kind, request: Request, fixed: Arrays, varying: Arrays) -> S
 
 class _Kept(threading.local):
     def __init__(self) -> None:
-        self.plans: dict[Any, Plan] = {}
+        self.signatures: dict[Any, Signature] = {}
 
 
 _kept = _Kept()
 
 
-def plan_for(kind: Kind, given: Arrays, keywords: Keywords, options: Mapping[str, Any] | None) -> Plan:
-    plans = _kept.plans
+def signature_of(
+    kind: Kind, given: Arrays, keywords: Keywords, options: Mapping[str, Any] | None
+) -> Signature:
+    known = _kept.signatures
     key: tuple[Any, ...] = (kind, keywords)
     for name, array in given.items():
         key += (name, array.shape)
@@ -83,14 +85,14 @@ def plan_for(kind: Kind, given: Arrays, keywords: Keywords, options: Mapping[str
         if options is not None:
             key += tuple([(name, value, type(value)) for name, value in options.items()])
         key += (type(array), array.dtype)
-        return plans[key]
+        return known[key]
     except KeyError:
-        plan = plans[key] = Plan(_checked_request(kind, given, keywords, options))
+        signature = known[key] = Signature(_checked_request(kind, given, keywords, options))
     except (TypeError, AttributeError):
-        return Plan(_checked_request(kind, given, keywords, options))
-    if len(plans) > _MOST_PLANS:
-        del plans[next(iter(plans))]
-    return plan
+        return Signature(_checked_request(kind, given, keywords, options))
+    if len(known) > _MOST_SIGNATURES:
+        del known[next(iter(known))]
+    return signature
 
 
 def _checked_request(

@@ -9,9 +9,10 @@ from .._data.fields import STARTS, Arrays
 from .._data.request import Keywords
 from .._fused.run.stage import Stage
 from .._kinds.kind import Kind
+from .._prepare.skyline import Skyline
 from .engines import as_dense, is_compiled
-from .plans import plan_for, stage_for, stand_ins
 from .room import fits
+from .signatures import signature_of, stage_for, stand_ins
 
 
 def stages_for(
@@ -25,16 +26,18 @@ def stages_for(
 
     `arrays` are the call's converted fields and its start.
     """
-    plan, dtype = plan_for(kind, arrays, keywords, options), arrays["c"].dtype
+    signature, dtype = signature_of(kind, arrays, keywords, options), arrays["c"].dtype
     varying = stand_ins({name: array for name, array in arrays.items() if name in given or name in STARTS})
     # A stage copies what it is given into float64, so nothing may need rounding on its way.
     is_exact = dtype == np.float64 or all(getattr(value, "dtype", None) == dtype for value in given.values())
-    if varying is None or not is_exact or not plan.trusts_flags:
+    if varying is None or not is_exact or not signature.trusts_flags:
         return []
-    if not fits(kind, plan.request):
+    if not fits(kind, signature.request):
         return []
-    request = as_dense(plan.request._replace(arrays=arrays))
-    model = None if keywords.kept is None else kind.prepared(request)
+    request = as_dense(signature.request._replace(arrays=arrays))
+    model = None if keywords.kept is None and "P" in given else kind.prepared(request)
+    # A skyline holds only A's pattern, so it serves new values too.
+    model = model if keywords.kept is not None or isinstance(model, Skyline) else None
     requests = [request] if model is None else [request._replace(prepared=model), request]
     if not all(is_compiled(kind, one) for one in requests):
         return None

@@ -10,7 +10,7 @@ from .._arrays.devices import computing_on, without_repeats
 from .._arrays.exchange import fetched
 from .._arrays.inputs import widest_float
 from .._arrays.ops import Array, device_of, namespace
-from .._data.fields import PRICES, core_ndim
+from .._data.fields import PRICES, Arrays, core_ndim
 from .._data.request import Request
 from .._data.tolerances import NO_BOUND, PROXIMAL_RIDGE
 from .gram import Gram, Places, curvatures_of, gram_of, places_of
@@ -37,7 +37,18 @@ class Kept:
 
     def __init__(self) -> None:
         self.models: dict[Any, Gram | Skyline | None] = {}
-        self.plans: dict[Any, Any] = {}  # of reductions
+        self.presolves: dict[Any, Any] = {}
+        self._reduced: tuple[list[np.ndarray], Kept] | None = None
+
+    def of_reduced(self, arrays: Arrays) -> "Kept | None":
+        """For a reduced QP with small shared matrices. They depend on the values, so they are compared."""
+        matrices = [arrays[name] for name in ("A", "P", "E") if name in arrays]
+        if len(matrices) < 2 or not all(type(one) is np.ndarray and one.ndim == 2 for one in matrices):
+            return None
+        known = self._reduced
+        if known is None or not all(map(np.array_equal, known[0], matrices)):
+            known = self._reduced = [one.copy() for one in matrices], Kept()
+        return known[1]
 
     def __reduce__(self) -> Any:
         return Kept, ()
@@ -61,7 +72,13 @@ def model_for(request: Request, seconds_each: float) -> Gram | Skyline | None:
             is_equality = is_equality & xp.all(xp.isinf(first(request, name)), axis=0)
         has_bounds = bool(xp.any(low > -NO_BOUND) | xp.any(high < NO_BOUND))
         places = places_of(n, is_equality, has_bounds)
-        key = kept and (xp, str(device_of(low)), has_bounds, *map(int, xp.nonzero(is_equality)[0]))
+        key = kept and (
+            xp,
+            str(device_of(low)),
+            has_bounds,
+            PRICES[0] in arrays,
+            *map(int, xp.nonzero(is_equality)[0]),
+        )
         if kept is not None and (known := kept.models.get(key, False)) is not False:
             return known
         name = "P" if "P" in arrays else "E"

@@ -40,10 +40,10 @@ def requests(monkeypatch):
     """The requests that reach an engine, apart from the trial that names the outputs."""
     seen, run = [], engines.solve
 
-    def spy(kind, request, *rest):
+    def spy(kind, request, *rest, **keywords):
         if request.deadline != 0:
             seen.append(request)
-        return run(kind, request, *rest)
+        return run(kind, request, *rest, **keywords)
 
     monkeypatch.setattr(engines, "solve", spy)
     return seen

@@ -13,7 +13,7 @@ import lsqlp_xp as lx
 from lsqlp_xp._arrays import devices as _devices
 from lsqlp_xp._fused.run import cpu
 from lsqlp_xp._methods.lp import NAMES
-from lsqlp_xp._pipeline import plans
+from lsqlp_xp._pipeline import signatures
 
 ABSENT = "the test-arrays extra is not installed"
 # Optimal, infeasible and unbounded.
@@ -111,7 +111,7 @@ def test_the_fused_engine_reads_the_callers_memory(library, monkeypatch):
     run = cpu.run
     monkeypatch.setattr(cpu, "run", lambda *given: views.extend(given[-1].arrays.values()) or run(*given))
     # A stage would copy it.
-    monkeypatch.setattr(plans.Plan, "set_stage", lambda *given: None)
+    monkeypatch.setattr(signatures.Signature, "set_stage", lambda *given: None)
     result = lx.solve(problem, engine="fused")
     assert result.engine == "fused"
     assert_agrees(library.numpy(result.status), library.numpy(result.fun), highs(PROBLEM), rtol=1e-5)

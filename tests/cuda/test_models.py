@@ -18,8 +18,8 @@ from lsqlp_xp._arrays import resident
 from lsqlp_xp._fused.build.cuda import binaries
 from lsqlp_xp._fused.kernels.core.workspace import PATTERN
 from lsqlp_xp._fused.run.cuda import launcher
-from lsqlp_xp._pipeline import plans
-from lsqlp_xp._pipeline.presolve import plan
+from lsqlp_xp._pipeline import signatures
+from lsqlp_xp._pipeline.presolve import search
 
 # Launches and waits, for a call of one chunk.
 COUNTS = {
@@ -53,7 +53,7 @@ def calls(gpu, monkeypatch):
 
 @pytest.fixture
 def reducing(monkeypatch):
-    monkeypatch.setattr(plan, "_LEAST_SECONDS_ON_GPU", 0)
+    monkeypatch.setattr(search, "_LEAST_SECONDS_ON_GPU", 0)
 
 
 @pytest.mark.parametrize("dtype", RTOL)
@@ -171,7 +171,7 @@ def test_a_solver_keeps_its_model_there(gpu, device):
         assert isinstance(solver.solve().x, cupy.ndarray)
     kept = len(resident._copies)
     del solver
-    plans._kept.plans.clear()
+    signatures._kept.signatures.clear()
     gc.collect()
     assert len(resident._copies) < kept
 

@@ -19,7 +19,7 @@ from lsqlp_xp._fused.run.describe import check as host
 from lsqlp_xp._fused.run.memory import Memory
 from lsqlp_xp._kinds.last_check import checked_status
 from lsqlp_xp._numerics.last_check import CONVEXIFIED
-from lsqlp_xp._pipeline import plans
+from lsqlp_xp._pipeline import signatures
 
 pytest.importorskip("numba", reason="the fast extra is not installed")
 
@@ -29,7 +29,7 @@ NUMERICAL = lx.Status.NUMERICAL
 
 @pytest.fixture(autouse=True)
 def no_plans(monkeypatch):
-    monkeypatch.setattr(plans._kept, "plans", {})
+    monkeypatch.setattr(signatures._kept, "signatures", {})
 
 
 def unchecked(solve):
@@ -42,7 +42,7 @@ def unchecked(solve):
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(cpu, "run", watch)
-        patch.setattr(plans._kept, "plans", {})
+        patch.setattr(signatures._kept, "signatures", {})
         solve()
     return seen[0]
 
@@ -113,7 +113,9 @@ def test_a_convexified_p_excuses_the_multipliers_but_not_the_objective():
 
 @pytest.mark.parametrize("dtype", DTYPES)
 @pytest.mark.parametrize("module", [stress, stress_quadratic])
-def test_no_hard_problems_true_answer_fails(module, dtype):
+def test_no_hard_problems_true_answer_fails(module, dtype, monkeypatch):
+    # A prepared model only proposes its answer.
+    monkeypatch.setattr("lsqlp_xp._pipeline.engines.with_model", lambda kind, request: request)
     for kind in module.KINDS if dtype == "float64" else module.FLOAT32_KINDS:
         problem = module.KINDS[kind](24, 7)[0]
         problem = problem if dtype == "float64" else stress.in_float32(problem)
@@ -163,7 +165,7 @@ def assert_caught(monkeypatch, solve, expected, before=None, after=None, flag=0,
     monkeypatch.setattr(cpu, "Memory", type("InBatch", (Faulty,), {"is_staged": False}))
     monkeypatch.setattr(stage, "Memory", type("Staged", (Faulty,), {"is_staged": True}))
     for is_checked in (False, True):
-        monkeypatch.setattr(plans._kept, "plans", {})
+        monkeypatch.setattr(signatures._kept, "signatures", {})
         results = []
         for _ in range(calls):
             results.append(solve())
@@ -269,7 +271,7 @@ def test_a_certificate_left_scaled(name, field):
 @pytest.mark.parametrize("name", CALLS)
 def test_a_stage_whose_own_copy_is_wrong(monkeypatch, name, dtype):
     assert_caught(monkeypatch, *case(name, 12, dtype), before=rolled("A"), calls=3)
-    assert any(plan.stage for plan in plans._kept.plans.values())
+    assert any(one.stage for one in signatures._kept.signatures.values())
 
 
 def test_a_repeated_call_refuses_what_a_first_one_does():

@@ -9,7 +9,7 @@ from routes import passing
 import lsqlp_xp as lx
 from lsqlp_xp._data.fields import fields_of
 from lsqlp_xp._fused.run import cpu, order
-from lsqlp_xp._pipeline import engines, reuse
+from lsqlp_xp._pipeline import engines, regions
 
 REUSE = {"engine": "fused", "options": {"reuse": True}}
 
@@ -36,7 +36,7 @@ def test_problems_that_vary_in_many_directions_or_none_keep_their_order():
 
 
 def test_sorting_saves_steps(monkeypatch):
-    monkeypatch.setattr(reuse, "by_regions", lambda *given: None)
+    monkeypatch.setattr(regions, "solve", lambda *given: None)
     problem = sweep(2048)
     sorted_steps = lx.solve(problem, threads=1, **REUSE).nit.mean()
     monkeypatch.setattr(order, "_LEAST_SORTED", 10**9)

@@ -15,8 +15,9 @@ from lsqlp_xp._data.request import Keywords
 from lsqlp_xp._kinds import gram as definition
 from lsqlp_xp._kinds.last_check import checked_status
 from lsqlp_xp._kinds.lp import LP
-from lsqlp_xp._pipeline import claims, engines, plans, reuse
-from lsqlp_xp._pipeline.plans import plan_for
+from lsqlp_xp._kinds.qp import QP
+from lsqlp_xp._pipeline import attempts, claims, engines, regions, reuse, signatures
+from lsqlp_xp._pipeline.signatures import signature_of
 from lsqlp_xp._prepare import model
 from lsqlp_xp._prepare.gram import Gram
 
@@ -48,8 +49,8 @@ def always(monkeypatch):
     monkeypatch.setattr(model, "_FIXED_SECONDS", 0.0)
     monkeypatch.setattr(model, "_SECONDS_EACH", 0.0)
     # A small call that repeats would get a stage, which has no model.
-    monkeypatch.setattr(plans._kept, "plans", {})
-    monkeypatch.setattr(plans.Plan, "set_stage", lambda *_: None)
+    monkeypatch.setattr(signatures._kept, "signatures", {})
+    monkeypatch.setattr(signatures.Signature, "set_stage", lambda *_: None)
 
 
 def proposals(monkeypatch, name, **how):
@@ -75,7 +76,9 @@ def proposals(monkeypatch, name, **how):
 @pytest.mark.parametrize("name", ["control", "unmixing", "plant", "fit"])
 def test_a_prepared_model_gives_the_general_methods_answer(always, monkeypatch, engine, name, dtype):
     expected = as_given(monkeypatch, lambda: solved(name, dtype=dtype, engine=engine))
-    monkeypatch.setattr(engines, "_rescue", lambda *given: None)
+    # The general method must not stand in for a model that fails.
+    plan = attempts.Plan((attempts.Attempt("engine", lambda request: engines.solve(QP, request)),))
+    monkeypatch.setattr("lsqlp_xp._pipeline.as_given.engine_plan", lambda *_: plan)
     monkeypatch.setattr(definition.lockstep, "revise", lambda where, function, data, state: state)
     with through_model(Gram):
         result, limit = solved(name, dtype=dtype, engine=engine), 1e-9 if dtype == np.float64 else 1e-5
@@ -167,7 +170,7 @@ def test_a_float32_answer_beyond_its_range_is_not_called_optimal(always, engine)
 
 @pytest.mark.parametrize("kind", stress_shared.KINDS)
 def test_a_sample_of_the_shared_stress_sets(kind, engine):
-    route = (reuse, "by_regions") if "sweep" in kind else (model, "gram_of")
+    route = (regions, "solve") if "sweep" in kind else (model, "gram_of")
     with passing(*route):
         for seed, narrow in enumerate(2 * (False, kind in stress_shared.FLOAT32_KINDS)):
             problem, *truth = stress_shared.KINDS[kind](600 if "sweep" in kind else 40, seed)
@@ -181,7 +184,7 @@ def test_like_qps_start_from_the_first_ones_active_set(always, engine):
     given = fit(np.random.default_rng(0), 300)
     given["f"] = given["f"][0] + 1e-3 * given["f"]
     cold = lx.lsq(**given, engine=engine)
-    with passing(reuse, "with_common_start", lambda request, *_: "x0" in request.arrays):
+    with passing(reuse, "_with_common_start", lambda request, *_: "x0" in request.arrays):
         result = lx.lsq(**given, engine=engine, options={"reuse": True})
     assert result.nit.mean() < 0.2 * cold.nit.mean()
     assert_allclose(result.x, cold.x, atol=1e-10)
@@ -203,7 +206,7 @@ def test_most_of_a_sweep_takes_no_pivot(monkeypatch, engine, varying):
     problem, counts, solve = sweep(varying), [], engines.solve
     expected = lx.solve(problem, engine=engine)
     monkeypatch.setattr(
-        engines, "solve", lambda kind, part, *rest: counts.append(part.total) or solve(kind, part, *rest)
+        engines, "solve", lambda kind, part, **how: counts.append(part.total) or solve(kind, part, **how)
     )
     result = lx.solve(problem, engine=engine, options={"reuse": True})
     assert sum(counts) < len(problem) / 3 and result.engine == engine
@@ -225,10 +228,10 @@ def test_a_grid_with_strangers_in_it(engine):
 
 def test_a_wrong_region_only_costs_time(monkeypatch, engine):
     problem = sweep("both")
-    monkeypatch.setattr(reuse, "contains", lambda region, points: np.ones(points.shape[1], bool))
+    monkeypatch.setattr(regions, "contains", lambda region, points: np.ones(points.shape[1], bool))
     result = lx.solve(problem, engine=engine, options={"reuse": True})
     assert_allclose(result.fun, lx.solve(problem, engine=engine).fun, rtol=1e-12)
-    monkeypatch.setattr(reuse, "check_claims", lambda *given, **how: None)
+    monkeypatch.setattr(regions, "check_claims", lambda *given, **how: None)
     assert not lx.verify(problem, lx.solve(problem, engine=engine, options={"reuse": True}))
 
 
@@ -247,8 +250,8 @@ def test_regions_keep_a_vertex_and_its_whole_numbers(engine):
 def test_the_strict_check_holds_an_lps_multipliers_to_rounding(engine):
     problem = lx.Problem(np.ones((2, 1)), [[1.0]], row_lower=1.0)
     arrays, keywords = stored_arrays(problem), Keywords("auto", engine, 1, False, True)
-    request = plan_for(LP, arrays, keywords, None).request._replace(arrays=arrays)
-    answer, _ = engines.solve(LP, request)
+    request = signature_of(LP, arrays, keywords, None).request._replace(arrays=arrays)
+    answer = engines.solve(LP, request).answer
     answer["row_duals"][1] *= 1 + 1e-10
     claims.check_claims(request, answer, engine, is_strict=True)
     assert answer["status"].tolist() == [lx.Status.OPTIMAL, lx.Status.NUMERICAL]

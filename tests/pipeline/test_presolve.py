@@ -20,7 +20,8 @@ from written import always_reducing, as_written
 import lsqlp_xp as lx
 from lsqlp_xp._arrays.compressed import Compressed
 from lsqlp_xp._data.problem import stored_arrays
-from lsqlp_xp._pipeline.presolve import plan, run
+from lsqlp_xp._pipeline import as_given
+from lsqlp_xp._pipeline.presolve import run, search
 from lsqlp_xp._prepare import reductions
 from lsqlp_xp._prepare.reductions.dual import dual, needs_the_dual
 from lsqlp_xp._prepare.reductions.fields import form_of
@@ -45,9 +46,9 @@ def taken(monkeypatch):
     """The names of the reductions that the calls have planned."""
     names, solve = set(), run.solve
 
-    def watched(kind, request, chosen, *others, **keywords):
+    def watched(kind, chosen, *others):
         names.update(one.__name__ for one in chosen.reductions)
-        return solve(kind, request, chosen, *others, **keywords)
+        return solve(kind, chosen, *others)
 
     monkeypatch.setattr(run, "solve", watched)
     return names
@@ -276,7 +277,7 @@ def test_nothing_needs_to_be_set(taken):
 
 
 def test_models_with_nothing_to_reduce_are_not_searched(monkeypatch):
-    monkeypatch.setattr(plan, "form_of", None)
+    monkeypatch.setattr(search, "form_of", None)
     for name in ("transport", "knapsack", "game", "hull", "portfolio", "control", "dense"):
         given = (jobs.LP | jobs.QP)[name][0](np.random.default_rng(0), 256)
         assert np.mean((lx.qp(**given) if "q" in given else lx.solve(lx.Problem(**given))).success) > 0.99
@@ -443,7 +444,7 @@ def test_the_option_presolve(taken):
 def test_a_starting_point_does_not_keep_a_model_from_its_prices(monkeypatch):
     problem = model("soft")
     start = lx.solve(problem).x
-    monkeypatch.setattr(run, "as_given", None)
+    monkeypatch.setattr(as_given, "solve", lambda *_: pytest.fail("it was solved as given"))
     with through_reductions():
         np.testing.assert_allclose(lx.solve(problem, x0=start).x, start, atol=1e-9)
 
@@ -453,7 +454,7 @@ def test_a_solver_searches_once_and_a_stale_plan_is_safe(monkeypatch):
     with through_reductions():
         solver = lx.Solver(problem)
         assert_as_given(problem, solver.solve(c=problem.c))
-        monkeypatch.setattr(plan, "_searched", None)
+        monkeypatch.setattr(search, "_searched", None)
         for changes in ({"c": 2 * problem.c}, {"c": problem.c, "upper": np.full(problem.n, 0.1)}):
             assert_as_given(problem.replace(**changes), solver.solve(**changes))
 

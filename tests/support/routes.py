@@ -7,7 +7,7 @@ from sides import on_side
 from written import always_reducing
 
 from lsqlp_xp._fused.run.stage import Stage
-from lsqlp_xp._pipeline import engines, reuse
+from lsqlp_xp._pipeline import engines, regions
 from lsqlp_xp._pipeline.presolve import run
 
 
@@ -35,7 +35,7 @@ def through_reductions():
 @contextmanager
 def through_side(side):
     def is_on_it(result, *_):
-        return (result[0]["counts.dual_side"] == (side == "dual")).any()
+        return (result.answer["counts.dual_side"] == (side == "dual")).any()
 
     with on_side(side), passing(engines, "solve", is_on_it):
         yield
@@ -46,7 +46,7 @@ def through_model(model_type):
 
 
 def through_regions():
-    return passing(reuse, "by_regions")
+    return passing(regions, "solve")
 
 
 def through_a_stage():

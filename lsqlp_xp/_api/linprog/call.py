@@ -10,8 +10,8 @@ from ..._arrays.devices import is_lazy
 from ..._data.request import Keywords
 from ..._data.result import Result
 from ..._pipeline import route
-from ..._pipeline.plans import plan_for
 from ..._pipeline.room import require_fit_unless_reducible
+from ..._pipeline.signatures import signature_of
 from ..rows import as_vectors
 from .arguments import refuse_integers, shaped_arrays
 from .kind import LINPROG
@@ -121,6 +121,8 @@ def _refuse_too_large(A_ub: Any, A_eq: Any, method: str, options: Mapping[str, A
             m, n = m + shape[-2], max(n, shape[-1])
     if m * n > _SMALL_MATRIX:
         stand_ins = {"c": np.broadcast_to(np.nan, n), "b_ub": np.broadcast_to(np.nan, m)}
-        request = plan_for(LINPROG, stand_ins, Keywords(method, "auto", None, False, True), options).request
+        request = signature_of(
+            LINPROG, stand_ins, Keywords(method, "auto", None, False, True), options
+        ).request
         stand_ins["A_ub"] = np.broadcast_to(np.nan, (m, n))
         require_fit_unless_reducible(LINPROG, request._replace(arrays=stand_ins))

@@ -14,6 +14,8 @@ from ..._arrays.progress import progress_bar
 from ..._arrays.threads import usable_cpus
 from ..._data.fields import Arrays, fields_of
 from ..._data.request import Request
+from ..._data.status import LIMIT
+from ..._data.unsolved import mark
 from .call import Functions, KernelCall
 from .memory import Memory
 from .order import order_of
@@ -39,15 +41,17 @@ class Job(NamedTuple):
     order: np.ndarray | None  # the problems' flat positions, if they are not solved in that order
     group: int  # so many problems in a row have one matrix, and no chunk has two; 0 if that does not matter
     check: "Job | None" = None  # follows on each chunk, while that is in the cache
+    answer: Arrays | None = None  # a solver's, in which the chunks after a deadline are only marked
 
 
 def run(call: KernelCall, functions: Functions, lanes: int, request: Request) -> Arrays:
-    """The answer on one batch axis. After the deadline, the kernel ends each problem once it has read it."""
+    """The answer on one batch axis. At the deadline, the kernel ends the problems of its present chunk."""
     dtype = request.like.dtype if call.norms is None else np.float64
     answer, outputs = call.allocate(
         lambda shape, is_integer: np.empty(shape, np.int64 if is_integer else dtype), request.total
     )
     job = _job(call, functions[0], lanes, request, {}, outputs)
+    job = job._replace(answer=answer) if "status" in answer else job
     if call.check is None:
         _run(job, request)
     elif request.total > lanes and job.order is None and not call.check.grouped_axes:
@@ -105,52 +109,51 @@ def _run(job: Job, request: Request) -> None:
         affordable = _WORKSPACE_BYTES // (8 * job.lanes * job.call.workspace_elements)
         threads = max(1, min(request.threads or usable_cpus(), -(-total // job.lanes), affordable))
         with progress_bar(total, request.progress) as advance:
-            _Team(job, stop, request.deadline, _spans(total, job, threads), advance).run(threads)
+            _Team(job, stop, request.deadline, advance).run(_queues(total, job, threads))
     elif total:
         _Worker(job, stop).solve(range(total))
 
 
-def _spans(total: int, job: Job, threads: int) -> Iterator[range]:
+def _queues(total: int, job: Job, threads: int) -> list[Iterator[range]]:
+    """Each thread's chunks. With `reuse` an answer depends on the earlier ones, so no race may deal them."""
+    if not job.call.reuses:
+        return [_spans(range(total), job, threads)] * threads
+    share = job.lanes * math.ceil(total / threads / job.lanes)
+    return [_spans(range(total)[start : start + share], job, 1) for start in range(0, total, share)]
+
+
+def _spans(problems: range, job: Job, threads: int) -> Iterator[range]:
     """Whole packs, shrinking towards the end so that the threads finish together."""
     longest, shortest = (seconds / job.call.seconds_each for seconds in (_CHUNK_SECONDS, _THREAD_SECONDS))
-    start, longest = 0, longest * (_REUSE_GAIN if job.call.reuses else 1)
-    while start < total:
-        size = min(longest, max(shortest, (total - start) / (2 * threads - 1)))
-        stop = min(total, start + job.lanes * math.ceil(size / job.lanes))
+    start, longest = problems.start, longest * (_REUSE_GAIN if job.call.reuses else 1)
+    while start < problems.stop:
+        size = min(longest, max(shortest, (problems.stop - start) / (2 * threads - 1)))
+        stop = min(problems.stop, start + job.lanes * math.ceil(size / job.lanes))
         stop = min(stop, start - start % job.group + job.group) if job.group else stop
         yield range(start, stop)
         start = stop
 
 
 class _Team:
-    """Threads that draw chunks from one queue. They are started for each call, so `fork` finds none."""
+    """Threads that draw chunks from their queues. They are started for each call, so `fork` finds none."""
 
     def __init__(
-        self,
-        job: Job,
-        stop: c_int64,
-        deadline: float | None,
-        spans: Iterator[range],
-        advance: Callable[[int], None],
+        self, job: Job, stop: c_int64, deadline: float | None, advance: Callable[[int], None]
     ) -> None:
-        self._job, self._stop, self._deadline, self._spans, self._advance = (
-            job,
-            stop,
-            deadline,
-            spans,
-            advance,
-        )
+        self._job, self._stop, self._deadline, self._advance = job, stop, deadline, advance
         self._lock = threading.Lock()
         self._errors: list[BaseException] = []
 
-    def run(self, threads: int) -> None:
-        caller_works = self._job.lanes * self._job.call.seconds_each < _LONG_SECONDS
-        others = [threading.Thread(target=self._work, daemon=True) for _ in range(threads - caller_works)]
+    def run(self, queues: list[Iterator[range]]) -> None:
+        caller_works = bool(self._job.lanes * self._job.call.seconds_each < _LONG_SECONDS)
+        others = [
+            threading.Thread(target=self._work, args=(one,), daemon=True) for one in queues[caller_works:]
+        ]
         try:
             for thread in others:
                 thread.start()
             if caller_works:
-                self._work()
+                self._work(queues[0])
             for thread in others:
                 while thread.is_alive():
                     thread.join(_LONG_SECONDS)
@@ -162,13 +165,13 @@ class _Team:
         if self._errors:
             raise self._errors[0]
 
-    def _work(self) -> None:
+    def _work(self, spans: Iterator[range]) -> None:
         try:
             worker, finished = _Worker(self._job, self._stop), 0
             while not self._errors:
                 with self._lock:
                     self._advance(finished)
-                    span = next(self._spans, None)
+                    span = next(spans, None)
                 if span is None:
                     return
                 self._watch_clock()
@@ -195,9 +198,12 @@ class _Worker:
 
     def solve(self, span: range) -> None:
         job, one = self._job, span[:1] if self._job.group else span
+        rows = slice(span.start, span.stop)
+        if self._stop.value and span.start and job.answer is not None:
+            mark(job.answer, rows if job.order is None else job.order[rows], LIMIT)
+            return
         named = zip(job.call.inputs, job.inputs, strict=True)
         inputs = [field and self._input(name, field, one if name == "A" else span) for name, field in named]
-        rows = slice(span.start, span.stop)
         direct = [array is None or (array.itemsize == 8 and job.order is None) for array in job.outputs]
         written = [
             None if array is None else array[rows] if is_direct else _scratch(array, len(span))

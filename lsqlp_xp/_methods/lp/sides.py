@@ -5,7 +5,7 @@ from typing import Any
 
 from ..._arrays.limits import has_room
 from ..._data.model import Answer, Model, Settings, Start
-from ..._data.options import PRESOLVE, Option, choice, flag
+from ..._data.options import PRESOLVE, REUSE, Option, choice, flag
 from ..._data.status import NUMERICAL
 from ..._numerics import lockstep
 from ..._numerics.reuse import leader_start
@@ -15,7 +15,7 @@ from .dax.vertex import at_vertex
 
 OPTIONS: dict[str, Option] = {
     "vertex": flag(False),
-    "reuse": flag(False),
+    **REUSE,
     "side": choice("auto", "primal", "dual"),
     **PRESOLVE,
 }
@@ -41,7 +41,7 @@ def elements(n: int, m: int, side: str = "auto") -> int:
 
 
 def solve(model: Model, settings: Settings, start: Start | None) -> Answer:
-    if start is None and settings.options["reuse"]:
+    if start is None and settings.options["reuse"] is True:
         start = leader_start(model, lambda leader: _solve(leader, settings._replace(watch=None), None))
     return _solve(model, settings, start)
 

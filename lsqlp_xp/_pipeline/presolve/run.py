@@ -1,7 +1,4 @@
-"""Reduce each chunk, solve it, restore the answer, and check it on the caller's arrays.
-
-What fails that check is solved again as given.
-"""
+"""Reduce each chunk, solve it, restore the answer, and check it on the caller's arrays."""
 
 import math
 from typing import NamedTuple
@@ -10,10 +7,12 @@ import numpy as np
 
 from ..._arrays.chunks import map_chunks, problems_at
 from ..._arrays.compressed import Compressed
+from ..._arrays.limits import expired
 from ..._arrays.ops import Array, dot, full, namespace, norm, select
 from ..._data.fields import PRICES, Arrays, dense_fields
 from ..._data.request import Request
 from ..._data.status import INFEASIBLE, NUMERICAL, OPTIMAL, UNBOUNDED
+from ..._data.unsolved import mark
 from ..._fused.build.native import compiler_installed
 from ..._kinds.chunk import narrowed
 from ..._kinds.kind import Kind, bare
@@ -28,12 +27,12 @@ from ..._prepare.reductions.dual import dual, needs_the_dual
 from ..._prepare.reductions.fields import fields_from, form_of, is_convex, solution_of
 from ..._prepare.reductions.form import Form, Solution, Step
 from ..._prepare.sparse import as_field, on_host
-from .. import array_engine, engines
-from ..as_given import as_given
+from .. import as_given, engines
+from ..attempts import RESCUED, Outcome, flattened
 from ..claims import check_claims
 from ..residue import rule_of
 from ..room import fits
-from .plan import Plan
+from .search import Presolve
 
 
 class _Found(NamedTuple):
@@ -42,45 +41,48 @@ class _Found(NamedTuple):
     is_done: Array  # whether it has passed its check
 
 
-def solve(kind: Kind, request: Request, plan: Plan, share: float, redoes: bool = True) -> tuple[Arrays, str]:
-    """The answer and its engine. Unless it `redoes` them, the problems that fail stay NUMERICAL."""
-    engine, pays = request.engine, True
+def solve(kind: Kind, presolve: Presolve, share: float, request: Request) -> Outcome | None:
+    """None if the first chunk cannot be reduced. The request is `share` of its call."""
+    engine, is_pending, goes_on = "", np.ones(request.total, bool), True
+    is_skipped = is_pending.copy()
     sparse = {name: array for name, array in request.arrays.items() if type(array) is Compressed}
 
     def solve_chunk(chunk: Arrays, span: range) -> Arrays:
-        nonlocal engine, pays
+        nonlocal engine, goes_on
+        if not goes_on or (engine and expired(request.deadline)):
+            return {}
         own = {name: as_field(one) for name, one in chunk.items()}
-        part = request._replace(arrays=own | sparse, batch_shape=(len(span),), progress=False)
-        part = resampled(part)
-        own_share = share * len(span) / request.total
-        if not pays or (found := _by_reductions(kind, part, plan, chunk | sparse, own_share)) is None:
-            answer, engine = as_given(kind, part, own_share)
-            return answer
-        answer, failed = narrowed(found.answer, request.like.dtype), np.flatnonzero(~on_host(found.is_done))
-        engine, pays = found.engine, 2 * failed.size <= len(span) or not redoes
-        if failed.size and redoes and fits(kind, request):
-            array_engine.redo(
-                lambda again: _rescued(as_given(kind, again, own_share)[0]), part, answer, failed
-            )
+        part = resampled(request._replace(arrays=own | sparse, batch_shape=(len(span),), progress=False))
+        found = _by_reductions(kind, part, presolve, chunk | sparse, share * len(span) / request.total)
+        if found is None:
+            goes_on = bool(engine)
+            return {}
+        answer, rows = narrowed(found.answer, request.like.dtype), slice(span.start, span.stop)
+        engine, is_pending[rows], is_skipped[rows] = found.engine, ~on_host(found.is_done), False
+        if failed := int(is_pending[rows].sum()):
+            answer[RESCUED] = namespace(found.is_done).where(found.is_done, answer[RESCUED], 1)
+        # A model that is too large as given has no other way.
+        goes_on = 2 * failed <= len(span) or not fits(kind, request)
         return answer
 
+    fields, size = dense_fields(request.arrays), presolve.of_whole_batch and request.total
     answer = map_chunks(
-        solve_chunk,
-        dense_fields(request.arrays),
-        request.batch_shape,
-        plan.elements,
-        request.progress,
-        size=plan.of_whole_batch and request.total,
+        solve_chunk, fields, request.batch_shape, presolve.elements, request.progress, size=size
     )
-    # One problem alone is told of a near miss.
-    if not request.batch_shape and answer["counts.rescued"] and answer["status"] == INFEASIBLE:
-        return as_given(kind, request, share)
-    return answer, engine
+    if not engine:
+        return None
+    if is_skipped.any():
+        mark(flattened(answer, request), np.flatnonzero(is_skipped), NUMERICAL)
+    return Outcome(answer, engine, np.flatnonzero(is_pending))
 
 
-def _by_reductions(kind: Kind, request: Request, plan: Plan, chunk: Arrays, share: float) -> _Found | None:
+def _by_reductions(
+    kind: Kind, request: Request, presolve: Presolve, chunk: Arrays, share: float
+) -> _Found | None:
     """None if the chunk cannot be reduced, or its reduced form cannot be solved."""
-    form, steps = plan.of_whole_batch or _replayed(plan, form_of(chunk, request.maximize, plan.shared))
+    form, steps = presolve.of_whole_batch or _replayed(
+        presolve, form_of(chunk, request.maximize, presolve.shared)
+    )
     hides_curvature = any(step.hides_curvature for step in steps)
     if not steps or (hides_curvature and form.P is not None and not is_convex(form.P)):
         return None
@@ -88,7 +90,7 @@ def _by_reductions(kind: Kind, request: Request, plan: Plan, chunk: Arrays, shar
     last = dual(small) if needs_the_dual(small) else None
     if (solved := _solved(kind, request, small, last, share)) is None:
         return None
-    inner, engine = solved
+    inner, engine, _ = solved
     solution, is_vertex = solution_of(small if last is None else last.form, inner), True
     if last is not None:
         solution = last.restore(solution)
@@ -102,7 +104,7 @@ def _by_reductions(kind: Kind, request: Request, plan: Plan, chunk: Arrays, shar
     answer = _answer(request, form, solution) | counts
     # Only the strict check knows float32's residue.
     is_strict = (
-        hides_curvature or request.like.dtype != np.float64 or not {*plan.reductions} <= {*KEEP_THE_PROOF}
+        hides_curvature or request.like.dtype != np.float64 or not {*presolve.reductions} <= {*KEEP_THE_PROOF}
     )
     if not is_strict:
         # The solver has found the objective in enough precision, also where its terms cancel.
@@ -116,35 +118,32 @@ def _by_reductions(kind: Kind, request: Request, plan: Plan, chunk: Arrays, shar
     return _Found(answer, engine, is_claim(answer["status"]) & is_vertex)
 
 
-def _replayed(plan: Plan, form: Form) -> tuple[Form, list[Step]]:
+def _replayed(presolve: Presolve, form: Form) -> tuple[Form, list[Step]]:
     """The sample's reductions, as far as they hold for this form."""
     steps: list[Step] = []
-    for reduction in plan.reductions:
+    for reduction in presolve.reductions:
         if (step := reduction(steps[-1].form if steps else form)) is not None:
             steps.append(step)
     return form, steps
 
 
-def _solved(
-    kind: Kind, request: Request, form: Form, dual: Step | None, share: float
-) -> tuple[Arrays, str] | None:
+def _solved(kind: Kind, request: Request, form: Form, dual: Step | None, share: float) -> Outcome | None:
     kind, options = bare(type(kind)), {**request.options, "residue": None}
     if dual is not None:
         # Only the dual side ends at a basis, whose multipliers are a vertex.
         form, options = dual.form, options | {"side": "dual", "vertex": False}
     arrays = fields_from(form, "row_duals0" in request.arrays)
-    inner = request._replace(arrays=arrays, n=form.n, m=form.m, options=options, maximize=False, kept=None)
+    kept = request.kept and request.kept.of_reduced(arrays)
+    inner = request._replace(arrays=arrays, n=form.n, m=form.m, options=options, maximize=False, kept=kept)
     if PRICES[0] not in arrays:
-        return as_given(kind, inner, share)
+        return as_given.solve(kind, share, inner)
     if "row_duals0" not in arrays:
         # The only method for prices has no use for a point.
         arrays.pop("x0", None)
-    inner = resampled(inner)
+    inner = resampled(inner._replace(options=options | {"reuse": False}))
     engine = inner.engine if inner.engine != "auto" or inner.samples or compiler_installed() else "array"
     inner = inner._replace(prepared=kind.prepared(inner), engine=engine)
-    return (
-        engines.solve(kind, inner, share=share) if inner.prepared is not None and fits(kind, inner) else None
-    )
+    return engines.solve(kind, inner, share) if inner.prepared is not None and fits(kind, inner) else None
 
 
 def _answer(request: Request, form: Form, solution: Solution) -> Arrays:
@@ -184,7 +183,3 @@ def _withdraw_doubtful_proofs(request: Request, answer: Arrays) -> None:
         chunk = {name: problems_at(field, request.batch_shape, others) for name, field in fields.items()}
         is_doubtful = needs_a_second_look(request, request.arrays | chunk, claims, rule_of(request))
         status[others[on_host(is_doubtful)]] = NUMERICAL
-
-
-def _rescued(answer: Arrays) -> Arrays:
-    return answer | {"counts.rescued": 0 * answer["counts.rescued"] + 1}

@@ -33,14 +33,14 @@ _REUSE_GAIN = 4.0
 _PATIENCE = 8
 
 
-class Plan(NamedTuple):
+class Presolve(NamedTuple):
     reductions: tuple[Reduction, ...]
     shared: dict[str, Sparse]  # the matrices that are the whole batch's
     elements: int  # about how many numbers one problem adds to a chunk
     of_whole_batch: tuple[Form, list[Step]] | None  # if the sample was that
 
 
-def plan_of(request: Request, reductions: tuple[Reduction, ...] = REDUCTIONS) -> Plan | None:
+def presolve_of(request: Request, reductions: tuple[Reduction, ...] = REDUCTIONS) -> Presolve | None:
     if not may_reduce(request):
         return None
     seconds = request.total * seconds_by_size(request, request.n, request.m)
@@ -48,21 +48,21 @@ def plan_of(request: Request, reductions: tuple[Reduction, ...] = REDUCTIONS) ->
         return None
     if request.kept is None:
         return _searched(request, reductions, seconds)
-    # A `Solver` searches once for each kind of call. Its plan is tried on each chunk, so a stale one is safe.
+    # A `Solver` searches once for each kind of call. Each chunk tests what it has found.
     key = (
         request.total.bit_length(),
         str(device_of(request.like)),
         *(name for name, one in dense_fields(request.arrays).items() if not one.is_shared),
     )
-    if (plan := request.kept.plans.get(key, False)) is False:
-        plan = _searched(request, reductions, seconds)
-        request.kept.plans[key] = plan and plan._replace(of_whole_batch=None)
-    return plan
+    if (found := request.kept.presolves.get(key, False)) is False:
+        found = _searched(request, reductions, seconds)
+        request.kept.presolves[key] = found and found._replace(of_whole_batch=None)
+    return found
 
 
-def _searched(request: Request, reductions: tuple[Reduction, ...], seconds: float) -> Plan | None:
+def _searched(request: Request, reductions: tuple[Reduction, ...], seconds: float) -> Presolve | None:
     gain = _LEAST_GAIN if request.total > lp.FEW_PROBLEMS else _LEAST_GAIN_OF_A_FEW
-    if request.options["reuse"] and is_shared(request.arrays["A"]):
+    if request.options["reuse"] is True and is_shared(request.arrays["A"]):
         gain *= _REUSE_GAIN
     is_long = seconds >= _SEARCH_SECONDS and request.total > lp.FEW_PROBLEMS
     if not is_long and gain * (request.total * seconds_at_a_glance(request) + 4 * _STEP_SECONDS) > seconds:
@@ -88,7 +88,7 @@ def _searched(request: Request, reductions: tuple[Reduction, ...], seconds: floa
         return None
     names = [name for name in request.arrays.keys() & {"A", "P", "E"} if is_shared(request.arrays[name])]
     steps = [step for _, step in best]
-    return Plan(
+    return Presolve(
         reductions=tuple(one for one, _ in best),
         shared={name: _beside(getattr(given, name), request) for name in names},
         elements=4 * (given.n + given.m) + sum(map(own_numbers, (given, *(step.form for step in steps)))),

@@ -21,8 +21,9 @@ from ..._kinds.derivative import summed_to
 from ..._kinds.kind import Kind, bare
 from ..._numerics import adjoint, lockstep
 from ..._numerics.convexity import convexity_limit, convexity_of, shifted
-from .. import array_engine, engines, gpu_engine, placement
-from ..plans import plan_for
+from .. import engines, gpu_engine, placement
+from ..attempts import Outcome, blocks_of, part_of, scatter
+from ..signatures import signature_of
 from . import reduced_adjoint
 
 
@@ -68,7 +69,7 @@ class Call(NamedTuple):
             bare(type(self.kind)),
             {name: np.zeros((1, *shape), f"f{bits // 8}") for name, shape in shapes},
         )
-        request = plan_for(kind, zeros, self.keywords, dict(self.options)).request._replace(arrays=zeros)
+        request = signature_of(kind, zeros, self.keywords, dict(self.options)).request._replace(arrays=zeros)
         trial = Keywords(request.method, "array", 1, False, False, self.maximize)
         sample, _ = self.run(kind, zeros, trial, dict(self.options) | {"time_limit": 0}, None)
         outputs = tuple((name, one.shape[1:], one.dtype.kind == "i") for name, one in sample.items())
@@ -94,12 +95,12 @@ class Call(NamedTuple):
         request = Request(system, batch, n, m, "auto", {}, 0, self.maximize, engine, threads, False, False)
         request = request._replace(is_repeated=self.keywords.is_repeated)
         if placement.may_use_kernels(request):
-            return [*placement.in_cupy(partial(self._on_gpu, convexified), request)[0].values()]
+            return [*placement.in_cupy(partial(self._on_gpu, convexified), request).answer.values()]
         return self._responses(request, convexified)
 
-    def _on_gpu(self, convexified: Array | None, request: Request) -> tuple[Arrays, str]:
-        def solve(part: Request) -> tuple[Arrays, str]:
-            return dict(zip(adjoint.RESPONSES, self._responses(part, convexified), strict=True)), ""
+    def _on_gpu(self, convexified: Array | None, request: Request) -> Outcome:
+        def solve(part: Request) -> Outcome:
+            return Outcome(dict(zip(adjoint.RESPONSES, self._responses(part, convexified), strict=True)), "")
 
         is_moved = placement.suits_the_host(request, self._described(request))
         return placement.on_host(solve, request) if is_moved else solve(request)
@@ -115,13 +116,10 @@ class Call(NamedTuple):
         if not is_plain or (reduced := reduced_adjoint.responses(request, call.seconds_each)) is None:
             return self._of_whole_system(request, call)
         found, left = reduced
-
-        def whole(part: Request) -> Arrays:
-            return dict(
-                zip(adjoint.RESPONSES, self._of_whole_system(part, self._described(part)), strict=True)
-            )
-
-        array_engine.redo(whole, request, found, left)
+        for block in blocks_of(request, left):
+            part = part_of(request, block)
+            whole = self._of_whole_system(part, self._described(part))
+            scatter(dict(zip(adjoint.RESPONSES, whole, strict=True)), found, block)
         return [one.reshape(batch + one.shape[1:]) for one in found.values()]
 
     def _described(self, request: Request) -> KernelCall:
@@ -132,8 +130,9 @@ class Call(NamedTuple):
     def _of_whole_system(self, request: Request, call: KernelCall) -> list[Array]:
         x, engine, batch = request.like, request.engine, request.batch_shape
         if placement.may_use_kernels(request):
-            found = gpu_engine.solve(None, request, call)
-            return _by_definition(request, call) if found is None else [*map(found.get, adjoint.RESPONSES)]
+            if (there := gpu_engine.solve(None, request, call)) is None:
+                return _by_definition(request, call)
+            return [there.answer[name] for name in adjoint.RESPONSES]
         if engine == "array" or type(x) is not np.ndarray or not compiler_installed():
             return _by_definition(request, call)
         kernel = engines.cpu_kernel(call)

@@ -15,7 +15,7 @@ from ..._arrays.ops import Array, namespace
 from ..._data.fields import STARTS, Arrays, batch_shape_of, core_ndim
 from ..._fused.build.cuda.binaries import compiler_version
 from ..._kinds.derivative import DIFFERENTIABLE, pullback, system_product
-from .. import plans
+from .. import signatures
 from .call import Call, core_shape
 
 try:
@@ -120,16 +120,16 @@ def _crossing(function: Callable[[Arrays], list[Any]], arrays: Arrays, kinds: Se
     batch, names = batch_shape_of(arrays), list(arrays)
     results = [jax.ShapeDtypeStruct((*batch, *shape), dtype) for shape, dtype in kinds]
     aligned = [jax.lax.broadcast_to_rank(one, len(batch) + core_ndim(name)) for name, one in arrays.items()]
-    idle_plans: list[dict[Any, plans.Plan]] = []
+    idle_signatures: list[dict[Any, signatures.Signature]] = []
 
     def compute(view: Callable[[Any], Array], buffers: Sequence[Any]) -> list[Any]:
-        # XLA's threads lose their Python state after each call, and with it the plans that they keep.
-        own, plans._kept.plans = plans._kept.plans, _taken(idle_plans)
+        # XLA's threads lose their Python state after each call, and with it the signatures that they keep.
+        own, signatures._kept.signatures = signatures._kept.signatures, _taken(idle_signatures)
         try:
             return function(dict(zip(names, map(view, buffers), strict=True)))
         finally:
-            idle_plans.append(plans._kept.plans)
-            plans._kept.plans = own
+            idle_signatures.append(signatures._kept.signatures)
+            signatures._kept.signatures = own
 
     def fill(view: Callable[[Any], Array], targets: Sequence[Any], buffers: Sequence[Any]) -> None:
         for target, array in zip(targets, compute(view, buffers), strict=True):
@@ -161,7 +161,7 @@ def _has_cuda_kernels() -> bool:
     )
 
 
-def _taken(idle: list[dict[Any, plans.Plan]]) -> dict[Any, plans.Plan]:
+def _taken(idle: list[dict[Any, signatures.Signature]]) -> dict[Any, signatures.Signature]:
     try:
         return idle.pop()
     except IndexError:

@@ -19,10 +19,10 @@ from ..._kinds.qp import QP
 from ..._numerics.adjoint import RESPONSES, limits_for
 from ..._prepare.gram import LEAST_EQUALITIES
 from ..._prepare.reductions import FOR_DERIVATIVES
-from .. import engines
-from ..plans import plan_for
+from .. import as_given, engines
 from ..presolve import run as presolve
-from ..presolve.plan import plan_of
+from ..presolve.search import presolve_of
+from ..signatures import signature_of
 
 # The adjoint kernel is quicker than this route for a problem, or for a call, that takes it less time.
 _LEAST_SECONDS_EACH, _LEAST_SECONDS = 3e-5, 4e-3
@@ -77,13 +77,16 @@ def responses(request: Request, seconds_each: float) -> tuple[Arrays, np.ndarray
 def _solved(system: Request, fields: Arrays) -> Arrays | None:
     kind = QP if "P" in fields else LP
     keywords = Keywords("auto", system.engine, system.threads, False, False, system.maximize)
-    request = plan_for(kind, fields, keywords, {"max_memory": math.inf}).request._replace(arrays=fields)
-    if (plan := plan_of(request, FOR_DERIVATIVES)) is not None:
-        return presolve.solve(kind, request, plan, 1.0, redoes=False)[0]
+    request = signature_of(kind, fields, keywords, {"max_memory": math.inf, "reuse": False}).request._replace(
+        arrays=fields
+    )
+    if (reductions := presolve_of(request, FOR_DERIVATIVES)) is not None:
+        reduced = presolve.solve(kind, reductions, 1.0, request)
+        return reduced and reduced.answer
     equalities = np.count_nonzero((fields["row_lower"][:64] > -math.inf).all(axis=0))
     if (
         equalities < LEAST_EQUALITIES * request.n
         or (request := engines.with_model(kind, request)).prepared is None
     ):
         return None
-    return engines.solve(kind, request)[0]
+    return as_given.by_engines(kind, 1.0, request).answer

@@ -15,7 +15,7 @@ from ..._data.status import OPTIMAL
 from ..._fused.build.native import compiler_installed
 from ..._kinds.kind import Kind
 from .. import invalid
-from ..plans import plan_for
+from ..signatures import signature_of
 from ..starts import require_start_shapes
 from .call import Call, on_host
 
@@ -71,7 +71,7 @@ def _traced(binding: Any, call: Call, given: Arrays, callback: Any) -> tuple[Arr
 
 def _recorded(binding: Any, call: Call, given: Arrays, callback: Any) -> tuple[Arrays, str]:
     """The values can be read, so the call raises what it would without gradients."""
-    kind, request = call.kind, plan_for(call.kind, given, call.keywords, dict(call.options)).request
+    kind, request = call.kind, signature_of(call.kind, given, call.keywords, dict(call.options)).request
     deadline = deadline_after(request.options["time_limit"])
     answer, engine = binding.solve(call, kind.standard(given), callback)
     if bool((answer["status"] == OPTIMAL).all()):

@@ -5,11 +5,10 @@ import math
 import warnings
 from collections import Counter
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 from ...._arrays.extras import missing_extra
 from ...._arrays.gpus import cuda_extra
-from ...._arrays.ops import Array
 from ...._data.request import Request
 from ...build.compilation import Together, say
 from ...build.cuda import binaries
@@ -25,14 +24,14 @@ _ARRAY_SECONDS_PER_ELEMENT = 5e-9
 # seconds would miss the launches, which are most of a small call.
 _PATIENCE_PROBLEMS = 256
 
+Found = TypeVar("Found")
+
 _functions: dict[tuple[tuple[Variant, ...], int], Any] = {}
 _failed: set[tuple[tuple[Variant, ...], int]] = set()
 _problems_without: Counter[tuple[Variant, ...]] = Counter()
 
 
-def attempt(
-    call: KernelCall, request: Request, solve: Callable[[Any], dict[str, Array]]
-) -> dict[str, Array] | None:
+def attempt(call: KernelCall, request: Request, solve: Callable[[Any], Found]) -> Found | None:
     """`solve(functions)` on the current GPU, or None if the array engine should serve this call."""
     insists = request.engine == "fused"
     if binaries.compiler_version() is None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...._arrays.compressed import Compressed
 from ...._arrays.ops import divide
 from ...._data.fields import PRICES
 from ...._data.request import Request
@@ -72,7 +73,8 @@ def _with_skyline(call: KernelCall, words: np.ndarray, request: Request, model: 
         words[place] = len(words)
         words = np.r_[words, listed]
     words[FLAGS] |= at.IS_SKYLINE
-    if is_shared(request.arrays["A"]):
+    # One dense problem's entries are read in place, so that a stage can take new ones.
+    if is_shared(request.arrays["A"]) and (request.total > 1 or type(request.arrays["A"]) is Compressed):
         A = sparse_of(matrix := first(request, "A"), pattern_of(matrix))
         constants["A"] = A.values[:, np.argsort(np.argsort(model.places.rows)[A.rows], kind="stable")]
         words[FLAGS] |= at.A_IS_PACKED

@@ -105,7 +105,7 @@ def sharing_of(request: Request, on_gpu: bool) -> tuple[int, tuple[int, ...]]:
         group = math.prod(request.batch_shape[axis] for axis in axes)
         if on_gpu or group <= FEW_PROBLEMS or group * request.m * request.n < _LEAST_GROUP_ENTRIES:
             return 0, ()
-    bits = flags.SAME_MATRIX | flags.REUSE * bool(request.options["reuse"])
+    bits = flags.SAME_MATRIX | flags.REUSE * (request.options["reuse"] is True)
     if bits & flags.REUSE and not on_gpu and _differ_little(fields, request.batch_shape):
         bits |= flags.ALWAYS_REUSE
     if "x0" in fields:
