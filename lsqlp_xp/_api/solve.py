@@ -43,9 +43,8 @@ def solve(
         ``max_memory`` (bytes of working memory for one problem) and ``residue`` (the size up to which an
         entry may be rounding residue). ``"auto"`` also takes ``vertex`` (end an LP at a vertex) and ``reuse``
         (try the active sets found elsewhere in the batch; by default wherever that pays), ``presolve`` (False
-        solves the model exactly as given) and, for an LP,
-        ``side`` (``"auto"``, ``"primal"`` or ``"dual"``). A QP takes ``convexity``,
-        as in `qp`. Other methods have their own.
+        solves the model exactly as given) and, for an LP, ``side`` (``"auto"``, ``"primal"`` or ``"dual"``).
+        A QP takes ``convexity``, as in `qp`. Other methods have their own.
     x0 : array, shape (..., n), optional
         A starting point, feasible or not.
     warm_start : Result, optional

@@ -1,15 +1,19 @@
-"""Where the arrays of a CUDA GPU are solved: there as CuPy's, or on the host if the work does not suit a GPU.
+"""Where other libraries' arrays are solved: on their GPU as CuPy's, or on the host as NumPy's.
 
 The limits are estimates. No GPU was timed.
 """
 
 from collections.abc import Callable
 
+import numpy as np
+
 from .._arrays.devices import from_host, host_view, on_gpu
 from .._arrays.exchange import cupy_beside, fetched, lent, taken_back, why_not_lent
 from .._arrays.ops import Array
 from .._data.request import Request
+from .._fused.build.native import compiler_installed
 from .._fused.run.call import KernelCall
+from .._prepare.model import sampled
 from .attempts import Outcome, Solve
 
 # A thread takes some hundred times as long as a core, so fewer problems cannot make up for that.
@@ -21,12 +25,26 @@ _MOST_SECONDS_EACH = 2e-4
 _MOST_OWN_ELEMENTS = 50_000
 
 
+def where_it_suits(solve: Solve, request: Request) -> Outcome:
+    """A call that a kernel could serve gets NumPy's or CuPy's arrays. Any other keeps its own."""
+
+    def on_gpu_or_host(lent: Request) -> Outcome:
+        return on_host(solve, lent) if suits_the_host(lent) else solve(sampled(lent))
+
+    if type(request.like) is np.ndarray or not _wants_kernels(request):
+        return solve(request)
+    if may_use_kernels(request):
+        return in_cupy(on_gpu_or_host, request)
+    is_viewed = compiler_installed() and host_view(request.like) is not None
+    return on_host(solve, request) if is_viewed else solve(request)
+
+
 def may_use_kernels(request: Request) -> bool:
     """Whether the arrays are on a CUDA GPU, and the call is one that a kernel could serve."""
-    return wants_kernels(request) and on_gpu(request.like) and not why_not_lent(request.like)
+    return _wants_kernels(request) and on_gpu(request.like) and not why_not_lent(request.like)
 
 
-def wants_kernels(request: Request) -> bool:
+def _wants_kernels(request: Request) -> bool:
     return request.engine != "array" and request.method == "auto" and request.callback is None
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._arrays.chunks import map_chunks
 from .._arrays.compressed import Compressed, dense
-from .._arrays.devices import computing_on, host_view, is_lazy, on_gpu
+from .._arrays.devices import computing_on, is_lazy
 from .._arrays.limits import deadline_after
 from .._arrays.tracing import library_of, placed
 from .._data.fields import Arrays, batch_shape_of, fields_of, require_start
@@ -17,9 +17,7 @@ from .._data.request import Iterate, Keywords, Request
 from .._data.result import Result
 from .._data.status import INVALID, NUMERICAL
 from .._data.unsolved import marked
-from .._fused.build.native import compiler_installed
 from .._kinds.kind import Kind
-from .._prepare.model import sampled
 from . import as_given, attempts, engines, invalid, lazy, placement
 from .attempts import Outcome
 from .plan import set_up
@@ -108,15 +106,7 @@ def _solved(
         assert outcome is not None
         return outcome
 
-    def in_cupy(lent: Request) -> Outcome:
-        return placement.on_host(by_plan, lent) if placement.suits_the_host(lent) else by_plan(sampled(lent))
-
-    if type(request.like) is np.ndarray or not placement.wants_kernels(request):
-        return by_plan(request)[:2]
-    if placement.may_use_kernels(request):
-        return placement.in_cupy(in_cupy, request)[:2]
-    is_viewed = compiler_installed() and not on_gpu(request.like) and host_view(request.like) is not None
-    return (placement.on_host(by_plan, request) if is_viewed else by_plan(request))[:2]
+    return placement.where_it_suits(by_plan, request)[:2]
 
 
 def _in_pieces(kind: Kind, request: Request, copied: int, spoilt: bool) -> tuple[Arrays, str]:
