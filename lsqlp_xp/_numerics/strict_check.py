@@ -25,6 +25,7 @@ class Strictness(NamedTuple):
     )
     faint: float  # the gradient is at least this share of the multipliers' terms
     most: float  # the largest number that the caller's dtype holds
+    is_linear: bool = False
 
 
 @functools.lru_cache(maxsize=32)
@@ -35,7 +36,8 @@ def strictness_for(bits: int, tol: float | None, is_linear: bool, m: int) -> Str
     # Halfway to the size of residue, in digits. Many rows add up to large terms without any large multiplier.
     residue = RESIDUE_ROUNDINGS * tolerances_for(bits, bits).rounding
     faint = max(math.sqrt(residue) * _FEW_ROWS / max(m, _FEW_ROWS), 2 * residue)
-    return Strictness(own, own.exact, own.margin * own.gap, faint, 2.0**127 if bits == 32 else math.inf)
+    most = 2.0**127 if bits == 32 else math.inf
+    return Strictness(own, own.exact, own.margin * own.gap, faint, most, is_linear)
 
 
 class Objective(NamedTuple):
@@ -60,7 +62,9 @@ def is_beyond_doubt(
     below, above = (model.lower - values)[:, n:], (values - model.upper)[:, n:]
     miss, blur = xp.maximum(below, above), tolerances.exact * terms
     bound = abs(xp.where(below > above, model.lower[:, n:], model.upper[:, n:]))
-    visible = (blur > CLEARANCE * tolerances.absolute) & (-miss <= blur)
+    # An LP's row can hide no more than it is missed by.
+    doubt = xp.where(miss > 0, miss, 0.0) + tolerances.noise * terms if strictness.is_linear else blur
+    visible = (doubt > CLEARANCE * tolerances.absolute) & (-miss <= blur)
     drowned = (visible | ((bound > 0) & (bound < CLEARANCE * miss))) & (terms > ORDINARY_GROWTH * bound)
 
     slacks = abs(values - xp.where(duals > 0, model.lower, model.upper))
@@ -76,6 +80,20 @@ def is_beyond_doubt(
         size = (at_x.factor[:, 0] * at_x.value) ** 2 / 2
         error = xp.where(error < math.inf, xp.minimum(error, size), error)
         allowed = strictness.gap * size + (tolerances.noise * at_x.factor[:, 0] * at_x.terms) ** 2
+    if strictness.is_linear:
+        allowed = allowed + _for_a_close_fit(model, x, pull, strictness)
+        # A column without a cost has none to drown, and its units alone may make its terms large.
+        pull = xp.where(model.c == 0, xp.minimum(pull, largest(duals[:, n:])[:, None]), pull)
     is_free = strictness.faint * largest(pull) <= largest(combination(model.A, duals))
     fits = largest(xp.concat([x, duals, fun[:, None]], axis=1)) < strictness.most
     return (error <= allowed) & ~xp.any(drowned, axis=1) & is_free & fits
+
+
+def _for_a_close_fit(model: Model, x: Array, pull: Array, strictness: Strictness) -> Array:
+    """An optimum near zero is only as good as its rows, as in `duality_gap.py`.
+
+    Their allowances count only while the same share of the multipliers' terms is slight beside every cost.
+    """
+    xp, share = namespace(x), strictness.tolerances.margin * strictness.tolerances.exact
+    is_slight = xp.all((model.c == 0) | (share * pull <= strictness.gap * abs(model.c)), axis=1)
+    return xp.where(is_slight, share * dot(pull, abs(x)), 0.0)

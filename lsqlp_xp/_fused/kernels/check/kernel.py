@@ -22,7 +22,7 @@ from . import layout as at
 from .layout import Claims, Data, Workspace
 from .objective import curved_part
 from .rows import clear_sums, read_row
-from .strict import Doubts, are_slight, with_row, with_variable
+from .strict import Doubts, are_slight, for_an_lp, with_row, with_variable
 from .vanishing import find_floors, row_floor
 
 
@@ -75,6 +75,7 @@ def _judge_point(
 
     is_strict, doubts = w.settings[at.GAP] > 0, Doubts(ZERO, ZERO, ZERO, ZERO, abs(fun))
     clear_sums(w)
+    top_dual = ZERO
     for i in range(w.m):
         dual = where(optimal, sense * claims.row_duals[problems, i], ZERO)
         value, terms = read_row(w, data.A, problems, i, pattern, at.POINT, dual, False)
@@ -84,6 +85,7 @@ def _judge_point(
         sound, feasible, least = sound & numbers, feasible & within, least & tight
         if is_strict:
             doubts = with_row(w, doubts, value, terms, factor, dual, low, high)
+            top_dual = larger(abs(dual), top_dual)
     # `ldp` takes no infinity in f, which is its rows' lower bound.
     for i in range(w.m if w.form == at.DISTANCE else 0):
         sound = sound & (abs(data.row_lower[problems, i]) < INFINITY)
@@ -110,6 +112,8 @@ def _judge_point(
         sound, feasible, least = sound & numbers, feasible & within, least & tight & balanced
         if is_strict:
             doubts = with_variable(w, doubts, j, factor, dual, residual, norm, low, high)
+    if is_strict and w.form == at.LINEAR:
+        doubts = for_an_lp(w, doubts, top_dual)
     if is_strict:
         least = least & are_slight(w, doubts, factor, linear_terms, curved, curved_terms)
     return sound, feasible, least

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ...._data.tolerances import CLEARANCE, ORDINARY_GROWTH
-from ..core.lanes import INFINITY, ZERO, Mask, Real, larger, real, smaller, where
+from ..core.lanes import INFINITY, ONE, ZERO, Mask, Real, larger, real, smaller, where
 from . import layout as at
 from .layout import Workspace
 
@@ -24,7 +24,8 @@ def with_row(
     """A row whose bound drowns in its terms makes the gap infinite."""
     miss, bound = larger(low - value, value - high), abs(where(low - value > value - high, low, high))
     blur = real(w.settings[at.EXACT]) * terms
-    visible = (blur > real(CLEARANCE * w.settings[at.ABSOLUTE])) & (-miss <= blur)
+    doubt = larger(miss, ZERO) + real(w.settings[at.NOISE]) * terms if w.form == at.LINEAR else blur
+    visible = (doubt > real(CLEARANCE * w.settings[at.ABSOLUTE])) & (-miss <= blur)
     hidden = (bound > ZERO) & (bound < real(CLEARANCE) * miss)
     drowned = (visible | hidden) & (terms > real(ORDINARY_GROWTH) * bound)
     slack = abs(value - where(dual > ZERO, low, high)) + real(w.settings[at.NOISE]) * terms
@@ -56,6 +57,19 @@ def with_variable(
         larger(abs(v[at.SUM, j] + dual), doubts.gradient),
         larger(larger(abs(x), abs(dual)), doubts.top),
     )
+
+
+def for_an_lp(w: Workspace, doubts: Doubts, top_dual: Real) -> Doubts:
+    """Less what a close fit is excused, and with the largest multiplier for a column without a cost."""
+    v, share = w.vectors, real(w.settings[at.MARGIN] * w.settings[at.EXACT])
+    row_terms, top_pull, is_slight = ZERO, ZERO, ZERO < ONE
+    for j in range(w.n):
+        cost, pull = abs(v[at.COST, j]), v[at.SUM_TERMS, j]
+        is_slight = is_slight & ((cost == ZERO) | (share * pull <= real(w.settings[at.GAP]) * cost))
+        row_terms += pull * abs(v[at.POINT, j])
+        top_pull = larger(where(cost == ZERO, smaller(pull, top_dual), pull), top_pull)
+    gap = doubts.gap - where(is_slight, share * row_terms, ZERO)
+    return Doubts(gap, doubts.distance, top_pull, doubts.gradient, doubts.top)
 
 
 def are_slight(
