@@ -11,11 +11,13 @@ import numpy as np
 from ..._arrays.ops import Array, divide, full, largest, masked, namespace, norm, select
 from ..._data.tolerances import DEPENDENT_EQUALITY, QUICK_NOISE_GAIN, ROUNDED
 from ..gram import split
-from ..sparse import Sparse, joined, pattern_of, replaced, sparse_of, spread, taken
+from ..sparse import Sparse, joined, pattern_of, replaced, somewhere, sparse_of, spread, taken
 from .form import Form, Solution, Step, moved_to, through, unbalanced, with_rows
 
 # Beyond this many variables the basis would take too long, and too much memory.
 _MOST_VARIABLES = 1000
+# Dynamics have links, or bounds of zero, in a step or two. A network has them in more than this share.
+_NETWORK_SHARE = 0.25
 
 
 def null_space(form: Form) -> Step | None:
@@ -28,6 +30,8 @@ def null_space(form: Form) -> Step | None:
     ):
         return None
     if (held := form.A.part(rows=is_equality)).values.shape[0] > 1:
+        return None
+    if objective is None and _is_network(form, is_equality):
         return None
     rows = held.dense()[0, ...]
     if not bool(xp.all(xp.isfinite(rows))):
@@ -64,6 +68,18 @@ def null_space(form: Form) -> Step | None:
         return old.disproved(where, 0 * z, proof)
 
     return Step(new, restore, objective is not None)
+
+
+def _is_network(form: Form, is_equality: np.ndarray) -> bool:
+    """Whether the equalities often just link two variables, or balance one-way flows to zero.
+
+    Such an LP is degenerate: whole rows and columns have only zero terms, which a dense basis would fill with
+    rounding. Its sparse basis on the dual side keeps them, and is as quick.
+    """
+    links = form.A.counts(0)[is_equality] == 2
+    one_way = somewhere((form.lower == 0) | (form.upper == 0))
+    is_homogeneous = not somewhere(form.row_lower != 0)[is_equality].any()
+    return bool(links.mean() > _NETWORK_SHARE or (is_homogeneous and one_way.mean() > _NETWORK_SHARE))
 
 
 def _with_bounds_as_rows(form: Form, variables: np.ndarray) -> Form:
