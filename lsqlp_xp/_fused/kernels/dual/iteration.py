@@ -20,6 +20,7 @@ from ..core.lanes import (
     one_if,
     real,
     smaller,
+    sqrt,
     where,
 )
 from ..core.workspace import Workspace
@@ -35,8 +36,8 @@ def step(w: Workspace, refined: bool) -> None:
     if refined:
         refine_levels(w, True, False)
     tie = ZERO if refined else s[at.TIE] * s[at.REACH]
-    slot, score = _most_violated(w)
-    moving = running & (score > tie * tie)
+    slot, score = _most_violated(w, refined)
+    moving = running & (score > tie)
     s[at.STATUS] = where(running & no(moving), real(OPTIMAL), s[at.STATUS])
     if not any_lane(moving):
         return
@@ -53,7 +54,8 @@ def step(w: Workspace, refined: bool) -> None:
     matrix.accumulate(w, on.SHIFT, at.RATE)
     gap = abs(target - level)
     slope = gap - larger(tie * length, s[at.NOISE] * gap)
-    window = s[at.TIE if refined else at.DRIFT] * s[on.DUAL_REACH]
+    width = s[at.NOISE if refined else at.DRIFT]
+    window = width * s[on.DUAL_REACH]
     entering, dual_step, turn, count = line_search(w, slope, length, moving, window)
 
     status = where(s[at.NIT] >= s[at.MAXITER], real(LIMIT), real(RUNNING))
@@ -77,11 +79,11 @@ def step(w: Workspace, refined: bool) -> None:
 
     s[at.NIT] += one_if(moving)
     is_late = s[at.NIT] > real(LATE_STEPS * m + 1)
-    stalled = dual_step * length <= where(is_late, window, s[at.TIE] * s[on.DUAL_REACH])
+    stalled = dual_step * length <= where(is_late, window, smaller(window, s[at.TIE] * s[on.DUAL_REACH]))
     s[on.DUAL_REACH] = larger(s[on.DUAL_REACH], dual_step * length)
     s[at.STALLS] = where(moving & stalled, s[at.STALLS] + ONE, ZERO)
     if any_lane(s[at.STALLS] >= real(PATIENCE)):
-        _perturb(w, s[at.STALLS] >= real(PATIENCE))
+        _perturb(w, s[at.STALLS] >= real(PATIENCE), real(PERTURBATION) * width)
 
 
 def rest(w: Workspace, constraint: Real, value: Real, resting: Mask) -> None:
@@ -104,17 +106,24 @@ def pivot(w: Workspace, slot: Real, entering: Real, change: Real, target: Real, 
     exchange(w, slot, entering, pivoting)
 
 
-def _most_violated(w: Workspace) -> tuple[Real, Real]:
-    """The steepest edge: the slot whose violation is largest beside its row's length, and that, squared."""
+def _most_violated(w: Workspace, refined: bool) -> tuple[Real, Real]:
+    """The steepest edge: the slot whose violation is largest beside its row's length, and that ratio."""
     v, preference = w.vectors, w.scalars[at.PREFERENCE]
-    slot, best, best_length2 = ZERO, ZERO, ONE
+    slot, best, best_length2, top = ZERO, ZERO, ONE, ZERO
+    # A refined pass sees violations whose squares would underflow.
+    for i in range(w.m if refined else 0):
+        top = larger(
+            top, larger(v[on.SLOT_FLOOR, i] - v[on.LEVEL, i], v[on.LEVEL, i] - v[on.SLOT_CEILING, i])
+        )
+    magnifier = where(top > ZERO, ONE / larger(top, w.scalars[at.UNDERFLOW]), ONE)
     for i in range(w.m):
         violation = larger(v[on.SLOT_FLOOR, i] - v[on.LEVEL, i], v[on.LEVEL, i] - v[on.SLOT_CEILING, i])
         violation = larger(violation, ZERO) * (ONE - preference * v[at.MEMBER, i])
-        better = violation * violation * best_length2 > best * v[on.LENGTH2, i]
-        slot, best = where(better, real(i), slot), where(better, violation * violation, best)
+        squared = (magnifier * violation) * (magnifier * violation)
+        better = squared * best_length2 > best * v[on.LENGTH2, i]
+        slot, best = where(better, real(i), slot), where(better, squared, best)
         best_length2 = where(better, v[on.LENGTH2, i], best_length2)
-    return slot, best / best_length2
+    return slot, sqrt(best / best_length2) / magnifier
 
 
 def _pass_breakpoints(w: Workspace, count: int, turn: Real) -> None:
@@ -136,14 +145,14 @@ def _pass_breakpoints(w: Workspace, count: int, turn: Real) -> None:
         absorb_shift(w)
 
 
-def _perturb(w: Workspace, stalled: Mask) -> None:
+def _perturb(w: Workspace, stalled: Mask, shift: Real) -> None:
     n, m, v, s = w.n, w.m, w.vectors, w.scalars
     least, share = ONE, ZERO
     for k in range(n + m):
         least = smaller(
             least, where((v[at.DUAL, k] != ZERO) & (v[on.BASIC, k] == ZERO), abs(v[at.DUAL, k]), ONE)
         )
-    size = where(stalled, real(PERTURBATION) * where(s[on.DUAL_REACH] > ZERO, s[on.DUAL_REACH], least), ZERO)
+    size = where(stalled, shift * where(s[on.DUAL_REACH] > ZERO, s[on.DUAL_REACH], least), ZERO)
     for k in range(n + m):
         side = one_if(v[on.RISE, k] > ZERO) - one_if(v[on.FALL, k] > ZERO)
         v[at.DUAL, k] += side * size * (ONE + share) * v[on.SIZE, k]

@@ -2,16 +2,17 @@
 
 from typing import Any
 
-from ...._data.status import OPTIMAL
+from ...._data.status import INFEASIBLE, OPTIMAL
 from ...._methods.lp.dual.phases import MAX_ROUNDS
 from ..core import layout as at
 from ..core import matrix
+from ..core.allowances import FIRST_WIDENING, widen_rows
 from ..core.certify import proved
 from ..core.dense import copy, fill
 from ..core.flags import ALWAYS_REUSE, HAS_POINT, HAS_SIDES, REUSE, SAME_MATRIX, SAME_START, VERTEX
 from ..core.frame import REPEAT
 from ..core.lanes import ONE, ZERO, Index, Mask, any_lane, no, real, where
-from ..core.load import load_bounds, load_cost, load_point, load_sides
+from ..core.load import load_bounds, load_cost, load_point, load_sides, read_bounds
 from ..core.report import report_linear
 from ..core.reuse import judge_reuse, may_reuse
 from ..core.rounds import round_driver
@@ -45,20 +46,28 @@ def solve_lanes(
 
 
 def _round_budget(n: int) -> int:
-    return MAX_ROUNDS
+    """The last is for widened rows."""
+    return MAX_ROUNDS + 1
 
 
 def _run_round(
     w: Workspace, priced: bool, inputs: Inputs, problems: Index, flags: int, done: int, stop: Any
 ) -> tuple[Mask, Mask]:
     run_phases(w, done > 0, flags & VERTEX != 0, priced and done == 0, stop)
+    if done == MAX_ROUNDS:
+        read_bounds(w, inputs, problems)
     passed, inconclusive = proved(w, done > 0)
-    return passed & no(inconclusive), no(passed)
+    hopeful = no(passed)
+    if done == MAX_ROUNDS - 1:
+        hopeful = hopeful & (w.scalars[at.STATUS] == real(INFEASIBLE))
+    return passed & no(inconclusive), hopeful
 
 
 def _restart(w: Workspace, priced: bool, done: int, stop: Any) -> None:
     v = w.vectors
     w.scalars[at.REBUILD_COUNT] += ONE
+    if done == MAX_ROUNDS:
+        widen_rows(w, real(FIRST_WIDENING))
     for k in range(w.n + w.m):
         v[at.WANTED, k] = v[on.BASIC, k] + v[on.BASIC, k]
     basis.build(w, stop)

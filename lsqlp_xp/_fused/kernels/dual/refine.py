@@ -2,10 +2,13 @@
 
 from ...._data.status import INFEASIBLE
 from ...._methods.lp.dual.refine import refinements
+from ...._numerics.refinement import LEVELS
 from ..core import accurate, matrix
 from ..core import layout as at
-from ..core.dense import accumulate, accumulate_magnitudes, copy, fill, multiply_magnitudes
+from ..core.allowances import allowance, magnitudes_of
+from ..core.dense import accumulate, accumulate_magnitudes, copy, fill, largest, multiply_magnitudes
 from ..core.lanes import INFINITY, ONE, ZERO, Mask, any_lane, index, larger, real, smaller, where
+from ..core.refinement import next_limit
 from ..core.workspace import Workspace
 from . import layout as on
 from .basis import solve
@@ -67,6 +70,33 @@ def refine_levels(w: Workspace, refined: bool, last: bool) -> None:
     if any_lane(near):
         _drop_rounding(w, near)
     _spread_levels(w)
+    if refined:
+        _recover_small_levels(w)
+
+
+def _recover_small_levels(w: Workspace) -> None:
+    """As `_with_small_levels`."""
+    n, m, v, s = w.n, w.m, w.vectors, w.scalars
+    limit = s[at.PIVOT] * s[at.REACH]
+    for _ in range(LEVELS):
+        copy(v, at.VALUE, on.SHIFT, n)
+        matrix.multiply(w, on.SHIFT, 0, m)
+        magnitudes_of(w, at.VALUE, at.TERMS)
+        changing = ONE < ZERO
+        for i in range(m):
+            excess = v[at.VALUE, n + i] - v[on.SHIFT, n + i]
+            missed = abs(excess) > s[at.MARGIN] * allowance(v, s, n + i, v[at.TERMS, n + i])
+            v[on.RIGHT_SIDE, i], changing = where(missed, excess, ZERO), changing | missed
+        if not any_lane(changing & (limit > ZERO)):
+            return
+        solve(w)
+        size = largest(v, on.COLUMN, m)
+        limit = next_limit(size, limit)
+        for i in range(m):
+            level = v[on.LEVEL, i] + v[on.COLUMN, i]
+            level = where(abs(level) <= s[at.TIE] * size, ZERO, level)
+            v[on.LEVEL, i] = where(limit > ZERO, level, v[on.LEVEL, i])
+        _spread_levels(w)
 
 
 def _drop_rounding(w: Workspace, wanted: Mask) -> None:

@@ -50,7 +50,10 @@ class State(NamedTuple):
 
 
 def step(data: Data, state: State, refined: bool) -> State:
-    """A refined pass finds the levels anew, and judges each by its own error bound."""
+    """A refined pass finds the levels anew, and judges each by its own error bound.
+
+    Its ties are only as wide as rounding, since the multipliers of a close fit differ by little more.
+    """
     xp, model, basis, tolerances = namespace(state.values), data.model, state.basis, data.tolerances
     running = state.status == RUNNING
     levels = by_slot(basis, refined_values(data, basis, state.values, True)) if refined else state.levels
@@ -73,7 +76,8 @@ def step(data: Data, state: State, refined: bool) -> State:
     other_bounds = xp.where(rates < 0, model.upper, model.lower)
     room = abs(other_bounds - state.values)
     slope = xp.where(moving, gap - xp.maximum(tie * length, tolerances.noise * gap), 0.0)
-    window = (tolerances.tie if refined else tolerances.drift) * state.dual_reach
+    width = tolerances.noise if refined else tolerances.drift
+    window = width * state.dual_reach
     block = line_search(
         data, state.duals, rates, room, ~basis.basic, slope, tolerances.pivot * length, window
     )
@@ -97,14 +101,14 @@ def step(data: Data, state: State, refined: bool) -> State:
     state = pivot(data, state, slot, block.entering, target, row, moving)
 
     is_late = state.nit > LATE_STEPS * model.m
-    stalled = dual_step * length <= xp.where(is_late, window, tolerances.tie * state.dual_reach)
+    stalled = dual_step * length <= xp.where(is_late, window, min(width, tolerances.tie) * state.dual_reach)
     state = state._replace(
         nit=tally(state.nit, moving),
         duals=duals,
         dual_reach=xp.maximum(state.dual_reach, dual_step * length),
         stalls=xp.where(moving & stalled, state.stalls + 1, 0),
     )
-    return _perturbed(data, state) if needed(state.stalls >= PATIENCE) else state
+    return _perturbed(data, state, PERTURBATION * width) if needed(state.stalls >= PATIENCE) else state
 
 
 def pivot(
@@ -137,10 +141,10 @@ def _moved(data: Data, state: State, passed: Array, other_bounds: Array) -> Stat
     )
 
 
-def _perturbed(data: Data, state: State) -> State:
+def _perturbed(data: Data, state: State, shift: float) -> State:
     xp, model, duals, stalled = namespace(state.duals), data.model, state.duals, state.stalls >= PATIENCE
     least = xp.min(xp.where((duals == 0) | state.basis.basic, 1.0, abs(duals)), axis=1)
-    size = PERTURBATION * xp.where(state.dual_reach > 0, state.dual_reach, least)
+    size = shift * xp.where(state.dual_reach > 0, state.dual_reach, least)
     sides = xp.astype(state.values < model.upper, duals.dtype) - xp.astype(
         state.values > model.lower, duals.dtype
     )

@@ -21,16 +21,19 @@ from ...._arrays.ops import (
 )
 from ...._data.model import Answer, Model, Settings, Start, values_at
 from ...._data.status import INFEASIBLE, LIMIT, NUMERICAL, OPTIMAL, RUNNING, UNBOUNDED
+from ...._data.tolerances import WIDENINGS
 from ...._numerics import lockstep
 from ...._numerics.bounds import clip
 from ...._numerics.duality_gap import is_blurred
 from ...._numerics.lp_certificate import holds, ill_conditioned
+from ...._numerics.widening import widened
 from .basis import Basis, Data, built, by_slot, rows_own
 from .iteration import State, step
 from .refine import refined_duals, refined_values, unbalanced
 from .vertex import at_vertex
 
 # The first round judges by norms. The second starts from a fresh inverse, and refines in each pass.
+# A contradiction that is too narrow for a proof then gets one more, with the rows widened.
 MAX_ROUNDS = 2
 
 
@@ -38,6 +41,7 @@ class _Round(NamedTuple):
     answer: Answer
     basis: Basis
     values: Array  # (B, n + m)
+    is_contradicted: Array  # (B,) whether the iteration found no feasible point
 
 
 def pass_budget(m: int) -> int:
@@ -70,7 +74,7 @@ def solve(model: Model, settings: Settings, start: Start | None) -> Answer:
         values = values_at(model.A, start.x)
         basis = built(data, _suggested(data, start, values), settings.deadline)
     counts = dict.fromkeys(("phase1", "bounded_solves", "minor", "rebuilds"), zero)
-    ended = _run(settings, 0, data, _Round(Answer(zero, c, values, c, zero, counts), basis, values))
+    ended = _run(settings, 0, data, _Round(Answer(zero, c, values, c, zero, counts), basis, values, zero > 0))
     ended = lockstep.in_rounds(
         range(1, MAX_ROUNDS),
         lambda last: last.answer.status == NUMERICAL,
@@ -78,6 +82,8 @@ def solve(model: Model, settings: Settings, start: Start | None) -> Answer:
         data,
         ended,
     )
+    is_narrow = (ended.answer.status == NUMERICAL) & ended.is_contradicted
+    ended = lockstep.revise(is_narrow, partial(_again, settings, MAX_ROUNDS), data, ended)
     far_point, weak_proof = ill_conditioned(model, ended.answer, tolerances)
     return ended.answer._replace(status=xp.where(far_point | weak_proof, NUMERICAL, ended.answer.status))
 
@@ -104,11 +110,13 @@ def _again(settings: Settings, done: int, data: Data, last: _Round) -> _Round:
     xp, counts = namespace(last.values), last.answer.counts
     basis = built(data, 2 * xp.astype(last.basis.basic, last.values.dtype), settings.deadline)
     answer = last.answer._replace(counts=counts | {"rebuilds": counts["rebuilds"] + 1})
-    return _run(settings, done, data, _Round(answer, basis, last.values))
+    return _run(settings, done, data, last._replace(answer=answer, basis=basis))
 
 
 def _run(settings: Settings, done: int, data: Data, last: _Round) -> _Round:
-    refined = done > 0
+    refined, given = done > 0, data.model
+    if done == MAX_ROUNDS:
+        data = data._replace(model=widened(given, last.answer.x, WIDENINGS[0], data.tolerances))
     xp, model, nit, counts = namespace(last.values), data.model, last.answer.nit, last.answer.counts
     costs, zeros = xp.concat([model.c, 0.0 * last.basis.lengths2], axis=1), 0.0 * model.c[:, 0]
     # In the rows' own basis, the costs are the multipliers.
@@ -153,9 +161,10 @@ def _run(settings: Settings, done: int, data: Data, last: _Round) -> _Round:
     limited = (state.nit >= data.maxiter) | expired(settings.deadline)
     failure = xp.where(limited, LIMIT, 0 * status + NUMERICAL)
     return _Round(
-        answer._replace(status=xp.where(holds(model, answer, data.tolerances), status, failure)),
+        answer._replace(status=xp.where(holds(given, answer, data.tolerances), status, failure)),
         state.basis,
         values,
+        infeasible,
     )
 
 

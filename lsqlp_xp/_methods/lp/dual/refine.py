@@ -1,8 +1,12 @@
 """The basic values and the multipliers from the data themselves, with zeros for what is only rounding."""
 
-from ...._arrays.ops import Array, gather, matvec, namespace, vecmat
+import numpy as np
+
+from ...._arrays.ops import Array, gather, largest, matvec, namespace, vecmat
+from ...._data.tolerances import allowance
 from ...._numerics.accurate import accurate_residual
 from ...._numerics.bounds import clip
+from ...._numerics.refinement import LEVELS, next_limit
 from .basis import Basis, Data, by_slot, slots_of
 
 # A larger inverse has gathered more error from its updates, and refining costs little beside those.
@@ -22,7 +26,7 @@ def refined_values(data: Data, basis: Basis, values: Array, refined: bool, accur
     """`values` (B, n + m), with the basic ones found anew from the others."""
     xp, model, slots = namespace(values), data.model, slots_of(basis)
     values = xp.where(basis.basic, 0.0, values)
-    levels = 0.0 * basis.lengths2
+    levels, reach = 0.0 * basis.lengths2, largest(unbalanced(model.A, values))
     for done in range(refinements(refined, data.model.m) + 1):
         excess = unbalanced(model.A, values)
         if accurately and done:
@@ -36,9 +40,27 @@ def refined_values(data: Data, basis: Basis, values: Array, refined: bool, accur
     error = data.tolerances.noise * matvec(abs(basis.inverse), matvec(abs(model.A), sizes[:, : model.n]))
     levels = xp.where(abs(levels) <= error, 0.0, levels)
     within = clip(levels, by_slot(basis, model.lower), by_slot(basis, model.upper))
-    return xp.where(
-        basis.basic, gather(xp.where(abs(within - levels) <= error, within, levels), slots), values
-    )
+    levels = xp.where(abs(within - levels) <= error, within, levels)
+    values = xp.where(basis.basic, gather(levels, slots), values)
+    # Each level waits for the device.
+    is_deep = refined and (accurately or xp is np)
+    return _with_small_levels(data, basis, values, data.tolerances.pivot * reach) if is_deep else values
+
+
+def _with_small_levels(data: Data, basis: Basis, values: Array, limit: Array) -> Array:
+    """`refinement.with_small_entries` for a basis: states that vanish are real, however small."""
+    xp, model, tolerances, slots = namespace(values), data.model, data.tolerances, slots_of(basis)
+    for _ in range(LEVELS):
+        excess, terms = unbalanced(model.A, values), matvec(abs(model.A), abs(values[:, : model.n]))
+        missed = abs(excess) > tolerances.margin * allowance(terms, model.units[:, model.n :], tolerances)
+        change = matvec(basis.inverse, xp.where(missed, excess, 0.0))
+        limit = next_limit(change, limit)
+        if not bool(xp.any(limit > 0)):
+            break
+        moved = values + gather(change, slots)
+        moved = xp.where(abs(moved) <= tolerances.tie * largest(change)[:, None], 0.0, moved)
+        values = xp.where(basis.basic & (limit > 0)[:, None], moved, values)
+    return values
 
 
 def refined_duals(data: Data, basis: Basis, costs: Array, refined: bool) -> Array:
