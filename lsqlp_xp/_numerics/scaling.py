@@ -1,8 +1,15 @@
 """Row, column and cost scaling by powers of two, which changes no digit of the data."""
 
+import math
+
 from .._arrays.ops import Array, divide, full, largest, matvec, namespace, select, vecmat
 from .._data.model import Answer, Model
 from .._data.status import INFEASIBLE
+
+# Once the columns are roughly balanced, further passes may spread their factors this many times as widely.
+# Netlib's models need less, in any units. A chain of weak links, as in a stable plant, would spread them
+# without end, until most costs are lost beside the largest.
+MOST_STRETCH = 1e3
 
 
 def most_passes(n: int) -> int:
@@ -75,11 +82,14 @@ def _column_factors(magnitudes: Array, start: Array | None) -> Array:
     per_share = divide(1.0, _shares(pattern, columns))
     columns = columns if start is None else start
     unbalanced = full(columns, columns.shape[:1], True, xp.bool)
+    rough = full(columns, columns.shape[:1], math.inf)
     for passes in range(most_passes(n) if m else 0):
         sums = per_share * _shares(magnitudes, columns)
         top = largest(sums)[:, None]
         shortfall = divide(top, sums, otherwise=1.0)
-        unbalanced = unbalanced & (largest(shortfall) > balanced_ratio(n, passes))
+        ratio, spread = largest(shortfall), largest(columns) * largest(1.0 / columns)
+        rough = xp.where(ratio > balanced_ratio(n, 0), rough, xp.minimum(rough, spread))
+        unbalanced = unbalanced & (ratio > balanced_ratio(n, passes)) & (spread <= MOST_STRETCH * rough)
         if not bool(xp.any(unbalanced)):
             break
         columns = select(unbalanced, columns * shortfall, columns)

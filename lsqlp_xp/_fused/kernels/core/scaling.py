@@ -1,6 +1,6 @@
 """Read the matrix and scale it, as `_numerics/scaling.py` does."""
 
-from ...._numerics.scaling import most_passes
+from ...._numerics.scaling import MOST_STRETCH, most_passes
 from . import layout as at
 from . import matrix
 from .dense import fill
@@ -14,6 +14,7 @@ from .lanes import (
     any_lane,
     larger,
     one_if,
+    real,
     reciprocal_if,
     reciprocal_power_of_two,
     scale_factor,
@@ -73,17 +74,20 @@ def _balance_columns(w: Workspace, has_zeros: bool) -> bool:
     """Given the row sums in TERMS, improve the column factors in UNIT. Returns whether any changed."""
     n, m, v, s = w.n, w.m, w.vectors, w.scalars
     _aim_columns(w, has_zeros)
-    unbalanced = ZERO < ONE
+    unbalanced, rough = ZERO < ONE, INFINITY
     for passes in range(most_passes(n)):
         for k in range(n, n + m):
             v[at.SUM, k] = reciprocal_if(v[at.TERMS, k] > ZERO, v[at.TERMS, k])
         fill(v, at.SUM, 0, n, ZERO)
         matrix.accumulate_magnitudes(w, at.SUM, at.SUM)
-        top, bottom = ZERO, INFINITY
+        top, bottom, most, least = ZERO, INFINITY, ZERO, INFINITY
         for j in range(n):
             total = v[at.SUM, j] * v[at.UNIT, j] * v[at.EVEN_SHARE, j]
             v[at.SUM, j] = total
             top, bottom = larger(top, total), smaller(bottom, where(total > ZERO, total, INFINITY))
+            most, least = larger(most, v[at.UNIT, j]), smaller(least, v[at.UNIT, j])
+        rough = where(top > s[at.FIRST_RATIO] * bottom, rough, smaller(rough, most / least))
+        unbalanced = unbalanced & (most <= real(MOST_STRETCH) * rough * least)
         unbalanced = unbalanced & (top > s[at.LATER_RATIO if passes else at.FIRST_RATIO] * bottom)
         if not any_lane(unbalanced):
             return passes > 0
