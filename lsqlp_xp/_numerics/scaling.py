@@ -31,7 +31,7 @@ def scale(model: Model, start: Array | None = None) -> Model:
     The columns' factors `start` from 1, unless given.
     """
     xp, magnitudes = namespace(model.A), abs(model.A)
-    columns = _column_factors(magnitudes, start)
+    columns = column_factors(magnitudes, start)
     rows = reciprocal_power_of_two(matvec(magnitudes, columns))
     units = xp.concat([columns, 1.0 / rows], axis=1)
     c = model.c * columns
@@ -72,7 +72,8 @@ def factor_limit(largest_float: float) -> float:
     return largest_float**0.25
 
 
-def _column_factors(magnitudes: Array, start: Array | None) -> Array:
+def column_factors(magnitudes: Array, start: Array | None, stretch: float = MOST_STRETCH) -> Array:
+    """With a `stretch` of 0 they are only roughly balanced."""
     xp = namespace(magnitudes)
     batch, m, n = magnitudes.shape
     columns = full(magnitudes, (batch, n), 1.0)
@@ -89,7 +90,7 @@ def _column_factors(magnitudes: Array, start: Array | None) -> Array:
         shortfall = divide(top, sums, otherwise=1.0)
         ratio, spread = largest(shortfall), largest(columns) * largest(1.0 / columns)
         rough = xp.where(ratio > balanced_ratio(n, 0), rough, xp.minimum(rough, spread))
-        unbalanced = unbalanced & (ratio > balanced_ratio(n, passes)) & (spread <= MOST_STRETCH * rough)
+        unbalanced = unbalanced & (ratio > balanced_ratio(n, passes)) & (spread / rough <= stretch)
         if not bool(xp.any(unbalanced)):
             break
         columns = select(unbalanced, columns * shortfall, columns)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._arrays.ops import Array, divide, full, largest, masked, namespace, norm, select
 from ..._data.tolerances import DEPENDENT_EQUALITY, QUICK_NOISE_GAIN, ROUNDED
+from ..._numerics.scaling import column_factors
 from ..gram import split
 from ..sparse import Sparse, joined, pattern_of, replaced, somewhere, sparse_of, spread, taken
 from .form import Form, Solution, Step, moved_to, through, unbalanced, with_rows
@@ -36,32 +37,40 @@ def null_space(form: Form) -> Step | None:
     rows = held.dense()[0, ...]
     if not bool(xp.all(xp.isfinite(rows))):
         return None
+    # Rounding in an orthogonal factor is as large for every variable, so their units must be alike.
+    scales = column_factors(abs(rows)[None, ...], None, 0.0)
+    rows = rows * scales
     units = divide(1.0, norm(rows))
     inverse, basis = split(rows * units[:, None])
     if basis.shape[1] == 0:
         return None
     basis, targets = _tidy(basis.mT).mT[None, ...], taken(form.row_lower, is_equality) * units
-    T, origin = sparse_of(basis, pattern_of(basis)), _tidy(targets @ inverse.mT)
+    T, origin = sparse_of(basis * scales.mT, pattern_of(basis)), _tidy(targets @ inverse.mT)
     # What no point can meet of dependent equalities proves that they contradict each other.
     unmet = targets - (origin @ rows.mT) * units
     is_contradictory = largest(unmet) > DEPENDENT_EQUALITY * (largest(targets) + largest(origin))
+    origin = origin * scales
+
+    def tidy(vectors: Array) -> Array:
+        return _tidy(vectors / scales) * scales
 
     bounded = np.flatnonzero(~form.free())
     new = _with_bounds_as_rows(with_rows(form, ~is_equality), bounded)
     new, free = through(moved_to(new, origin), T), full(origin, (1, T.shape[1]), math.inf)
     new = new._replace(lower=-free, upper=free)
     if form.x0 is not None:
-        new = new._replace(x0=form.x0 @ basis[0, ...], bound_duals0=xp.zeros_like(free))
+        new = new._replace(x0=(form.x0 / scales) @ basis[0, ...], bound_duals0=xp.zeros_like(free))
 
     def restore(found: Solution) -> Solution:
         count = new.m - bounded.size
         y, z = spread(found.y[:, :count], ~is_equality, form.m), spread(found.y[:, count:], bounded, n)
-        x, ray = _tidy(origin + T.times(found.x)), None if found.ray is None else _tidy(T.times(found.ray))
+        x, ray = tidy(origin + T.times(found.x)), None if found.ray is None else tidy(T.times(found.ray))
+        noise = QUICK_NOISE_GAIN * ROUNDED[64] * largest(x / scales)[:, None] * scales
         for bound, is_held in ((form.lower, z > 0), (form.upper, z < 0)):
-            is_near = abs(x - bound) <= QUICK_NOISE_GAIN * ROUNDED[64] * largest(x)[:, None]
+            is_near = abs(x - bound) <= noise
             x = xp.where((is_held | is_near) & xp.isfinite(bound), bound, x)
         old = Solution(found.status, x, z, y, ray)
-        duals = _tidy((unbalanced(form, old, np.ones(n, bool)) - z) @ inverse) * units
+        duals = _tidy(((unbalanced(form, old, np.ones(n, bool)) - z) * scales) @ inverse) * units
         old = old._replace(y=replaced(y, is_equality, duals))
         where = xp.broadcast_to(is_contradictory, old.status.shape)
         proof = select(where, spread(_tidy(unmet) * units, is_equality, form.m), 0.0)
