@@ -84,8 +84,7 @@ def solve(model: Model, settings: Settings, start: Start | None) -> Answer:
     )
     is_narrow = (ended.answer.status == NUMERICAL) & ended.is_contradicted
     ended = lockstep.revise(is_narrow, partial(_again, settings, MAX_ROUNDS), data, ended)
-    far_point, weak_proof = ill_conditioned(model, ended.answer, tolerances)
-    return ended.answer._replace(status=xp.where(far_point | weak_proof, NUMERICAL, ended.answer.status))
+    return ended.answer
 
 
 def _with_free_row(model: Model) -> Model:
@@ -160,12 +159,10 @@ def _run(settings: Settings, done: int, data: Data, last: _Round) -> _Round:
     answer = Answer(status, x, duals, ray, state.nit, counts | {"minor": state.passed})
     limited = (state.nit >= data.maxiter) | expired(settings.deadline)
     failure = xp.where(limited, LIMIT, 0 * status + NUMERICAL)
-    return _Round(
-        answer._replace(status=xp.where(holds(given, answer, data.tolerances), status, failure)),
-        state.basis,
-        values,
-        infeasible,
-    )
+    answer = answer._replace(status=xp.where(holds(given, answer, data.tolerances), status, failure))
+    far_point, weak_proof = ill_conditioned(given, answer, data.tolerances)
+    answer = answer._replace(status=xp.where(far_point | weak_proof, NUMERICAL, answer.status))
+    return _Round(answer, state.basis, values, infeasible)
 
 
 def _points_at_no_bound(model: Model, duals: Array) -> Array:
