@@ -60,8 +60,8 @@ QUICK_NOISE_GAIN = 16.0
 # --- The dual side
 # A variable takes the place of a row that should stay basic only if no other pivot is this large, squared.
 RELUCTANCE = 1e-8
-# Ties are broken by moving each multiplier by about this many times the line search's ties.
-PERTURBATION = 100.0
+# Ties are broken by moving each multiplier by about this share, well above the line search's ties.
+PERTURBATION = 1e-7
 
 # --- Standard forms
 # How many times the usual rounding a vector gathers over the steps that made it.

@@ -83,7 +83,7 @@ def step(w: Workspace, refined: bool) -> None:
     s[on.DUAL_REACH] = larger(s[on.DUAL_REACH], dual_step * length)
     s[at.STALLS] = where(moving & stalled, s[at.STALLS] + ONE, ZERO)
     if any_lane(s[at.STALLS] >= real(PATIENCE)):
-        _perturb(w, s[at.STALLS] >= real(PATIENCE), real(PERTURBATION) * width)
+        _perturb(w, s[at.STALLS] >= real(PATIENCE), real(PERTURBATION) * width / s[at.DRIFT])
 
 
 def rest(w: Workspace, constraint: Real, value: Real, resting: Mask) -> None:

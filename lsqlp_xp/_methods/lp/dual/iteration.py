@@ -108,7 +108,11 @@ def step(data: Data, state: State, refined: bool) -> State:
         dual_reach=xp.maximum(state.dual_reach, dual_step * length),
         stalls=xp.where(moving & stalled, state.stalls + 1, 0),
     )
-    return _perturbed(data, state, PERTURBATION * width) if needed(state.stalls >= PATIENCE) else state
+    return (
+        _perturbed(data, state, PERTURBATION * width / tolerances.drift)
+        if needed(state.stalls >= PATIENCE)
+        else state
+    )
 
 
 def pivot(
