@@ -74,30 +74,13 @@ def test_a_reduced_median_fit_has_a_certificate(name, engine):
     assert lx.verify(problem, solved_once(problem, engine))
 
 
-def flux_network(rng, batch, hubs=12, pathways=22):
-    """Pathways of three one-way reactions join a few hubs. Most carry nothing, and one uptake varies."""
-    ends = [(k, k + 1) for k in range(hubs - 1)]
-    ends += [rng.choice(hubs, 2, replace=False) for _ in range(pathways - len(ends))]
-    A = np.zeros((hubs + 2 * pathways, 3 * pathways + 2))
-    for k, (source, sink) in enumerate(ends):
-        stops, steps = [source, hubs + 2 * k, hubs + 2 * k + 1, sink], 3 * k + np.arange(3)
-        A[stops[:-1], steps], A[stops[1:], steps] = -1, rng.choice([0.5, 0.75, 1.0], 3)
-    A[0, -2], A[hubs // 2, -1], upper = 1, -1, np.full((batch, A.shape[1]), 1000.0)
-    upper[:, -2] = rng.uniform(2, 20, batch)
-    zeros = np.zeros(len(A))
-    return {
-        "c": -np.eye(A.shape[1])[-1],
-        "A": A,
-        "row_lower": zeros,
-        "row_upper": zeros,
-        "lower": 0.0,
-        "upper": upper,
-    }
-
-
 @PRECISIONS
-def test_a_sweep_of_a_flux_network_is_solved_once(dtype):
-    solved_once(problem_of(flux_network(np.random.default_rng(0), 2048), dtype), reuse=False)
+def test_sweeps_of_a_metabolic_network_are_solved_once(data_dir, dtype):
+    model, rng = np.load(data_dir / "metabolism" / "core.npz"), np.random.default_rng(0)
+    A = scipy.sparse.coo_array((model["value"], (model["row"], model["column"]))).toarray()
+    fields = {"c": -model["growth"], "A": A, "row_lower": 0.0, "row_upper": 0.0, "upper": model["upper"]}
+    uptakes = np.where(model["lower"] == -10, -rng.uniform(2, 20, (512, 1)), model["lower"])
+    solved_once(problem_of(fields | {"lower": uptakes}, dtype), reuse=False)
 
 
 def test_a_null_space_does_not_depend_on_units():

@@ -83,7 +83,7 @@ def _is_network(form: Form, is_equality: np.ndarray) -> bool:
     """Whether the equalities often just link two variables, or balance one-way flows to zero.
 
     Such an LP is degenerate: whole rows and columns have only zero terms, which a dense basis would fill with
-    rounding. Its sparse basis on the dual side keeps them, and is as quick.
+    rounding. Its sparse basis on the dual side keeps them.
     """
     links = form.A.counts(0)[is_equality] == 2
     one_way = somewhere((form.lower == 0) | (form.upper == 0))
