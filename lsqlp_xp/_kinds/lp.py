@@ -20,7 +20,7 @@ from .._numerics import lockstep
 from .._numerics.duality_gap import is_blurred
 from .._numerics.equilibration import equilibrated
 from .._numerics.lp_certificate import certified, ill_conditioned
-from .._numerics.residue import bound_scale, hangs_on_last_bits
+from .._numerics.residue import bound_scale, drowns_a_bound, hangs_on_last_bits
 from .._numerics.scaling import scale
 from . import lp_check
 from .chunk import answer_of, narrowed, start_of, without_variables
@@ -101,6 +101,11 @@ def _solve_chunk(request: Request, chunk: Arrays, span: range) -> Arrays:
         arrays = lockstep.revise(
             arrays["status"] == NUMERICAL, partial(second_try, rescale), original, arrays
         )
+    if exact_rows != tolerances:
+        # Among huge terms, rows that really differ may have passed for rounded copies.
+        claim = answer_of(original, arrays)
+        is_drowned = (claim.status == OPTIMAL) & drowns_a_bound(original, claim.x)
+        arrays = lockstep.revise(is_drowned, partial(second_try, scale), original, arrays)
     if bits_of(model.c) == 32:
         arrays = _unless_by_last_bits(original, arrays, tolerances)
     flags = lp_check.residue_flags(request, original, arrays)

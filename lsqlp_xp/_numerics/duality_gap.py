@@ -109,9 +109,11 @@ def _excess(
     far = xp.minimum(xp.where(extent > 0, extent, 1.0) / model.units[:, :n], upper - lower)
     distance = xp.where(gain > resolution, far, abs(x))
     # A constraint that is missed makes the objective no worse, so it keeps the data's allowance. A miss
-    # within the last bits of data that are coarser than the arithmetic counts for nothing.
+    # within the last bits of data that are coarser than the arithmetic counts for nothing, unless the bound
+    # itself drowns in them.
     misses, terms = duals * slacks, values_at(magnitudes, abs(x))
-    beyond = leeway * (misses - EXCUSED_ROUNDINGS * output * abs(duals) * terms)
+    excused = xp.minimum(terms, ORDINARY_GROWTH * abs(bounds))
+    beyond = leeway * (misses - EXCUSED_ROUNDINGS * output * abs(duals) * excused)
     gap = xp.sum(xp.maximum(xp.where(beyond < 0, 0.0, beyond), -misses), axis=1)
     gap = gap + rounding * row_terms + dot(gain, distance)
 

@@ -8,7 +8,7 @@ check of the original data. Every measure is a share of what is allowed: 1 or le
 import math
 from typing import NamedTuple
 
-from .._arrays.ops import Array, dot, largest, namespace, vecmat
+from .._arrays.ops import Array, dot, largest, matvec, namespace, vecmat
 from .._data.model import Answer, Model, bounds_cross, combination, values_at
 from .._data.status import INFEASIBLE, NUMERICAL, OPTIMAL, UNBOUNDED
 from .._data.tolerances import CLEARANCE, LAST_BITS, MULTIPLIER_GROWTH, Tolerances, allowance, bits_of
@@ -127,8 +127,22 @@ def ill_conditioned(model: Model, answer: Answer, tolerances: Tolerances) -> tup
     residual = abs(model.c - combination(model.A, answer.duals))
     inexact = xp.any(residual > min(tolerances.exact, loose) * (terms + abs(model.c)), axis=1)
     faint_ray = -dot(model.c, answer.ray) < CLEARANCE * loose * cost * largest(answer.ray)
+    faint_ray = faint_ray | _gains_unseen(model, answer.ray, CLEARANCE * loose)
     optimal, unbounded = answer.status == OPTIMAL, answer.status == UNBOUNDED
     return far_point & (optimal | unbounded), (optimal & (large | inexact)) | (unbounded & faint_ray)
+
+
+def _gains_unseen(model: Model, ray: Array, share: float) -> Array:
+    """Whether the entries with a cost are under this `share` of the terms of a row that the ray keeps."""
+    xp, n, magnitudes = namespace(ray), model.n, abs(model.A)
+    least, costed = (
+        share * matvec(magnitudes, abs(ray)),
+        matvec(magnitudes, xp.where(model.c == 0, 0.0, abs(ray))),
+    )
+    is_kept = (abs(matvec(model.A, ray)) <= least) & (xp.isfinite(model.lower) | xp.isfinite(model.upper))[
+        :, n:
+    ]
+    return xp.any(is_kept & (costed > 0) & (costed < least), axis=1)
 
 
 def is_claim(status: Array) -> Array:

@@ -15,8 +15,9 @@ from typing import NamedTuple
 from .._arrays.ops import Array, divide, dot, largest, matvec, namespace, needed, vecmat
 from .._data.model import Answer, Model, combination, values_at
 from .._data.status import INFEASIBLE, NUMERICAL, OPTIMAL, UNBOUNDED
-from .._data.tolerances import LAST_BITS, RESIDUE_ROUNDINGS, Tolerances
+from .._data.tolerances import LAST_BITS, ORDINARY_GROWTH, RESIDUE_ROUNDINGS, Tolerances
 from .bounds import clip
+from .duality_gap import is_blurred
 from .equilibration import finite_bounds, least_known, sizes_with_objective, variable_sizes
 
 _IN_FLOAT64 = RESIDUE_ROUNDINGS * 2.0**-53
@@ -140,6 +141,7 @@ def hangs_on_last_bits(model: Model, answer: Answer) -> Array:
     """Whether float32's last bits may have made the ray, the huge multipliers or the remote point."""
     level = -dot(model.c, answer.ray) <= LAST_BITS * dot(abs(model.c), abs(answer.ray))
     strained, status = _is_held_back(model, answer, math.sqrt(LAST_BITS)), answer.status
+    strained = strained | is_blurred(model, answer.x, answer.duals, 1 / math.sqrt(LAST_BITS))
     slight = ((status == UNBOUNDED) & level) | ((status == OPTIMAL) & strained)
     return (status == NUMERICAL) | slight | is_remote(model, answer)
 
@@ -148,6 +150,14 @@ def is_remote(model: Model, answer: Answer) -> Array:
     """Whether some row's terms dwarf every bound: halfway, in digits, to where those are its last bits."""
     remote = math.sqrt(LAST_BITS) * largest(matvec(abs(model.A), abs(answer.x))) > _largest_bound(model)
     return remote & ((answer.status == OPTIMAL) | (answer.status == UNBOUNDED))
+
+
+def drowns_a_bound(model: Model, x: Array) -> Array:
+    """Whether x misses a bound, other than zero, by far more than that bound's own last bits."""
+    xp, values = namespace(x), values_at(model.A, x)
+    bound = abs(xp.where(values < model.lower, model.lower, model.upper))
+    miss = xp.maximum(model.lower - values, values - model.upper)
+    return xp.any((bound > 0) & (miss > ORDINARY_GROWTH * LAST_BITS * bound), axis=1)
 
 
 def suspects(model: Model, answer: Answer, rule: Rule) -> Array:

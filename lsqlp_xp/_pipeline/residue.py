@@ -25,6 +25,7 @@ from .._kinds.kind import Kind
 from .._kinds.lp import LinearProgram
 from .._kinds.qp import QuadraticProgram
 from .._numerics import lockstep, residue
+from .._numerics.equilibration import equilibrated
 from .._numerics.lp_certificate import ill_conditioned
 from .attempts import Outcome, Solve, scatter, shaped
 
@@ -197,12 +198,14 @@ def _without_last_bits(by_engines: Solve, request: Request, problems: Arrays, ol
     """Solve with the data's own tolerances, to which rounded copies are equal and a rounded face is level."""
     model, options = _model(request, problems, old), {**request.options, "level": True}
     new = _solved(by_engines, request._replace(options=options), problems, model)
-    first, second = answer_of(model, old), answer_of(model, new)
+    first = answer_of(model, old)
     # A point is given up for a worse one only if it is so remote that rounding it would lose the difference.
     remote, rounding = residue.is_remote(model, first), LAST_BITS * dot(abs(model.c), abs(first.x))
     as_good = _is_better(request, model, old, new) | (remote & (abs(new["fun"] - old["fun"]) <= rounding))
     # Among huge terms, the data's allowances would let rows that really differ pass for copies.
-    near = ~residue.is_remote(model, second) & ~ill_conditioned(model, second, tolerances_of(request))[0]
+    own = equilibrated(model)
+    second, own = answer_of(own, new), own._replace(units=model.units)
+    near = ~residue.is_remote(own, second) & ~ill_conditioned(own, second, tolerances_of(request))[0]
     infeasible = (new["status"] == INFEASIBLE) & (remote | (old["status"] == NUMERICAL))
     # The model still has the residue that the old answer may have done without.
     infeasible = infeasible & (old[FLAG] == 0)

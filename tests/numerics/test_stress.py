@@ -8,7 +8,7 @@ import stress_quadratic
 from conftest import strict_backend
 from planted import exact_factors
 from rational import solve_exactly
-from stress import FLOAT32_KINDS, KINDS, in_float32, judge
+from stress import FLOAT32_KINDS, KINDS, in_float32, in_units, judge
 
 import lsqlp_xp as lx
 
@@ -101,6 +101,26 @@ def test_a_rare_problem(kind, batch, seed, index, engine):
 def test_a_rare_problem_in_float32(kind, seed, index, engine):
     problem, *truth = KINDS[kind](250, seed)
     assert_solves(in_float32(problem[[index]]), [one[[index]] for one in truth], engine)
+
+
+@pytest.mark.parametrize(
+    "kind, seed, index, dtype",
+    [
+        ("chebyshev_centre", 9200002, 79, "float64"),
+        ("leaking_rays", 9200003, 107, "float32"),
+        ("repeated_rows_to_rounding", 9200004, 71, "float32"),
+    ],
+    ids=[
+        "a ray whose gain its rows cannot see",
+        "a miss in which the bound drowns",
+        "rounded copies of a balance",
+    ],
+)
+def test_a_rare_problem_in_other_units(kind, seed, index, dtype, engine):
+    problem, *truth = KINDS[kind](250, seed)
+    problem = in_units(problem, seed)[[index]]
+    problem = in_float32(problem) if dtype == "float32" else problem
+    assert_solves(problem, [one[[index]] for one in truth], engine)
 
 
 @pytest.mark.parametrize("kind", FLOAT32_KINDS)

@@ -143,7 +143,14 @@ def _ray_holds(w: Workspace) -> tuple[Mask, Mask, Real]:
         cost, length = larger(cost, abs(v[at.COST, j])), larger(length, abs(v[at.RAY, j]))
         gain -= v[at.COST, j] * v[at.RAY, j]
         terms += abs(v[at.COST, j] * v[at.RAY, j])
-    faint = gain < real(CLEARANCE) * dual_share(s) * cost * length
+        v[at.SUM, j] = where(v[at.COST, j] == ZERO, ZERO, v[at.RAY, j])
+    share = real(CLEARANCE) * dual_share(s)
+    faint = gain < share * cost * length
+    magnitudes_of(w, at.SUM, at.SUM)
+    for k in range(n, n + m):
+        least, is_bounded = share * v[at.TERMS, k], smaller(-v[at.LOWER, k], v[at.UPPER, k]) < INFINITY
+        is_unseen = (v[at.SUM, k] > ZERO) & (v[at.SUM, k] < least)
+        faint = faint | (is_unseen & is_bounded & (abs(v[at.RAY, k]) <= least))
     return holds & (gain > s[at.MARGIN] * s[at.FINE] * terms), faint, gain
 
 

@@ -57,7 +57,8 @@ def _is_within(w: Workspace, cost_terms: int, share: Real, negligible: Real) -> 
     for k in range(n + m):
         dual = v[at.DUAL, k]
         loss = dual * (v[at.VALUE, k] - bound_at(v, k, dual))
-        excused = excuse * abs(dual) * v[at.TERMS, k] if k >= n else ZERO
+        terms = smaller(v[at.TERMS, k], real(ORDINARY_GROWTH) * abs(bound_at(v, k, dual))) if k >= n else ZERO
+        excused = excuse * abs(dual) * terms
         gap += larger(loss, larger(-leeway * (loss + excused), ZERO))
     for k in range(n, n + m):
         rows += abs(v[at.DUAL, k]) * allowance(v, s, k, v[at.TERMS, k])
