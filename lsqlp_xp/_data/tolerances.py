@@ -139,15 +139,25 @@ MOST_GRAM_CONDITION = 1e9
 MOST_UNREFINED_CONDITION = 1e3
 # An equality within this distance of the others' span is taken for their combination.
 DEPENDENT_EQUALITY = 1e-11
-# A constraint whose squared sine with the working set is less would leave the inverse too few digits.
-LEAST_GRAM_PIVOT = 1e-10
+# A pivot that is less, beside the squares that cancel in it, has too few digits. Its constraint is dependent.
+LEAST_GRAM_PIVOT = 1e-13
+# Such a pivot leaves errors of about this share in the inverse, so any pivot below it is refined.
+WEAK_GRAM_PIVOT = 1e-4
+# Refinement ends with a correction of this share of x. Times the ridge, that is rounding in the gradient.
+LAST_CORRECTION = 1e-11
+# One to four are usual. Where the ridge exceeds the curvature that is left, each gains less than a digit.
+MOST_REFINEMENTS = 40
 # A multiplier of this share of its cap is at the cap. A start may have been rounded to float32.
 NEARLY_CAPPED = 1 - 1e-6
 # Where no bound on the error is known, a pivot of P must keep this share of its diagonal.
 LEAST_UNBOUNDED_PIVOT = 1e-6
-# The ridge of a singular P, beside each variable's curvature. Each refinement takes that share out again. Ten
-# times more changes one active set in 300, and thirty times less leaves the Gram matrix too few digits.
+# The ridge of a singular P, beside each variable's curvature. Each refinement takes that share out again. A
+# hundred times more outweighs a covariance's weak directions, and less leaves the Gram matrix too few digits.
 PROXIMAL_RIDGE = 2e-5
+# For a variable without curvature, beside the least that its rows pass on. A refinement still gains a digit.
+MOST_PROXIMAL_RIDGE = 0.1
+# Residuals under this share of their terms have lost enough digits to fail the strict check.
+CLOSE_FIT = 0.03
 # Squares of the equalities are factored, so one with less than this share of its own is a combination.
 DEPENDENT_SQUARED_EQUALITY = 1e-13
 # An entry of a batch that follows from others to within this share of its spread is no direction of its own.

@@ -81,7 +81,8 @@ def checked_status(request: Request, chunk: Arrays, answer: Arrays, norms: Array
     least = least & (fun_error <= tolerances.loose * fun_terms + tolerances.underflow)
     if norms is not None:
         at_x = Objective(value, terms, residual, factor if "E" in chunk else None)
-        least = least & is_beyond_doubt(model, x, claim.duals, fun, at_x, norms, strictness)
+        entries = model.A.matrix.values if isinstance(model.A, Operator) else model.A
+        least = least & is_beyond_doubt(model, x, claim.duals, fun, at_x, norms, strictness, entries)
     endless = level & (ray_excess(model, claim.ray, tolerances, is_rounded=True) <= 1)
     passed = ((status == OPTIMAL) & least) | ((status == UNBOUNDED) & endless)
     passed = passed & (excess.primal <= 1) & ~bounds_cross(model)

@@ -13,7 +13,7 @@ from .._data.model import Answer, Model, Settings, bounds_cross
 from .._data.options import COMMON, CONVEXITY, PRESOLVE, RESIDUE, REUSE, Option
 from .._data.request import Request
 from .._data.status import INFEASIBLE, INVALID, NUMERICAL, OPTIMAL, UNBOUNDED
-from .._data.tolerances import Tolerances, bits_of, tolerances_for
+from .._data.tolerances import MOST_REFINEMENTS, Tolerances, bits_of, tolerances_for
 from .._fused.run.call import KernelCall
 from .._fused.run.describe import gram as gram_host
 from .._fused.run.describe import qp as host
@@ -170,7 +170,7 @@ def for_float32_p(options: Any) -> Any:
 def _refining(model: Gram | Skyline) -> Gram | None:
     """The same with refinement, if that may help. In a kernel's batch, only what fails without it gets it."""
     if isinstance(model, Gram) and model.may_need_refining and not model.refinements:
-        return model._replace(refinements=1)
+        return model._replace(refinements=MOST_REFINEMENTS)
     return None
 
 

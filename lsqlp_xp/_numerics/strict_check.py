@@ -9,9 +9,17 @@ import functools
 import math
 from typing import NamedTuple
 
-from .._arrays.ops import Array, dot, largest, matvec, namespace, vecmat
+from .._arrays.ops import Array, dot, largest, matvec, namespace, needed, vecmat
 from .._data.model import Model, combination, values_at
-from .._data.tolerances import CLEARANCE, ORDINARY_GROWTH, RESIDUE_ROUNDINGS, Tolerances, tolerances_for
+from .._data.tolerances import (
+    CLEARANCE,
+    FAR,
+    ORDINARY_GROWTH,
+    RESIDUE_ROUNDINGS,
+    ROUNDINGS_IN_X,
+    Tolerances,
+    tolerances_for,
+)
 
 # Up to this many rows, large terms in the multipliers' equation mean large multipliers.
 _FEW_ROWS = 32
@@ -24,6 +32,8 @@ class Strictness(NamedTuple):
         float  # on the objective's error, beside its value and its linear terms; 0 if the check is not strict
     )
     faint: float  # the gradient is at least this share of the multipliers' terms
+    fainter: float  # or this share, if residue cannot be the cause
+    residue: float  # the size of an entry of A that may be that
     most: float  # the largest number that the caller's dtype holds
     is_linear: bool = False
 
@@ -33,11 +43,12 @@ def strictness_for(bits: int, tol: float | None, is_linear: bool, m: int) -> Str
     own = tolerances_for(64, 64, None if tol is None else min(tol, tolerances_for(64, 64).loose))
     # Nothing curbs the gain along an LP's edge, so its multipliers' equation must hold to rounding.
     own = own._replace(loose=own.exact) if is_linear else own
+    residue, fine = (RESIDUE_ROUNDINGS * tolerances_for(one, one).rounding for one in (bits, 64))
     # Halfway to the size of residue, in digits. Many rows add up to large terms without any large multiplier.
-    residue = RESIDUE_ROUNDINGS * tolerances_for(bits, bits).rounding
-    faint = max(math.sqrt(residue) * _FEW_ROWS / max(m, _FEW_ROWS), 2 * residue)
-    most = 2.0**127 if bits == 32 else math.inf
-    return Strictness(own, own.exact, own.margin * own.gap, faint, most, is_linear)
+    faint, fainter = (max(math.sqrt(one) * _FEW_ROWS / max(m, _FEW_ROWS), 2 * one) for one in (residue, fine))
+    # In a float32 LP, the last bits of any entry are residue.
+    fainter, most = faint if is_linear else fainter, 2.0**127 if bits == 32 else math.inf
+    return Strictness(own, own.exact, own.margin * own.gap, faint, fainter, residue, most, is_linear)
 
 
 class Objective(NamedTuple):
@@ -50,11 +61,19 @@ class Objective(NamedTuple):
 
 
 def is_beyond_doubt(
-    model: Model, x: Array, duals: Array, fun: Array, at_x: Objective, norms: Array, strictness: Strictness
+    model: Model,
+    x: Array,
+    duals: Array,
+    fun: Array,
+    at_x: Objective,
+    norms: Array,
+    strictness: Strictness,
+    entries: Array,
 ) -> Array:
     """`norms` (n,) has how far a unit of each variable's cost moves x, in the Hessian's metric.
 
     A norm of 0 means that no curvature is known. That variable's equation must then hold to rounding.
+    `entries` (B or 1, ...) has those of A.
     """
     xp, n, tolerances = namespace(x), model.n, strictness.tolerances
     factor = 1.0 if at_x.factor is None else at_x.factor
@@ -62,29 +81,45 @@ def is_beyond_doubt(
     below, above = (model.lower - values)[:, n:], (values - model.upper)[:, n:]
     miss, blur = xp.maximum(below, above), tolerances.exact * terms
     bound = abs(xp.where(below > above, model.lower[:, n:], model.upper[:, n:]))
-    # An LP's row can hide no more than it is missed by.
-    doubt = xp.where(miss > 0, miss, 0.0) + tolerances.noise * terms if strictness.is_linear else blur
+    if strictness.is_linear:  # a row can hide no more than it is missed by
+        doubt, beside_zero = xp.where(miss > 0, miss, 0.0) + tolerances.noise * terms, 0.0
+    else:  # a bound of zero has no size of its own, so the least of the others could be what drowns
+        sizes = abs(xp.concat([model.lower, model.upper], axis=1))
+        doubt, beside_zero = blur, FAR * xp.min(xp.where(sizes > 0, sizes, math.inf), axis=1, keepdims=True)
     visible = (doubt > CLEARANCE * tolerances.absolute) & (-miss <= blur)
-    drowned = (visible | ((bound > 0) & (bound < CLEARANCE * miss))) & (terms > ORDINARY_GROWTH * bound)
+    is_far = terms > xp.where(bound > 0, ORDINARY_GROWTH * bound, beside_zero)
+    drowned = (visible | ((bound > 0) & (bound < CLEARANCE * miss))) & is_far
 
     slacks = abs(values - xp.where(duals > 0, model.lower, model.upper))
     slacks = xp.where(duals == 0, 0.0, slacks + tolerances.noise * xp.concat([0 * x, terms], axis=1))
     pull = vecmat(abs(duals[:, n:]), abs(model.A))
     distance = (abs(at_x.residual) + tolerances.noise * factor * pull) @ norms
     error = dot(abs(factor * duals), factor * slacks) + distance**2 / 2
+    row_terms = dot(factor * pull, factor * abs(x))
     if at_x.factor is None:
         # Rounding in P @ x may hide a slope, where P's terms swamp the objective.
         error = error + dot(abs(at_x.residual), abs(x)) + tolerances.noise * at_x.terms
-        allowed = strictness.gap * (dot(abs(model.c), abs(x)) + abs(at_x.value))
+        linear = dot(abs(model.c), abs(x))
+        # A close fit is only as good as the rounding in the rows that define its residuals.
+        is_fit = (linear == 0) & (at_x.value != 0)
+        floor = xp.where(is_fit, ROUNDINGS_IN_X * tolerances.noise * row_terms, 0.0)
+        size = linear + abs(at_x.value)
     else:
         size = (at_x.factor[:, 0] * at_x.value) ** 2 / 2
         error = xp.where(error < math.inf, xp.minimum(error, size), error)
-        allowed = strictness.gap * size + (tolerances.noise * at_x.factor[:, 0] * at_x.terms) ** 2
+        floor = (tolerances.noise * at_x.factor[:, 0] * at_x.terms) ** 2
+    allowed = strictness.gap * size + floor
     if strictness.is_linear:
         allowed = allowed + _for_a_close_fit(model, x, pull, strictness)
         # A column without a cost has none to drown, and its units alone may make its terms large.
         pull = xp.where(model.c == 0, xp.minimum(pull, largest(duals[:, n:])[:, None]), pull)
-    is_free = strictness.faint * largest(pull) <= largest(combination(model.A, duals))
+    top, gradient = largest(pull), largest(combination(model.A, duals))
+    is_free = strictness.faint * top <= gradient
+    # The large multipliers of an unstable plant go with small terms. Those of a row's rounded copy do not.
+    is_stable = strictness.faint * row_terms <= size
+    if needed(excused := ~is_free & is_stable & (strictness.fainter * top <= gradient)):
+        is_tiny = (entries != 0) & (abs(entries) <= strictness.residue)
+        is_free = is_free | (excused & ~xp.any(is_tiny, axis=tuple(range(1, entries.ndim))))
     fits = largest(xp.concat([x, duals, fun[:, None]], axis=1)) < strictness.most
     return (error <= allowed) & ~xp.any(drowned, axis=1) & is_free & fits
 

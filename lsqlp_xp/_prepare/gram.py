@@ -12,6 +12,8 @@ from .._data.tolerances import (
     DEPENDENT_EQUALITY,
     LEAST_UNBOUNDED_PIVOT,
     MOST_GRAM_CONDITION,
+    MOST_PROXIMAL_RIDGE,
+    MOST_REFINEMENTS,
     MOST_UNREFINED_CONDITION,
     PROXIMAL_RIDGE,
 )
@@ -19,8 +21,6 @@ from .._numerics.convexity import unnoticed
 from .sparse import Sparse, pattern_of, sparse_of
 
 _EPS = 2.0**-52
-# Enough to take `PROXIMAL_RIDGE` out to rounding.
-PROXIMAL_REFINEMENTS = 4
 # With so many equalities for each variable, a ridge pays even if many problems fail with it.
 LEAST_EQUALITIES = 0.25
 
@@ -35,7 +35,7 @@ class Places(NamedTuple):
 
     @property
     def slots(self) -> int:
-        """For a kernel. A slot that one lane has given up may stay empty while the others need theirs."""
+        """For a kernel, with room for the dimensions that dependent equalities leave."""
         return 2 * min(self.dimensions, self.last - self.first) + 8
 
 
@@ -59,7 +59,8 @@ class Gram(NamedTuple):
     responses: Array
     norms: Array  # (n + m,): the roots of that diagonal; 0 for a value that the equalities fix
     sizes: Array  # (n + m,): times x, or an equality's multiplier, these make the entries comparable
-    refinements: int
+    refinements: int  # at most
+    has_ridge: bool
 
     @property
     def n(self) -> int:
@@ -68,7 +69,7 @@ class Gram(NamedTuple):
     @property
     def variable_norms(self) -> Array:
         """For the strict check, to which a ridge would promise curvature that P lacks."""
-        return self.norms[: self.n] * float(self.refinements < PROXIMAL_REFINEMENTS)
+        return self.norms[: self.n] * float(not self.has_ridge)
 
     @property
     def may_need_refining(self) -> bool:
@@ -90,7 +91,7 @@ def gram_of(
     A = xp.take(A, places.rows, axis=0)
     inequalities, equalities = (A[part, :] for part in (slice(places.last - n), slice(places.last - n, None)))
     diagonal = abs(xp.linalg.diagonal(hessian))[None, :]
-    if not bool(xp.all(diagonal > 0)):
+    if bool(xp.any(is_flat := diagonal[0, :] == 0)):
         diagonal = curvatures_of(diagonal, sparse_of(A[None, ...], pattern_of(A[None, ...])))
     sizes = xp.sqrt(diagonal[0, :])
     hessian = hessian / sizes / sizes[:, None]
@@ -106,12 +107,13 @@ def gram_of(
     if may_hide and not is_squares and float(xp.linalg.eigvalsh(hessian)[0]) < -unnoticed(n, _EPS):
         return None
     curvatures, axes = xp.linalg.eigh(null_space.mT @ hessian @ null_space)
-    refinements = int(has_prices or float(curvatures[0]) * MOST_UNREFINED_CONDITION < 1)
+    refinements = MOST_REFINEMENTS * (has_prices or float(curvatures[0]) * MOST_UNREFINED_CONDITION < 1)
     least = LEAST_UNBOUNDED_PIVOT / 2 if has_prices else 1 / MOST_GRAM_CONDITION
     may_shift = has_prices or (not is_squares and equalities.shape[0] >= max(LEAST_EQUALITIES * n, 8))
-    if may_shift and not float(curvatures[0]) > least:
-        hessian = hessian + PROXIMAL_RIDGE * xp.eye(n, dtype=A.dtype, device=device_of(A))
-        curvatures, refinements = curvatures + PROXIMAL_RIDGE, PROXIMAL_REFINEMENTS
+    if has_ridge := may_shift and not float(curvatures[0]) > least:
+        ridge = xp.where(is_flat, _flat_ridge(inequalities / sizes), PROXIMAL_RIDGE)
+        hessian = hessian + ridge * xp.eye(n, dtype=A.dtype, device=device_of(A))
+        curvatures, axes = xp.linalg.eigh(null_space.mT @ hessian @ null_space)
     if not float(curvatures[0]) > least:
         return None
 
@@ -132,7 +134,7 @@ def gram_of(
     )
     norms = xp.sqrt(abs(xp.linalg.diagonal(responses)))
     sizes = xp.concat([sizes, full(A, (places.last - n,), 0.0), lengths])
-    return Gram(places, objective, is_squares, A, responses, norms, sizes, refinements)
+    return Gram(places, objective, is_squares, A, responses, norms, sizes, refinements, has_ridge)
 
 
 def curvatures_of(diagonal: Array, A: Sparse) -> Array:
@@ -143,6 +145,18 @@ def curvatures_of(diagonal: Array, A: Sparse) -> Array:
     passed = divide(columns.times(stiffness), marks.times(xp.astype(stiffness > 0, diagonal.dtype)))
     top = largest(diagonal)[:, None]
     return xp.where(diagonal > 0, diagonal, xp.where(passed > 0, passed, xp.where(top > 0, top, 1.0)))
+
+
+def _flat_ridge(rows: Array) -> Array:
+    """(n,): for variables without curvature, whose entries are as large as the largest of their scaled rows.
+
+    Beside unscaled features the typical entry is far smaller, and a ridge by the largest leaves no digits.
+    """
+    xp, is_used = namespace(rows), rows != 0
+    used, logs = xp.astype(is_used, rows.dtype), 2 * xp.log(xp.where(is_used, abs(rows), 1.0))
+    excess = logs - used * divide(xp.sum(logs, axis=1), xp.sum(used, axis=1))[:, None]
+    ratios = xp.exp(divide(xp.sum(excess, axis=0), xp.sum(used, axis=0)))
+    return xp.clip(PROXIMAL_RIDGE * ratios, PROXIMAL_RIDGE, MOST_PROXIMAL_RIDGE)
 
 
 def split(rows: Array) -> tuple[Array, Array]:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays.ops import Array, device_of, divide, full, masked, namespace, select
-from .._data.tolerances import DEPENDENT_SQUARED_EQUALITY, LEAST_UNBOUNDED_PIVOT
-from .gram import PROXIMAL_REFINEMENTS, Gram, Places
+from .._data.tolerances import DEPENDENT_SQUARED_EQUALITY, LEAST_UNBOUNDED_PIVOT, MOST_REFINEMENTS
+from .gram import Gram, Places
 from .sparse import Pattern
 
 
@@ -21,11 +21,7 @@ class Skyline(NamedTuple):
     of_hessian: np.ndarray  # (n,): each row's first column
     of_equalities: np.ndarray
     ridge: np.ndarray  # (n,): for the variables that have no curvature
-
-    @property
-    def refinements(self) -> int:
-        """The kernel's first only brings the equalities' multipliers up to date."""
-        return 1 + (PROXIMAL_REFINEMENTS if self.ridge.any() else 1)
+    refinements: int = MOST_REFINEMENTS
 
     @property
     def elements(self) -> int:
@@ -82,7 +78,8 @@ def gram_of_each(skyline: Skyline, P: Array, A: Array) -> tuple[Gram, Array]:
     lengths, free = xp.sqrt(xp.sum((A * own[:, None, :]) ** 2, axis=2)), places.last - n
     norms = xp.concat([own, lengths[:, :free], divide(1.0, lengths[:, free:])], axis=1)
     sizes = xp.concat([divide(1.0, own), 0.0 * lengths[:, :free], lengths[:, free:]], axis=1)
-    return Gram(places, P, False, A, responses, norms, sizes, skyline.refinements), xp.all(shares > 0, axis=1)
+    gram = Gram(places, P, False, A, responses, norms, sizes, skyline.refinements, bool(ridge.any()))
+    return gram, xp.all(shares > 0, axis=1)
 
 
 def _inverse_root(matrix: Array, least: float) -> tuple[Array, Array]:

@@ -6,6 +6,9 @@ that is infeasible, or in any trouble, ends as NUMERICAL and is left to the gene
 
 A row may have prices for missing its bounds, which cap its multiplier. At a cap the row flips: the multiplier
 stays there, and the row must now keep beyond that bound, by a second multiplier that can undo the first.
+
+Each refinement corrects the answer by the model's own matrices, and the steps then go on from there.
+Where P has a ridge, that is the proximal point method.
 """
 
 import math
@@ -24,6 +27,7 @@ from ..._arrays.ops import (
     masked,
     matvec,
     namespace,
+    needed,
     norm,
     one_hot,
     pick,
@@ -34,7 +38,14 @@ from ..._arrays.ops import (
     vecmat,
 )
 from ..._data.status import NUMERICAL, OPTIMAL, RUNNING
-from ..._data.tolerances import DRIFT_IN_ROUNDOFFS, LEAST_GRAM_PIVOT, NEARLY_CAPPED, tolerances_for
+from ..._data.tolerances import (
+    DRIFT_IN_ROUNDOFFS,
+    LAST_CORRECTION,
+    LEAST_GRAM_PIVOT,
+    NEARLY_CAPPED,
+    WEAK_GRAM_PIVOT,
+    tolerances_for,
+)
 from ..._numerics import lockstep
 from ..._numerics.bounds import clip
 from ..._prepare.gram import Gram
@@ -66,10 +77,10 @@ class Proposal(NamedTuple):
 
 
 class _Data(NamedTuple):
-    start: Array  # (B, last): the values without multipliers
     given: Values
     gram: Array  # (B or 1, last, last)
     norms: Array  # (B, last)
+    variables: Array  # (B,): no more members can be independent
 
 
 class _Bounds(NamedTuple):
@@ -88,6 +99,7 @@ class _State(NamedTuple):
     drops: Array
     reach: Array  # (B,) the length of the way so far, in the Hessian's metric; it sets the rounding errors
     entering: Array  # (B,) the slot of the constraint on its way in, or -1
+    values: Array  # (B, last)
     flips: Array  # (B, last) 1 or -1 if the multiplier is at the cap of the lower or the upper bound
     member: Array  # (B, slots) the place of each slot's constraint
     sides: Array  # (B, slots) 1 or -1 at the lower or the upper bound; 0 in a free slot
@@ -104,26 +116,34 @@ def propose(
     gram: Gram, values: Values, duals: Array | None, maxiter: int, deadline: float | None
 ) -> Proposal:
     """`duals` (B, n + m) are those of a warm start."""
-    xp, last, zero = namespace(values.lower), gram.places.last, integers(values.lower, 0)
+    xp, (_, first, last, _), zero = namespace(values.lower), gram.places, integers(values.lower, 0)
     blank = 0.0 * values.lower[:, :0]
     loads = _loads(gram, values, full(blank, (zero.shape[0], gram.n), 0.0), None)
     start, norms = times(gram.responses.mT, loads), xp.broadcast_to(gram.norms, loads.shape)
     table = xp.reshape(gram.responses, (-1, *gram.responses.shape[-2:]))[:, :last, :last]
-    data = _Data(start[:, :last], values, table, norms[:, :last])
-    member, inverse, flips = (
-        xp.astype(blank, zero.dtype),
-        blank[:, :, None][:, :, :0],
-        xp.zeros_like(data.start),
+    data, limit = (
+        _Data(values, table, norms[:, :last], full(start, zero.shape, gram.n)),
+        min(maxiter, pass_budget(last)),
     )
-    state = _State(
-        zero + _FULL, zero, zero, dot(abs(loads), norms), zero - 1, flips, member, blank, blank, inverse
-    )
-    limit = min(maxiter, pass_budget(last))
+    member, inverse, found = xp.astype(blank, zero.dtype), blank[:, :, None][:, :, :0], start[:, :last]
+    reach, flips = dot(abs(loads), norms), xp.zeros_like(found)
+    state = _State(zero + _FULL, zero, zero, reach, zero - 1, found, flips, member, blank, blank, inverse)
     if duals is not None:
         state = _started(data, state, duals[:, :last])
-    while bool(xp.any(state.status == _FULL)) and not expired(deadline):
-        state = lockstep.run(partial(_step, limit), data, _with_room(state), limit + 1, deadline)
-    return _finished(gram, data, start, state)
+    found, before, is_rough = start, xp.zeros_like(start), zero == 0
+    for refinement in range(gram.refinements + 1):
+        nit, state = state.nit, lockstep.run(partial(_step, limit), data, state, limit + 1, deadline)
+        while bool(xp.any(state.status == _FULL)) and not expired(deadline):
+            state = lockstep.run(partial(_step, limit), data, _with_room(state), limit + 1, deadline)
+        going = (state.status == OPTIMAL) & (is_rough | (state.nit > nit))
+        found = found + times(gram.responses.mT, _duals(data, state, found) - before)
+        found = xp.concat([found[:, :first], state.values[:, first:], found[:, last:]], axis=1)
+        found, state = _held(gram, data, found, state)
+        if refinement == gram.refinements or not bool(xp.any(going)):
+            break
+        found, state, is_rough = _refined(gram, data, found, state, going)
+        before = _duals(data, state, found)
+    return _finished(gram, data, found, state)
 
 
 def _bounds(data: _Data, flips: Array) -> _Bounds:
@@ -182,21 +202,23 @@ def _started(data: _Data, state: _State, duals: Array) -> _State:
             sides=xp.where(here & ~adding[:, None], 0.0, state.sides),
             entering=0 * state.entering - 1,
         )
-    prices = matvec(state.inverse, _shortfalls(bounds, state, data.start + vecmat(bounds.base, data.gram)))
+    values = state.values + vecmat(bounds.base, data.gram)
+    prices = matvec(state.inverse, _shortfalls(bounds, state, values))
+    values = values + vecmat(_spread(state, prices, values.shape[1]), data.gram)
     reach = (
         state.reach + dot(abs(prices), gather(data.norms, state.member)) + dot(abs(bounds.base), data.norms)
     )
-    return state._replace(prices=prices, reach=reach, status=0 * state.status + _FULL)
+    return state._replace(values=values, prices=prices, reach=reach, status=0 * state.status + _FULL)
 
 
 def _step(limit: int, data: _Data, state: _State) -> _State:
     """Release a constraint whose multiplier is wrong, or move towards a violated one."""
     xp, running, slots = namespace(state.prices), state.status == RUNNING, state.prices.shape[1]
-    bounds, last, signed = _bounds(data, state.flips), data.start.shape[1], state.sides * state.prices
+    bounds, last, signed = _bounds(data, state.flips), state.values.shape[1], state.sides * state.prices
     margins = xp.minimum(signed, _rooms(bounds, state) - signed)
     wrong = xp.argmin(margins, axis=1)
     releasing = running & (state.entering < 0) & (pick(margins, wrong) < 0)
-    values = data.start + vecmat(bounds.base + _spread(state, state.prices, last), data.gram)
+    values = state.values
     violations = xp.maximum(bounds.lower - values, values - bounds.upper) * divide(1.0, data.norms)
     scores = xp.where((_spread(state, state.sides, last) == 0) & (violations > 0), violations, 0.0)
     worst, choosing = xp.argmax(scores, axis=1), running & (state.entering < 0) & ~releasing
@@ -217,23 +239,26 @@ def _step(limit: int, data: _Data, state: _State) -> _State:
     short = pick(partials, leaving)
     adding, dropping = moving & (rate > 0) & (whole <= short), moving & (short < whole)
     length = xp.where(adding | dropping, xp.minimum(whole, short), 0.0)
-    prices = state.prices + (side * length)[:, None] * change
+    step = (side * length)[:, None] * change
     flipping = one_hot(xp.where(dropping & (pick(falling, leaving) < 0), leaving, -1), slots)
 
     leaving, dropping = xp.where(releasing, wrong, leaving), dropping | releasing
     row, gone = pick(state.inverse, leaving), one_hot(xp.where(dropping, leaving, -1), slots)
     weight = xp.where(dropping, -divide(1.0, pick(row, leaving)), xp.where(adding, 1.0 / rate, 0.0))
-    prices = prices + select(releasing, (weight * pick(prices, leaving))[:, None] * row, 0.0)
+    step = select(releasing, (weight * pick(state.prices, leaving))[:, None] * row, step)
+    # A dependent constraint moves only the multipliers. However large they are, the values keep their digits.
+    move = select(releasing | (moving & (rate > 0)), step, 0.0)
     inverse = _updated(state.inverse, select(dropping, row, change), weight)
     return state._replace(
         status=xp.where(moving & ~(adding | dropping), NUMERICAL, status),
         nit=tally(state.nit, adding | dropping),
         drops=tally(state.drops, dropping),
-        reach=state.reach + length * xp.sum(masked(gather(data.norms, state.member), here), axis=1),
+        reach=state.reach + dot(abs(move), gather(data.norms, state.member)),
+        values=values + vecmat(_spread(state, move, last), data.gram),
         entering=xp.where(adding | xp.any(gone & here, axis=1), -1, state.entering),
         flips=state.flips + _spread(state, masked(state.sides, flipping), last),
         sides=masked(state.sides, ~gone),
-        prices=masked(prices, ~gone),
+        prices=masked(state.prices + select(running, step, 0.0), ~gone),
         inverse=masked(inverse, ~(gone[:, :, None] | gone[:, None, :])),
     )
 
@@ -254,8 +279,15 @@ def _measured(data: _Data, state: _State) -> tuple[Array, Array]:
     place = xp.sum(masked(state.member, here), axis=1)
     products = gather(pick(data.gram, place), state.member)
     change = xp.astype(here, products.dtype) - matvec(state.inverse, products)
-    rate, own = dot(change, products), xp.sum(masked(products, here), axis=1)
-    return change, xp.where((own > 0) & (rate > LEAST_GRAM_PIVOT * own), rate, 0.0)
+    rate, terms = dot(change, products), xp.sum((change * gather(data.norms, state.member)) ** 2, axis=1)
+    # The updates leave errors in the inverse, which would swamp a pivot that is small beside its terms.
+    is_weak = (state.entering >= 0) & (rate < WEAK_GRAM_PIVOT * terms)
+    if needed(is_weak):
+        residual = gather(vecmat(_spread(state, change, data.gram.shape[-1]), data.gram), state.member)
+        rate = xp.where(is_weak, dot(change, residual), rate)
+        change = select(is_weak, change - matvec(state.inverse, residual), change)
+    has_room = xp.sum(abs(state.sides), axis=1) <= data.variables
+    return change, xp.where((rate > LEAST_GRAM_PIVOT * terms) & has_room, rate, 0.0)
 
 
 def _updated(inverse: Array, vector: Array, weight: Array) -> Array:
@@ -283,26 +315,42 @@ def _loads(gram: Gram, values: Values, x: Array, duals: Array | None) -> Array:
     return xp.concat([left, xp.zeros_like(values.lower[:, n:last]), unmet], axis=1)
 
 
-def _finished(gram: Gram, data: _Data, start: Array, state: _State) -> Proposal:
-    xp, n, last, places = namespace(start), gram.n, gram.places.last, start.shape[1]
-    values, bounds, responses = data.given, _bounds(data, state.flips), gram.responses.mT
-    is_equality = xp.arange(places, device=start.device) >= last
-    base, prices = xp.concat([bounds.base, xp.zeros_like(start[:, last:])], axis=1), state.prices
-    found = start + times(responses, base + _spread(state, prices, places))
-    for refinement in range(1 + gram.refinements):
-        if refinement:
-            x, duals = found[:, :n], xp.where(is_equality, found, base + _spread(state, prices, places))
-            found = xp.concat([x, times(gram.A, x)[:, : last - n], found[:, last:]], axis=1)
-            found = found + times(responses, _loads(gram, values, x, duals))
-        change = matvec(state.inverse, _shortfalls(bounds, state, found))
-        found, prices = found + times(responses, _spread(state, change, places)), prices + change
+def _duals(data: _Data, state: _State, found: Array) -> Array:
+    """By place; 0 for the equalities."""
+    xp, base = namespace(found), _bounds(data, state.flips).base
+    duals = base + _spread(state, state.prices, base.shape[1])
+    return xp.concat([duals, xp.zeros_like(found[:, base.shape[1] :])], axis=1)
 
-    share = FLOOR if gram.refinements else DRIFT
+
+def _held(gram: Gram, data: _Data, found: Array, state: _State) -> tuple[Array, _State]:
+    """With the members at their bounds."""
+    change = matvec(state.inverse, _shortfalls(_bounds(data, state.flips), state, found))
+    found = found + times(gram.responses.mT, _spread(state, change, found.shape[1]))
+    return found, state._replace(values=found[:, : gram.places.last], prices=state.prices + change)
+
+
+def _refined(gram: Gram, data: _Data, old: Array, state: _State, going: Array) -> tuple[Array, _State, Array]:
+    """Also where the correction was too large to be the last."""
+    xp, n, last = namespace(old), gram.n, gram.places.last
+    x, duals = old[:, :n], xp.concat([_duals(data, state, old)[:, :last], old[:, last:]], axis=1)
+    found = xp.concat([x, times(gram.A, x)[:, : last - n], old[:, last:]], axis=1)
+    found = found + times(gram.responses.mT, _loads(gram, data.given, x, duals))
+    found, state = _held(gram, data, found, state)
+    reach, correction = (dot(abs(one[:, :n]), gram.sizes[..., :n]) for one in (found, found - old))
+    state = state._replace(status=xp.where(going, RUNNING, state.status), reach=reach)
+    return found, state, correction > LAST_CORRECTION * reach
+
+
+def _finished(gram: Gram, data: _Data, found: Array, state: _State) -> Proposal:
+    xp, n, last, places = namespace(found), gram.n, gram.places.last, found.shape[1]
+    values, bounds = data.given, _bounds(data, state.flips)
+    # Along a chain of equalities, entries of every size are real. Elsewhere rounding hides a degenerate zero.
+    share = FLOOR if gram.refinements and places - last > 1 else DRIFT
     found = masked(found, abs(found) * gram.sizes > share * largest(found * gram.sizes)[:, None])
     sides, low, high = _spread(state, state.sides, places)[:, :n], values.lower[:, :n], values.upper[:, :n]
     x = xp.where(sides > 0, low, xp.where(sides < 0, high, clip(found[:, :n], low, high)))
-    prices = state.sides * clip(state.sides * prices, 0.0 * prices, _rooms(bounds, state))
-    duals = xp.where(is_equality, found, base + _spread(state, prices, places))
+    prices = state.sides * clip(state.sides * state.prices, 0.0 * state.prices, _rooms(bounds, state))
+    duals = xp.concat([bounds.base + _spread(state, prices, last), found[:, last:]], axis=1)
     if gram.is_squares:
         value = norm(x @ gram.objective.mT - values.linear)
     else:

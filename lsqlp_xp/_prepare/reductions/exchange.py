@@ -7,9 +7,10 @@ with bounds, which turns the t of t >= e1, t >= e2 into a slack of the second ro
 import numpy as np
 
 from ..._arrays.ops import Array, full, namespace
-from ..sparse import everywhere, in_order, joined, replaced, shared_if_constant, spread, taken
+from ..sparse import Sparse, everywhere, in_order, joined, replaced, shared_if_constant, spread, taken
 from .absolute import pressed_twice
 from .form import Form, Solution, Step, moved_to, ranks, through, unbalanced, with_rows
+from .residuals import refined
 
 # Of the equalities. Fewer are the end of a chain, such as dynamics, along which substitution is unstable.
 _LEAST_SHARE = 0.25
@@ -87,6 +88,7 @@ def _exchanged(form: Form, entries: np.ndarray, are_equalities: bool) -> Step:
         if not are_equalities:
             return old._replace(y=replaced(y, rows, found.z[:, count:]))
         left = taken(unbalanced(form, old, ~stays), np.cumsum(~stays)[variables] - 1)
-        return old._replace(y=replaced(y, rows, xp.broadcast_to(left / pivots, (y.shape[0], rows.size))))
+        old = old._replace(y=replaced(y, rows, xp.broadcast_to(left / pivots, (y.shape[0], rows.size))))
+        return refined(form, old, T, origin, stays, Sparse(rows, variables, A.shape, 1.0 / pivots))
 
     return Step(new, restore, bool(form.curved()[variables].any()))

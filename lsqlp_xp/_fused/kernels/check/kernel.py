@@ -73,7 +73,7 @@ def _judge_point(
     least = abs(fun - offset - linear - curved) <= loose * fun_terms + underflow
     sound, feasible = fun_terms + abs(curved) < INFINITY, ZERO < ONE
 
-    is_strict, doubts = w.settings[at.GAP] > 0, Doubts(ZERO, ZERO, ZERO, ZERO, abs(fun))
+    is_strict, doubts = w.settings[at.GAP] > 0, Doubts(ZERO, ZERO, ZERO, ZERO, abs(fun), ZERO, ZERO, INFINITY)
     clear_sums(w)
     top_dual = ZERO
     for i in range(w.m):
@@ -115,7 +115,7 @@ def _judge_point(
     if is_strict and w.form == at.LINEAR:
         doubts = for_an_lp(w, doubts, top_dual)
     if is_strict:
-        least = least & are_slight(w, doubts, factor, linear_terms, curved, curved_terms)
+        least = least & are_slight(w, data, problems, doubts, factor, linear_terms, curved, curved_terms)
     return sound, feasible, least
 
 

@@ -1,6 +1,6 @@
 """Products with the caller's matrices, a row at a time, so that each entry is fetched once."""
 
-from ..core.lanes import ZERO, Batch, Index, Real, any_lane
+from ..core.lanes import ZERO, Batch, Index, Mask, Real, any_lane
 from . import layout as at
 from .layout import Workspace
 
@@ -34,6 +34,16 @@ def _plain_product(w: Workspace, matrix: Batch, problems: Index, i: int, point: 
         term = matrix[problems, i, j] * w.vectors[point, j]
         value, terms = value + term, terms + abs(term)
     return value, terms
+
+
+def has_entry_within(w: Workspace, matrix: Batch, problems: Index, pattern: int, size: Real) -> Mask:
+    """Other than zero."""
+    found = size < ZERO
+    for i in range(1 if pattern else w.m):
+        for j in range(w.sizes[pattern + w.m] - w.sizes[pattern] if pattern else w.n):
+            entry = abs(matrix[problems, i, j])
+            found = found | ((entry > ZERO) & (entry <= size))
+    return found
 
 
 def clear_sums(w: Workspace) -> None:

@@ -2,20 +2,24 @@
 
 from typing import NamedTuple
 
-from ...._data.tolerances import CLEARANCE, ORDINARY_GROWTH
-from ..core.lanes import INFINITY, ONE, ZERO, Mask, Real, larger, real, smaller, where
+from ...._data.tolerances import CLEARANCE, FAR, ORDINARY_GROWTH, ROUNDINGS_IN_X
+from ..core.lanes import INFINITY, ONE, ZERO, Index, Mask, Real, any_lane, larger, no, real, smaller, where
 from . import layout as at
-from .layout import Workspace
+from .layout import Data, Workspace
+from .rows import has_entry_within
 
 
 class Doubts(NamedTuple):
-    """Gathered over the constraints. For squares, the first two are for the residual times its factor."""
+    """Gathered over the constraints. For squares, `gap`, `distance` and `row_terms` include the factor."""
 
     gap: Real
     distance: Real  # of x from the optimum, in the Hessian's metric
     pull: Real  # the largest sum of the multipliers' terms
     gradient: Real  # and the largest entry that they add up to
     top: Real  # the largest number of the answer
+    row_terms: Real  # times their multipliers
+    far: Real  # the largest terms that blur a bound of zero
+    least: Real  # of the other bounds
 
 
 def with_row(
@@ -26,13 +30,28 @@ def with_row(
     blur = real(w.settings[at.EXACT]) * terms
     doubt = larger(miss, ZERO) + real(w.settings[at.NOISE]) * terms if w.form == at.LINEAR else blur
     visible = (doubt > real(CLEARANCE * w.settings[at.ABSOLUTE])) & (-miss <= blur)
-    hidden = (bound > ZERO) & (bound < real(CLEARANCE) * miss)
-    drowned = (visible | hidden) & (terms > real(ORDINARY_GROWTH) * bound)
+    is_missed = (visible | (bound < real(CLEARANCE) * miss)) & (bound > ZERO)
+    is_missed = is_missed | visible if w.form == at.LINEAR else is_missed
+    drowned = is_missed & (terms > real(ORDINARY_GROWTH) * bound)
     slack = abs(value - where(dual > ZERO, low, high)) + real(w.settings[at.NOISE]) * terms
     gap = where(
         drowned, INFINITY, doubts.gap + where(dual == ZERO, ZERO, abs(factor * dual) * (factor * slack))
     )
-    return Doubts(gap, doubts.distance, doubts.pull, doubts.gradient, larger(abs(dual), doubts.top))
+    return Doubts(
+        gap,
+        doubts.distance,
+        doubts.pull,
+        doubts.gradient,
+        larger(abs(dual), doubts.top),
+        doubts.row_terms,
+        larger(where(visible & (bound == ZERO), terms, ZERO), doubts.far),
+        _least(doubts, low, high),
+    )
+
+
+def _least(doubts: Doubts, low: Real, high: Real) -> Real:
+    least = smaller(where(low != ZERO, abs(low), INFINITY), doubts.least)
+    return smaller(where(high != ZERO, abs(high), INFINITY), least)
 
 
 def with_variable(
@@ -56,6 +75,9 @@ def with_variable(
         larger(pull, doubts.pull),
         larger(abs(v[at.SUM, j] + dual), doubts.gradient),
         larger(larger(abs(x), abs(dual)), doubts.top),
+        doubts.row_terms + factor * pull * (factor * abs(x)),
+        doubts.far,
+        _least(doubts, low, high),
     )
 
 
@@ -69,22 +91,43 @@ def for_an_lp(w: Workspace, doubts: Doubts, top_dual: Real) -> Doubts:
         row_terms += pull * abs(v[at.POINT, j])
         top_pull = larger(where(cost == ZERO, smaller(pull, top_dual), pull), top_pull)
     gap = doubts.gap - where(is_slight, share * row_terms, ZERO)
-    return Doubts(gap, doubts.distance, top_pull, doubts.gradient, doubts.top)
+    # An LP's bounds of zero were judged with their rows.
+    return Doubts(gap, doubts.distance, top_pull, doubts.gradient, doubts.top, doubts.row_terms, ZERO, ONE)
 
 
 def are_slight(
-    w: Workspace, doubts: Doubts, factor: Real, linear_terms: Real, curved: Real, curved_terms: Real
+    w: Workspace,
+    data: Data,
+    problems: Index,
+    doubts: Doubts,
+    factor: Real,
+    linear_terms: Real,
+    curved: Real,
+    curved_terms: Real,
 ) -> Mask:
     error, size = doubts.gap + real(0.5) * doubts.distance * doubts.distance, linear_terms + abs(curved)
     floor = ZERO
     if w.form == at.QUADRATIC:
         error += real(w.settings[at.NOISE]) * curved_terms
+        is_fit = (linear_terms == ZERO) & (curved != ZERO)
+        floor = where(is_fit, real(ROUNDINGS_IN_X * w.settings[at.NOISE]) * doubts.row_terms, ZERO)
     if w.form == at.SQUARES:
         size, floor = factor * curved, real(w.settings[at.NOISE]) * factor * curved_terms
-        size = real(0.5) * size * size
+        size, floor = real(0.5) * size * size, floor * floor
         error = where(error < INFINITY, smaller(error, size), error)
     return (
-        (error <= real(w.settings[at.GAP]) * size + floor * floor)
-        & (real(w.settings[at.FAINT]) * doubts.pull <= doubts.gradient)
+        (error <= real(w.settings[at.GAP]) * size + floor)
+        & (doubts.far <= real(FAR) * doubts.least)
+        & _is_free(w, data, problems, doubts, size)
         & (doubts.top < real(w.settings[at.MOST]))
     )
+
+
+def _is_free(w: Workspace, data: Data, problems: Index, doubts: Doubts, size: Real) -> Mask:
+    """Whether the multipliers are too small for rounding residue to have made them."""
+    faint, residue = real(w.settings[at.FAINT]), real(w.settings[at.RESIDUE])
+    free, is_stable = faint * doubts.pull <= doubts.gradient, faint * doubts.row_terms <= size
+    excused = no(free) & is_stable & (real(w.settings[at.FAINTER]) * doubts.pull <= doubts.gradient)
+    if any_lane(excused):
+        free = free | (excused & no(has_entry_within(w, data.A, problems, w.sizes[at.ROW_PATTERN], residue)))
+    return free

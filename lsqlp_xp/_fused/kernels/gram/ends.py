@@ -1,10 +1,10 @@
 """Before and after the steps: load a pack and find its start; refine the answer and report it."""
 
-from ...._data.tolerances import NO_BOUND
+from ...._data.tolerances import LAST_CORRECTION, NO_BOUND
 from ...._methods.qp.gram import DRIFT, FLOOR
-from ..core.dense import accumulate, accumulate_columns, fill, inner
+from ..core.dense import accumulate, accumulate_columns, copy, fill, inner
 from ..core.frame import FLAGS
-from ..core.lanes import INFINITY, ZERO, Index, Real, index, larger, real, smaller, sqrt, where
+from ..core.lanes import INFINITY, ZERO, Index, Mask, Real, index, larger, real, smaller, sqrt, where
 from . import layout as at
 from .iteration import hold_members
 from .layout import Inputs, Model, Outputs, Workspace
@@ -25,7 +25,8 @@ def load(w: Workspace, model: Model, inputs: Inputs, problems: Index, sense: Rea
     for j in range(terms):
         v[at.LINEAR, j] = sense * inputs.linear[problems, j]
     for k in range(w.places):
-        v[at.START, k], v[at.BASE, k], v[at.OPEN, k] = ZERO, ZERO, model.weights[at.PER_NORM, k]
+        v[at.VALUE, k] = v[at.DUAL, k] = v[at.BASE, k] = ZERO
+        v[at.OPEN, k] = model.weights[at.PER_NORM, k]
         v[at.LOAD, k] = v[at.LOWER, k] if k >= w.last else ZERO
     if w.sizes[FLAGS] & at.IS_SQUARES:
         accumulate(model.objective, 0, terms, n, v, at.LINEAR, 0, at.LOAD)
@@ -34,7 +35,7 @@ def load(w: Workspace, model: Model, inputs: Inputs, problems: Index, sense: Rea
             v[at.LOAD, j] = -v[at.LINEAR, j]
     for k in range(w.places):
         reach += abs(v[at.LOAD, k]) * model.weights[at.NORM, k]
-    add_response(w, model, at.START)
+    add_response(w, model, False)
     return reach
 
 
@@ -43,27 +44,30 @@ def _set_bounds(w: Workspace, k: int, low: Real, high: Real) -> None:
     w.vectors[at.UPPER, k] = where(high >= real(NO_BOUND), INFINITY, high)
 
 
+def follow_steps(w: Workspace, model: Model, used: int) -> None:
+    """Hold the members at their bounds, and bring all of VALUE up to date."""
+    v = w.vectors
+    copy(v, at.DUAL, at.LOAD, w.places)
+    _find_duals(w, used)
+    hold_members(w, used)
+    accumulate_columns(w.member_rows, 0, used, w.first, w.last, v, at.CHANGE, 0, at.VALUE)
+    if w.first > 0 or w.last < w.places:
+        for k in range(w.places):
+            v[at.LOAD, k] = v[at.DUAL, k] - v[at.LOAD, k]
+        # Apart from the multipliers, whose rounding would swamp it.
+        for i in range(used):
+            v[at.LOAD, _place_of(w, i)] += v[at.CHANGE, i]
+        add_response(w, model, True)
+    _find_duals(w, used)
+
+
 def finish(w: Workspace, model: Model, used: int) -> Real:
     """`_finished`. Leaves x in VALUE and the multipliers in DUAL, and returns the objective."""
     n, v, refines = w.n, w.vectors, w.sizes[at.REFINEMENTS] > 0
-    hold_members(w, used, at.VALUE)
-    accumulate_columns(w.member_rows, 0, used, w.first, w.last, v, at.CHANGE, 0, at.VALUE)
-    _find_duals(w, used)
-    # The steps have followed only the places with bounds. For a skyline, a refinement does the rest.
-    for is_late in range(2):
-        first, last = (w.last, w.places) if is_late else (0, w.first)
-        for k in range(first, last):
-            v[at.VALUE, k] = v[at.START, k]
-        if first < last and not w.sizes[FLAGS] & at.IS_SKYLINE:
-            accumulate_columns(model.responses, 0, w.last, first, last, v, at.DUAL, 0, at.VALUE)
-    for _ in range(w.sizes[at.REFINEMENTS]):
-        _refine(w, model, used)
-        _find_duals(w, used)
-
     top = ZERO
     for k in range(w.places):
         top = larger(abs(v[at.VALUE, k]) * model.weights[at.SIZE, k], top)
-    least = real(FLOOR if refines else DRIFT) * top
+    least = real(FLOOR if refines and w.places - w.last > 1 else DRIFT) * top
     for k in range(w.places):
         v[at.VALUE, k] = where(abs(v[at.VALUE, k]) * model.weights[at.SIZE, k] > least, v[at.VALUE, k], ZERO)
     twice = ZERO
@@ -82,9 +86,10 @@ def finish(w: Workspace, model: Model, used: int) -> Real:
     return real(0.5) * (twice + inner(v, at.LINEAR, at.VALUE, n))
 
 
-def _refine(w: Workspace, model: Model, used: int) -> None:
-    """By the model's own matrices."""
-    n, v = w.n, w.vectors
+def refine(w: Workspace, model: Model, used: int) -> tuple[Real, Mask]:
+    """`_refined`. Returns the reach, and where the correction was too large to be the last."""
+    n, v, reach, correction = w.n, w.vectors, ZERO, ZERO
+    copy(v, at.VALUE, at.UNREFINED, n)
     for k in range(w.last, w.places):
         v[at.DUAL, k] = v[at.VALUE, k]
     find_residual(w, model)
@@ -98,10 +103,15 @@ def _refine(w: Workspace, model: Model, used: int) -> None:
     find_row_values(w, model)
     for k in range(w.last, w.places):
         v[at.LOAD, k], v[at.VALUE, k] = v[at.LOWER, k] - v[at.VALUE, k], v[at.DUAL, k]
-    add_response(w, model, at.VALUE)
-    hold_members(w, used, at.VALUE)
+    add_response(w, model, False)
+    hold_members(w, used)
     _spread(w, used, at.CHANGE, at.LOAD)
-    add_response(w, model, at.VALUE)
+    add_response(w, model, False)
+    _find_duals(w, used)
+    for j in range(n):
+        reach += abs(v[at.VALUE, j]) * model.weights[at.SIZE, j]
+        correction += abs(v[at.VALUE, j] - v[at.UNREFINED, j]) * model.weights[at.SIZE, j]
+    return reach, correction > real(LAST_CORRECTION) * reach
 
 
 def _place_of(w: Workspace, slot: int) -> Index:

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from ...._data.status import NUMERICAL
+from ...._data.status import NUMERICAL, OPTIMAL
 from ..core.frame import FLAGS, LANES, given_at, integers_at, matrix_at, problems_from, reals_at, table_at
-from ..core.lanes import ONE, ZERO, Batch, Index, Mask, Real, real, where
+from ..core.lanes import ONE, ZERO, Batch, Index, Mask, Real, any_lane, no, real, where
 from . import layout as at
-from .ends import finish, load, report
+from .ends import finish, follow_steps, load, refine, report
 from .iteration import iterate, take_start
 from .layout import Inputs, Model, Outputs, Workspace
 from .skyline import factorise
@@ -72,8 +72,16 @@ def _solve(
     used, reach = 0, load(w, model, inputs, problems, sense)
     if w.sizes[FLAGS] & at.HAS_SIDES:
         used, reach = take_start(w, model, gram, inputs, problems, sense, reach)
-    used, status, nit, drops = iterate(w, model, gram, used, reach, stop)
+    going, is_rough, is_sound, nit, drops = is_definite, is_definite, is_definite, ZERO, ZERO
+    for refinement in range(w.sizes[at.REFINEMENTS] + 1):
+        used, failed, steps, dropped = iterate(w, model, gram, used, reach, going, nit, stop)
+        follow_steps(w, model, used)
+        is_sound, going = is_sound & no(failed), going & no(failed) & (is_rough | (steps > nit))
+        nit, drops = steps, drops + dropped
+        if refinement == w.sizes[at.REFINEMENTS] or not any_lane(going):
+            break
+        reach, is_rough = refine(w, model, used)
     value = finish(w, model, used)
     report(w, outputs, problems, sense, inputs.offset[problems] + sense * value)
-    outputs.status[problems], outputs.nit[problems] = where(is_definite, status, real(NUMERICAL)), nit
+    outputs.status[problems], outputs.nit[problems] = where(is_sound, real(OPTIMAL), real(NUMERICAL)), nit
     outputs.counts[problems, 0], outputs.counts[problems, 1] = drops, real(1)

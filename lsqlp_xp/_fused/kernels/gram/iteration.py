@@ -1,11 +1,10 @@
-"""The steps. The lanes take their slots together, so that a new member's row needs no scatter."""
+"""The steps. A new member's row is written to its slot under a mask, so that it needs no scatter."""
 
 from typing import Any
 
-from ...._data.status import NUMERICAL, OPTIMAL
-from ...._data.tolerances import LEAST_GRAM_PIVOT
+from ...._data.tolerances import LEAST_GRAM_PIVOT, WEAK_GRAM_PIVOT
 from ...._methods.qp.gram import DRIFT
-from ..core.dense import accumulate_columns, inner, multiply
+from ..core.dense import accumulate_columns, copy, fill, inner, multiply
 from ..core.frame import FLAGS
 from ..core.lanes import (
     INFINITY,
@@ -52,38 +51,40 @@ def take_start(
             count += one_if(wanted)
     if w.sizes[FLAGS] & at.HAS_PRICES:
         reach += _start_from_caps(w, model)
-    while used < w.sizes[at.SLOTS] and any_lane(real(used) < count):
-        wanted = real(used) < count
-        place = where(wanted, v[at.QUEUE, used], real(w.first))
-        used = _admit(w, model, gram, used, used, wanted, place, v[at.WANTED, index(place)])
-        rate = _measure(w, used, place)
-        _update(w, used, reciprocal_if(rate > ZERO, rate))
-        v[at.ENTERING, used - 1] = ZERO
+    for turn in range(w.last):
+        wanted = real(turn) < count
+        if not any_lane(wanted):
+            break
+        place = where(wanted, v[at.QUEUE, turn], real(w.first))
+        used, wanted = _admit(w, model, gram, used, wanted, place, v[at.WANTED, index(place)])
+        rate, slot = _measure(w, used, place, wanted), ZERO
+        _update(w, used, reciprocal_if(wanted & (rate > ZERO), rate))
+        for i in range(used):
+            slot, v[at.ENTERING, i] = slot + real(i) * v[at.ENTERING, i], ZERO
         if any_lane(wanted & no(rate > ZERO)):
-            _vacate(w, model, used, real(used - 1), wanted & no(rate > ZERO))
-    hold_members(w, used, at.START)
+            _vacate(w, model, used, slot, wanted & no(rate > ZERO))
+    hold_members(w, used)
+    copy(v, at.CHANGE, at.MOVE, used)
     for i in range(used):
-        reach += abs(v[at.PRICE, i]) * model.weights[at.NORM, index(v[at.MEMBER, i])]
+        reach += abs(v[at.PRICE, i]) * v[at.MEMBER_NORM, i]
     return used, reach
 
 
 def _start_from_caps(w: Workspace, model: Model) -> Real:
-    """Returns what they add to the reach. As after a flip, only the places with bounds follow."""
+    """Returns what they add to the reach."""
     v, reach = w.vectors, ZERO
     for k in range(w.places):
-        v[at.LOAD, k], v[at.VALUE, k] = v[at.BASE, k], ZERO
+        v[at.LOAD, k] = v[at.DUAL, k] = v[at.BASE, k]
         reach += abs(v[at.BASE, k]) * model.weights[at.NORM, k]
-    add_response(w, model, at.VALUE)
-    for k in range(w.first, w.last):
-        v[at.START, k] += v[at.VALUE, k]
+    add_response(w, model, False)
     return reach
 
 
-def hold_members(w: Workspace, used: int, values: int) -> None:
-    """Change the multipliers by CHANGE, which would bring the members from these values to their bounds."""
+def hold_members(w: Workspace, used: int) -> None:
+    """Change the multipliers by CHANGE, which would bring the members from VALUE to their bounds."""
     v = w.vectors
     for i in range(used):
-        shortfall = v[at.TARGET, i] - v[values, index(v[at.MEMBER, i])]
+        shortfall = v[at.TARGET, i] - v[at.VALUE, index(v[at.MEMBER, i])]
         v[at.SHORTFALL, i] = where(v[at.SIDE, i] != ZERO, shortfall, ZERO)
     multiply(w.inverse, 0, used, used, v, at.SHORTFALL, at.CHANGE, 0)
     for i in range(used):
@@ -91,58 +92,72 @@ def hold_members(w: Workspace, used: int, values: int) -> None:
 
 
 def iterate(
-    w: Workspace, model: Model, gram: Batch, used: int, reach: Real, stop: Any
-) -> tuple[int, Real, Real, Real]:
-    """`_step`, until no lane runs. Returns the number of slots in use, the status, `nit` and the drops."""
-    v, nit, drops = w.vectors, ZERO, ZERO
-    running, solved, entering = ZERO < ONE, ONE < ZERO, ONE < ZERO
+    w: Workspace, model: Model, gram: Batch, used: int, reach: Real, running: Mask, nit: Real, stop: Any
+) -> tuple[int, Mask, Real, Real]:
+    """`_step`, until no lane runs. Returns how many slots are used, where it failed, `nit` and the drops."""
+    v, drops, unsolved, entering = w.vectors, ZERO, running, ONE < ZERO
     place, side, gap, may_release = real(w.first), ZERO, ZERO, used > 0
-    for passes in range(w.sizes[at.LIMIT] + 1):
+    for _ in range(w.sizes[at.LIMIT] + 1):
         wrong, releasing = _most_wrong(w, used if may_release else 0)
         releasing = releasing & running & no(entering)
         may_release, choosing = any_lane(releasing), running & no(entering | releasing)
         if any_lane(choosing):
             worst, score = _most_violated(w, used)
-            solved = solved | (choosing & (score <= real(DRIFT) * reach))
-            running, choosing = running & no(solved), choosing & no(solved)
+            unsolved = unsolved & no(choosing & (score <= real(DRIFT) * reach))
             place = where(choosing, worst, place)
-        if passes == w.sizes[at.LIMIT] or interrupted(stop) or not any_lane(running):
+        running = running & unsolved & (nit < real(w.sizes[at.LIMIT]))
+        choosing, releasing = choosing & running, releasing & running
+        if interrupted(stop) or not any_lane(running):
             break
         if any_lane(choosing):
-            slot, k = _free_slot(w, used, choosing), index(place)
-            if slot == w.sizes[at.SLOTS]:
-                break
+            k = index(place)
             below, above = v[at.LOWER, k] - v[at.VALUE, k], v[at.VALUE, k] - v[at.UPPER, k]
             side = where(choosing, where(below > ZERO, ONE, -ONE), side)
-            gap, entering = where(choosing, larger(below, above), gap), entering | choosing
-            used = _admit(w, model, gram, used, slot, choosing, place, side)
+            gap = where(choosing, larger(below, above), gap)
+            used, admitted = _admit(w, model, gram, used, choosing, place, side)
+            entering = entering | admitted
 
-        rate = _measure(w, used, place)
+        moving = running & entering
+        rate = _measure(w, used, place, moving)
         leaving, partial, is_capped = _first_to_leave(w, used, side)
-        moving, whole = running & entering, where(rate > ZERO, gap / rate, INFINITY)
+        whole = where(rate > ZERO, gap / rate, INFINITY)
         adding, dropping = moving & (rate > ZERO) & (whole <= partial), moving & (partial < whole)
         length = where(adding, whole, where(dropping, partial, ZERO))
+        reach += _advance(w, used, side * length, adding | dropping, rate > ZERO)
         for i in range(used):
-            v[at.PRICE, i] += where(adding | dropping, side * length * v[at.CHANGE, i], ZERO)
             v[at.ENTERING, i] = where(adding, ZERO, v[at.ENTERING, i])
-        gap, reach = gap - length * rate, reach + length * model.weights[at.NORM, index(place)]
+        gap -= length * rate
         flipping = turning = dropping & is_capped
         if any_lane(flipping):
-            flip(w, used, leaving, flipping)
+            flip(w, leaving, flipping)
             turning = flipping & (v[at.ENTERING, index(leaving)] != ZERO)
             v[at.ENTERING, index(leaving)] = where(flipping, ZERO, v[at.ENTERING, index(leaving)])
         leaving, dropping = where(releasing, wrong, leaving), dropping | releasing
         weight = reciprocal_if(adding, rate)
         shrinking = dropping & no(turning)
         if any_lane(shrinking):
-            weight = where(shrinking, _prepare_drop(w, used, leaving, shrinking, releasing), weight)
+            weight = where(shrinking, _prepare_drop(w, used, leaving, shrinking), weight)
+        if any_lane(releasing):
+            reach += _advance(w, used, weight * v[at.PRICE, index(leaving)], releasing, releasing)
         if any_lane(weight != ZERO):
             _update(w, used, weight)
         if any_lane(dropping):
             _vacate(w, model, used, leaving, dropping)
         running, entering = adding | dropping, entering & no(adding | turning)
         nit, drops = nit + one_if(running), drops + one_if(dropping)
-    return used, where(solved, real(OPTIMAL), real(NUMERICAL)), nit, drops
+    return used, unsolved, nit, drops
+
+
+def _advance(w: Workspace, used: int, length: Real, wanted: Mask, moves_values: Mask) -> Real:
+    """The multipliers go that far along CHANGE. Returns what this adds to the reach."""
+    v, reach = w.vectors, ZERO
+    for i in range(used):
+        step = where(wanted, length * v[at.CHANGE, i], ZERO)
+        move = where(moves_values, step, ZERO)
+        v[at.PRICE, i] += step
+        v[at.MOVE, i] += move
+        reach += abs(move) * v[at.MEMBER_NORM, i]
+    return reach
 
 
 def _most_wrong(w: Workspace, used: int) -> tuple[Real, Mask]:
@@ -155,11 +170,10 @@ def _most_wrong(w: Workspace, used: int) -> tuple[Real, Mask]:
 
 
 def _most_violated(w: Workspace, used: int) -> tuple[Real, Real]:
-    """Its place, and its distance in the Hessian's metric. Leaves the values in VALUE."""
+    """Its place, and its distance in the Hessian's metric. Brings VALUE up to date."""
     v, place, best, position = w.vectors, real(w.first), ZERO, real(w.first)
-    for k in range(w.first, w.last):
-        v[at.VALUE, k] = v[at.START, k]
-    accumulate_columns(w.member_rows, 0, used, w.first, w.last, v, at.PRICE, 0, at.VALUE)
+    accumulate_columns(w.member_rows, 0, used, w.first, w.last, v, at.MOVE, 0, at.VALUE)
+    fill(v, at.MOVE, 0, used, ZERO)
     for k in range(w.first, w.last):
         value = v[at.VALUE, k]
         score = larger(v[at.LOWER, k] - value, value - v[at.UPPER, k]) * v[at.OPEN, k]
@@ -167,45 +181,66 @@ def _most_violated(w: Workspace, used: int) -> tuple[Real, Real]:
     return place, best
 
 
-def _free_slot(w: Workspace, used: int, choosing: Mask) -> int:
-    for i in range(used):
-        if not any_lane(choosing & (w.vectors[at.SIDE, i] != ZERO)):
-            return i
-    return used
-
-
 def _admit(
-    w: Workspace, model: Model, gram: Batch, used: int, slot: int, wanted: Mask, place: Real, side: Real
-) -> int:
-    """Give the constraint a slot, which may be the first beyond those `used`. Returns how many are now."""
-    v, k = w.vectors, index(place)
-    if slot == used:
-        v[at.SIDE, slot] = v[at.ENTERING, slot] = v[at.PRICE, slot] = v[at.TARGET, slot] = ZERO
-        v[at.MEMBER, slot], v[at.ROOM, slot] = place, INFINITY
-        for i in range(used + 1):
-            w.inverse[slot, i] = w.inverse[i, slot] = ZERO
-    fetch_row(w, model, gram, slot, place, wanted, slot == used)
-    if w.sizes[FLAGS] & at.HAS_PRICES:
-        v[at.ROOM, slot] = where(wanted, room_at(w, k, side), v[at.ROOM, slot])
-    v[at.MEMBER, slot] = where(wanted, place, v[at.MEMBER, slot])
-    v[at.SIDE, slot] = where(wanted, side, v[at.SIDE, slot])
-    v[at.TARGET, slot] = where(wanted, where(side > ZERO, v[at.LOWER, k], v[at.UPPER, k]), v[at.TARGET, slot])
-    v[at.ENTERING, slot] = where(wanted, ONE, v[at.ENTERING, slot])
+    w: Workspace, model: Model, gram: Batch, used: int, wanted: Mask, place: Real, side: Real
+) -> tuple[int, Mask]:
+    """Give the constraint its lane's first free slot. Returns how many are used, and where it got one."""
+    v, k, rows, waiting = w.vectors, index(place), w.member_rows, wanted
+    fetch_row(w, model, gram, place, wanted)
+    room = room_at(w, k, side) if w.sizes[FLAGS] & at.HAS_PRICES else INFINITY
+    norm, target = model.weights[at.NORM, k], where(side > ZERO, v[at.LOWER, k], v[at.UPPER, k])
+    for slot in range(w.sizes[at.SLOTS]):
+        here = waiting if slot == used else waiting & (v[at.SIDE, slot] == ZERO)
+        if not any_lane(here):
+            continue
+        if slot == used:
+            used += 1
+            v[at.SIDE, slot] = v[at.ENTERING, slot] = v[at.PRICE, slot] = v[at.MOVE, slot] = ZERO
+            v[at.MEMBER, slot], v[at.ROOM, slot] = place, INFINITY
+            v[at.TARGET, slot] = v[at.MEMBER_NORM, slot] = ZERO
+            for i in range(used):
+                w.inverse[slot, i] = w.inverse[i, slot] = ZERO
+            for j in range(w.first, w.last):
+                rows[slot, j] = v[at.RESPONSE, j]
+        else:
+            for j in range(w.first, w.last):
+                rows[slot, j] = where(here, v[at.RESPONSE, j], rows[slot, j])
+        v[at.ROOM, slot] = where(here, room, v[at.ROOM, slot])
+        v[at.MEMBER, slot] = where(here, place, v[at.MEMBER, slot])
+        v[at.MEMBER_NORM, slot] = where(here, norm, v[at.MEMBER_NORM, slot])
+        v[at.SIDE, slot] = where(here, side, v[at.SIDE, slot])
+        v[at.TARGET, slot] = where(here, target, v[at.TARGET, slot])
+        v[at.ENTERING, slot] = where(here, ONE, v[at.ENTERING, slot])
+        waiting = waiting & no(here)
+        if not any_lane(waiting):
+            break
     v[at.OPEN, index(where(wanted, place, real(w.places)))] = ZERO
-    return max(used, slot + 1)
+    return used, wanted & no(waiting)
 
 
-def _measure(w: Workspace, used: int, place: Real) -> Real:
+def _measure(w: Workspace, used: int, place: Real, wanted: Mask) -> Real:
     """`_measured`, with the change in CHANGE."""
-    v, own = w.vectors, ZERO
+    v, terms, count = w.vectors, ZERO, ZERO
     for i in range(used):
-        product = v[at.PRODUCT, i] = w.member_rows[i, index(place)]
-        own += v[at.ENTERING, i] * product
+        v[at.PRODUCT, i] = w.member_rows[i, index(place)]
     multiply(w.inverse, 0, used, used, v, at.PRODUCT, at.CHANGE, 0)
     for i in range(used):
         v[at.CHANGE, i] = v[at.ENTERING, i] - v[at.CHANGE, i]
+        term = v[at.CHANGE, i] * v[at.MEMBER_NORM, i]
+        terms, count = terms + term * term, count + abs(v[at.SIDE, i])
     rate = inner(v, at.CHANGE, at.PRODUCT, used)
-    return where((own > ZERO) & (rate > real(LEAST_GRAM_PIVOT) * own), rate, ZERO)
+    is_weak = wanted & (rate < real(WEAK_GRAM_PIVOT) * terms)
+    if any_lane(is_weak):
+        for j in range(used):
+            k, residual = index(v[at.MEMBER, j]), ZERO
+            for i in range(used):
+                residual += v[at.CHANGE, i] * w.member_rows[i, k]
+            v[at.PRODUCT, j] = where(is_weak, residual, ZERO)
+        rate = where(is_weak, inner(v, at.CHANGE, at.PRODUCT, used), rate)
+        multiply(w.inverse, 0, used, used, v, at.PRODUCT, at.SHORTFALL, 0)
+        for i in range(used):
+            v[at.CHANGE, i] -= v[at.SHORTFALL, i]
+    return where((rate > real(LEAST_GRAM_PIVOT) * terms) & (count <= real(w.n)), rate, ZERO)
 
 
 def _first_to_leave(w: Workspace, used: int, side: Real) -> tuple[Real, Real, Mask]:
@@ -221,16 +256,12 @@ def _first_to_leave(w: Workspace, used: int, side: Real) -> tuple[Real, Real, Ma
     return slot, best_way / abs(best_rate), best_rate < ZERO
 
 
-def _prepare_drop(w: Workspace, used: int, slot: Real, dropping: Mask, releasing: Mask) -> Real:
+def _prepare_drop(w: Workspace, used: int, slot: Real, dropping: Mask) -> Real:
     """CHANGE gets the slot's row of the inverse. Returns its weight in the update."""
     v, own = w.vectors, index(slot)
     for i in range(used):
         v[at.CHANGE, i] = where(dropping, w.inverse[own, i], v[at.CHANGE, i])
-    weight = -ONE / v[at.CHANGE, own]
-    slide = weight * v[at.PRICE, own]
-    for i in range(used if any_lane(releasing) else 0):
-        v[at.PRICE, i] += where(releasing, slide * v[at.CHANGE, i], ZERO)
-    return weight
+    return -ONE / v[at.CHANGE, own]
 
 
 def _update(w: Workspace, used: int, weight: Real) -> None:

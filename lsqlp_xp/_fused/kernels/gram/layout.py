@@ -19,11 +19,10 @@ NORM, PER_NORM, SIZE = range(3)
     # By place.
     LOWER,
     UPPER,
-    START,  # the values without multipliers, and the equalities' multipliers
-    VALUE,  # the same with them
+    VALUE,  # or an equality's multiplier. The steps keep only the places with bounds up to date.
     OPEN,  # 1 over the norm, or 0 if the constraint has a slot
     LOAD,  # what `responses` is applied to
-    DUAL,
+    DUAL,  # as of the last time that all of VALUE was up to date
     WANTED,  # the sides of a warm start
     QUEUE,  # the places that have one
     FLIP,  # as in the definition; LOWER and UPPER follow it
@@ -32,11 +31,12 @@ NORM, PER_NORM, SIZE = range(3)
     OWN_UPPER,
     LOWER_PRICE,
     UPPER_PRICE,
-    RESPONSE,  # a skyline's, to one load
-    SOLVED,  # and what its factors work on
+    RESPONSE,  # to one load
+    SOLVED,  # what a skyline's factors work on
     # By variable, or by row of E.
     LINEAR,  # c or f
     RESIDUAL,
+    UNREFINED,  # x before a correction
     # By slot.
     MEMBER,
     SIDE,
@@ -44,11 +44,13 @@ NORM, PER_NORM, SIZE = range(3)
     ROOM,  # how far its multiplier may grow
     ENTERING,  # 1 or 0
     PRICE,
+    MOVE,  # the part of its last changes that VALUE has yet to follow
+    MEMBER_NORM,
     PRODUCT,  # the Gram matrix's entry for the member and the entering constraint
     SHORTFALL,
     CHANGE,  # of the multipliers
     VECTORS,
-) = range(29)
+) = range(31)
 
 COUNTS = ("drops", "rounds")
 

@@ -1,7 +1,6 @@
 """Rows with a price on missing their bounds, which caps their multipliers."""
 
 from ...._data.tolerances import NEARLY_CAPPED
-from ..core.dense import accumulate_columns
 from ..core.lanes import INFINITY, ZERO, Index, Mask, Real, index, real, where
 from . import layout as at
 from .layout import Inputs, Workspace
@@ -35,12 +34,9 @@ def start_capped(w: Workspace, k: int, side: Real, dual: Real) -> Mask:
     return is_capped
 
 
-def flip(w: Workspace, used: int, slot: Real, flipping: Mask) -> None:
-    """The slot's multiplier has used up its room. It moves from there into START."""
+def flip(w: Workspace, slot: Real, flipping: Mask) -> None:
+    """The slot's multiplier has used up its room. It moves from there into BASE."""
     v, own = w.vectors, index(slot)
-    for i in range(used):
-        v[at.SHORTFALL, i] = where(flipping & (slot == real(i)), v[at.SIDE, i] * v[at.ROOM, i], ZERO)
-    accumulate_columns(w.member_rows, 0, used, w.first, w.last, v, at.SHORTFALL, 0, at.START)
     k = index(v[at.MEMBER, own])
     _set_flip(w, k, v[at.FLIP, k] + where(flipping, v[at.SIDE, own], ZERO))
 

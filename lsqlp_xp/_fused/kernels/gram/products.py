@@ -1,6 +1,6 @@
 """Products with the model: by a `Gram`'s shared tables, or by each lane's skyline."""
 
-from ..core.dense import accumulate, fill, multiply
+from ..core.dense import accumulate, accumulate_columns, fill, multiply
 from ..core.frame import FLAGS
 from ..core.lanes import ONE, ZERO, Batch, Mask, Real, index, real, where
 from . import layout as at
@@ -8,31 +8,30 @@ from . import skyline
 from .layout import Model, Workspace
 
 
-def add_response(w: Workspace, model: Model, target: int) -> None:
-    """To LOAD."""
-    v = w.vectors
+def add_response(w: Workspace, model: Model, after_steps: bool) -> None:
+    """VALUE gets the response to LOAD. The steps load no equality, and have moved the places with bounds."""
+    v, loaded = w.vectors, w.last if after_steps else w.places
     if w.sizes[FLAGS] & at.IS_SKYLINE:
         skyline.respond(w, model)
-        for k in range(w.places):
-            v[target, k] += v[at.RESPONSE, k]
-    else:
-        accumulate(model.responses, 0, w.places, w.places, v, at.LOAD, 0, target)
+    for is_late in range(2):
+        start, end = (loaded, w.places) if is_late else (0, w.first if after_steps else w.places)
+        if w.sizes[FLAGS] & at.IS_SKYLINE:
+            for k in range(start, end):
+                v[at.VALUE, k] += v[at.RESPONSE, k]
+        elif start < end:
+            accumulate_columns(model.responses, 0, loaded, start, end, v, at.LOAD, 0, at.VALUE)
 
 
-def fetch_row(
-    w: Workspace, model: Model, gram: Batch, slot: int, place: Real, wanted: Mask, is_new: bool
-) -> None:
-    """The slot gets that place's row of the Gram matrix where it is `wanted`; a new slot, everywhere."""
-    v, rows, k = w.vectors, w.member_rows, index(place)
+def fetch_row(w: Workspace, model: Model, gram: Batch, place: Real, wanted: Mask) -> None:
+    """RESPONSE gets that place's row of the Gram matrix, at least where it is `wanted`."""
+    v, k = w.vectors, index(place)
     if w.sizes[FLAGS] & at.IS_SKYLINE:
         fill(v, at.LOAD, 0, w.places, ZERO)
         v[at.LOAD, k] = where(wanted, ONE, ZERO)
         skyline.respond(w, model)
-        for j in range(w.first, w.last):
-            rows[slot, j] = v[at.RESPONSE, j] if is_new else where(wanted, v[at.RESPONSE, j], rows[slot, j])
     else:
         for j in range(w.first, w.last):
-            rows[slot, j] = gram[k, j] if is_new else where(wanted, gram[k, j], rows[slot, j])
+            v[at.RESPONSE, j] = gram[k, j]
 
 
 def find_row_values(w: Workspace, model: Model) -> None:

@@ -30,7 +30,7 @@ def describe(
         | at.HAS_SIDES * ("row_duals0" in arrays)
         | at.HAS_PRICES * (PRICES[0] in arrays)
     )
-    # A thread leaves no slot empty for the sake of others.
+    # A GPU's threads are short of memory.
     slots, limit = model.places.slots // (1 + on_gpu), min(request.maxiter, pass_budget(last))
     words = np.concatenate(
         [(0, n, m, flags, low, last, n + m, terms, slots, limit, model.refinements, 0, 0, 0), rows]
