@@ -13,6 +13,7 @@ from .._data.fields import STARTS, Arrays, bad_entries, dense_fields
 from .._data.model import Model, bounds_cross, combination, model_of
 from .._data.request import Request
 from .._data.status import INFEASIBLE, NUMERICAL, OPTIMAL, UNBOUNDED
+from .._data.tolerances import FAR
 from .._methods.box.fit import normaliser
 from .._numerics.last_check import CONVEXIFIED, absent_fields, allowed_ridge, strictness_of
 from .._numerics.lp_certificate import farkas_excess, ill_conditioned, is_claim, optimality_excess, ray_excess
@@ -72,15 +73,19 @@ def checked_status(request: Request, chunk: Arrays, answer: Arrays, norms: Array
     fun_terms = abs(model.offset) + dot(abs(model.c), abs(x)) + terms
     excess = optimality_excess(model, x, claim.duals, tolerances)
     misses = (xp.maximum(excess.primal, excess.complementarity) > 1) | xp.any(abs(residual) > allowed, axis=1)
+    way = abs(x)
     if ("P" in chunk or "E" in chunk) and bool(xp.any(misses & is_claim(status) & (status != INFEASIBLE))):
         roots = _roots(_matrix(chunk["P"])) if "P" in chunk else largest(widened(chunk["E"]).mT)
         floors = floors_at(model, roots, x, tolerances)
         excess = optimality_excess(model, x, claim.duals, tolerances, floors.primal)
+        # Where only the floor excuses a slope, and no curvature curbs it, `verify` follows it far.
+        far = xp.minimum(FAR * largest(x)[:, None], model.upper[:, :n] - model.lower[:, :n])
+        way = xp.where((roots == 0) & (abs(residual) > allowed), far, way)
         allowed = allowed + factor * floors.dual
     least = xp.all((abs(residual) <= allowed) & (allowed < math.inf), axis=1) & (excess.complementarity <= 1)
     least = least & (fun_error <= tolerances.loose * fun_terms + tolerances.underflow)
     if norms is not None:
-        at_x = Objective(value, terms, residual, factor if "E" in chunk else None)
+        at_x = Objective(value, terms, residual, way, factor if "E" in chunk else None)
         entries = model.A.matrix.values if isinstance(model.A, Operator) else model.A
         least = least & is_beyond_doubt(model, x, claim.duals, fun, at_x, norms, strictness, entries)
     endless = level & (ray_excess(model, claim.ray, tolerances, is_rounded=True) <= 1)

@@ -57,6 +57,7 @@ class Objective(NamedTuple):
     value: Array  # (B,) of the curved part; for squares, the norm
     terms: Array
     residual: Array  # (B, n): what the multipliers leave of the gradient
+    way: Array  # (B, n): how far each variable might follow that
     factor: Array | None  # (B, 1), for squares only
 
 
@@ -98,7 +99,7 @@ def is_beyond_doubt(
     row_terms = dot(factor * pull, factor * abs(x))
     if at_x.factor is None:
         # Rounding in P @ x may hide a slope, where P's terms swamp the objective.
-        error = error + dot(abs(at_x.residual), abs(x)) + tolerances.noise * at_x.terms
+        error = error + dot(abs(at_x.residual), at_x.way) + tolerances.noise * at_x.terms
         linear = dot(abs(model.c), abs(x))
         # A close fit is only as good as the rounding in the rows that define its residuals.
         is_fit = (linear == 0) & (at_x.value != 0)

@@ -121,15 +121,13 @@ def propose(
     loads = _loads(gram, values, full(blank, (zero.shape[0], gram.n), 0.0), None)
     start, norms = times(gram.responses.mT, loads), xp.broadcast_to(gram.norms, loads.shape)
     table = xp.reshape(gram.responses, (-1, *gram.responses.shape[-2:]))[:, :last, :last]
-    data, limit = (
-        _Data(values, table, norms[:, :last], full(start, zero.shape, gram.n)),
-        min(maxiter, pass_budget(last)),
-    )
+    data = _Data(values, table, norms[:, :last], full(start, zero.shape, gram.n))
     member, inverse, found = xp.astype(blank, zero.dtype), blank[:, :, None][:, :, :0], start[:, :last]
     reach, flips = dot(abs(loads), norms), xp.zeros_like(found)
     state = _State(zero + _FULL, zero, zero, reach, zero - 1, found, flips, member, blank, blank, inverse)
     if duals is not None:
         state = _started(data, state, duals[:, :last])
+    limit = min(maxiter, pass_budget(last))
     found, before, is_rough = start, xp.zeros_like(start), zero == 0
     for refinement in range(gram.refinements + 1):
         nit, state = state.nit, lockstep.run(partial(_step, limit), data, state, limit + 1, deadline)

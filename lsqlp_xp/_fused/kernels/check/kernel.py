@@ -1,7 +1,7 @@
 """The last check, for one problem in each lane. Every test is written so that NaN fails it."""
 
 from ...._data.status import INFEASIBLE, NUMERICAL, OPTIMAL, UNBOUNDED
-from ...._data.tolerances import NO_BOUND
+from ...._data.tolerances import FAR, NO_BOUND
 from ..core.lanes import (
     INFINITY,
     ONE,
@@ -60,12 +60,12 @@ def _judge_point(
     n, v, pattern = w.n, w.vectors, w.sizes[at.ROW_PATTERN]
     loose, underflow = real(w.settings[at.LOOSE]), real(w.settings[at.UNDERFLOW])
     sense = real(w.settings[at.SENSE])
-    linear = linear_terms = top_cost = ZERO
+    linear = linear_terms = top_cost = extent = ZERO
     for j in range(n):
         x = v[at.POINT, j] = where(infeasible, ZERO, claims.x[problems, j])
         cost = v[at.COST, j] = data.c[problems, j]
         linear, linear_terms = linear + cost * x, linear_terms + abs(cost * x)
-        top_cost = larger(abs(cost), top_cost)
+        top_cost, extent = larger(abs(cost), top_cost), larger(abs(x), extent)
     fun, offset = where(optimal, claims.fun[problems], ZERO), data.offset[problems]
     ridge = real(w.settings[at.RIDGE]) * claims.convexified[problems]
     curved, curved_terms, factor = curved_part(w, data, problems, fun, ridge)
@@ -103,7 +103,10 @@ def _judge_point(
         allowed = factor * (share * (abs(cost) + abs(dual) + v[at.SUM_TERMS, j]) + underflow)
         if w.form != at.LINEAR:
             residual, allowed = residual + v[at.CURVED, j], allowed + v[at.CURVED_ERROR, j]
+        way = abs(x)
         if has_floors:
+            is_flat = (v[at.ROOT, j] == ZERO) & (abs(residual) > allowed)
+            way = where(is_flat, smaller(real(FAR) * extent, high - low), way)
             allowed += factor * v[at.DUAL_FLOOR, j]
         if w.form == at.BARE_SQUARES:
             residual = where((x == ZERO) & (residual > ZERO), ZERO, residual)
@@ -111,7 +114,7 @@ def _judge_point(
         balanced = (abs(residual) <= allowed) & (allowed < INFINITY)
         sound, feasible, least = sound & numbers, feasible & within, least & tight & balanced
         if is_strict:
-            doubts = with_variable(w, doubts, j, factor, dual, residual, norm, low, high)
+            doubts = with_variable(w, doubts, j, factor, dual, residual, way, norm, low, high)
     if is_strict and w.form == at.LINEAR:
         doubts = for_an_lp(w, doubts, top_dual)
     if is_strict:

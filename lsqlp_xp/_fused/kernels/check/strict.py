@@ -61,6 +61,7 @@ def with_variable(
     factor: Real,
     dual: Real,
     residual: Real,
+    way: Real,
     norm: Real,
     low: Real,
     high: Real,
@@ -70,7 +71,7 @@ def with_variable(
     slack = where(dual == ZERO, ZERO, abs(x - where(dual > ZERO, low, high)))
     gap = doubts.gap + abs(factor * dual) * (factor * slack)
     return Doubts(
-        gap if w.form == at.SQUARES else gap + abs(residual * x),
+        gap if w.form == at.SQUARES else gap + abs(residual) * way,
         doubts.distance + (abs(residual) + real(w.settings[at.NOISE]) * factor * pull) * norm,
         larger(pull, doubts.pull),
         larger(abs(v[at.SUM, j] + dual), doubts.gradient),
