@@ -113,24 +113,18 @@ def test_a_close_fit_that_is_too_large_to_solve_as_given(noise):
 
 @pytest.mark.parametrize(("gain", "origin"), [(1e-3, 0), (1, 0), (1e3, 0), (1, 1e3)])
 def test_a_portfolio_with_a_leverage_row_and_a_cost_of_turnover(fused, gain, origin):
-    """Columns: weights, their factors, turnover and gross weights."""
+    """Columns: weights, turnover and gross weights."""
     rng, n, count = np.random.default_rng(0), 30, 200
-    eye, zero, side = np.eye(n), np.zeros((n, n)), np.zeros((n, n // 2))
-    A = np.block(
-        [
-            [rng.normal(size=(n // 2, n)), -np.eye(n // 2), side.T, side.T],
-            *([sign * eye, side, -eye, zero] for sign in (1, -1)),
-            *([sign * eye, side, zero, -eye] for sign in (1, -1)),
-            [np.zeros((1, 5 * n // 2)), np.ones((1, n))],
-        ]
+    A = np.kron([[1, -1, 0], [-1, -1, 0], [1, 0, -1], [-1, 0, -1]], np.eye(n))
+    A, factors, P = (
+        np.r_[A, [np.repeat([0, 0, 1], n)]],
+        rng.normal(size=(n, n // 2)),
+        np.zeros((3 * n, 3 * n)),
     )
-    P = np.diag(np.r_[(rng.random(n) * np.repeat([0.1, 10], n // 2)) ** 2, np.ones(n // 2), np.zeros(2 * n)])
-    held, shift = rng.uniform(-0.1, 0.1, (count, n)), origin * rng.uniform(-1, 1, len(P))
-    c = (
-        gain
-        * np.c_[5 * rng.normal(size=(count, n)), np.tile(np.repeat([0, 0.1, 0], [n // 2, n, n]), (count, 1))]
-    )
-    high = np.c_[np.zeros((count, n // 2)), held, -held, np.zeros((count, 2 * n)), np.full(count, 0.05 * n)]
-    low, top = np.repeat([0, -inf], [n // 2, 4 * n + 1]), np.repeat([0.1, inf], [n, 5 * n // 2])
-    problem = lx.Problem(c - P @ shift, A, low + A @ shift, high + A @ shift, shift - top, shift + top, P=P)
+    P[:n, :n] = factors @ factors.T + np.diag((rng.random(n) * np.repeat([0.1, 10], n // 2)) ** 2)
+    held, shift = rng.uniform(-0.1, 0.1, (count, n)), origin * rng.uniform(-1, 1, 3 * n)
+    c = gain * np.c_[5 * rng.normal(size=(count, n)), np.tile(np.repeat([0.1, 0], n), (count, 1))]
+    high = np.c_[held, -held, np.zeros((count, 2 * n)), np.full(count, 0.05 * n)]
+    top = np.repeat([0.1, inf, inf], n)
+    problem = lx.Problem(c - P @ shift, A, -inf, high + A @ shift, shift - top, shift + top, P=P)
     solved_once(problem, fused, most_again=1)

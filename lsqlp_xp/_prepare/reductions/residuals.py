@@ -37,7 +37,10 @@ def refined(
     diagonal = abs(xp.linalg.diagonal(normal))
     ridge = xp.where(diagonal > 0, DEPENDENT_SQUARED_EQUALITY * diagonal, 1.0)
     inverse = xp.linalg.inv(normal + ridge[:, None, :] * xp.eye(ridge.shape[1], device=ridge.device))
-    left = masked(unbalanced(form, found, fitted) - taken(found.z, fitted), is_close[:, None])
-    step = -design.times(matvec(inverse, left))
-    y = found.y + pivots.part(columns=residuals).times(P.times(step))
-    return found._replace(x=found.x + spread(step, residuals, form.n), y=y)
+    # In an exact fit, the first step's own rounding is still too much.
+    for _ in range(2):
+        left = masked(unbalanced(form, found, fitted) - taken(found.z, fitted), is_close[:, None])
+        step = -design.times(matvec(inverse, left))
+        y = found.y + pivots.part(columns=residuals).times(P.times(step))
+        found = found._replace(x=found.x + spread(step, residuals, form.n), y=y)
+    return found
