@@ -144,7 +144,9 @@ LEAST_GRAM_PIVOT = 1e-13
 # Such a pivot leaves errors of about this share in the inverse, so any pivot below it is refined.
 WEAK_GRAM_PIVOT = 1e-4
 # Refinement ends with a correction of this share of x. Times the ridge, that is rounding in the gradient.
-LAST_CORRECTION = 1e-11
+LAST_CORRECTION = 1e-12
+# Or with one of this share that is no smaller than the last. It is rounding, times the condition number.
+STALLED_CORRECTION = 1e-7
 # One to four are usual. Where the ridge exceeds the curvature that is left, each gains less than a digit.
 MOST_REFINEMENTS = 40
 # A multiplier of this share of its cap is at the cap. A start may have been rounded to float32.

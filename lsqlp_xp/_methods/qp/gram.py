@@ -23,7 +23,6 @@ from ..._arrays.ops import (
     full,
     gather,
     integers,
-    largest,
     masked,
     matvec,
     namespace,
@@ -43,6 +42,7 @@ from ..._data.tolerances import (
     LAST_CORRECTION,
     LEAST_GRAM_PIVOT,
     NEARLY_CAPPED,
+    STALLED_CORRECTION,
     WEAK_GRAM_PIVOT,
     tolerances_for,
 )
@@ -51,7 +51,7 @@ from ..._numerics.bounds import clip
 from ..._prepare.gram import Gram
 
 DRIFT = DRIFT_IN_ROUNDOFFS * 2.0**-53
-# What a refinement leaves of an entry that should be zero, beside the largest.
+# What a refinement leaves of an entry that should be zero, beside them all.
 FLOOR = tolerances_for(64, 64).floor
 # A problem that has used all its slots waits until the batch gets more.
 _FULL, _FIRST_SLOTS = -2, 4
@@ -128,7 +128,7 @@ def propose(
     if duals is not None:
         state = _started(data, state, duals[:, :last])
     limit = min(maxiter, pass_budget(last))
-    found, before, is_rough = start, xp.zeros_like(start), zero == 0
+    found, before, is_rough, previous = start, xp.zeros_like(start), zero == 0, math.inf
     for refinement in range(gram.refinements + 1):
         nit, state = state.nit, lockstep.run(partial(_step, limit), data, state, limit + 1, deadline)
         while bool(xp.any(state.status == _FULL)) and not expired(deadline):
@@ -139,8 +139,11 @@ def propose(
         found, state = _held(gram, data, found, state)
         if refinement == gram.refinements or not bool(xp.any(going)):
             break
-        found, state, is_rough = _refined(gram, data, found, state, going)
-        before = _duals(data, state, found)
+        found, state, correction = _refined(gram, data, found, state, going)
+        is_rough = (correction > STALLED_CORRECTION) | (
+            (correction > LAST_CORRECTION) & (correction < previous)
+        )
+        before, previous = _duals(data, state, found), correction
     return _finished(gram, data, found, state)
 
 
@@ -328,7 +331,7 @@ def _held(gram: Gram, data: _Data, found: Array, state: _State) -> tuple[Array, 
 
 
 def _refined(gram: Gram, data: _Data, old: Array, state: _State, going: Array) -> tuple[Array, _State, Array]:
-    """Also where the correction was too large to be the last."""
+    """Also the correction, as a share of x."""
     xp, n, last = namespace(old), gram.n, gram.places.last
     x, duals = old[:, :n], xp.concat([_duals(data, state, old)[:, :last], old[:, last:]], axis=1)
     found = xp.concat([x, times(gram.A, x)[:, : last - n], old[:, last:]], axis=1)
@@ -336,7 +339,7 @@ def _refined(gram: Gram, data: _Data, old: Array, state: _State, going: Array) -
     found, state = _held(gram, data, found, state)
     reach, correction = (dot(abs(one[:, :n]), gram.sizes[..., :n]) for one in (found, found - old))
     state = state._replace(status=xp.where(going, RUNNING, state.status), reach=reach)
-    return found, state, correction > LAST_CORRECTION * reach
+    return found, state, divide(correction, reach)
 
 
 def _finished(gram: Gram, data: _Data, found: Array, state: _State) -> Proposal:
@@ -344,7 +347,7 @@ def _finished(gram: Gram, data: _Data, found: Array, state: _State) -> Proposal:
     values, bounds = data.given, _bounds(data, state.flips)
     # Along a chain of equalities, entries of every size are real. Elsewhere rounding hides a degenerate zero.
     share = FLOOR if gram.refinements and places - last > 1 else DRIFT
-    found = masked(found, abs(found) * gram.sizes > share * largest(found * gram.sizes)[:, None])
+    found = masked(found, abs(found) * gram.sizes > share * dot(abs(found), gram.sizes)[:, None])
     sides, low, high = _spread(state, state.sides, places)[:, :n], values.lower[:, :n], values.upper[:, :n]
     x = xp.where(sides > 0, low, xp.where(sides < 0, high, clip(found[:, :n], low, high)))
     prices = state.sides * clip(state.sides * state.prices, 0.0 * state.prices, _rooms(bounds, state))

@@ -1,10 +1,10 @@
 """Before and after the steps: load a pack and find its start; refine the answer and report it."""
 
-from ...._data.tolerances import LAST_CORRECTION, NO_BOUND
+from ...._data.tolerances import NO_BOUND
 from ...._methods.qp.gram import DRIFT, FLOOR
 from ..core.dense import accumulate, accumulate_columns, copy, fill, inner
 from ..core.frame import FLAGS
-from ..core.lanes import INFINITY, ZERO, Index, Mask, Real, index, larger, real, smaller, sqrt, where
+from ..core.lanes import INFINITY, ZERO, Index, Real, index, larger, real, smaller, sqrt, where
 from . import layout as at
 from .iteration import hold_members
 from .layout import Inputs, Model, Outputs, Workspace
@@ -64,10 +64,10 @@ def follow_steps(w: Workspace, model: Model, used: int) -> None:
 def finish(w: Workspace, model: Model, used: int) -> Real:
     """`_finished`. Leaves x in VALUE and the multipliers in DUAL, and returns the objective."""
     n, v, refines = w.n, w.vectors, w.sizes[at.REFINEMENTS] > 0
-    top = ZERO
+    total = ZERO
     for k in range(w.places):
-        top = larger(abs(v[at.VALUE, k]) * model.weights[at.SIZE, k], top)
-    least = real(FLOOR if refines and w.places - w.last > 1 else DRIFT) * top
+        total += abs(v[at.VALUE, k]) * model.weights[at.SIZE, k]
+    least = real(FLOOR if refines and w.places - w.last > 1 else DRIFT) * total
     for k in range(w.places):
         v[at.VALUE, k] = where(abs(v[at.VALUE, k]) * model.weights[at.SIZE, k] > least, v[at.VALUE, k], ZERO)
     twice = ZERO
@@ -86,8 +86,8 @@ def finish(w: Workspace, model: Model, used: int) -> Real:
     return real(0.5) * (twice + inner(v, at.LINEAR, at.VALUE, n))
 
 
-def refine(w: Workspace, model: Model, used: int) -> tuple[Real, Mask]:
-    """`_refined`. Returns the reach, and where the correction was too large to be the last."""
+def refine(w: Workspace, model: Model, used: int) -> tuple[Real, Real]:
+    """`_refined`. Returns the reach, and the correction as a share of it."""
     n, v, reach, correction = w.n, w.vectors, ZERO, ZERO
     copy(v, at.VALUE, at.UNREFINED, n)
     for k in range(w.last, w.places):
@@ -111,7 +111,7 @@ def refine(w: Workspace, model: Model, used: int) -> tuple[Real, Mask]:
     for j in range(n):
         reach += abs(v[at.VALUE, j]) * model.weights[at.SIZE, j]
         correction += abs(v[at.VALUE, j] - v[at.UNREFINED, j]) * model.weights[at.SIZE, j]
-    return reach, correction > real(LAST_CORRECTION) * reach
+    return reach, correction / reach
 
 
 def _place_of(w: Workspace, slot: int) -> Index:

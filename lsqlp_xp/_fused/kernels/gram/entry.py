@@ -3,8 +3,9 @@
 from typing import Any
 
 from ...._data.status import NUMERICAL, OPTIMAL
+from ...._data.tolerances import LAST_CORRECTION, STALLED_CORRECTION
 from ..core.frame import FLAGS, LANES, given_at, integers_at, matrix_at, problems_from, reals_at, table_at
-from ..core.lanes import ONE, ZERO, Batch, Index, Mask, Real, any_lane, no, real, where
+from ..core.lanes import INFINITY, ONE, ZERO, Batch, Index, Mask, Real, any_lane, no, real, where
 from . import layout as at
 from .ends import finish, follow_steps, load, refine, report
 from .iteration import iterate, take_start
@@ -73,6 +74,7 @@ def _solve(
     if w.sizes[FLAGS] & at.HAS_SIDES:
         used, reach = take_start(w, model, gram, inputs, problems, sense, reach)
     going, is_rough, is_sound, nit, drops = is_definite, is_definite, is_definite, ZERO, ZERO
+    previous = INFINITY
     for refinement in range(w.sizes[at.REFINEMENTS] + 1):
         used, failed, steps, dropped = iterate(w, model, gram, used, reach, going, nit, stop)
         follow_steps(w, model, used)
@@ -80,7 +82,9 @@ def _solve(
         nit, drops = steps, drops + dropped
         if refinement == w.sizes[at.REFINEMENTS] or not any_lane(going):
             break
-        reach, is_rough = refine(w, model, used)
+        reach, correction = refine(w, model, used)
+        least = where(correction < previous, real(LAST_CORRECTION), real(STALLED_CORRECTION))
+        is_rough, previous = correction > least, correction
     value = finish(w, model, used)
     report(w, outputs, problems, sense, inputs.offset[problems] + sense * value)
     outputs.status[problems], outputs.nit[problems] = where(is_sound, real(OPTIMAL), real(NUMERICAL)), nit
