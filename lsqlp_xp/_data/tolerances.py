@@ -147,6 +147,8 @@ WEAK_GRAM_PIVOT = 1e-4
 LAST_CORRECTION = 1e-12
 # Or with one of this share that is no smaller than the last. It is rounding, times the condition number.
 STALLED_CORRECTION = 1e-7
+# Without refinement, an entry under this share of x has too few digits for its equalities. Few are by chance.
+VANISHED = 2e-7
 # One to four are usual. Where the ridge exceeds the curvature that is left, each gains less than a digit.
 MOST_REFINEMENTS = 40
 # A multiplier of this share of its cap is at the cap. A start may have been rounded to float32.

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import stress_quadratic
 from numpy.testing import assert_allclose
 
 import lsqlp_xp as lx
@@ -56,8 +57,8 @@ def fused():
 @pytest.fixture
 def kernels(monkeypatch):
     """Those that ran. `counts["rescued"]` need not mark what the general kernel solves again."""
-    names, run = set(), cpu.run
-    monkeypatch.setattr(cpu, "run", lambda call, *rest: names.add(call.kernel) or run(call, *rest))
+    names, run = [], cpu.run
+    monkeypatch.setattr(cpu, "run", lambda call, *rest: names.append(call.kernel) or run(call, *rest))
     return names
 
 
@@ -85,7 +86,12 @@ def test_both_engines_refine_a_machine_to_one_answer(fused):
 )
 def test_an_unstable_plant(fused, kernels, dtype, steps, unit):
     solved_once(unstable_plant(dtype, steps, unit), fused)
-    assert kernels == {"gram"}
+    assert {*kernels} == {"gram"}
+
+
+def test_a_regulator_is_refined_in_its_first_pass(fused, kernels):
+    solved_once(stress_quadratic.KINDS["qp_regulators"](24, 7)[0], fused)
+    assert kernels == ["gram"]
 
 
 def test_residue_that_holds_a_float32_qp_back_is_still_removed(engine):

@@ -41,8 +41,10 @@ from ..._data.tolerances import (
     DRIFT_IN_ROUNDOFFS,
     LAST_CORRECTION,
     LEAST_GRAM_PIVOT,
+    MOST_REFINEMENTS,
     NEARLY_CAPPED,
     STALLED_CORRECTION,
+    VANISHED,
     WEAK_GRAM_PIVOT,
     tolerances_for,
 )
@@ -129,7 +131,7 @@ def propose(
         state = _started(data, state, duals[:, :last])
     limit = min(maxiter, pass_budget(last))
     found, before, is_rough, previous = start, xp.zeros_like(start), zero == 0, math.inf
-    for refinement in range(gram.refinements + 1):
+    for refinement in range(MOST_REFINEMENTS + 1):
         nit, state = state.nit, lockstep.run(partial(_step, limit), data, state, limit + 1, deadline)
         while bool(xp.any(state.status == _FULL)) and not expired(deadline):
             state = lockstep.run(partial(_step, limit), data, _with_room(state), limit + 1, deadline)
@@ -137,6 +139,9 @@ def propose(
         found = found + times(gram.responses.mT, _duals(data, state, found) - before)
         found = xp.concat([found[:, :first], state.values[:, first:], found[:, last:]], axis=1)
         found, state = _held(gram, data, found, state)
+        is_chained = not gram.refinements and found.shape[1] - last > 1
+        if is_chained and bool(xp.any(going & _vanishes(gram, found, state))):
+            gram = gram._replace(refinements=MOST_REFINEMENTS)
         if refinement == gram.refinements or not bool(xp.any(going)):
             break
         found, state, correction = _refined(gram, data, found, state, going)
@@ -328,6 +333,13 @@ def _held(gram: Gram, data: _Data, found: Array, state: _State) -> tuple[Array, 
     change = matvec(state.inverse, _shortfalls(_bounds(data, state.flips), state, found))
     found = found + times(gram.responses.mT, _spread(state, change, found.shape[1]))
     return found, state._replace(values=found[:, : gram.places.last], prices=state.prices + change)
+
+
+def _vanishes(gram: Gram, found: Array, state: _State) -> Array:
+    """Whether a variable that nothing holds is tiny beside the rest, as when a controller steers to zero."""
+    xp, n, sizes = namespace(found), gram.n, abs(found * gram.sizes)[:, : gram.n]
+    is_open = (_spread(state, state.sides, n) == 0) & (gram.norms[..., :n] > 0)
+    return xp.any(is_open & (sizes < VANISHED * xp.sum(sizes, axis=1, keepdims=True)), axis=1)
 
 
 def _refined(gram: Gram, data: _Data, old: Array, state: _State, going: Array) -> tuple[Array, _State, Array]:

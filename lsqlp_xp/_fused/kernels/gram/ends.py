@@ -1,10 +1,10 @@
 """Before and after the steps: load a pack and find its start; refine the answer and report it."""
 
-from ...._data.tolerances import NO_BOUND
+from ...._data.tolerances import NO_BOUND, VANISHED
 from ...._methods.qp.gram import DRIFT, FLOOR
 from ..core.dense import accumulate, accumulate_columns, copy, fill, inner
 from ..core.frame import FLAGS
-from ..core.lanes import INFINITY, ZERO, Index, Real, index, larger, real, smaller, sqrt, where
+from ..core.lanes import INFINITY, ZERO, Index, Mask, Real, index, larger, real, smaller, sqrt, where
 from . import layout as at
 from .iteration import hold_members
 from .layout import Inputs, Model, Outputs, Workspace
@@ -61,13 +61,22 @@ def follow_steps(w: Workspace, model: Model, used: int) -> None:
     _find_duals(w, used)
 
 
-def finish(w: Workspace, model: Model, used: int) -> Real:
+def vanishes(w: Workspace, model: Model) -> Mask:
+    """`_vanishes`."""
+    v, total, least = w.vectors, ZERO, INFINITY
+    for j in range(w.n):
+        size = abs(v[at.VALUE, j]) * model.weights[at.SIZE, j]
+        total, least = total + size, smaller(where(v[at.OPEN, j] > ZERO, size, INFINITY), least)
+    return least < real(VANISHED) * total
+
+
+def finish(w: Workspace, model: Model, used: int, is_refined: bool) -> Real:
     """`_finished`. Leaves x in VALUE and the multipliers in DUAL, and returns the objective."""
-    n, v, refines = w.n, w.vectors, w.sizes[at.REFINEMENTS] > 0
+    n, v = w.n, w.vectors
     total = ZERO
     for k in range(w.places):
         total += abs(v[at.VALUE, k]) * model.weights[at.SIZE, k]
-    least = real(FLOOR if refines and w.places - w.last > 1 else DRIFT) * total
+    least = real(FLOOR if is_refined and w.places - w.last > 1 else DRIFT) * total
     for k in range(w.places):
         v[at.VALUE, k] = where(abs(v[at.VALUE, k]) * model.weights[at.SIZE, k] > least, v[at.VALUE, k], ZERO)
     twice = ZERO

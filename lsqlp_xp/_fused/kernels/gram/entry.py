@@ -3,11 +3,11 @@
 from typing import Any
 
 from ...._data.status import NUMERICAL, OPTIMAL
-from ...._data.tolerances import LAST_CORRECTION, STALLED_CORRECTION
+from ...._data.tolerances import LAST_CORRECTION, MOST_REFINEMENTS, STALLED_CORRECTION
 from ..core.frame import FLAGS, LANES, given_at, integers_at, matrix_at, problems_from, reals_at, table_at
 from ..core.lanes import INFINITY, ONE, ZERO, Batch, Index, Mask, Real, any_lane, no, real, where
 from . import layout as at
-from .ends import finish, follow_steps, load, refine, report
+from .ends import finish, follow_steps, load, refine, report, vanishes
 from .iteration import iterate, take_start
 from .layout import Inputs, Model, Outputs, Workspace
 from .skyline import factorise
@@ -74,18 +74,20 @@ def _solve(
     if w.sizes[FLAGS] & at.HAS_SIDES:
         used, reach = take_start(w, model, gram, inputs, problems, sense, reach)
     going, is_rough, is_sound, nit, drops = is_definite, is_definite, is_definite, ZERO, ZERO
-    previous = INFINITY
-    for refinement in range(w.sizes[at.REFINEMENTS] + 1):
+    previous, most = INFINITY, w.sizes[at.REFINEMENTS]
+    for refinement in range(MOST_REFINEMENTS + 1):
         used, failed, steps, dropped = iterate(w, model, gram, used, reach, going, nit, stop)
         follow_steps(w, model, used)
         is_sound, going = is_sound & no(failed), going & no(failed) & (is_rough | (steps > nit))
         nit, drops = steps, drops + dropped
-        if refinement == w.sizes[at.REFINEMENTS] or not any_lane(going):
+        if most == 0 and w.places - w.last > 1 and any_lane(going & vanishes(w, model)):
+            most = MOST_REFINEMENTS
+        if refinement == most or not any_lane(going):
             break
         reach, correction = refine(w, model, used)
         least = where(correction < previous, real(LAST_CORRECTION), real(STALLED_CORRECTION))
         is_rough, previous = correction > least, correction
-    value = finish(w, model, used)
+    value = finish(w, model, used, most > 0)
     report(w, outputs, problems, sense, inputs.offset[problems] + sense * value)
     outputs.status[problems], outputs.nit[problems] = where(is_sound, real(OPTIMAL), real(NUMERICAL)), nit
     outputs.counts[problems, 0], outputs.counts[problems, 1] = drops, real(1)
