@@ -85,13 +85,12 @@ def with_variable(
 def for_an_lp(w: Workspace, doubts: Doubts, top_dual: Real) -> Doubts:
     """Less what a close fit is excused, and with the largest multiplier for a column without a cost."""
     v, share = w.vectors, real(w.settings[at.MARGIN] * w.settings[at.EXACT])
-    row_terms, top_pull, is_slight = ZERO, ZERO, ZERO < ONE
+    top_pull, is_slight = ZERO, ZERO < ONE
     for j in range(w.n):
         cost, pull = abs(v[at.COST, j]), v[at.SUM_TERMS, j]
         is_slight = is_slight & ((cost == ZERO) | (share * pull <= real(w.settings[at.GAP]) * cost))
-        row_terms += pull * abs(v[at.POINT, j])
         top_pull = larger(where(cost == ZERO, smaller(pull, top_dual), pull), top_pull)
-    gap = doubts.gap - where(is_slight, share * row_terms, ZERO)
+    gap = doubts.gap - where(is_slight, share * doubts.row_terms, ZERO)
     # An LP's bounds of zero were judged with their rows.
     return Doubts(gap, doubts.distance, top_pull, doubts.gradient, doubts.top, doubts.row_terms, ZERO, ONE)
 
