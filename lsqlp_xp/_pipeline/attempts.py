@@ -17,7 +17,7 @@ from . import invalid
 
 RESCUED = "counts.rescued"
 # Numbers copied at a time for a later attempt.
-_BLOCK_ELEMENTS = 1 << 22
+_BLOCK_ELEMENTS = 1 << 21
 
 
 class Outcome(NamedTuple):

@@ -1,11 +1,13 @@
 """For LPs with `reuse`: try the active sets that some of the batch has, before any pivot."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays.chunks import Field, problems_at
+from .._arrays.chunks import problems_at
 from .._arrays.compressed import dense
+from .._arrays.limits import expired
 from .._data.fields import Arrays, fields_of
 from .._data.model import model_of
 from .._data.request import Request
@@ -19,6 +21,8 @@ from .claims import check_claims
 
 # With fewer problems left, leaders and their maps take longer than they save.
 _LEAST_PROBLEMS = 512
+# Problems that are placed at a time, so that working memory does not grow with the batch.
+_MOST_PROBLEMS = 1 << 16
 # One problem in so many leads, within these limits. The first of them also show the directions.
 _PROBLEMS_PER_LEADER, _LEAST_LEADERS, _MOST_LEADERS = 32, 64, 256
 # A round that places less than this share of the problems left is the last.
@@ -29,9 +33,38 @@ _BLOCK_ELEMENTS = 1 << 16
 _MOST_ENTRIES = 1 << 22
 
 
+class _Placement(NamedTuple):
+    points: np.ndarray
+    members: list[tuple[Region, np.ndarray]]
+    sample: Arrays  # the leaders' answer
+    engine: str
+
+
 def solve(by_engines: Solve, request: Request) -> Outcome | None:
     """None if regions hold too few of the problems. `by_engines` takes the leaders."""
-    total, fields, rng = request.total, fields_of(request.arrays), np.random.default_rng(0)
+    total, dtype = request.total, request.like.dtype
+    size = math.ceil(total / math.ceil(total / _MOST_PROBLEMS))
+    answer, engine = Arrays(), ""
+    for start in range(0, total, size):
+        stop = min(start + size, total)
+        part = request if size == total else part_of(request, np.arange(start, stop))
+        if expired(request.deadline) or (found := _placed(by_engines, part)) is None:
+            break
+        answer, engine = answer or _unsolved(narrowed(found.sample, dtype), total), found.engine
+        own = {name: array[start:stop] for name, array in answer.items()}
+        wide = own if dtype == np.float64 else _unsolved(found.sample, part.total)
+        _map_into(wide, part, found)
+        check_claims(part, wide, engine, is_strict=True)
+        if wide is not own:
+            for name, array in narrowed(wide, dtype).items():
+                own[name][...] = array
+    if not answer:
+        return None
+    return Outcome(shaped(answer, request), engine, np.flatnonzero(answer["status"] != OPTIMAL))
+
+
+def _placed(by_engines: Solve, request: Request) -> _Placement | None:
+    total, rng = request.total, np.random.default_rng(0)
     if (points := points_of(request, rng)) is None:
         return None
     placed, left = list[tuple[Region, np.ndarray]](), np.arange(total)
@@ -46,13 +79,7 @@ def solve(by_engines: Solve, request: Request) -> Outcome | None:
             left, unplaced = left[~inside], unplaced.compress(~inside, axis=1)
         if left.size > (1 - _LEAST_YIELD) * before:
             break
-    if total - left.size < _LEAST_PROBLEMS / 2:
-        return None
-
-    answer = _mapped(request, fields, points, placed, sample)
-    check_claims(request, answer, engine, is_strict=True)
-    answer = narrowed(answer, request.like.dtype)
-    return Outcome(shaped(answer, request), engine, np.flatnonzero(answer["status"] != OPTIMAL))
+    return _Placement(points, placed, sample, engine) if total - left.size >= _LEAST_PROBLEMS / 2 else None
 
 
 def points_of(request: Request, rng: np.random.Generator) -> np.ndarray | None:
@@ -87,19 +114,18 @@ def _regions(leaders: Request, points: np.ndarray, solve: Solve) -> tuple[list[R
     return regions_of(model, x, duals, points, leaders.options["vertex"]), answer, engine
 
 
-def _mapped(
-    request: Request,
-    fields: dict[str, Field],
-    points: np.ndarray,
-    placed: list[tuple[Region, np.ndarray]],
-    sample: Arrays,
-) -> Arrays:
-    """The unchecked answer in float64, on one batch axis."""
-    n, shape, sense = request.n, request.batch_shape, -1.0 if request.maximize else 1.0
-    answer = {name: np.zeros((request.total, *one.shape[1:]), one.dtype) for name, one in sample.items()}
+def _unsolved(sample: Arrays, total: int) -> Arrays:
+    answer = {name: np.zeros((total, *one.shape[1:]), one.dtype) for name, one in sample.items()}
     answer["status"][...], answer["ray"][...], answer["farkas"][...] = NUMERICAL, math.nan, math.nan
+    return answer
+
+
+def _map_into(answer: Arrays, request: Request, found: _Placement) -> None:
+    """The unchecked answers, in float64 and on one batch axis."""
+    n, shape, sense = request.n, request.batch_shape, -1.0 if request.maximize else 1.0
+    fields, points = fields_of(request.arrays), found.points
     block = 1 + _BLOCK_ELEMENTS // (n + request.m)
-    for region, members in placed:
+    for region, members in found.members:
         duals = sense * region.answers[:, n:] + 0.0
         for start in range(0, members.size, block):
             chosen = members[start : start + block]
@@ -116,4 +142,3 @@ def _mapped(
                 offsets @ duals[:, n:],
             )
         answer["status"][members] = OPTIMAL
-    return answer

@@ -201,7 +201,8 @@ def _without_last_bits(by_engines: Solve, request: Request, problems: Arrays, ol
     first = answer_of(model, old)
     # A point is given up for a worse one only if it is so remote that rounding it would lose the difference.
     remote, rounding = residue.is_remote(model, first), LAST_BITS * dot(abs(model.c), abs(first.x))
-    as_good = _is_better(request, model, old, new) | (remote & (abs(new["fun"] - old["fun"]) <= rounding))
+    is_nearer = remote & _differ(new["x"], old["x"]) & (abs(new["fun"] - old["fun"]) <= rounding)
+    as_good = _is_better(request, model, old, new) | is_nearer
     # Among huge terms, the data's allowances would let rows that really differ pass for copies.
     own = equilibrated(model)
     second, own = answer_of(own, new), own._replace(units=model.units)

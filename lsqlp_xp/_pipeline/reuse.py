@@ -14,7 +14,9 @@ from .attempts import Solve, part_of
 
 # A trial takes a few tenths of a millisecond besides its solves, so the batch must take far longer.
 _LEAST_SECONDS = 4e-3
-# It must also be this many times as large as the trial.
+# Ordering a problem, or mapping and checking it, takes about half of this.
+_LEAST_SECONDS_EACH = 2e-6
+# The batch must also be this many times as large as the trial.
 _LEAST_TRIALS = 8
 # Steps from a neighbour's active set work on a fuller factor, so they must be fewer by this much.
 _MOST_STEPS = 0.6
@@ -56,7 +58,9 @@ def _pays(kind: Kind, request: Request, solve: Solve) -> bool:
         )
     if request.total * call.seconds_each < _LEAST_SECONDS:
         return False
-    return request.prepared is not None or _saves_steps(call, request, trial, solve)
+    if request.prepared is not None:
+        return True
+    return call.seconds_each >= _LEAST_SECONDS_EACH and _saves_steps(call, request, trial, solve)
 
 
 def _saves_steps(call: KernelCall, request: Request, trial: Request, solve: Solve) -> bool:

@@ -226,11 +226,22 @@ def test_a_grid_with_strangers_in_it(engine):
     assert_allclose(result.fun, expected.fun, rtol=1e-12)
 
 
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+def test_regions_take_a_large_batch_in_parts(monkeypatch, engine, dtype):
+    monkeypatch.setattr(regions, "_MOST_PROBLEMS", 1500)
+    problem = sweep("bounds", 4001)
+    problem = stress.in_float32(problem) if dtype == "float32" else problem
+    result, expected = (lx.solve(problem, engine=engine, options={"reuse": on}) for on in (True, False))
+    assert all(np.mean(part == 0) > 0.8 for part in np.array_split(result.nit, 3))
+    assert result.x.dtype == dtype and lx.verify(problem, result)
+    assert_allclose(result.fun, expected.fun, rtol=1e-12 if dtype == "float64" else 1e-6)
+
+
 def test_a_wrong_region_only_costs_time(monkeypatch, engine):
     problem = sweep("both")
     monkeypatch.setattr(regions, "contains", lambda region, points: np.ones(points.shape[1], bool))
     result = lx.solve(problem, engine=engine, options={"reuse": True})
-    assert_allclose(result.fun, lx.solve(problem, engine=engine).fun, rtol=1e-12)
+    assert_allclose(result.fun, lx.solve(problem, engine=engine, options={"reuse": False}).fun, rtol=1e-12)
     monkeypatch.setattr(regions, "check_claims", lambda *given, **how: None)
     assert not lx.verify(problem, lx.solve(problem, engine=engine, options={"reuse": True}))
 
