@@ -76,7 +76,10 @@ def error_excess(model: Model, quadratic: Quadratic, x: Array, duals: Array, tol
     error = xp.where((largest(model.c) == 0) & (abs(value) < error), abs(value), error)
     # An optimum of zero is only as sharp as x's own rounding, to which the Hessian and the ridge respond.
     floor = (ROUNDINGS_IN_X * stored * reach_of(quadratic, x)) ** 2
-    floor = floor + rounded / ROUNDINGS_IN_X * xp.sum(ridge_terms(quadratic, x) * abs(x), axis=1)
+    # Beyond ordinary units, one variable's ridge says nothing of another's rounding.
+    ridged = xp.sum(ridge_terms(quadratic, x) * abs(x), axis=1)
+    ridged = xp.minimum(ridged, ORDINARY_GROWTH**2 * dot(quadratic.ridge * x, x))
+    floor = floor + rounded / ROUNDINGS_IN_X * ridged
     allowed = tolerances.fine_gap * (dot(abs(model.c), abs(x)) + abs(value)) + floor
     return xp.where(error == 0, 0.0, error / (allowed + tolerances.underflow / abs(model.cost_unit)))
 

@@ -160,6 +160,16 @@ def drowns_a_bound(model: Model, x: Array) -> Array:
     return xp.any((bound > 0) & (miss > ORDINARY_GROWTH * LAST_BITS * bound), axis=1)
 
 
+def leaks(model: Model, x: Array) -> Array:
+    """Whether x misses a row by more than a rounded copy explains, and by more than most bounds' sizes."""
+    xp, values = namespace(x), values_at(model.A, x)
+    miss = xp.maximum(model.lower - values, values - model.upper)
+    miss = largest(xp.where(miss > LAST_BITS * values_at(abs(model.A), abs(x)), miss, 0.0))
+    sizes = xp.concat(finite_bounds(model), axis=1)
+    smaller = xp.count_nonzero((sizes > 0) & (sizes < miss[:, None]), axis=1)
+    return 2 * smaller > xp.count_nonzero(sizes, axis=1)
+
+
 def suspects(model: Model, answer: Answer, rule: Rule) -> Array:
     """The answers that entries of the size of residue could have decided, whether or not there are any."""
     xp, status = namespace(model.c), answer.status

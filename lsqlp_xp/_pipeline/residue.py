@@ -207,6 +207,7 @@ def _without_last_bits(by_engines: Solve, request: Request, problems: Arrays, ol
     own = equilibrated(model)
     second, own = answer_of(own, new), own._replace(units=model.units)
     near = ~residue.is_remote(own, second) & ~ill_conditioned(own, second, tolerances_of(request))[0]
+    near = near & ~((old["status"] == OPTIMAL) & residue.leaks(model, answer_of(model, new).x))
     infeasible = (new["status"] == INFEASIBLE) & (remote | (old["status"] == NUMERICAL))
     # The model still has the residue that the old answer may have done without.
     infeasible = infeasible & (old[FLAG] == 0)

@@ -8,6 +8,8 @@ from planted import powers_of_ten
 from scipy.optimize import lsq_linear
 from sides import on_side
 from stress import KINDS, in_float32, in_units, judge
+from stress_quadratic import KINDS as QUADRATIC_KINDS
+from written import as_written
 
 import lsqlp_xp as lx
 
@@ -62,6 +64,18 @@ def test_a_millionth_counts_in_float32(kind, side, engine):
     with on_side(side):
         result = lx.solve(problem, engine=engine)
     assert not np.any(judge(result.status, result.fun, *truth)) and lx.verify(problem, result)
+
+
+def test_a_leak_counts_in_a_row_that_defines_a_state(engine):
+    problem, *truth = KINDS["leaking_rays"](250, 9_600_000)
+    result = lx.solve(in_float32(as_written(problem, 9_600_000)), engine=engine)
+    assert not np.any(judge(result.status, result.fun, *truth))
+
+
+def test_a_ridge_in_other_units_excuses_no_gain(engine):
+    problem, *truth = QUADRATIC_KINDS["qp_swamping_singular"](250, 9_100_004)
+    result = lx.solve(in_units(problem, 9_100_004), engine=engine)
+    assert not np.any(judge(result.status, result.fun, *truth))
 
 
 def test_a_cost_parallel_to_a_face_but_for_its_last_bits(engine):

@@ -81,13 +81,13 @@ def _error_is_small(w: Workspace, objective: Objective, optimal: Mask, value: Re
     matrix.accumulate(w, at.DUAL, at.SUM)
     matrix.accumulate_magnitudes(w, at.DUAL, at.TERMS)
     most = real(ORDINARY_GROWTH) * largest(v, on.COST_TERMS, n)
-    noticed, error, linear, size = ONE < ZERO, ZERO, ZERO, ZERO
+    noticed, error, linear, size, own = ONE < ZERO, ZERO, ZERO, ZERO, ZERO
     for j in range(n):
         x, cost, ordinary = abs(v[at.VALUE, j]), abs(v[on.LINEAR, j]), smaller(v[at.TERMS, j], most)
         huge = v[at.TERMS, j] - ordinary
         noise = s[at.FINE] * (cost + ordinary) + rounded * (huge + v[on.COST_TERMS, j] - cost)
         noticed, linear, size = noticed | no(abs(v[at.SUM, j]) <= noise), linear + cost * x, size + x
-        hidden = real(on.ROUNDED / ROUNDINGS_IN_X) * huge
+        hidden, own = real(on.ROUNDED / ROUNDINGS_IN_X) * huge, own + v[on.RIDGE, j] * x * x
         error, v[on.OPERAND, j] = error + hidden * x, per_root(w, j) * hidden
         v[at.SUM, j], v[at.TERMS, j] = per_root(w, j) * v[at.SUM, j], per_root(w, j) * noise
     if any_lane(optimal & (error != ZERO)):
@@ -107,7 +107,8 @@ def _error_is_small(w: Workspace, objective: Objective, optimal: Mask, value: Re
         return optimal
     error = where((largest(v, on.LINEAR, n) == ZERO) & (value < error), value, error)
     blur = real(ROUNDINGS_IN_X) * rounded * reach_of_x(w)
-    floor = blur * blur + real(on.ROUNDED / ROUNDINGS_IN_X) * ridge_terms(w) * size
+    ridged = smaller(ridge_terms(w) * size, real(ORDINARY_GROWTH**2) * own)
+    floor = blur * blur + real(on.ROUNDED / ROUNDINGS_IN_X) * ridged
     return error <= s[at.FINE_GAP] * (linear + value) + floor + s[at.UNDERFLOW] / abs(s[at.COST_UNIT])
 
 
