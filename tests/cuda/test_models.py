@@ -26,7 +26,7 @@ COUNTS = {
     "plant": (12, 4),
     "own_plant": (18, 6),
     "soft": (205, 54),
-    "lasso": (569, 104),
+    "lasso": (600, 109),
     "storage": (192, 52),
     "quantile": (301, 62),
 }
