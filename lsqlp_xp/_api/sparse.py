@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from .._arrays.compressed import fills_memory, stand_ins
+from .._backends.room import require_fit
 from .._data.arguments import converted, sparse_matrices
 from .._data.fields import Arrays
 from .._data.request import Keywords
 from .._kinds.kind import Kind
-from .._pipeline.room import require_fit
 from .._pipeline.signatures import signature_of
 
 

@@ -8,19 +8,12 @@ from typing import NamedTuple
 import array_api_compat
 import numpy as np
 
+from .. import _tuning as tuning
 from .devices import computing_on, is_lazy, without_repeats
 from .memory import free_bytes, is_out_of_memory
 from .ops import Array, device_of, namespace
 from .progress import progress_bar
-from .threads import LEAST_PART, MOST_THREADS, in_threads, usable_cpus
-
-# On a CPU, larger chunks fall out of the cache and smaller ones pay more for each array call.
-_HOST_CHUNK_BYTES = 40 << 20
-_HOST_CHUNK_PROBLEMS = 4096
-# A GPU wants as many problems as fit. The rest is for temporaries, the results and the pool's fragments.
-_GPU_MEMORY_SHARE = 0.4
-# Progress shows between chunks. The array engine should work through this much in about a second there.
-_GPU_CHUNK_BYTES = 2 << 30
+from .threads import in_threads, usable_cpus
 
 
 class Field(NamedTuple):
@@ -88,8 +81,8 @@ def map_chunks(
     collected = _Collector(total)
     with computing_on(like), progress_bar(total, progress) as advance:
         size, start = size or _chunk_size(like, elements_each), 0
-        if xp is np and size >= LEAST_PART:
-            threads = min(threads or usable_cpus(), MOST_THREADS)
+        if xp is np and size >= tuning.LEAST_IN_A_THREAD:
+            threads = min(threads or usable_cpus(), tuning.MOST_ARRAY_THREADS)
             function, size = partial(in_threads, function, threads), size * threads
         if total == 0:
             outputs = function(zero_problem(fields), range(1))
@@ -115,12 +108,12 @@ def map_chunks(
 def _chunk_size(like: Array, elements_each: int) -> int:
     each, free = 8 * max(elements_each, 1), free_bytes(like)
     if free is None:
-        return max(1, min(_HOST_CHUNK_PROBLEMS, _HOST_CHUNK_BYTES // each))
-    return max(1, min(gpu_chunk_size(free, elements_each), _GPU_CHUNK_BYTES // each))
+        return max(1, min(tuning.HOST_CHUNK_PROBLEMS, tuning.HOST_CHUNK_BYTES // each))
+    return max(1, min(gpu_chunk_size(free, elements_each), tuning.GPU_CHUNK_BYTES // each))
 
 
 def gpu_chunk_size(free: int, elements_each: int) -> int:
-    return max(1, int(_GPU_MEMORY_SHARE * free) // (8 * max(elements_each, 1)))
+    return max(1, int(tuning.GPU_MEMORY_SHARE * free) // (8 * max(elements_each, 1)))
 
 
 def zero_problem(fields: Mapping[str, Field]) -> dict[str, Array]:

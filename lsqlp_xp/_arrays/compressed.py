@@ -8,12 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from .. import _tuning as tuning
 from .ops import Array
-
-# A sparse product costs several times as much for each entry as a dense one.
-MOST_DENSITY = 0.2
-# Filling a smaller matrix takes far less time than solving with it.
-_LEAST_ENTRIES = 1 << 17
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +45,9 @@ class Compressed:
 
 
 def is_worth_compressing(entries: int, shape: tuple[int, int]) -> bool:
-    return math.prod(shape) >= _LEAST_ENTRIES and 0 < entries <= MOST_DENSITY * math.prod(shape)
+    return math.prod(
+        shape
+    ) >= tuning.LEAST_ENTRIES_TO_COMPRESS and 0 < entries <= tuning.MOST_DENSITY * math.prod(shape)
 
 
 def dense(array: Array) -> Array:
@@ -81,7 +79,7 @@ def kept_sparse(given: Mapping[str, Any], names: Sequence[str], dtype: np.dtype)
     if any(len(shape) != 2 or 0 in shape for shape in shapes) or not all(map(_is_real, matrices.values())):
         return {}
     entries = sum(m * n for m, n in shapes)
-    if entries < _LEAST_ENTRIES:
+    if entries < tuning.LEAST_ENTRIES_TO_COMPRESS:
         return {}
     found = {name: _compressed(matrix) for name, matrix in matrices.items()}
     values = np.concatenate([matrix.values for matrix in found.values()])
@@ -89,7 +87,7 @@ def kept_sparse(given: Mapping[str, Any], names: Sequence[str], dtype: np.dtype)
         name: one if one.dtype == dtype else replace(one, bits=8 * dtype.itemsize)
         for name, one in found.items()
     }
-    return found if values.size <= MOST_DENSITY * entries and np.isfinite(values).all() else {}
+    return found if values.size <= tuning.MOST_DENSITY * entries and np.isfinite(values).all() else {}
 
 
 def stand_ins(matrices: Mapping[str, Compressed]) -> dict[str, np.ndarray]:
@@ -103,7 +101,7 @@ def fills_memory(value: Any) -> bool:
     """Whether it is a sparse matrix, SciPy's or PyTorch's, that takes a while to make dense."""
     torch = sys.modules.get("torch")
     sparse = value.layout != torch.strided if torch and torch.is_tensor(value) else is_sparse(value)
-    return sparse and math.prod(value.shape[-2:]) >= _LEAST_ENTRIES
+    return sparse and math.prod(value.shape[-2:]) >= tuning.LEAST_ENTRIES_TO_COMPRESS
 
 
 def is_sparse(value: Any) -> bool:

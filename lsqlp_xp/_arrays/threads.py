@@ -6,13 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .. import _tuning as tuning
 from .devices import computing_on
 
 Arrays = dict[str, np.ndarray]
-
-# With smaller parts or more threads, the threads mostly wait for the GIL.
-LEAST_PART = 200
-MOST_THREADS = 3
 
 
 def usable_cpus() -> int:
@@ -23,7 +20,7 @@ def in_threads(
     function: Callable[[Arrays, range], Arrays], threads: int, chunk: Arrays, span: range
 ) -> Arrays:
     """`function(chunk, span)`, computed in parts. After Ctrl-C the other parts run out unheeded."""
-    parts = min(threads, len(span) // LEAST_PART)
+    parts = min(threads, len(span) // tuning.LEAST_IN_A_THREAD)
     if parts < 2:
         return function(chunk, span)
     outputs: list[Arrays] = [{}] * parts

@@ -2,12 +2,8 @@
 
 import numpy as np
 
+from .. import _tuning as tuning
 from .ops import Array, dot, namespace, one_hot, pick, vecmat
-
-# Fetching a line of a matrix by its index costs about as much as a dense pass over this many.
-_COST_OF_FETCHING = 3
-# A smaller matrix is not worth the search.
-_LEAST_ENTRIES = 2048
 
 
 def sparse_vecmat(vector: Array, matrix: Array) -> Array:
@@ -16,7 +12,7 @@ def sparse_vecmat(vector: Array, matrix: Array) -> Array:
         return vecmat(vector, matrix)
     absent = vector == 0
     most = int(np.bincount(np.flatnonzero(~absent) // vector.shape[1], minlength=1).max())
-    if 2 * _COST_OF_FETCHING * most > vector.shape[1]:
+    if 2 * tuning.FETCHING * most > vector.shape[1]:
         return vecmat(vector, matrix)
     places = np.arange(len(vector))[:, None], np.argsort(absent, axis=1, kind="stable")[:, :most]
     return vecmat(vector[places], matrix[places])
@@ -33,7 +29,7 @@ def eliminated(
     xp, lines = namespace(matrix), matrix.shape[0] * matrix.shape[1]
     if _is_worth_a_search(matrix):
         by_rows, by_columns = np.count_nonzero(weights != 0), 2 * np.count_nonzero(row != 0)
-        if _COST_OF_FETCHING * min(by_rows, by_columns) <= lines:
+        if tuning.FETCHING * min(by_rows, by_columns) <= lines:
             changing = np.flatnonzero(cleared >= 0)
             matrix[changing, cleared[changing]] = 0.0
             if by_columns < by_rows:
@@ -50,7 +46,9 @@ def eliminated(
 
 
 def _is_worth_a_search(matrix: Array) -> bool:
-    return type(matrix) is np.ndarray and matrix.shape[1] * matrix.shape[2] >= _LEAST_ENTRIES
+    return (
+        type(matrix) is np.ndarray and matrix.shape[1] * matrix.shape[2] >= tuning.LEAST_ENTRIES_TO_SKIP_ZEROS
+    )
 
 
 def _subtract_from_rows(matrix: Array, weights: Array, row: Array) -> tuple[tuple[Array, Array], Array]:

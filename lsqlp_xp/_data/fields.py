@@ -38,9 +38,9 @@ BOUNDS = {
 # Each is a field of an earlier result. A start holds NaN where it has nothing to offer.
 STARTS = {"x0": "x", "bound_duals0": "bound_duals", "row_duals0": "row_duals"}
 # In a reduced problem, what a row pays for each unit by which it misses a bound. They cap its multiplier.
-PRICES = ("lower_price", "upper_price")
-# In these +inf switches a row, or a price, off.
-_PADDED = ("b_ub", "h", *PRICES)
+PENALTIES = ("lower_penalty", "upper_penalty")
+# In these +inf switches a row, or a penalty, off.
+_PADDED = ("b_ub", "h", *PENALTIES)
 
 
 def core_ndim(name: str) -> int:

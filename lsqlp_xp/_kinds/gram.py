@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays.devices import from_host
 from .._arrays.ops import Array, full, namespace
-from .._data.fields import PRICES, Arrays
+from .._data.fields import PENALTIES, Arrays
 from .._data.request import Request
 from .._data.status import NUMERICAL, OPTIMAL
 from .._methods.qp.gram import Values, propose
@@ -30,7 +30,7 @@ def solver(request: Request, model: Gram | Skyline, as_given: ChunkSolver) -> Ch
 
     def solve_chunk(chunk: Arrays, span: range) -> Arrays:
         answer = proposed(request, model, chunk, len(span))
-        if PRICES[0] in chunk:
+        if PENALTIES[0] in chunk:
             return answer
         norms = model.variable_norms if isinstance(model, Gram) else full(answer["x"], (request.n,), 0.0)
         answer["status"] = checked_status(request, chunk, answer, norms)
@@ -65,12 +65,12 @@ def proposed(request: Request, prepared: Gram | Skyline, chunk: Arrays, count: i
         start = sense * by_place(
             xp.concat([widened(chunk[name], count) for name in ("bound_duals0", "row_duals0")], axis=1)
         )
-    prices = [
+    penalties = [
         by_place(xp.concat([hard[:, :n], widened(chunk[name], count)], axis=1)) if name in chunk else hard
-        for name in PRICES
+        for name in PENALTIES
     ]
     linear = sense * widened(chunk["f" if gram.is_squares else "c"], count)
-    values = Values(linear, by_place(model.lower), by_place(model.upper), *prices)
+    values = Values(linear, by_place(model.lower), by_place(model.upper), *penalties)
     found = propose(gram, values, start, request.maxiter, request.deadline)
     duals = sense * found.duals + 0.0
     return {

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
+from .. import _tuning as tuning
 from .._arrays.chunks import Field
 from .._arrays.inputs import widest_float
 from .._arrays.ops import Array, dot, full, integers, largest, matvec, namespace, norm, select, tally
@@ -17,7 +18,6 @@ from .._data.tolerances import MOST_REFINEMENTS, Tolerances, bits_of, tolerances
 from .._fused.run.call import KernelCall
 from .._fused.run.describe import gram as gram_host
 from .._fused.run.describe import qp as host
-from .._fused.run.describe.lp import FEW_PROBLEMS
 from .._methods.box.fit import normaliser
 from .._methods.lp import weighted
 from .._methods.lp.vr import OPTIONS as VR_OPTIONS
@@ -91,8 +91,8 @@ class QuadraticProgram(Kind):
         is_from_point = "x0" in request.arrays and "row_duals0" not in request.arrays
         if request.method != "auto" or request.callback is not None or is_from_point:
             return None
-        model = model_for(request, host.seconds_each(request))
-        return _refining(model) or model if model and request.total <= FEW_PROBLEMS else model
+        model = model_for(request)
+        return _refining(model) or model if model and request.total <= tuning.FEW_PROBLEMS else model
 
     def next_try(self, request: Request) -> Request | None:
         if request.prepared is None:

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 import array_api_compat
 import numpy as np
 
+from .. import _tuning as tuning
 from .._arrays.limits import expired
 from .._arrays.ops import Array, namespace, positions, select
 from .._data.status import LIMIT, RUNNING
@@ -19,11 +20,6 @@ Data = TypeVar("Data")
 State = TypeVar("State", bound=Any)
 Round = TypeVar("Round")
 Tree = TypeVar("Tree")
-
-# Asking a device who has ended waits for it, so ask only now and then.
-PASSES_PER_CHECK = 4
-# Retiring copies the whole state, which pays once this share of the chunk has ended.
-_RETIRE_SHARE = 0.2
 
 
 def run(
@@ -40,7 +36,7 @@ def run(
     `observe` sees the whole chunk after each pass.
     """
     xp = namespace(state.status)
-    interval = 1 if xp is np or observe else PASSES_PER_CHECK
+    interval = 1 if xp is np or observe else tuning.PASSES_PER_CHECK
     # JAX compiles each operation anew for each shape, which costs more than retiring saves.
     may_retire = not observe and not array_api_compat.is_jax_array(state.status)
     origin = positions(state.status, state.status.shape[0])
@@ -51,7 +47,7 @@ def run(
             size, count = running.shape[0], int(xp.count_nonzero(running))
             if count == 0 or expired(deadline):
                 break
-            if may_retire and size - count >= _RETIRE_SHARE * size:
+            if may_retire and size - count >= tuning.RETIRE_SHARE * size:
                 kept, ended = _partition(running, count)
                 retired.append(take((origin, state), ended))
                 origin, data, state = take((origin, data, state), kept)

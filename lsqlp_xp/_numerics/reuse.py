@@ -2,19 +2,17 @@
 
 from collections.abc import Callable
 
+from .. import _tuning as tuning
 from .._arrays.ops import Array, namespace, positions, sign
 from .._data.model import Answer, Model, Start
 from .._data.status import OPTIMAL
 from . import lockstep
 
-# With fewer problems, solving one of them first takes longer than it saves.
-_LEAST_PROBLEMS = 16
-
 
 def leader_start(model: Model, solve: Callable[[Model], Answer]) -> Start | None:
     """For the option `reuse`: the first problem's point and active set, for them all."""
     xp = namespace(model.c)
-    if model.A.shape[0] > 1 or model.c.shape[0] < _LEAST_PROBLEMS:
+    if model.A.shape[0] > 1 or model.c.shape[0] < tuning.LEAST_FOR_A_LEADER:
         return None
     leader = solve(first_of(model, model.c))
     if int(leader.status[0]) != OPTIMAL:

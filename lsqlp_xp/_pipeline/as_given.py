@@ -3,14 +3,17 @@
 from collections.abc import Callable
 from functools import partial
 
+from .. import _tuning as tuning
 from .._arrays.devices import on_gpu
+from .._backends import array_engine, engines, placement, regions, reuse
+from .._backends.room import fits
 from .._data.request import Request
+from .._drivers import residue
 from .._kinds.kind import Kind
 from .._kinds.lp import LinearProgram
 from .._prepare.model import resampled
-from . import array_engine, attempts, engines, placement, regions, residue, reuse
-from .attempts import RESCUED, Attempt, Outcome, Plan
-from .room import fits
+from .._solve import run as attempts
+from .._solve.run import RESCUED, Attempt, Outcome, Plan
 
 
 def solve(kind: Kind, share: float, request: Request, staged: Outcome | None = None) -> Outcome | None:
@@ -79,7 +82,7 @@ def _by_array_engine(kind: Kind, request: Request) -> Outcome:
         return _rescued(Outcome(array_engine.solve(kind, part), "array"))
 
     # On a GPU the array engine takes thousands of launches however few the problems are.
-    is_few = on_gpu(request.like) and request.total < placement.LEAST_PROBLEMS
+    is_few = on_gpu(request.like) and request.total < tuning.LEAST_ON_GPU
     return placement.on_host(solve, request) if is_few else solve(request)
 
 

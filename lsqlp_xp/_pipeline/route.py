@@ -7,27 +7,27 @@ from typing import Any
 
 import numpy as np
 
+from .. import _tuning as tuning
 from .._arrays.chunks import map_chunks
 from .._arrays.compressed import Compressed, dense
 from .._arrays.devices import computing_on, is_lazy
 from .._arrays.limits import deadline_after
 from .._arrays.tracing import library_of, placed
+from .._backends import engines, placement
+from .._backends.room import require_fit
 from .._data.fields import Arrays, batch_shape_of, fields_of, require_start
 from .._data.request import Iterate, Keywords, Request
 from .._data.result import Result
 from .._data.status import INVALID, NUMERICAL
 from .._data.unsolved import marked
 from .._kinds.kind import Kind
-from . import as_given, attempts, engines, invalid, lazy, placement
-from .attempts import Outcome
-from .plan import set_up
-from .room import require_fit
+from .._setup.plan import set_up
+from .._solve import run as attempts
+from .._solve.run import Outcome
+from . import as_given, invalid, lazy
 from .signatures import signature_of
 from .starts import start_arrays
 from .tracing import wrapper
-
-# A batch goes piece by piece if putting it in the kind's terms would copy more numbers than this.
-_MOST_COPIED = 1 << 24
 
 
 def run(
@@ -83,7 +83,7 @@ def _now(kind: Kind, request: Request, checked: bool, staged: Arrays | None = No
     copied = sum(map(invalid.size_of_one, fields_of(request.arrays).values())) if spoilt else 0
     copied += kind.copied(request.arrays)
     with computing_on(request.like):
-        if spoilt or copied * request.total > _MOST_COPIED:
+        if spoilt or copied * request.total > tuning.MOST_COPIED:
             answer, engine = _in_pieces(kind, request, copied, spoilt)
         else:
             answer, engine = _solved(kind, request._replace(arrays=kind.standard(request.arrays)), staged)

@@ -6,24 +6,20 @@ from typing import Any
 
 import numpy as np
 
+from .. import _tuning as tuning
 from .._arrays.limits import require_engine_name, require_threads
+from .._backends.engines import cpu_call, cpu_kernel, cpu_kernels
+from .._backends.room import require_fit_unless_reducible
 from .._data.fields import STARTS, Arrays, batch_shape_of
 from .._data.options import checked_options, plain
 from .._data.request import Keywords, Request
+from .._drivers.residue import FLAG
 from .._fused.run.call import KernelCall
 from .._fused.run.stage import Stage
 from .._kinds.kind import Kind
-from .engines import cpu_call, cpu_kernel, cpu_kernels
-from .residue import FLAG
-from .room import require_fit_unless_reducible
 from .starts import require_start_shapes
 
 _MOST_SIGNATURES = 32
-# Beyond these a call dwarfs the time that a stage saves, and should be open to threads and Ctrl-C.
-_STAGE_SECONDS = 5e-4
-_STAGE_ELEMENTS = 1 << 16
-# A stage cannot be stopped, so it serves only a time limit that is far longer than its work.
-_STAGE_TIME_LIMIT = 20 * _STAGE_SECONDS
 
 
 class Signature:
@@ -44,14 +40,14 @@ class Signature:
 
 def stand_ins(given: Arrays) -> Arrays | None:
     """Later calls share only the shapes, so a kernel must not see zeros or strides. None if too large."""
-    if sum(array.size for array in given.values()) > _STAGE_ELEMENTS:
+    if sum(array.size for array in given.values()) > tuning.STAGE_ELEMENTS:
         return None
     return {name: np.ones(array.shape, array.dtype) for name, array in given.items()}
 
 
 def stage_for(kind: Kind, request: Request, fixed: Arrays, varying: Arrays) -> Stage | None:
     limit, arrays = request.options["time_limit"], fixed | varying
-    if request.total == 0 or (limit is not None and limit < _STAGE_TIME_LIMIT):
+    if request.total == 0 or (limit is not None and limit < tuning.STAGE_TIME_LIMIT):
         return None
     call = cpu_call(kind, request._replace(arrays=arrays))
     if (
@@ -59,7 +55,7 @@ def stage_for(kind: Kind, request: Request, fixed: Arrays, varying: Arrays) -> S
         and not (call.grouped_axes or call.reuses)
         and call.check is not None
         and varying.keys().isdisjoint({*call.constants, *call.check.constants})
-        and call.seconds_each * request.total <= _STAGE_SECONDS
+        and call.seconds_each * request.total <= tuning.STAGE_SECONDS
         and (functions := cpu_kernels(call).if_ready()) is not None
     ):
         return Stage(call, functions, cpu_kernel(call).lanes, arrays, request.batch_shape, ("status", FLAG))

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from .._backends.engines import as_dense, is_compiled
+from .._backends.room import fits
 from .._data.fields import STARTS, Arrays
 from .._data.request import Keywords
 from .._fused.run.stage import Stage
 from .._kinds.kind import Kind
 from .._prepare.skyline import Skyline
-from .engines import as_dense, is_compiled
-from .room import fits
 from .signatures import signature_of, stage_for, stand_ins
 
 

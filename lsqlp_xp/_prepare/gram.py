@@ -7,6 +7,7 @@ on the variables, so the same table also gives the minimum without inequalities.
 
 from typing import NamedTuple
 
+from .. import _tuning as tuning
 from .._arrays.ops import Array, device_of, divide, full, largest, namespace, norm
 from .._data.tolerances import (
     DEPENDENT_EQUALITY,
@@ -21,8 +22,6 @@ from .._numerics.convexity import unnoticed
 from .sparse import Sparse, pattern_of, sparse_of
 
 _EPS = 2.0**-52
-# With so many equalities for each variable, a ridge pays even if many problems fail with it.
-LEAST_EQUALITIES = 0.25
 
 
 class Places(NamedTuple):
@@ -78,11 +77,11 @@ class Gram(NamedTuple):
 
 
 def gram_of(
-    objective: Array, is_squares: bool, A: Array, places: Places, has_prices: bool = False
+    objective: Array, is_squares: bool, A: Array, places: Places, has_penalties: bool = False
 ) -> Gram | None:
     """From float64 matrices. None unless the objective is safely definite on the equalities' null space.
 
-    With prices there is no other method, and with many equalities no quick one, so P may then get a ridge.
+    Penalties leave no other method, and many equalities no quick one, so P may then get a ridge.
     """
     xp, n = namespace(A), A.shape[1]
     hessian = objective.mT @ objective if is_squares else objective
@@ -103,13 +102,15 @@ def gram_of(
     if null_space.shape[1] == 0:
         return None
     # A P that is convex only on the null space is refused, or shifted, by the general method.
-    may_hide = equalities.shape[0] or has_prices
+    may_hide = equalities.shape[0] or has_penalties
     if may_hide and not is_squares and float(xp.linalg.eigvalsh(hessian)[0]) < -unnoticed(n, _EPS):
         return None
     curvatures, axes = xp.linalg.eigh(null_space.mT @ hessian @ null_space)
-    refinements = MOST_REFINEMENTS * (has_prices or float(curvatures[0]) * MOST_UNREFINED_CONDITION < 1)
-    least = LEAST_UNBOUNDED_PIVOT / 2 if has_prices else 1 / MOST_GRAM_CONDITION
-    may_shift = has_prices or (not is_squares and equalities.shape[0] >= max(LEAST_EQUALITIES * n, 8))
+    refinements = MOST_REFINEMENTS * (has_penalties or float(curvatures[0]) * MOST_UNREFINED_CONDITION < 1)
+    least = LEAST_UNBOUNDED_PIVOT / 2 if has_penalties else 1 / MOST_GRAM_CONDITION
+    may_shift = has_penalties or (
+        not is_squares and equalities.shape[0] >= max(tuning.LEAST_EQUALITIES * n, 8)
+    )
     if has_ridge := may_shift and not float(curvatures[0]) > least:
         ridge = xp.where(is_flat, _flat_ridge(inequalities / sizes), PROXIMAL_RIDGE)
         hessian = hessian + ridge * xp.eye(n, dtype=A.dtype, device=device_of(A))

@@ -4,32 +4,21 @@ from typing import Any
 
 import numpy as np
 
+from .. import _tuning as tuning
 from .._arrays.chunks import Field, chunk_of
 from .._arrays.compressed import Compressed, dense
 from .._arrays.devices import computing_on, without_repeats
 from .._arrays.exchange import fetched
 from .._arrays.inputs import widest_float
 from .._arrays.ops import Array, device_of, namespace
-from .._data.fields import PRICES, Arrays, core_ndim
+from .._data.fields import PENALTIES, Arrays, core_ndim
 from .._data.request import Request
 from .._data.tolerances import NO_BOUND, PROXIMAL_RIDGE
 from .gram import Gram, Places, curvatures_of, gram_of, places_of
 from .skyline import Skyline, skyline_of
 from .sparse import on_host, pattern_of, somewhere, sparse_of
 
-# The equalities are those of the first so many problems. A problem with others is solved again as given.
-_SAMPLE = 64
-# Likewise for the pattern of A.
-_PATTERN_SAMPLE = 8
-MOST_SAMPLED_MATRICES = 16
-# Preparing takes about this long, and this long for each of its multiplications.
-_FIXED_SECONDS, _SECONDS_EACH = 2.5e-4, 1e-10
-# The table of responses may hold this many numbers. Beyond, one with few variables would not pay anyway.
-_MOST_RESPONSES = 1 << 22
 _MOST_KEPT = 4
-# A skyline pays if it needs at most this share of the multiplications of a dense factor. A look at the
-# patterns pays from so many variables on, and from so many multiplications in all.
-_MOST_WORK, _LEAST_VARIABLES, _LEAST_WORK = 0.25, 24, 1e6
 
 
 class Kept:
@@ -54,13 +43,14 @@ class Kept:
         return Kept, ()
 
 
-def model_for(request: Request, seconds_each: float) -> Gram | Skyline | None:
-    """None if none can serve, or would pay where a problem takes about `seconds_each` without it."""
+def model_for(request: Request) -> Gram | Skyline | None:
+    """None if none can serve, or would pay."""
     n, m, arrays, kept = request.n, request.m, request.arrays, request.kept
     if arrays.keys().isdisjoint(("P", "E")) or n == 0 or request.total == 0:
         return None
-    must = kept is not None or PRICES[0] in arrays
-    if not must and request.total * seconds_each < 2 * _FIXED_SECONDS:
+    must = kept is not None or PENALTIES[0] in arrays
+    seconds = request.total * tuning.qp_seconds(n, m, arrays["E"].shape[-2] if "E" in arrays else 0)
+    if not must and seconds < 2 * tuning.PREPARING_SECONDS:
         return None
     low = first(request, "lower")
     if widest_float(low) != (xp := namespace(low)).float64:
@@ -68,7 +58,7 @@ def model_for(request: Request, seconds_each: float) -> Gram | Skyline | None:
     with computing_on(low):
         high, row_low, row_high = (first(request, name) for name in ("upper", "row_lower", "row_upper"))
         is_equality = xp.all(row_low == row_high, axis=0)
-        for name in arrays.keys() & {*PRICES}:
+        for name in arrays.keys() & {*PENALTIES}:
             is_equality = is_equality & xp.all(xp.isinf(first(request, name)), axis=0)
         has_bounds = bool(xp.any(low > -NO_BOUND) | xp.any(high < NO_BOUND))
         places = places_of(n, is_equality, has_bounds)
@@ -76,20 +66,19 @@ def model_for(request: Request, seconds_each: float) -> Gram | Skyline | None:
             xp,
             str(device_of(low)),
             has_bounds,
-            PRICES[0] in arrays,
+            PENALTIES[0] in arrays,
             *map(int, xp.nonzero(is_equality)[0]),
         )
         if kept is not None and (known := kept.models.get(key, False)) is not False:
             return known
         name = "P" if "P" in arrays else "E"
-        work = 20 * n**3 + (n + m) ** 2 * (n + 20) + arrays[name].shape[-2] * n * n
-        pays = must or request.total * seconds_each >= 2 * (_FIXED_SECONDS + _SECONDS_EACH * work)
-        is_large = (n + m) ** 2 > _MOST_RESPONSES or type(arrays["A"]) is Compressed
+        pays = must or seconds >= 2 * tuning.preparing_seconds(n, m, arrays[name].shape[-2])
+        is_large = (n + m) ** 2 > tuning.MOST_RESPONSES or type(arrays["A"]) is Compressed
         model: Gram | Skyline | None = _skyline(request, places) if is_large else None
         if (
             model is None
             and pays
-            and (n + m) ** 2 <= _MOST_RESPONSES
+            and (n + m) ** 2 <= tuning.MOST_RESPONSES
             and all(is_shared(arrays[one]) for one in (name, "A"))
         ):
             model = _gram(request, name, places)
@@ -100,7 +89,7 @@ def model_for(request: Request, seconds_each: float) -> Gram | Skyline | None:
     return model
 
 
-def first(request: Request, name: str, count: int = _SAMPLE) -> Array:
+def first(request: Request, name: str, count: int = tuning.SAMPLE) -> Array:
     """A field's first problems, on one batch axis; on the host if the request is `sampled`.
 
     A `Compressed` matrix stays as it is.
@@ -118,7 +107,7 @@ def sampled(request: Request) -> Request:
     known = {name: pair for name, pair in request.samples.items() if request.arrays.get(name) is pair[0]}
     if not (missing := request.arrays.keys() - known.keys()):
         return request
-    counts = {name: MOST_SAMPLED_MATRICES if core_ndim(name) == 2 else _SAMPLE for name in missing}
+    counts = {name: tuning.MATRIX_SAMPLE if core_ndim(name) == 2 else tuning.SAMPLE for name in missing}
     found = fetched({name: _first(request, name, count) for name, count in counts.items()})
     return request._replace(samples=known | {name: (request.arrays[name], found[name]) for name in found})
 
@@ -143,23 +132,25 @@ def _gram(request: Request, name: str, places: Places) -> Gram | None:
     if name == "P":
         objective = (-0.5 if request.maximize else 0.5) * (objective + objective.mT)
     try:
-        return gram_of(objective, name == "E", A, places, PRICES[0] in request.arrays)
+        return gram_of(objective, name == "E", A, places, PENALTIES[0] in request.arrays)
     except np.linalg.LinAlgError:
         return None
 
 
 def _skyline(request: Request, places: Places) -> Skyline | None:
-    """Without prices it pays only for large sparse problems. No check would notice a P that is not convex
+    """Without penalties it pays only for large sparse problems. No check would notice a P that is not convex
     outside its pattern, so that pattern is the whole batch's."""
-    n, arrays, has_prices = request.n, request.arrays, PRICES[0] in request.arrays
+    n, arrays, has_penalties = request.n, request.arrays, PENALTIES[0] in request.arrays
     if "P" not in arrays or type(places.rows) is not np.ndarray:
         return None
-    if not has_prices and (
-        request.engine == "array" or n < _LEAST_VARIABLES or request.total * n**3 < _LEAST_WORK
+    if not has_penalties and (
+        request.engine == "array"
+        or n < tuning.SKYLINE_VARIABLES
+        or request.total * n**3 < tuning.SKYLINE_WORK
     ):
         return None
-    P, A = (pattern_of(first(request, name, _PATTERN_SAMPLE)) for name in "PA")
-    if not has_prices and skyline_of(P, A, places).work + 50 * A.rows.size > _MOST_WORK * n**3:
+    P, A = (pattern_of(first(request, name, tuning.PATTERN_SAMPLE)) for name in "PA")
+    if not has_penalties and skyline_of(P, A, places).work + 50 * A.rows.size > tuning.SKYLINE_SHARE * n**3:
         return None
     if type(arrays["P"]) is Compressed:
         diagonals = sparse_of(arrays["P"], P).diagonal()
@@ -171,7 +162,7 @@ def _skyline(request: Request, places: Places) -> Skyline | None:
     # The ridge would hide that such a P is indefinite. And without equalities, it has little to hold on to.
     if (is_flat[P.rows] | is_flat[P.columns])[is_coupling].any():
         return None
-    if not has_prices and is_flat.sum() > n + request.m - places.last + 1:
+    if not has_penalties and is_flat.sum() > n + request.m - places.last + 1:
         return None
     if not is_flat.any():
         return skyline_of(P, A, places)

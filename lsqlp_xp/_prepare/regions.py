@@ -8,14 +8,10 @@ and the multipliers' signs, and that is one thin matrix product.
 
 from typing import NamedTuple
 
+from .. import _tuning as tuning
 from .._arrays.ops import Array, divide, full, largest, namespace, norm, positions, sign
 from .._data.model import Model, values_at
 from .._data.tolerances import DEPENDENT_DIRECTION, LEAST_REGION_WIDTH, NO_BOUND, REGION_TIE
-
-# With more directions a batch has about as many active sets as problems.
-MOST_DIRECTIONS = 8
-# Each region costs a pass over the problems that have none yet, so only the commonest are kept.
-_MOST_REGIONS = 64
 
 
 class Region(NamedTuple):
@@ -34,7 +30,7 @@ def directions_of(sample: Array) -> list[int] | None:
         return None
     left = xp.where(varies, sample - sample[:1, :], 0.0).mT
     left = left * divide(1.0, largest(left))[:, None]
-    while len(chosen) <= MOST_DIRECTIONS:
+    while len(chosen) <= tuning.MOST_DIRECTIONS:
         lengths = norm(left)
         if not float(lengths[column := int(xp.argmax(lengths))]) > DEPENDENT_DIRECTION:
             return chosen
@@ -54,7 +50,7 @@ def regions_of(model: Model, x: Array, duals: Array, points: Array, vertex: bool
     marks = xp.concat([sides, xp.astype(margins <= ties, x.dtype)], axis=1) if vertex else sides
     # Two sets with one code would only give a map that the check refuses.
     codes = xp.unique_all(marks @ xp.sqrt(xp.astype(positions(x, marks.shape[1]), x.dtype) + 0.5**0.5))
-    commonest = xp.argsort(-codes.counts)[: min(_MOST_REGIONS, int(xp.count_nonzero(codes.counts > k)))]
+    commonest = xp.argsort(-codes.counts)[: min(tuning.MOST_REGIONS, int(xp.count_nonzero(codes.counts > k)))]
     if commonest.shape[0] == 0:
         return []
 

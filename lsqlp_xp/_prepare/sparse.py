@@ -5,15 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import _tuning as tuning
 from .._arrays.compressed import Compressed, is_worth_compressing
 from .._arrays.devices import from_host, host_view, move
 from .._arrays.ops import Array, full, masked, matvec, namespace
 from .._data.tolerances import ROUNDED
-
-# No matrix of more entries is made dense for the sake of a product.
-_MOST_DENSE_ENTRIES = 1 << 20
-# A product of two gathered entries takes about as long as this many in a dense product.
-_GATHERING = 40
 
 
 class Pattern(NamedTuple):
@@ -73,7 +69,7 @@ class Sparse(NamedTuple):
     def times(self, x: Array) -> Array:
         """(B or 1, n) gives (B or 1, m)."""
         size, is_shared = math.prod(self.shape), self.values.shape[0] == 1 < x.shape[0]
-        is_quick = is_shared and size <= min(_GATHERING * self.rows.size, _MOST_DENSE_ENTRIES)
+        is_quick = is_shared and size <= min(tuning.GATHERING * self.rows.size, tuning.MOST_DENSE_ENTRIES)
         if is_quick or size == self.rows.size or type(x) is not np.ndarray or not self.rows.size:
             matrix = self.dense()
             if is_shared:
@@ -106,7 +102,7 @@ class Sparse(NamedTuple):
         lengths = np.diff(starts)[self.columns]
         if (
             type(self.values) is np.ndarray
-            and 0 < _GATHERING * lengths.sum() < math.prod(shape) * self.shape[1]
+            and 0 < tuning.GATHERING * lengths.sum() < math.prod(shape) * self.shape[1]
         ):
             own, others = np.repeat(np.arange(lengths.size), lengths), runs(starts[self.columns], lengths)
             places = self.rows[own] * shape[1] + right.columns[others]

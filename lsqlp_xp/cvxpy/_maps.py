@@ -11,17 +11,15 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from .. import _tuning as tuning
 from .._arrays.devices import from_host, is_lazy, on_gpu
 from .._arrays.inputs import broadcast_shape
 from .._arrays.ops import Array, namespace, needed, sign
 from .._arrays.resident import resident
 from .._arrays.tracing import is_traced, library_of
 from .._data.tolerances import bits_of
-from .._prepare.reductions.form import ranks
+from .._presolve.form import ranks
 from ._internals import Affine
-
-# A gathered term takes about as long as this many in a dense product.
-_GATHERING = 20
 
 
 class FieldMap:
@@ -40,7 +38,7 @@ class FieldMap:
         touched, rows = np.unique(places[varies], return_inverse=True)
         depths = ranks(rows)
         self._sources: np.ndarray | None = None
-        if depths.any() and used.sum() <= _GATHERING * (depths.max() + 1):
+        if depths.any() and used.sum() <= tuning.GATHERING_ONE * (depths.max() + 1):
             self._weights = scipy.sparse.coo_array(
                 (weights, (sources, rows)), (used.sum(), touched.size)
             ).toarray()

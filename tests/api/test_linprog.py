@@ -8,7 +8,7 @@ import scipy.optimize
 import scipy.sparse
 
 import lsqlp_xp as lx
-from lsqlp_xp._pipeline import route
+from lsqlp_xp import _tuning as tuning
 
 SMALL = {"c": [-1, 4, 2], "A_ub": [[-3, 1, 0], [1, 2, 1]], "b_ub": [6, 4], "A_eq": [[1, 1, -1]], "b_eq": [1]}
 GROUPS = ("ineqlin", "eqlin", "lower", "upper")
@@ -92,7 +92,7 @@ def test_what_scipy_accepts_gives_scipys_answer(change):
 @pytest.mark.parametrize("in_chunks", [False, True])
 def test_a_batch_is_scipy_on_each_problem(backend, batched, in_chunks, monkeypatch):
     if in_chunks:
-        monkeypatch.setattr(route, "_MOST_COPIED", 0)
+        monkeypatch.setattr(tuning, "MOST_COPIED", 0)
     arguments = random_arguments((2, 2), batched)
     result = lx.linprog(**{name: backend.array(array) for name, array in arguments.items()})
     found = {name: backend.numpy(array) for name, array in numbers(result).items()}
@@ -143,7 +143,7 @@ def test_starts_and_limits_reach_every_chunk(monkeypatch):
     cold = lx.linprog(**arguments, threads=1)
     starts = {"warm_start": cold}, {"x0": cold.x}
     whole = [lx.linprog(**arguments, **start) for start in starts]
-    monkeypatch.setattr(route, "_MOST_COPIED", 0)
+    monkeypatch.setattr(tuning, "MOST_COPIED", 0)
     for start, expected in zip(starts, whole, strict=True):
         warm = lx.linprog(**arguments, **start)
         np.testing.assert_allclose(warm.fun, cold.fun, atol=1e-9)
@@ -156,7 +156,7 @@ def test_starts_and_limits_reach_every_chunk(monkeypatch):
 @pytest.mark.parametrize("in_chunks", [False, True])
 def test_a_callback_sees_the_slacks_of_its_own_problems(in_chunks, monkeypatch):
     if in_chunks:
-        monkeypatch.setattr(route, "_MOST_COPIED", 0)
+        monkeypatch.setattr(tuning, "MOST_COPIED", 0)
     arguments, seen = random_arguments((5000,), n=3), set()
 
     def callback(state):

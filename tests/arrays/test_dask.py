@@ -12,7 +12,7 @@ from conftest import FIELDS
 from reference import small_integer_problems
 
 import lsqlp_xp as lx
-from lsqlp_xp._pipeline import engines
+from lsqlp_xp._backends import engines
 
 dask = pytest.importorskip("dask", reason="the dask extra is not installed")
 da = pytest.importorskip("dask.array", reason="the dask extra is not installed")

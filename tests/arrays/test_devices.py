@@ -13,10 +13,10 @@ import lsqlp_xp as lx
 from lsqlp_xp._arrays import chunks as _chunks
 from lsqlp_xp._arrays import devices as _devices
 from lsqlp_xp._arrays import memory as _memory
+from lsqlp_xp._backends import engines
 from lsqlp_xp._cli import selfcheck
 from lsqlp_xp._fused.run.cuda import policy as cuda_policy
 from lsqlp_xp._kinds.lp import LP
-from lsqlp_xp._pipeline import engines
 
 PROBLEM = lx.Problem([[1, 2], [2, 1]], [[1, 1]], row_lower=1, lower=0)
 

@@ -14,10 +14,10 @@ import host_code
 import pytest
 from build_kernel import KERNELS, ir_file_of, variant_of
 
+from lsqlp_xp import _tuning as tuning
 from lsqlp_xp._arrays import gpus
 from lsqlp_xp._fused.build.cuda import binaries
 from lsqlp_xp._fused.run.cuda import policy
-from lsqlp_xp._pipeline import placement
 
 # The fake runtime's functions are C callbacks, whose errors Python can only report.
 _STRICT = pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
@@ -81,5 +81,5 @@ def bare_gpu(compiling, monkeypatch):
 @pytest.fixture
 def gpu(built, bare_gpu, monkeypatch):
     """The stand-in is slow, so it takes smaller batches than a GPU would."""
-    monkeypatch.setattr(placement, "LEAST_PROBLEMS", 8)
+    monkeypatch.setattr(tuning, "LEAST_ON_GPU", 8)
     return bare_gpu

@@ -13,8 +13,8 @@ from jax.experimental.buffer_callback import Buffer, ExecutionContext
 
 from lsqlp_xp._api import solver
 from lsqlp_xp._arrays import devices, exchange, memory
+from lsqlp_xp._backends import engines, placement
 from lsqlp_xp._data import fields
-from lsqlp_xp._pipeline import engines, placement
 from lsqlp_xp._pipeline.tracing import call, jax_binding
 
 _CPU, _CUDA = 1, 2

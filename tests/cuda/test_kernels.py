@@ -9,6 +9,7 @@ from on_gpu import RTOL, assert_right, changed, kernel_launches, loaded_kernels,
 from reference import small_integer_problems
 
 import lsqlp_xp as lx
+from lsqlp_xp import _tuning as tuning
 from lsqlp_xp._cli.check_cases import MAIN_CASES
 from lsqlp_xp._fused.build.cuda.grid import BLOCK, SINGLE
 from lsqlp_xp._fused.run.cuda import launcher, memory
@@ -133,7 +134,7 @@ def test_each_further_chunk_takes_three_launches_and_one_wait(gpu, monkeypatch):
     problem, counts = BATCHES["random"](), []
     there = problem.to("cuda")
     for seconds in (1.0, 1e-9):
-        monkeypatch.setattr(launcher, "_CHUNK_SECONDS", seconds)
+        monkeypatch.setattr(tuning, "GPU_CHUNK_SECONDS", seconds)
         gpu.forget()
         result = lx.solve(there)
         counts.append((len(kernel_launches(gpu)), len(gpu.launches), gpu.waits))
@@ -198,8 +199,8 @@ def test_the_arrays_own_device_and_the_current_stream_serve(gpu):
 
 @pytest.mark.parametrize("on_host", [8, 0])
 def test_what_the_chunks_leave_unproved_is_redone_together(gpu, monkeypatch, on_host):
-    monkeypatch.setattr("lsqlp_xp._pipeline.placement.LEAST_PROBLEMS", on_host)
-    monkeypatch.setattr(launcher, "_CHUNK_SECONDS", 1e-9)
+    monkeypatch.setattr(tuning, "LEAST_ON_GPU", on_host)
+    monkeypatch.setattr(tuning, "GPU_CHUNK_SECONDS", 1e-9)
     spoil(monkeypatch, lambda statuses, again: statuses[5:6].set(np.array([lx.Status.NUMERICAL])))
     rng = np.random.default_rng(0)
     problem = lx.Problem(rng.normal(size=(2, 1, 3)), rng.normal(size=(100, 4, 3)), -1, 1)

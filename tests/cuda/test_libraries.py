@@ -12,10 +12,10 @@ from on_gpu import assert_right, changed, kernel_launches, loaded_kernels
 
 import lsqlp_xp as lx
 from lsqlp_xp._arrays import exchange
+from lsqlp_xp._backends import array_engine
 from lsqlp_xp._cli import selfcheck
 from lsqlp_xp._cli.check_cases import MAIN_CASES
 from lsqlp_xp._fused.run.cuda import memory
-from lsqlp_xp._pipeline import array_engine
 
 PROBLEM = changed(lx.families.dax_random(64, 8, 2, 16, seed=0), lambda array: array.astype(np.float32))
 LEGACY_STREAM = 1

@@ -14,12 +14,12 @@ from on_gpu import RTOL, assert_right, changed, loaded_kernels, solved
 from written import always_reducing, as_written
 
 import lsqlp_xp as lx
+from lsqlp_xp import _tuning as tuning
 from lsqlp_xp._arrays import resident
 from lsqlp_xp._fused.build.cuda import binaries
 from lsqlp_xp._fused.kernels.core.workspace import PATTERN
 from lsqlp_xp._fused.run.cuda import launcher
 from lsqlp_xp._pipeline import signatures
-from lsqlp_xp._pipeline.presolve import search
 
 # Launches and waits, for a call of one chunk.
 COUNTS = {
@@ -53,7 +53,7 @@ def calls(gpu, monkeypatch):
 
 @pytest.fixture
 def reducing(monkeypatch):
-    monkeypatch.setattr(search, "_LEAST_SECONDS_ON_GPU", 0)
+    monkeypatch.setattr(tuning, "LEAST_SECONDS_TO_PRESOLVE_ON_GPU", 0)
 
 
 @pytest.mark.parametrize("dtype", RTOL)
@@ -83,7 +83,7 @@ def test_what_a_prepared_model_cannot_prove_takes_the_general_kernel(calls):
     ("n", "m", "P"), [(6, 14, None), (14, 6, None), (6, 14, np.diag([1.0, 0, 2, 0, 0, 1]))]
 )
 def test_a_shared_matrix_is_stored_once(calls, monkeypatch, n, m, P, varying, options):
-    monkeypatch.setattr(launcher, "_CHUNK_SECONDS", 1e-9)
+    monkeypatch.setattr(tuning, "GPU_CHUNK_SECONDS", 1e-9)
     rng = np.random.default_rng(0)
     fields = {"c": rng.normal(size=n), "row_upper": rng.random(m)}
     fields[varying] = fields[varying] + 0.5 * rng.normal(size=(150, len(fields[varying])))

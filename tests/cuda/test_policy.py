@@ -9,11 +9,10 @@ from on_gpu import assert_right, kernel_launches, solved
 from reference import small_integer_problems
 
 import lsqlp_xp as lx
+from lsqlp_xp import _tuning as tuning
 from lsqlp_xp._arrays import gpus
 from lsqlp_xp._fused.build.cuda import binaries
 from lsqlp_xp._fused.run.cuda import driver
-from lsqlp_xp._pipeline import placement
-from lsqlp_xp._pipeline.placement import LEAST_PROBLEMS
 
 PROBLEM = small_integer_problems(150, 3, 3, seed=5)
 ILLEGAL_ADDRESS, OUT_OF_RESOURCES = 700, 701
@@ -50,7 +49,7 @@ def test_a_failure_warns_once_and_leaves_the_call_to_the_array_engine(gpu, monke
         monkeypatch.setattr(binaries, "_kernels", {})
         monkeypatch.setattr(binaries.CudaKernel, "_cached", lambda kernel: None)
         monkeypatch.setattr(binaries.sys, "executable", "false")
-        monkeypatch.setattr("lsqlp_xp._fused.run.cuda.policy._PATIENCE_PROBLEMS", 1)
+        monkeypatch.setattr(tuning, "GPU_PATIENCE_PROBLEMS", 1)
     else:
         error = cupy.cuda.runtime.CUDARuntimeError(OUT_OF_RESOURCES)
         monkeypatch.setattr(driver, "load" if step == "loaded" else "launch", failing(error))
@@ -82,7 +81,7 @@ def test_what_auto_chooses(gpu, monkeypatch, capsys):
         patch.setattr(binaries, "_kernels", {})
         patch.setattr(binaries, "cached", lambda variant: None)
         patch.setattr(binaries.CudaKernel, "_cached", lambda kernel: None)
-        patch.setattr("lsqlp_xp._fused.run.cuda.policy._PATIENCE_PROBLEMS", np.inf)
+        patch.setattr(tuning, "GPU_PATIENCE_PROBLEMS", np.inf)
         assert solved(small, "auto", **brief).engine == "array"
     assert solved(small, "auto").engine == "fused"
     assert solved(small, "auto", method="dax", **brief).engine == "array"
@@ -110,7 +109,7 @@ def test_a_gpu_that_cupy_cannot_compile_for_is_unusable(bare_gpu, monkeypatch, c
 
 @pytest.mark.parametrize(("count", "n", "m"), [(1, 100, 200), (255, 3, 6), (256, 70, 90)])
 def test_a_few_problems_and_large_ones_go_to_the_host(gpu, monkeypatch, count, n, m):
-    monkeypatch.setattr(placement, "LEAST_PROBLEMS", LEAST_PROBLEMS)
+    monkeypatch.setattr(tuning, "LEAST_ON_GPU", tuning.LEAST_ON_GPU)
     problem = lx.families.dax_random(count, n, 0, m, seed=0)
     there = problem.to("cuda:1")
     expected = lx.solve(problem, engine="fused")

@@ -10,7 +10,7 @@ from fake_libraries import STREAMS, pretend
 from on_gpu import assert_right, changed
 
 import lsqlp_xp as lx
-from lsqlp_xp._pipeline.presolve import search
+from lsqlp_xp import _tuning as tuning
 
 LP = changed(lx.families.dax_random(64, 8, 2, 16, seed=0), lambda array: array.astype(np.float32))
 
@@ -46,7 +46,7 @@ def test_strided_tensors_keep_pytorchs_stream(gpu, monkeypatch, count):
 
 @pytest.mark.parametrize("how", ["torch", "jax"])
 def test_a_reduced_model_keeps_the_librarys_stream(gpu, monkeypatch, how):
-    monkeypatch.setattr(search, "_LEAST_SECONDS_ON_GPU", 0)
+    monkeypatch.setattr(tuning, "LEAST_SECONDS_TO_PRESOLVE_ON_GPU", 0)
     module, fields = import_module(how), jobs.MODELS["soft"][0](np.random.default_rng(0), 200)
     problem = changed(lx.Problem(fields.pop("q"), **fields), lambda array: array.astype(np.float32))
     lx.devices()

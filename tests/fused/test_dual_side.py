@@ -13,6 +13,7 @@ from routes import through_side
 from stress import KINDS, judge
 
 import lsqlp_xp as lx
+from lsqlp_xp import _tuning as tuning
 from lsqlp_xp._fused.build.target import host_target
 from lsqlp_xp._fused.run.describe import pattern
 
@@ -81,7 +82,7 @@ def test_sparse_storage_changes_no_answer(name, monkeypatch):
         problem.A.reshape(-1, problem.m, problem.n).any(0)
     )
     sparse = lx.solve(problem, engine="fused")
-    monkeypatch.setattr(pattern, "MOST_DENSITY", -1)
+    monkeypatch.setattr(tuning, "MOST_DENSITY", -1)
     assert_allclose(sparse.x, lx.solve(problem, engine="fused").x, atol=1e-10)
     assert not sparse.counts["rescued"].any()
 

@@ -12,6 +12,7 @@ from types import SimpleNamespace
 import pytest
 from stand_in_kernel import CODE, StandInKernel, until
 
+from lsqlp_xp import _tuning as tuning
 from lsqlp_xp._cli import compile as compile_command
 from lsqlp_xp._cli import main
 from lsqlp_xp._fused.build import cache, native
@@ -96,7 +97,7 @@ def test_time_spent_on_the_array_engine_starts_the_compiler(kernel, monkeypatch,
     with policy.doing_without(kernel):
         pass
     assert capsys.readouterr().err == ""
-    monkeypatch.setattr(policy, "PATIENCE_SECONDS", 0.01)
+    monkeypatch.setattr(tuning, "PATIENCE_SECONDS", 0.01)
     with policy.doing_without(kernel):
         time.sleep(0.02)
     assert "in the background" in capsys.readouterr().err
@@ -231,7 +232,7 @@ def test_compile_fails_before_compiling_if_it_cannot_store(stand_ins, no_cache, 
 
 def test_a_small_batch_from_the_command_compiles_nothing(kernel, monkeypatch, capsys):
     monkeypatch.setattr(native, "_kernels", {})
-    monkeypatch.setattr(policy, "PATIENCE_SECONDS", 20)
+    monkeypatch.setattr(tuning, "PATIENCE_SECONDS", 20)
     assert main(["batch", "dax-random", "--size", "300", "--n", "6"]) == 0
     out, err = capsys.readouterr()
     assert "array" in out and err == "" and not cache.folder().exists()

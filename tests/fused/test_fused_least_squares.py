@@ -10,6 +10,7 @@ from fits import KINDS, boxes, norms, problems, scipy_norms
 from numpy.testing import assert_allclose, assert_array_equal
 
 import lsqlp_xp as lx
+from lsqlp_xp import _tuning as tuning
 from lsqlp_xp._data.tolerances import tolerances_for
 from lsqlp_xp._fused.kernels.box import certify, kernel, layout
 from lsqlp_xp._fused.run import cpu
@@ -107,7 +108,7 @@ def test_batch_axes_broadcast_and_strides_are_followed():
 @pytest.mark.parametrize("shape", [(400, 60), (100, 200)])
 def test_large_problems_run_one_at_a_time(shape):
     A, b = problems("plain", *shape, batch=3)
-    assert shape[0] * shape[1] > host._MOST_ENTRIES_IN_LANES
+    assert shape[0] * shape[1] > tuning.BOX_ENTRIES_IN_LANES
     assert_allclose(fused(A, b).fun, scipy_norms(A, b), atol=1e-10)
 
 

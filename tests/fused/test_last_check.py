@@ -115,7 +115,7 @@ def test_a_convexified_p_excuses_the_multipliers_but_not_the_objective():
 @pytest.mark.parametrize("module", [stress, stress_quadratic])
 def test_no_hard_problems_true_answer_fails(module, dtype, monkeypatch):
     # A prepared model only proposes its answer.
-    monkeypatch.setattr("lsqlp_xp._pipeline.engines.with_model", lambda kind, request: request)
+    monkeypatch.setattr("lsqlp_xp._backends.engines.with_model", lambda kind, request: request)
     for kind in module.KINDS if dtype == "float64" else module.FLOAT32_KINDS:
         problem = module.KINDS[kind](24, 7)[0]
         problem = problem if dtype == "float64" else stress.in_float32(problem)

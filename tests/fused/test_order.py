@@ -7,9 +7,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from routes import passing
 
 import lsqlp_xp as lx
+from lsqlp_xp import _tuning as tuning
+from lsqlp_xp._backends import engines, regions
 from lsqlp_xp._data.fields import fields_of
 from lsqlp_xp._fused.run import cpu, order
-from lsqlp_xp._pipeline import engines, regions
 
 REUSE = {"engine": "fused", "options": {"reuse": True}}
 
@@ -39,7 +40,7 @@ def test_sorting_saves_steps(monkeypatch):
     monkeypatch.setattr(regions, "solve", lambda *given: None)
     problem = sweep(2048)
     sorted_steps = lx.solve(problem, threads=1, **REUSE).nit.mean()
-    monkeypatch.setattr(order, "_LEAST_SORTED", 10**9)
+    monkeypatch.setattr(tuning, "LEAST_SORTED", 10**9)
     assert sorted_steps < 0.5 * lx.solve(problem, threads=1, **REUSE).nit.mean()
 
 

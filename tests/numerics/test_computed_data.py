@@ -90,7 +90,7 @@ def test_residue_times_a_huge_variable_holds_the_optimum_back(engine):
 
 def test_harmless_residue_and_plain_infeasibility_stay_in_the_kernel(monkeypatch):
     pytest.importorskip("numba", reason="the fused engine needs Numba")
-    monkeypatch.setattr("lsqlp_xp._pipeline.residue._screened", None)
+    monkeypatch.setattr("lsqlp_xp._drivers.residue._screened", None)
     angles = np.arange(16) * np.pi / 8
     normals = np.column_stack([np.cos(angles), np.sin(angles)])
     # One vertex is at the origin, so that the objective can be zero or itself residue.

@@ -87,7 +87,8 @@ def test_the_operators_stay_out_of_cuda_graphs():
 
 
 def test_compiling_for_a_gpu_needs_no_numba(monkeypatch):
-    from lsqlp_xp._pipeline import engines, route
+    from lsqlp_xp._backends import engines
+    from lsqlp_xp._pipeline import route
     from lsqlp_xp._pipeline.tracing import torch_compile
 
     monkeypatch.setattr(engines, "compiler_installed", lambda: False)

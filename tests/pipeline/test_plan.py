@@ -8,15 +8,18 @@ from numpy.testing import assert_allclose, assert_array_equal
 from routes import through_a_stage, through_reductions, through_regions
 
 import lsqlp_xp as lx
+from lsqlp_xp import _tuning as tuning
+from lsqlp_xp._backends import array_engine
 from lsqlp_xp._data.problem import stored_arrays
 from lsqlp_xp._data.request import Keywords
 from lsqlp_xp._kinds.lp import LP
-from lsqlp_xp._pipeline import array_engine, attempts, route
-from lsqlp_xp._pipeline.attempts import Attempt, Outcome, Plan
-from lsqlp_xp._pipeline.plan import set_up
-from lsqlp_xp._pipeline.presolve import run as presolve
+from lsqlp_xp._pipeline import route
 from lsqlp_xp._pipeline.signatures import signature_of
 from lsqlp_xp._prepare import model
+from lsqlp_xp._setup.plan import set_up
+from lsqlp_xp._solve import reduced as presolve
+from lsqlp_xp._solve import run as attempts
+from lsqlp_xp._solve.run import Attempt, Outcome, Plan
 
 needs_numba = pytest.mark.parametrize("engine", ["fused"], indirect=True)
 
@@ -85,7 +88,7 @@ def ticking(monkeypatch):
 
     monkeypatch.setattr(presolve, "_by_reductions", counted)
     monkeypatch.setattr("lsqlp_xp._arrays.limits.time", type("Clock", (), {"monotonic": lambda: seconds[0]}))
-    monkeypatch.setattr("lsqlp_xp._arrays.chunks._HOST_CHUNK_PROBLEMS", 16)
+    monkeypatch.setattr(tuning, "HOST_CHUNK_PROBLEMS", 16)
     return seconds
 
 

@@ -10,16 +10,20 @@ from numpy.testing import assert_allclose, assert_array_equal
 from routes import passing, through_model, through_regions
 
 import lsqlp_xp as lx
+from lsqlp_xp import _tuning as tuning
+from lsqlp_xp._backends import check as claims
+from lsqlp_xp._backends import engines, regions, reuse
 from lsqlp_xp._data.problem import stored_arrays
 from lsqlp_xp._data.request import Keywords
 from lsqlp_xp._kinds import gram as definition
 from lsqlp_xp._kinds.last_check import checked_status
 from lsqlp_xp._kinds.lp import LP
 from lsqlp_xp._kinds.qp import QP
-from lsqlp_xp._pipeline import attempts, claims, engines, regions, reuse, signatures
+from lsqlp_xp._pipeline import signatures
 from lsqlp_xp._pipeline.signatures import signature_of
 from lsqlp_xp._prepare import model
 from lsqlp_xp._prepare.gram import Gram
+from lsqlp_xp._solve import run as attempts
 
 
 def as_given(monkeypatch, solve):
@@ -46,8 +50,8 @@ def solved(name, count=300, dtype=np.float64, **how):
 
 @pytest.fixture
 def always(monkeypatch):
-    monkeypatch.setattr(model, "_FIXED_SECONDS", 0.0)
-    monkeypatch.setattr(model, "_SECONDS_EACH", 0.0)
+    monkeypatch.setattr(tuning, "PREPARING_SECONDS", 0.0)
+    monkeypatch.setattr(tuning, "MULTIPLICATION_SECONDS", 0.0)
     # A small call that repeats would get a stage, which has no model.
     monkeypatch.setattr(signatures._kept, "signatures", {})
     monkeypatch.setattr(signatures.Signature, "set_stage", lambda *_: None)
@@ -228,7 +232,7 @@ def test_a_grid_with_strangers_in_it(engine):
 
 @pytest.mark.parametrize("dtype", ["float32", "float64"])
 def test_regions_take_a_large_batch_in_parts(monkeypatch, engine, dtype):
-    monkeypatch.setattr(regions, "_MOST_PROBLEMS", 1500)
+    monkeypatch.setattr(tuning, "MOST_PLACED", 1500)
     problem = sweep("bounds", 4001)
     problem = stress.in_float32(problem) if dtype == "float32" else problem
     result, expected = (lx.solve(problem, engine=engine, options={"reuse": on}) for on in (True, False))

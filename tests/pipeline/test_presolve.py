@@ -18,16 +18,17 @@ from routes import passing, through_model, through_reductions
 from written import always_reducing, as_written
 
 import lsqlp_xp as lx
+from lsqlp_xp import _presolve as reductions
 from lsqlp_xp._arrays.compressed import Compressed
 from lsqlp_xp._data.problem import stored_arrays
 from lsqlp_xp._pipeline import as_given
-from lsqlp_xp._pipeline.presolve import run, search
-from lsqlp_xp._prepare import reductions
-from lsqlp_xp._prepare.reductions.dual import dual, needs_the_dual
-from lsqlp_xp._prepare.reductions.fields import form_of
-from lsqlp_xp._prepare.reductions.form import Solution
-from lsqlp_xp._prepare.reductions.null_space import null_space
 from lsqlp_xp._prepare.skyline import Skyline
+from lsqlp_xp._presolve.dual import dual, needs_the_dual
+from lsqlp_xp._presolve.fields import form_of
+from lsqlp_xp._presolve.form import Solution
+from lsqlp_xp._presolve.null_space import null_space
+from lsqlp_xp._setup import search
+from lsqlp_xp._solve import reduced as run
 
 AS_GIVEN, INF = {"presolve": False}, np.inf
 MODELS = written_models.MODELS | {
@@ -110,7 +111,7 @@ CHANGES = [
     ("fixed_variables", written.fixed_variables),
     ("defined_variables", with_residuals),
     ("free_slacks", with_free_slacks),
-    ("priced_slacks", with_soft_rows),
+    ("penalised_slacks", with_soft_rows),
     ("absolute_values", with_pairs),
     ("absolute_values", partial(with_pairs, least=0.2)),
     ("maxima", partial(with_pairs, tilt=1.0)),

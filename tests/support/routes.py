@@ -6,9 +6,9 @@ from unittest.mock import patch
 from sides import on_side
 from written import always_reducing
 
+from lsqlp_xp._backends import engines, regions
 from lsqlp_xp._fused.run.stage import Stage
-from lsqlp_xp._pipeline import engines, regions
-from lsqlp_xp._pipeline.presolve import run
+from lsqlp_xp._solve import reduced as run
 
 
 @contextmanager

@@ -7,10 +7,10 @@ import numpy as np
 
 from ..._arrays import inputs
 from ..._arrays.devices import is_lazy
+from ..._backends.room import require_fit_unless_reducible
 from ..._data.request import Keywords
 from ..._data.result import Result
 from ..._pipeline import route
-from ..._pipeline.room import require_fit_unless_reducible
 from ..._pipeline.signatures import signature_of
 from ..rows import as_vectors
 from .arguments import refuse_integers, shaped_arrays

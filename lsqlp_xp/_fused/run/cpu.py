@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ... import _tuning as tuning
 from ..._arrays.chunks import Field, chunk_of, problems_at
 from ..._arrays.limits import expired
 from ..._arrays.progress import progress_bar
@@ -19,16 +20,6 @@ from ..._data.unsolved import mark
 from .call import Functions, KernelCall
 from .memory import Memory
 from .order import order_of
-
-# Long enough to hide the Python between chunks, short enough to share the work evenly.
-_CHUNK_SECONDS = 0.01
-# Less work than this does not pay for starting a thread.
-_THREAD_SECONDS = 0.0005
-# The calling thread must stay free to notice Ctrl-C if one chunk may take longer than this.
-_LONG_SECONDS = 0.02
-# Problems that start where their neighbours ended take a fraction of the estimated time.
-_REUSE_GAIN = 4
-_WORKSPACE_BYTES = 256 << 20
 
 
 class Job(NamedTuple):
@@ -105,8 +96,8 @@ def _job(
 
 def _run(job: Job, request: Request) -> None:
     total, stop = request.total, c_int64(expired(request.deadline))
-    if total * job.call.seconds_each >= _THREAD_SECONDS or (job.group and total):
-        affordable = _WORKSPACE_BYTES // (8 * job.lanes * job.call.workspace_elements)
+    if total * job.call.seconds_each >= tuning.THREAD_SECONDS or (job.group and total):
+        affordable = tuning.WORKSPACE_BYTES // (8 * job.lanes * job.call.workspace_elements)
         threads = max(1, min(request.threads or usable_cpus(), -(-total // job.lanes), affordable))
         with progress_bar(total, request.progress) as advance:
             _Team(job, stop, request.deadline, advance).run(_queues(total, job, threads))
@@ -124,8 +115,10 @@ def _queues(total: int, job: Job, threads: int) -> list[Iterator[range]]:
 
 def _spans(problems: range, job: Job, threads: int) -> Iterator[range]:
     """Whole packs, shrinking towards the end so that the threads finish together."""
-    longest, shortest = (seconds / job.call.seconds_each for seconds in (_CHUNK_SECONDS, _THREAD_SECONDS))
-    start, longest = problems.start, longest * (_REUSE_GAIN if job.call.reuses else 1)
+    longest, shortest = (
+        seconds / job.call.seconds_each for seconds in (tuning.CHUNK_SECONDS, tuning.THREAD_SECONDS)
+    )
+    start, longest = problems.start, longest * (tuning.REUSE_GAIN if job.call.reuses else 1)
     while start < problems.stop:
         size = min(longest, max(shortest, (problems.stop - start) / (2 * threads - 1)))
         stop = min(problems.stop, start + job.lanes * math.ceil(size / job.lanes))
@@ -145,7 +138,7 @@ class _Team:
         self._errors: list[BaseException] = []
 
     def run(self, queues: list[Iterator[range]]) -> None:
-        caller_works = bool(self._job.lanes * self._job.call.seconds_each < _LONG_SECONDS)
+        caller_works = bool(self._job.lanes * self._job.call.seconds_each < tuning.LONG_SECONDS)
         others = [
             threading.Thread(target=self._work, args=(one,), daemon=True) for one in queues[caller_works:]
         ]
@@ -156,7 +149,7 @@ class _Team:
                 self._work(queues[0])
             for thread in others:
                 while thread.is_alive():
-                    thread.join(_LONG_SECONDS)
+                    thread.join(tuning.LONG_SECONDS)
                     self._watch_clock()
         except BaseException as error:
             self._abandon(error)

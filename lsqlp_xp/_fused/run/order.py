@@ -5,16 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ... import _tuning as tuning
 from ..._arrays.chunks import Field, problems_at
 
-# With fewer problems, sorting takes longer than it saves.
-_LEAST_SORTED = 256
-# The directions in which a batch varies are found from this many of its problems.
-_SAMPLE = 32
-# Spread over so many directions that each has fewer problems than this, neighbours are hardly alike.
-_LEAST_IN_A_DIRECTION = 8
-# A direction counts if it has this share of the main one's variance.
-_LEAST_VARIANCE = 1e-2
 _CURVE_BITS = 24
 
 
@@ -23,7 +16,7 @@ def order_of(
 ) -> np.ndarray | None:
     """Flat positions, or None for their own order. Problems that differ only along `grouped_axes` adjoin."""
     keys, rank = None, len(shape)
-    if by_likeness and math.prod(shape) >= _LEAST_SORTED:
+    if by_likeness and math.prod(shape) >= tuning.LEAST_SORTED:
         with np.errstate(all="ignore"):
             keys = _places_on_curve(fields, shape)
     if keys is None and grouped_axes == tuple(range(rank - len(grouped_axes), rank)):
@@ -39,14 +32,14 @@ def _places_on_curve(fields: Mapping[str, Field], shape: tuple[int, ...]) -> np.
     varying = [field for field in fields.values() if field.core_ndim == 1 and not field.is_shared]
     if not varying:
         return None
-    chosen = np.random.default_rng(0).integers(math.prod(shape), size=_SAMPLE)
+    chosen = np.random.default_rng(0).integers(math.prod(shape), size=tuning.ORDER_SAMPLE)
     samples = [_finite(problems_at(field, shape, chosen)).astype(np.float64) for field in varying]
     # Costs and bounds have their own units.
     sizes = [np.abs(sample).max(initial=np.finfo(np.float64).tiny) for sample in samples]
     changes = [(sample - sample.mean(axis=0)) / size for sample, size in zip(samples, sizes, strict=True)]
     variances, mixtures = np.linalg.eigh(_finite(np.sum([change @ change.T for change in changes], axis=0)))
-    main = variances > _LEAST_VARIANCE * variances[-1]
-    if not 1 < _LEAST_IN_A_DIRECTION ** int(np.count_nonzero(main)) <= math.prod(shape):
+    main = variances > tuning.LEAST_VARIANCE * variances[-1]
+    if not 1 < tuning.LEAST_IN_A_DIRECTION ** int(np.count_nonzero(main)) <= math.prod(shape):
         return None
     mixtures = mixtures[:, main] / np.sqrt(variances[main])
     points = sum(

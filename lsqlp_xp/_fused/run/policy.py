@@ -7,13 +7,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from ... import _tuning as tuning
 from ..._arrays.extras import missing_extra
 from ..build.compilation import Compilation, CompileError, Together, say
-
-# Work that keeps the array engine busy for this long is no mere trial, and is worth a kernel for next time.
-PATIENCE_SECONDS = 0.5
-# Compiling times are guesses, so a wait leaves the rest of a time limit for solving.
-_SHARE_OF_TIME_LIMIT = 0.5
 
 _seconds_without: dict[Compilation | Together, float] = {}
 _reported: set[Compilation | Together] = set()
@@ -32,14 +28,14 @@ def function_of(
     if engine == "fused":
         return kernel.wait(deadline)
     now = time.monotonic()
-    latest = None if deadline is None else now + _SHARE_OF_TIME_LIMIT * (deadline - now)
+    latest = None if deadline is None else now + tuning.SHARE_OF_TIME_LIMIT * (deadline - now)
     needed = kernel.seconds_left()
     if needed < array_seconds and (latest is None or now + needed < latest):
         try:
             return kernel.wait(latest)
         except CompileError:
             pass
-    elif _seconds_without.get(kernel, 0.0) + array_seconds >= PATIENCE_SECONDS:
+    elif _seconds_without.get(kernel, 0.0) + array_seconds >= tuning.PATIENCE_SECONDS:
         kernel.prepare()
     if kernel.failure is not None and kernel not in _reported:
         _reported.add(kernel)
@@ -53,7 +49,7 @@ def doing_without(kernel: Compilation | Together) -> Iterator[None]:
     started = time.monotonic()
     yield
     _seconds_without[kernel] = _seconds_without.get(kernel, 0.0) + time.monotonic() - started
-    if _seconds_without[kernel] >= PATIENCE_SECONDS:
+    if _seconds_without[kernel] >= tuning.PATIENCE_SECONDS:
         kernel.prepare()
 
 
@@ -65,7 +61,7 @@ def without_compiler(engine: str, array_seconds: float) -> None:
 
 
 def mention_extra(extra: str, array_seconds: float) -> None:
-    if array_seconds >= PATIENCE_SECONDS:
+    if array_seconds >= tuning.PATIENCE_SECONDS:
         _mention_once(extra)
 
 

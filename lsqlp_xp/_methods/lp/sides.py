@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ... import _tuning as tuning
 from ..._arrays.limits import has_room
 from ..._data.model import Answer, Model, Settings, Start
 from ..._data.options import PRESOLVE, REUSE, Option, choice, flag
@@ -20,12 +21,6 @@ OPTIONS: dict[str, Option] = {
     **PRESOLVE,
 }
 
-# Up to this many variables the primal factor costs too little to matter.
-_FEW_VARIABLES = 8
-# Rows for each variable, up to which the dual side is the faster. Its steps cost more, but a problem with
-# many variables is usually sparse, and only the dual's factor stays so.
-_MOST_ROWS, _MOST_ROWS_IF_LARGE, _LARGE = 0.7, 1.25, 64
-
 
 def side_of(n: int, m: int, options: Mapping[str, Any]) -> str:
     return options["side"] if options["side"] != "auto" else "dual" if on_dual_side(n, m) else "primal"
@@ -33,7 +28,9 @@ def side_of(n: int, m: int, options: Mapping[str, Any]) -> str:
 
 def on_dual_side(n: int, m: int) -> bool:
     """By the sizes alone, so that an answer does not depend on its batch."""
-    return n > _FEW_VARIABLES and m <= n * (_MOST_ROWS_IF_LARGE if n > _LARGE else _MOST_ROWS)
+    return n > tuning.FEW_VARIABLES and m <= n * (
+        tuning.DUAL_ROWS_IF_MANY if n > tuning.MANY_VARIABLES else tuning.DUAL_ROWS
+    )
 
 
 def elements(n: int, m: int, side: str = "auto") -> int:

@@ -4,7 +4,7 @@ Each member of the working set has a slot, and the only factor is the inverse of
 That squares their condition number, so an answer is a mere proposal, for the strict check to judge. A problem
 that is infeasible, or in any trouble, ends as NUMERICAL and is left to the general method.
 
-A row may have prices for missing its bounds, which cap its multiplier. At a cap the row flips: the multiplier
+Penalties for missing a row's bounds cap its multiplier. At a cap the row flips: the multiplier
 stays there, and the row must now keep beyond that bound, by a second multiplier that can undo the first.
 
 Each refinement corrects the answer by the model's own matrices, and the steps then go on from there.
@@ -65,15 +65,15 @@ class Values(NamedTuple):
     linear: Array  # (B, n): c; or (B, p): f
     lower: Array  # (B, n + m)
     upper: Array
-    lower_price: Array  # (B, n + m); inf where the bound must be met
-    upper_price: Array
+    lower_penalty: Array  # (B, n + m); inf where the bound must be met
+    upper_penalty: Array
 
 
 class Proposal(NamedTuple):
     status: Array
     x: Array
     duals: Array  # by place
-    value: Array  # the objective, unless there are prices; for squares, the norm
+    value: Array  # the objective, unless there are penalties; for squares, the norm
     nit: Array
     drops: Array
 
@@ -156,7 +156,7 @@ def _bounds(data: _Data, flips: Array) -> _Bounds:
     xp, last, up, down = namespace(flips), flips.shape[1], flips > 0, flips < 0
     given = data.given
     low, high, below, above = (
-        one[:, :last] for one in (given.lower, given.upper, given.lower_price, given.upper_price)
+        one[:, :last] for one in (given.lower, given.upper, given.lower_penalty, given.upper_penalty)
     )
     return _Bounds(
         lower=xp.where(up, -math.inf, xp.where(down, high, low)),

@@ -8,8 +8,10 @@ import math
 
 import numpy as np
 
+from ... import _tuning as tuning
 from ..._arrays.chunks import Field, chunk_of
 from ..._arrays.ops import largest
+from ..._backends import engines
 from ..._data.fields import Arrays, core_ndim
 from ..._data.request import Keywords, Request
 from ..._data.status import OPTIMAL
@@ -17,15 +19,12 @@ from ..._data.tolerances import bits_of
 from ..._kinds.lp import LP
 from ..._kinds.qp import QP
 from ..._numerics.adjoint import RESPONSES, limits_for
-from ..._prepare.gram import LEAST_EQUALITIES
-from ..._prepare.reductions import FOR_DERIVATIVES
-from .. import as_given, engines
-from ..presolve import run as presolve
-from ..presolve.search import presolve_of
+from ..._presolve import FOR_DERIVATIVES
+from ..._setup.search import presolve_of
+from ..._solve import reduced as presolve
+from .. import as_given
 from ..signatures import signature_of
 
-# The adjoint kernel is quicker than this route for a problem, or for a call, that takes it less time.
-_LEAST_SECONDS_EACH, _LEAST_SECONDS = 3e-5, 4e-3
 _NAMES = (("lower", "upper", "bound_duals"), ("row_lower", "row_upper", "row_duals"))
 
 
@@ -35,7 +34,9 @@ def responses(request: Request, seconds_each: float) -> tuple[Arrays, np.ndarray
     The request's arrays are a system's, on NumPy. None if there is nothing to gain.
     """
     total, shape, sense = request.total, request.batch_shape, -1.0 if request.maximize else 1.0
-    if "E" in request.arrays or seconds_each < max(_LEAST_SECONDS_EACH, _LEAST_SECONDS / max(total, 1)):
+    if "E" in request.arrays or seconds_each < max(
+        tuning.ADJOINT_SECONDS_EACH, tuning.ADJOINT_SECONDS / max(total, 1)
+    ):
         return None
     system = {
         name: chunk_of(Field(one, core_ndim(name)), shape, range(total))
@@ -85,7 +86,7 @@ def _solved(system: Request, fields: Arrays) -> Arrays | None:
         return reduced and reduced.answer
     equalities = np.count_nonzero((fields["row_lower"][:64] > -math.inf).all(axis=0))
     if (
-        equalities < LEAST_EQUALITIES * request.n
+        equalities < tuning.LEAST_EQUALITIES * request.n
         or (request := engines.with_model(kind, request)).prepared is None
     ):
         return None

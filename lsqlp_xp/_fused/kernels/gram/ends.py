@@ -8,7 +8,7 @@ from ..core.lanes import INFINITY, ZERO, Index, Mask, Real, index, larger, real,
 from . import layout as at
 from .iteration import hold_members
 from .layout import Inputs, Model, Outputs, Workspace
-from .prices import load_prices
+from .penalties import load_penalties
 from .products import add_pull, add_response, find_residual, find_row_values
 
 
@@ -20,8 +20,8 @@ def load(w: Workspace, model: Model, inputs: Inputs, problems: Index, sense: Rea
     for k in range(n, w.places):
         i = w.sizes[at.ROWS + k - n]
         _set_bounds(w, k, inputs.row_lower[problems, i], inputs.row_upper[problems, i])
-    if w.sizes[FLAGS] & at.HAS_PRICES:
-        load_prices(w, inputs, problems)
+    if w.sizes[FLAGS] & at.HAS_PENALTIES:
+        load_penalties(w, inputs, problems)
     for j in range(terms):
         v[at.LINEAR, j] = sense * inputs.linear[problems, j]
     for k in range(w.places):
@@ -131,7 +131,7 @@ def _place_of(w: Workspace, slot: int) -> Index:
 
 def _find_duals(w: Workspace, used: int) -> None:
     _spread(w, used, at.PRICE, at.DUAL)
-    for k in range(w.n, w.last if w.sizes[FLAGS] & at.HAS_PRICES else 0):
+    for k in range(w.n, w.last if w.sizes[FLAGS] & at.HAS_PENALTIES else 0):
         w.vectors[at.DUAL, k] += w.vectors[at.BASE, k]
 
 

@@ -27,7 +27,7 @@ from ..core.lanes import (
 )
 from . import layout as at
 from .layout import Inputs, Model, Workspace
-from .prices import flip, room_at, start_capped
+from .penalties import flip, room_at, start_capped
 from .products import add_response, fetch_row
 
 
@@ -44,12 +44,12 @@ def take_start(
         )
         side = v[at.WANTED, k] = one_if(sense * dual > ZERO) - one_if(sense * dual < ZERO)
         wanted = (side != ZERO) & (abs(where(side > ZERO, v[at.LOWER, k], v[at.UPPER, k])) < INFINITY)
-        if w.sizes[FLAGS] & at.HAS_PRICES:
+        if w.sizes[FLAGS] & at.HAS_PENALTIES:
             wanted = wanted & no(start_capped(w, k, where(wanted, side, ZERO), dual))
         if any_lane(wanted):
             v[at.QUEUE, index(count)] = real(k)
             count += one_if(wanted)
-    if w.sizes[FLAGS] & at.HAS_PRICES:
+    if w.sizes[FLAGS] & at.HAS_PENALTIES:
         reach += _start_from_caps(w, model)
     for turn in range(w.last):
         wanted = real(turn) < count
@@ -187,7 +187,7 @@ def _admit(
     """Give the constraint its lane's first free slot. Returns how many are used, and where it got one."""
     v, k, rows, waiting = w.vectors, index(place), w.member_rows, wanted
     fetch_row(w, model, gram, place, wanted)
-    room = room_at(w, k, side) if w.sizes[FLAGS] & at.HAS_PRICES else INFINITY
+    room = room_at(w, k, side) if w.sizes[FLAGS] & at.HAS_PENALTIES else INFINITY
     norm, target = model.weights[at.NORM, k], where(side > ZERO, v[at.LOWER, k], v[at.UPPER, k])
     for slot in range(w.sizes[at.SLOTS]):
         here = waiting if slot == used else waiting & (v[at.SIDE, slot] == ZERO)

@@ -10,7 +10,7 @@ from ..core.lanes import Batch, Table
 # its diagonal.
 FIRST, LAST, PLACES, TERMS, SLOTS, LIMIT, REFINEMENTS, ENTRIES, OF_HESSIAN, OF_EQUALITIES, ROWS = range(4, 15)
 # A packed matrix is shared, and comes as the one row of its entries.
-HAS_SIDES, IS_SQUARES, HAS_PRICES, IS_SKYLINE, A_IS_PACKED, P_IS_PACKED = (1 << bit for bit in range(6))
+HAS_SIDES, IS_SQUARES, HAS_PENALTIES, IS_SKYLINE, A_IS_PACKED, P_IS_PACKED = (1 << bit for bit in range(6))
 
 # The rows of the table `weights`.
 NORM, PER_NORM, SIZE = range(3)
@@ -29,8 +29,8 @@ NORM, PER_NORM, SIZE = range(3)
     BASE,  # the multiplier that has been capped
     OWN_LOWER,  # the bounds without a flip
     OWN_UPPER,
-    LOWER_PRICE,
-    UPPER_PRICE,
+    LOWER_PENALTY,
+    UPPER_PENALTY,
     RESPONSE,  # to one load
     SOLVED,  # what a skyline's factors work on
     # By variable, or by row of E.
@@ -84,8 +84,8 @@ class Inputs(NamedTuple):
     row_upper: Batch
     bound_duals0: Batch
     row_duals0: Batch
-    lower_price: Batch
-    upper_price: Batch
+    lower_penalty: Batch
+    upper_penalty: Batch
     A: Batch
     P: Batch
     ridge: Batch

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .... import _tuning as tuning
 from ...._arrays.chunks import gpu_chunk_size, map_chunks
 from ...._arrays.limits import expired
 from ...._arrays.memory import free_bytes
@@ -20,12 +21,6 @@ from ...build.cuda.grid import BLOCK
 from ..call import Functions, KernelCall
 from . import driver
 from .memory import Memory
-
-# The time limit, progress and Ctrl-C act between chunks.
-_CHUNK_SECONDS = 1.0
-# Memory bounds the kernels, and a modest GPU's is about this much faster than one core's cache. It is an
-# estimate; no GPU was timed.
-_SPEED_UP = 4.0
 
 
 def run(
@@ -71,7 +66,7 @@ def run(
 
     if total:
         fields, elements = fields_of(request.arrays), call.own_elements
-        in_time = max(BLOCK, int(_CHUNK_SECONDS * _SPEED_UP / call.seconds_each))
+        in_time = max(BLOCK, int(tuning.GPU_CHUNK_SECONDS * tuning.GPU_SPEED_UP / call.seconds_each))
         size = min(in_time, gpu_chunk_size(free_bytes(request.like) or 0, elements))
         map_chunks(solve_chunk, fields, request.batch_shape, elements, request.progress, size=size)
     if dtype != request.like.dtype:

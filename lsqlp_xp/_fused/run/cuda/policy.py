@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from .... import _tuning as tuning
 from ...._arrays.extras import missing_extra
 from ...._arrays.gpus import cuda_extra
 from ...._data.request import Request
@@ -16,13 +17,6 @@ from ...build.cuda.binaries import KernelError, Variant
 from .. import policy
 from ..call import KernelCall
 from . import driver
-
-# The array engine's time on a GPU for each number of a kernel's workspace. It is an estimate, of a fiftieth
-# of the time on one core; no GPU was timed.
-_ARRAY_SECONDS_PER_ELEMENT = 5e-9
-# Once the array engine has served this many problems, the kernel is compiled in the background. A count of
-# seconds would miss the launches, which are most of a small call.
-_PATIENCE_PROBLEMS = 256
 
 Found = TypeVar("Found")
 
@@ -69,13 +63,15 @@ def mention_array_engine(reason: str) -> None:
 
 
 def _loaded(variants: tuple[Variant, ...], request: Request, elements: int) -> Any:
-    array_seconds = math.inf if request.is_repeated else _ARRAY_SECONDS_PER_ELEMENT * request.total * elements
+    array_seconds = (
+        math.inf if request.is_repeated else tuning.GPU_ARRAY_SECONDS_PER_ELEMENT * request.total * elements
+    )
     found: Any = [*map(binaries.cached, variants)]
     if None in found:
         kernels = Together(tuple(map(binaries.kernel_for, variants)))
         _problems_without[variants] += request.total
-        if _problems_without[variants] >= _PATIENCE_PROBLEMS:
-            array_seconds = max(array_seconds, policy.PATIENCE_SECONDS)
+        if _problems_without[variants] >= tuning.GPU_PATIENCE_PROBLEMS:
+            array_seconds = max(array_seconds, tuning.PATIENCE_SECONDS)
         found = policy.function_of(kernels, request.engine, array_seconds, request.deadline)
     try:
         return found and [*map(driver.load, found)]

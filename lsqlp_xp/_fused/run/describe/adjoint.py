@@ -1,14 +1,12 @@
 """Describe a system to the adjoint kernel."""
 
+from .... import _tuning as tuning
 from ...._arrays.chunks import Field
 from ...._data.fields import Arrays
 from ...._data.tolerances import RESTING_WEIGHT
 from ...._numerics.adjoint import LOADS, RESPONSES, Limits, needs_unrounded_x
 from ...kernels.adjoint import layout as at
 from ..call import KernelCall, Output
-
-# Beyond this a pack's matrices leave the cache, and one problem at a time can skip what is not active.
-_MOST_ENTRIES_IN_LANES = 8192
 
 
 def describe(system: Arrays, total: int, maximize: bool, limits: Limits) -> KernelCall:
@@ -22,7 +20,7 @@ def describe(system: Arrays, total: int, maximize: bool, limits: Limits) -> Kern
     settings = limits._asdict() | {"sense": -1.0 if maximize else 1.0, "resting_weight": RESTING_WEIGHT}
     return KernelCall(
         kernel="adjoint",
-        in_lanes=n * (m + p) <= _MOST_ENTRIES_IN_LANES and total > 1,
+        in_lanes=n * (m + p) <= tuning.ADJOINT_ENTRIES_IN_LANES and total > 1,
         tables=at.table_shapes(n, m, p, flags),
         inputs=at.Inputs._fields,
         outputs=at.Outputs._fields,
@@ -30,5 +28,5 @@ def describe(system: Arrays, total: int, maximize: bool, limits: Limits) -> Kern
         counts=(),
         sizes=(n, m, flags, p),
         settings=[settings[name] for name in at.SETTINGS],
-        seconds_each=1e-10 * (n + 4) * (m + p + 4) * (10 + min(n, m + p) / 2),
+        seconds_each=tuning.adjoint_seconds(n, m + p),
     )

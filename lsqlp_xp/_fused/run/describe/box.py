@@ -2,15 +2,13 @@
 
 import sys
 
+from .... import _tuning as tuning
 from ...._arrays.chunks import Field
 from ...._data.request import Request
 from ...._data.tolerances import Tolerances
 from ...._methods.box.fit import farthest_start
 from ...kernels.box import kernel, layout
 from ..call import KernelCall, result_outputs
-
-# Beyond this a pack's matrix leaves the cache, and one problem at a time is faster.
-_MOST_ENTRIES_IN_LANES = 12_288
 
 
 def describe(request: Request, tolerances: Tolerances, in_full: bool) -> KernelCall:
@@ -24,7 +22,7 @@ def describe(request: Request, tolerances: Tolerances, in_full: bool) -> KernelC
     )
     return KernelCall(
         kernel="box",
-        in_lanes=n * m <= _MOST_ENTRIES_IN_LANES and total > 1,
+        in_lanes=n * m <= tuning.BOX_ENTRIES_IN_LANES and total > 1,
         tables=layout.table_shapes(n, m),
         inputs=kernel.Inputs._fields,
         outputs=kernel.Outputs._fields,
@@ -32,7 +30,7 @@ def describe(request: Request, tolerances: Tolerances, in_full: bool) -> KernelC
         counts=(),
         sizes=(n, m, flags),
         settings=settings_of(tolerances, request.maxiter),
-        seconds_each=1e-10 * (n + 4) * (m + 4) * (20 + (n / 2 if m >= n else 2 * m)),
+        seconds_each=tuning.box_seconds(n, m),
     )
 
 

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from .... import _tuning as tuning
 from ...._arrays.chunks import Field
-from ...._arrays.compressed import MOST_DENSITY, Compressed
+from ...._arrays.compressed import Compressed
 from ...._data.request import Request
 from ...._numerics.last_check import CONVEXIFIED, absent_fields, allowed_ridge, strictness_of
 from ...._prepare.model import first
@@ -15,9 +16,6 @@ from ...kernels.check import layout as at
 from ..call import KernelCall, Output
 
 _INTEGERS = ("status", CONVEXIFIED)
-# With fewer entries in all, finding a shared matrix's nonzeros, or the problems that have one matrix in
-# common, takes longer than it saves.
-_LEAST_ENTRIES = 100_000
 
 
 def describe(request: Request, on_gpu: bool, norms: np.ndarray | None = None) -> KernelCall:
@@ -47,7 +45,7 @@ def describe(request: Request, on_gpu: bool, norms: np.ndarray | None = None) ->
     elif not on_gpu and not (matrix := Field(arrays["A"], 2)).is_shared:
         axes = matrix.shared_axes(request.batch_shape)
         group = math.prod(request.batch_shape[axis] for axis in axes)
-        grouped_axes = axes if group * request.m * n >= _LEAST_ENTRIES else ()
+        grouped_axes = axes if group * request.m * n >= tuning.LEAST_ENTRIES_FOR_THE_CHECK else ()
     words = np.array([0, n, m, flags, form, terms, 0, 0])
     for name, sparse in sparse_ones.items():
         if sparse is not None:
@@ -72,7 +70,7 @@ def describe(request: Request, on_gpu: bool, norms: np.ndarray | None = None) ->
         counts=(),
         sizes=words[1:],
         settings=[settings[name] for name in at.SETTINGS],
-        seconds_each=1e-9 * (entries + 4 * (n + m)),
+        seconds_each=tuning.check_seconds(n, m, entries),
         constants=constants,
         grouped_axes=grouped_axes,
         integers=_INTEGERS,
@@ -86,7 +84,10 @@ def _if_shared(name: str, request: Request) -> Any:
         return matrix
     if type(matrix) is not np.ndarray and not request.samples:
         return None
-    pays = request.total > 16 and request.total * math.prod(matrix.shape[-2:]) >= _LEAST_ENTRIES
+    pays = (
+        request.total > 16
+        and request.total * math.prod(matrix.shape[-2:]) >= tuning.LEAST_ENTRIES_FOR_THE_CHECK
+    )
     pays = pays or (request.kept is not None and request.total > 0)
     return first(request, name, 1)[0] if pays and Field(matrix, 2).is_shared else None
 
@@ -104,5 +105,5 @@ def _nonzeros(matrix: np.ndarray | Compressed) -> Compressed | None:
     if isinstance(matrix, Compressed):
         return matrix
     rows, columns = np.divmod(np.flatnonzero(matrix != 0), matrix.shape[1])
-    is_sparse = rows.size <= MOST_DENSITY * matrix.size
+    is_sparse = rows.size <= tuning.MOST_DENSITY * matrix.size
     return Compressed(rows, columns, matrix[rows, columns], matrix.shape) if is_sparse else None

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from .... import _tuning as tuning
 from ...._arrays.compressed import Compressed
 from ...._arrays.ops import divide
-from ...._data.fields import PRICES
+from ...._data.fields import PENALTIES
 from ...._data.request import Request
 from ...._methods.qp.gram import pass_budget
 from ...._numerics.last_check import absent_fields
@@ -16,9 +17,6 @@ from ...kernels.core.frame import FLAGS
 from ...kernels.gram import layout as at
 from ..call import KernelCall, result_outputs
 
-# Beyond this many constraints a pack's rows of the Gram matrix leave the cache.
-_MOST_PLACES_IN_LANES = 400
-
 
 def describe(
     request: Request, model: Gram | Skyline, idle_counts: tuple[str, ...], on_gpu: bool
@@ -28,7 +26,7 @@ def describe(
     flags = (
         at.IS_SQUARES * ("E" in arrays)
         | at.HAS_SIDES * ("row_duals0" in arrays)
-        | at.HAS_PRICES * (PRICES[0] in arrays)
+        | at.HAS_PENALTIES * (PENALTIES[0] in arrays)
     )
     # A GPU's threads are short of memory.
     slots, limit = model.places.slots // (1 + on_gpu), min(request.maxiter, pass_budget(last))
@@ -37,7 +35,7 @@ def describe(
     )
     call = KernelCall(
         kernel="gram",
-        in_lanes=request.total > 2 and last - low <= _MOST_PLACES_IN_LANES,
+        in_lanes=request.total > 2 and last - low <= tuning.GRAM_PLACES_IN_LANES,
         tables=at.table_shapes(last, max(n + m, terms), slots),
         inputs=("f" if "E" in arrays else "c", *at.Inputs._fields[1:]),
         outputs=at.Outputs._fields,
@@ -45,7 +43,7 @@ def describe(
         counts=at.COUNTS,
         sizes=words[1:],
         settings=(-1.0 if request.maximize else 1.0,),
-        seconds_each=seconds_for(n, m, terms),
+        seconds_each=tuning.gram_seconds(n, m, terms),
         needs_zeros=False,
         constants={
             name: np.full(shape, value) for name, (shape, value) in absent_fields(arrays, n, m).items()
@@ -57,10 +55,6 @@ def describe(
     tables = [np.ascontiguousarray(one) for one in (model.responses, weights, model.A, model.objective)]
     unread = dict.fromkeys(arrays.keys() & {"A", "P"}, np.zeros((1, 1)))
     return call._replace(prepared=tables, norms=model.variable_norms, constants={**call.constants, **unread})
-
-
-def seconds_for(n: int, m: int, terms: int) -> float:
-    return 2e-10 * (n + m + 20) * (n + m + terms)
 
 
 def _with_skyline(call: KernelCall, words: np.ndarray, request: Request, model: Skyline) -> KernelCall:
@@ -89,6 +83,6 @@ def _with_skyline(call: KernelCall, words: np.ndarray, request: Request, model: 
         sizes=words[1:],
         constants=constants,
         norms=np.zeros(n),
-        array_seconds_each=2e-9 * (n + m) ** 3,
-        seconds_each=1e-9 * (model.work + 20 * (model.A.rows.size + offsets[1][-1] + n + m)),
+        array_seconds_each=tuning.skyline_array_seconds(n, m),
+        seconds_each=tuning.skyline_seconds(model.work, model.A.rows.size + offsets[1][-1] + n + m),
     )

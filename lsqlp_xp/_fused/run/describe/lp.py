@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 
+from .... import _tuning as tuning
 from ...._arrays.chunks import Field, chunk_of
 from ...._arrays.compressed import Compressed
 from ...._data.fields import BOUNDS, STARTS, fields_of
@@ -18,21 +19,9 @@ from ...kernels.dual import layout as dual_layout
 from ..call import KernelCall, Output, result_outputs
 from .pattern import pattern_of
 
-# Beyond these a pack's workspace leaves the cache, and one problem at a time is faster.
-_MOST_SLOTS_IN_LANES = {"lp": 128, "dual": 192}
-_MOST_ELEMENTS_IN_LANES = 1 << 18
-# With so few slots the work is on long vectors, where lanes win as long as their memory is moderate.
-_FEW_SLOTS, _MOST_STREAMED_IN_LANES = 16, 1 << 22
-# Up to here idle lanes cost so little that a few problems are not worth a second compilation.
-_MOST_SLOTS_IN_IDLE_LANES = 64
-FEW_PROBLEMS = 8
-# A chunk for each matrix pays where its problems have this many entries of it in all.
-_LEAST_GROUP_ENTRIES = 20_000
-_FEW_CHANGES = 4
-
 
 def describe(request: Request, on_gpu: bool, dual: bool) -> KernelCall:
-    n, m, few = request.n, request.m, request.total <= FEW_PROBLEMS
+    n, m, few = request.n, request.m, request.total <= tuning.FEW_PROBLEMS
     A, constants = request.arrays["A"], {}
     if isinstance(A, Compressed):
         constants = {"A": np.broadcast_to(A.values, (m, A.values.size))}
@@ -48,11 +37,11 @@ def describe(request: Request, on_gpu: bool, dual: bool) -> KernelCall:
         remembering = bool(bits & (flags.SAME_FACTOR | flags.SAME_START))
         tables = layout.table_shapes(n, m, remembering)[:3]
     fits = slots**2 + entries + layout.VECTORS * (n + m) <= (
-        _MOST_STREAMED_IN_LANES if slots <= _FEW_SLOTS and not few else _MOST_ELEMENTS_IN_LANES
+        tuning.STREAMED_IN_LANES if slots <= tuning.FEW_SLOTS and not few else tuning.LP_ELEMENTS_IN_LANES
     )
     return KernelCall(
         kernel=kernel,
-        in_lanes=fits and slots <= (_MOST_SLOTS_IN_IDLE_LANES if few else _MOST_SLOTS_IN_LANES[kernel]),
+        in_lanes=fits and slots <= (tuning.SLOTS_IN_IDLE_LANES if few else tuning.SLOTS_IN_LANES[kernel]),
         better_alone=request.total == 1,
         tables=(*tables, matrix),
         inputs=Inputs._fields,
@@ -62,17 +51,13 @@ def describe(request: Request, on_gpu: bool, dual: bool) -> KernelCall:
         counts=layout.COUNTS,
         sizes=np.concatenate([(n, m, bits, 0, 0), pattern]),
         settings=settings_of(request),
-        seconds_each=seconds_each(n, m, entries, dual),
+        seconds_each=tuning.lp_seconds(n, m, entries, dual),
         constants=constants,
         kept={"A": flags.SAME_MATRIX},
         reuses=bool(bits & flags.REUSE),
         grouped_axes=grouped_axes,
         shared_tables=(3,) if bits & flags.SAME_MATRIX else (),
     )
-
-
-def seconds_each(n: int, m: int, entries: int, dual: bool) -> float:
-    return 3e-10 * ((m + 8) * (m * m + entries + 20 * n) if dual else (n + 2) * (n + 4) * (n + m + 8))
 
 
 def matrix_shape(n: int, m: int, pattern: np.ndarray) -> tuple[int, int]:
@@ -103,7 +88,11 @@ def sharing_of(request: Request, on_gpu: bool) -> tuple[int, tuple[int, ...]]:
     if not fields["A"].is_shared:
         axes = fields["A"].shared_axes(request.batch_shape)
         group = math.prod(request.batch_shape[axis] for axis in axes)
-        if on_gpu or group <= FEW_PROBLEMS or group * request.m * request.n < _LEAST_GROUP_ENTRIES:
+        if (
+            on_gpu
+            or group <= tuning.FEW_PROBLEMS
+            or group * request.m * request.n < tuning.LEAST_GROUP_ENTRIES
+        ):
             return 0, ()
     bits = flags.SAME_MATRIX | flags.REUSE * (request.options["reuse"] is True)
     if bits & flags.REUSE and not on_gpu and _differ_little(fields, request.batch_shape):
@@ -119,4 +108,4 @@ def sharing_of(request: Request, on_gpu: bool) -> tuple[int, tuple[int, ...]]:
 def _differ_little(fields: dict[str, Field], shape: tuple[int, ...]) -> bool:
     """By the first two problems. A start from such a neighbour pays on average, though it often does not."""
     pairs = [chunk_of(field, shape, range(2)) for field in fields.values() if field.core_ndim == 1]
-    return sum(int(np.count_nonzero(pair[0] != pair[-1])) for pair in pairs) <= _FEW_CHANGES
+    return sum(int(np.count_nonzero(pair[0] != pair[-1])) for pair in pairs) <= tuning.FEW_CHANGES

@@ -2,16 +2,13 @@
 
 import numpy as np
 
-from ...._arrays.compressed import MOST_DENSITY, Compressed
+from .... import _tuning as tuning
+from ...._arrays.compressed import Compressed
 from ...._arrays.devices import without_repeats
 from ...._arrays.ops import Array
 from ...._data.request import Request
 from ...._prepare.model import first
 from ...._prepare.sparse import on_host
-
-# Below this many entries in all, finding the pattern takes longer than it saves.
-_LEAST_ENTRIES = 20_000
-_BLOCK_ENTRIES = 1 << 20
 
 
 def pattern_of(A: Array | Compressed, request: Request) -> np.ndarray:
@@ -24,16 +21,16 @@ def pattern_of(A: Array | Compressed, request: Request) -> np.ndarray:
     if isinstance(A, Compressed):
         return listed(A.rows, A.columns, m, n)
     is_on_host = type(A) is np.ndarray
-    if m * n * request.total < _LEAST_ENTRIES or not (is_on_host or request.samples):
+    if m * n * request.total < tuning.LEAST_ENTRIES_FOR_A_PATTERN or not (is_on_host or request.samples):
         return dense
     A, used = without_repeats(A, A.ndim - 2), first(request, "A", 1)[0] != 0
-    step = max(1, _BLOCK_ENTRIES * len(A) // A.size) if is_on_host else len(A)
+    step = max(1, tuning.PATTERN_BLOCK_ENTRIES * len(A) // A.size) if is_on_host else len(A)
     for start in range(0, len(A) if A.size > m * n else 0, step):
-        if np.count_nonzero(used) > MOST_DENSITY * m * n:
+        if np.count_nonzero(used) > tuning.MOST_DENSITY * m * n:
             break
         used |= on_host((A[start : start + step] != 0).any(axis=tuple(range(A.ndim - 2))))
     places = np.flatnonzero(used)
-    return dense if len(places) > MOST_DENSITY * m * n else listed(*np.divmod(places, n), m, n)
+    return dense if len(places) > tuning.MOST_DENSITY * m * n else listed(*np.divmod(places, n), m, n)
 
 
 def listed(rows: np.ndarray, columns: np.ndarray, m: int, n: int) -> np.ndarray:

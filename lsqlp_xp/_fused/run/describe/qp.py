@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .... import _tuning as tuning
 from ...._arrays.chunks import Field
 from ...._data.fields import BOUNDS
 from ...._data.request import Request
@@ -14,19 +15,8 @@ from ...kernels.core import flags
 from ...kernels.core.workspace import Inputs, Outputs
 from ...kernels.qp import layout
 from ..call import KernelCall, result_outputs
-from .lp import FEW_PROBLEMS, flags_of, matrix_shape, settings_of, sharing_of
+from .lp import flags_of, matrix_shape, settings_of, sharing_of
 from .pattern import pattern_of
-
-# Beyond this a pack's workspace leaves the cache, and one problem at a time is faster.
-_MOST_ELEMENTS_IN_LANES = 1 << 15
-
-
-def seconds_each(request: Request) -> float:
-    return seconds_for(request.n, request.m, request.arrays["E"].shape[-2] if "E" in request.arrays else 0)
-
-
-def seconds_for(n: int, m: int, terms: int) -> float:
-    return 2e-10 * (n + 2) * (n + 4) * (n + m + terms + 8)
 
 
 def describe(request: Request, on_gpu: bool) -> KernelCall:
@@ -34,7 +24,7 @@ def describe(request: Request, on_gpu: bool) -> KernelCall:
     form = layout.QUADRATIC if "P" in arrays else layout.SQUARES if "E" in arrays else layout.DISTANCE
     source, terms = ("E", arrays["E"].shape[-2]) if "E" in arrays else ("P", 0)
     shared, grouped_axes = 0, tuple[int, ...]()
-    if request.total > FEW_PROBLEMS:
+    if request.total > tuning.FEW_PROBLEMS:
         shared, grouped_axes = sharing_of(request, on_gpu)
         same_hessian = source not in arrays or Field(arrays[source], 2).is_shared
         shared = shared | flags.SAME_HESSIAN if same_hessian else shared & ~flags.REUSE
@@ -48,7 +38,7 @@ def describe(request: Request, on_gpu: bool) -> KernelCall:
     convexity = convexity_limit(request.options.get("convexity"), bits)
     return KernelCall(
         kernel="qp",
-        in_lanes=request.total > 2 and sum(map(math.prod, tables[2:])) <= _MOST_ELEMENTS_IN_LANES,
+        in_lanes=request.total > 2 and sum(map(math.prod, tables[2:])) <= tuning.QP_ELEMENTS_IN_LANES,
         tables=tables,
         inputs=(*Inputs._fields, source, "f"),
         outputs=Outputs._fields,
@@ -61,7 +51,7 @@ def describe(request: Request, on_gpu: bool) -> KernelCall:
             convexity,
             diagonal_floor(n, convexity),
         ),
-        seconds_each=seconds_each(request),
+        seconds_each=tuning.qp_seconds(n, m, terms),
         constants={name: array for name, array in absent.items() if name not in arrays},
         kept={"A": flags.SAME_MATRIX, source: flags.SAME_HESSIAN},
         reuses=bool(shared & flags.REUSE),

@@ -1,0 +1,1 @@
+"""Algorithms that solve a batch, or parts of it, many times over."""

@@ -1,1 +1,0 @@
-"""Solve a model as it was written, by way of a smaller one."""

@@ -1,0 +1,1 @@
+"""Choose how a batch will be solved."""
