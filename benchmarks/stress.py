@@ -5,7 +5,6 @@ python benchmarks/stress.py --problems 1000000 --engine fused
 
 import argparse
 import sys
-from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -15,9 +14,9 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
 import stress
 import stress_quadratic
 import stress_shared
-from sides import on_side
+from routes import always_reducing, on_side
 from stress import in_float32, in_units, judge
-from written import always_reducing, as_written
+from written import as_written
 
 import lsqlp_xp as lx
 
@@ -62,6 +61,8 @@ def main():
     arguments = parser.parse_args()
     if unknown := set(arguments.kinds) - set(KINDS):
         parser.error(f"unknown kinds: {', '.join(sorted(unknown))}")
+    if arguments.written and arguments.side:
+        parser.error("--written takes no --side")
     arguments.batch = arguments.batch or (1000 if arguments.shared else 250)
     module = stress_shared if arguments.shared else stress_quadratic if arguments.quadratic else stress
     names = arguments.kinds or (module.FLOAT32_KINDS if arguments.dtype == "float32" else list(module.KINDS))
@@ -69,7 +70,7 @@ def main():
     count, all_wrong, all_undecided = -(-arguments.problems // len(names)), 0, 0
     print(f"{'kind':30} {'problems':>9} {'wrong':>7} {'undecided':>9}  first failures as (seed, index)")
     for name in names:
-        with on_side(arguments.side), always_reducing() if arguments.written else nullcontext():
+        with always_reducing() if arguments.written else on_side(arguments.side):
             wrong, undecided = run_kind(name, count, arguments)
         examples = " ".join(map(str, (wrong + undecided)[:3]))
         print(f"{name:30} {count:9,} {len(wrong):7,} {len(undecided):9,}  {examples}", flush=True)

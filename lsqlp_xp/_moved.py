@@ -13,11 +13,13 @@ _HOMES = {
     "_gpus": "_arrays.gpus",
     "_linprog": "_api.linprog",
     "_linprog.result": "_api.linprog.result",
+    "_prepare.model": "_solve.workspace",
     "_problem": "_data.problem",
     "_result": "_data.result",
     "_status": "_data.status",
     "_verify": "_api.verify",
 }
+_NAMES = {"Kept": "Workspace"}
 
 
 class _Alias(ModuleType):
@@ -25,7 +27,7 @@ class _Alias(ModuleType):
         if name.startswith("__"):
             raise AttributeError(name)
         package, _, old = self.__name__.partition(".")
-        return getattr(import_module(f"{package}.{_HOMES[old]}"), name)
+        return getattr(import_module(f"{package}.{_HOMES[old]}"), _NAMES.get(name, name))
 
 
 def register() -> None:

@@ -22,7 +22,7 @@ from .._pipeline import route
 from .._pipeline.signatures import signature_of
 from .._pipeline.stages import stages_for
 from .._pipeline.starts import start_arrays
-from .._prepare.model import Kept
+from .._solve.workspace import Workspace
 from .solve import how_to_solve, require_problem
 
 _VECTORS = frozenset(FIELDS) - {"A"}
@@ -91,7 +91,7 @@ class Solver:
         require_problem(problem)
         self._problem, self._device = own_copy(problem), device
         self._how = method, dict(options) if isinstance(options, Mapping) else options, engine, threads
-        self._kept, self._thread = Kept(), _PerThread()
+        self._kept, self._thread = Workspace(), _PerThread()
         kind, keywords, options = how_to_solve(problem, *self._how, False, True)
         if not any(map(is_traced, stored_arrays(problem).values())):
             signature_of(kind, stored_arrays(problem), keywords, options)
@@ -168,8 +168,8 @@ class Solver:
         arrays, start = stored_arrays(problem), warm_start if isinstance(warm_start, Result) else None
         kind, keywords, options = how_to_solve(problem, *self._how, False, True)
         has_state = not any(map(is_traced, arrays.values()))
-        if has_state and _VECTORS.issuperset(fields):
-            keywords = keywords._replace(kept=self._kept)
+        if has_state and _ARRAYS.issuperset(fields):
+            keywords = keywords._replace(workspace=self._kept, is_kept=_VECTORS.issuperset(fields))
         if has_state and start is None and warm_start and not problem.batch_shape:
             start = self._last_for(problem)
         answer, engine = route.run(

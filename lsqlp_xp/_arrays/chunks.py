@@ -26,6 +26,10 @@ class Field(NamedTuple):
         axes = self.array.ndim - self.core_ndim
         return not axes or math.prod(without_repeats(self.array, axes).shape[:axes]) == 1
 
+    @property
+    def size_of_one(self) -> int:
+        return math.prod(self.array.shape[self.array.ndim - self.core_ndim :])
+
     def shared_axes(self, batch_shape: tuple[int, ...]) -> tuple[int, ...]:
         """The batch axes along which it does not change."""
         axes = self.array.ndim - self.core_ndim

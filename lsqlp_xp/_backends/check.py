@@ -14,7 +14,6 @@ from .._fused.build.target import host_target
 from .._fused.run import cpu
 from .._fused.run.describe import check
 from .._kinds.last_check import checked_status
-from .._pipeline.invalid import size_of_one
 from . import gpu_engine
 
 
@@ -48,6 +47,6 @@ def _by_definition(request: Request, answer: Arrays, norms: Array | None) -> Non
         return {"status": checked_status(request, request.arrays | chunk, part, norms)}
 
     fields = dense_fields(request.arrays)
-    own = sum(size_of_one(one) for one in fields.values() if not one.is_shared)
+    own = sum(one.size_of_one for one in fields.values() if not one.is_shared)
     found = map_chunks(checked, fields, request.batch_shape, 40 * (request.n + request.m) + own)
     answer["status"][...] = found["status"].ravel()

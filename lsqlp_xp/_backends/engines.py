@@ -10,7 +10,6 @@ from .. import _tuning as tuning
 from .._arrays.compressed import dense
 from .._arrays.devices import host_view, on_accelerator, on_gpu
 from .._arrays.exchange import why_not_lent
-from .._data.fields import PENALTIES
 from .._data.request import Request
 from .._data.status import NUMERICAL
 from .._fused.build.compilation import Together
@@ -21,48 +20,35 @@ from .._fused.run.call import Functions, KernelCall
 from .._fused.run.cuda import policy as cuda_policy
 from .._fused.run.describe import check
 from .._kinds.kind import Kind
-from .._prepare.model import resampled
 from .._prepare.skyline import Skyline
-from .._solve.run import Outcome, shaped
+from .._prepare.structure import resampled
 from . import array_engine, gpu_engine, placement
+from .outcome import Outcome, shaped
 
 
-def solve(kind: Kind, request: Request, share: float = 1.0) -> Outcome:
-    """By a kernel, which may leave problems pending, or else the array engine. It is `share` of its call."""
+def solve(kind: Kind, request: Request) -> Outcome:
+    """By a kernel, which may leave problems pending, or else the array engine."""
     call = _kernel_call(kind, request := resampled(request))
     if call is not None and on_gpu(request.like):
         if placement.suits_the_host(request, call):
-            return placement.on_host(partial(solve, kind, share=share), request)
-        return gpu_engine.solve(kind, request, call) or Outcome(array_engine.solve(kind, request), "array")
-    if call is not None and (functions := cpu_function(request, call, share)) is not None:
+            return placement.on_host(partial(solve, kind), request)
+        return gpu_engine.solve(kind, request, call) or array_engine.solve(kind, request)
+    if call is not None and (functions := cpu_function(request, call)) is not None:
         answer = cpu.run(call, functions, cpu_kernel(call).lanes, request)
         return Outcome(shaped(answer, request), "fused", np.flatnonzero(answer["status"] == NUMERICAL))
     with doing_without(call):
-        return Outcome(array_engine.solve(kind, request), "array")
+        return array_engine.solve(kind, request)
 
 
-def ready_call(kind: Kind, request: Request, share: float = 1.0) -> KernelCall | None:
+def solve_if_ready(kind: Kind, request: Request) -> Outcome:
+    """A few leftovers are not worth the wait for another kernel."""
+    return solve(kind, request._replace(engine="auto", is_repeated=False, share=1.0))
+
+
+def ready_call(kind: Kind, request: Request) -> KernelCall | None:
     """The CPU's kernel that `solve` would run, if any."""
     call = _kernel_call(kind, request)
-    return call if call is not None and cpu_function(request, call, share) is not None else None
-
-
-def with_model(kind: Kind, request: Request) -> Request:
-    """The request with its prepared model, if it has one that the engine can use."""
-    wants_kernel = request.engine != "array" and (on_gpu(request.like) or compiler_installed())
-    if wants_kernel and type(request.like) is not np.ndarray and not request.samples:
-        return request
-    if (model := kind.prepared(request if wants_kernel else request._replace(engine="array"))) is None:
-        return request
-    prepared = request._replace(prepared=model)
-    if request.samples or request.is_repeated:
-        return prepared
-    is_early = wants_kernel and request.engine == "auto" and not is_compiled(kind, prepared, start=False)
-    # The general kernel is faster than the array engine, whatever that is given.
-    is_early = is_early and not isinstance(model, Skyline)
-    if is_early and is_compiled(kind, as_dense(request), start=False) and not is_compiled(kind, prepared):
-        return request
-    return prepared
+    return call if call is not None and cpu_function(request, call) is not None else None
 
 
 def as_dense(request: Request) -> Request:
@@ -106,10 +92,10 @@ def cpu_call(kind: Kind, request: Request) -> KernelCall | str:
     return call
 
 
-def cpu_function(request: Request, call: KernelCall, share: float = 1.0) -> Functions | None:
+def cpu_function(request: Request, call: KernelCall) -> Functions | None:
     """The compiled `call.kernels`, or None if the array engine should serve meanwhile."""
     each = tuning.ARRAY_SECONDS + max(tuning.ARRAY_SLOWDOWN * call.seconds_each, call.array_seconds_each)
-    array_seconds = math.inf if request.is_repeated else each * request.total / max(share, 1e-9)
+    array_seconds = math.inf if request.is_repeated else each * request.total / max(request.share, 1e-9)
     if not compiler_installed():
         policy.without_compiler(request.engine, array_seconds)
         return None
@@ -149,7 +135,7 @@ def _kernel_call(kind: Kind, request: Request) -> KernelCall | None:
 
 def _checked_call(kind: Kind, request: Request, on_gpu: bool) -> KernelCall | str:
     call = kind.kernel(request, on_gpu)
-    if isinstance(call, str) or PENALTIES[0] in request.arrays:
+    if isinstance(call, str) or request.has_penalties:
         # A QP with penalties is a reduced one, whose answer is checked once it has been restored.
         return call
     return call._replace(check=check.describe(request, on_gpu, call.norms))

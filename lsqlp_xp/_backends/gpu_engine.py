@@ -10,7 +10,7 @@ from .._data.request import Request
 from .._fused.run.call import Functions, KernelCall
 from .._fused.run.cuda import launcher, policy
 from .._kinds.kind import Kind
-from .._solve.run import Outcome, shaped
+from .outcome import Outcome, shaped
 
 
 def solve(kind: Kind | None, request: Request, call: KernelCall) -> Outcome | None:

@@ -14,8 +14,10 @@ from .._arrays.ops import Array
 from .._data.request import Request
 from .._fused.build.native import compiler_installed
 from .._fused.run.call import KernelCall
-from .._prepare.model import sampled
-from .._solve.run import Outcome, Solve
+from .._prepare.structure import sampled
+from .outcome import Outcome
+
+Solve = Callable[[Request], Outcome]
 
 
 def where_it_suits(solve: Solve, request: Request) -> Outcome:

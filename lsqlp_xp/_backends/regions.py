@@ -12,13 +12,16 @@ from .._arrays.limits import expired
 from .._data.fields import Arrays, fields_of
 from .._data.model import model_of
 from .._data.request import Request
-from .._data.status import NUMERICAL, OPTIMAL
+from .._data.status import OPTIMAL
+from .._data.unsolved import undecided_like
 from .._kinds.chunk import narrowed
+from .._kinds.kind import Kind
 from .._methods.lp.dax.vertex import with_whole_numbers
 from .._numerics import lockstep
 from .._prepare.regions import Region, contains, directions_of, regions_of
-from .._solve.run import Outcome, Solve, part_of, shaped
+from . import engines
 from .check import check_claims
+from .outcome import Outcome, part_of, shaped
 
 
 class _Placement(NamedTuple):
@@ -28,19 +31,19 @@ class _Placement(NamedTuple):
     engine: str
 
 
-def solve(by_engines: Solve, request: Request) -> Outcome | None:
-    """None if regions hold too few of the problems. `by_engines` takes the leaders."""
+def solve(kind: Kind, request: Request) -> Outcome | None:
+    """None if regions hold too few of the problems."""
     total, dtype = request.total, request.like.dtype
     size = math.ceil(total / math.ceil(total / tuning.MOST_PLACED))
     answer, engine = Arrays(), ""
     for start in range(0, total, size):
         stop = min(start + size, total)
         part = request if size == total else part_of(request, np.arange(start, stop))
-        if expired(request.deadline) or (found := _placed(by_engines, part)) is None:
+        if expired(request.deadline) or (found := _placed(kind, part)) is None:
             break
-        answer, engine = answer or _unsolved(narrowed(found.sample, dtype), total), found.engine
+        answer, engine = answer or undecided_like(narrowed(found.sample, dtype), total), found.engine
         own = {name: array[start:stop] for name, array in answer.items()}
-        wide = own if dtype == np.float64 else _unsolved(found.sample, part.total)
+        wide = own if dtype == np.float64 else undecided_like(found.sample, part.total)
         _map_into(wide, part, found)
         check_claims(part, wide, engine, is_strict=True)
         if wide is not own:
@@ -51,7 +54,7 @@ def solve(by_engines: Solve, request: Request) -> Outcome | None:
     return Outcome(shaped(answer, request), engine, np.flatnonzero(answer["status"] != OPTIMAL))
 
 
-def _placed(by_engines: Solve, request: Request) -> _Placement | None:
+def _placed(kind: Kind, request: Request) -> _Placement | None:
     total, rng = request.total, np.random.default_rng(0)
     if (points := points_of(request, rng)) is None:
         return None
@@ -59,7 +62,7 @@ def _placed(by_engines: Solve, request: Request) -> _Placement | None:
     while (before := left.size) >= tuning.LEAST_FOR_REGIONS:
         count = min(max(before // tuning.PROBLEMS_PER_LEADER, tuning.LEAST_LEADERS), tuning.MOST_LEADERS)
         leaders = left[rng.choice(before, count, replace=False)]
-        regions, sample, engine = _regions(part_of(request, leaders), points[:, leaders].T, by_engines)
+        regions, sample, engine = _regions(part_of(request, leaders), points[:, leaders].T, kind)
         unplaced = points[:, left]
         for region in regions:
             inside = contains(region, unplaced)
@@ -98,21 +101,15 @@ def points_of(request: Request, rng: np.random.Generator) -> np.ndarray | None:
     return points if np.isfinite(points).all() else None
 
 
-def _regions(leaders: Request, points: np.ndarray, solve: Solve) -> tuple[list[Region], Arrays, str]:
+def _regions(leaders: Request, points: np.ndarray, kind: Kind) -> tuple[list[Region], Arrays, str]:
     """Also the leaders' answer and its engine. A map needs them in float64."""
     arrays = {name: dense(array).astype(np.float64, copy=False) for name, array in leaders.arrays.items()}
-    answer, engine, _ = solve(leaders._replace(arrays=arrays))
+    answer, engine, *_ = engines.solve(kind, leaders._replace(arrays=arrays))
     model = model_of(arrays, leaders.total, leaders.maximize, np.float64)
     duals = model.cost_unit[:, None] * np.concatenate([answer["bound_duals"], answer["row_duals"]], axis=1)
     solved = np.flatnonzero(answer["status"] == OPTIMAL)
     model, x, duals, points = lockstep.take((model, answer["x"], duals, points), solved)
     return regions_of(model, x, duals, points, leaders.options["vertex"]), answer, engine
-
-
-def _unsolved(sample: Arrays, total: int) -> Arrays:
-    answer = {name: np.zeros((total, *one.shape[1:]), one.dtype) for name, one in sample.items()}
-    answer["status"][...], answer["ray"][...], answer["farkas"][...] = NUMERICAL, math.nan, math.nan
-    return answer
 
 
 def _map_into(answer: Arrays, request: Request, found: _Placement) -> None:

@@ -1,73 +1,75 @@
 """The option `reuse`: a trial on a few problems tells whether their neighbours are good starts."""
 
+from functools import partial
+
 import numpy as np
 
 from .. import _tuning as tuning
-from .._arrays.chunks import Field
 from .._data.fields import STARTS
 from .._data.request import Request
-from .._fused.run.call import KernelCall
 from .._kinds.kind import Kind
 from .._kinds.lp import LinearProgram
-from .._solve.run import Solve, part_of
+from .._prepare.structure import shares_matrices
 from . import engines, regions
+from .outcome import Outcome, continued, part_of
 
 
-def applies(request: Request) -> bool:
+def solve(kind: Kind, request: Request) -> Outcome:
+    """By an engine. Where it pays, LPs first try regions, and the rest start from their neighbours."""
+    if request.options.get("reuse") == "auto":
+        request = _with_option(request, _applies(request) and _pays(kind, request))
+    if not _applies(request):
+        return engines.solve(kind, request)
+    if request.prepared is not None:
+        return engines.solve(kind, _with_common_start(kind, request))
+    if not isinstance(kind, LinearProgram) or (placed := regions.solve(kind, request)) is None:
+        return engines.solve(kind, request)
+    return continued(placed, partial(engines.solve, kind), request) if placed.pending.size else placed
+
+
+def _applies(request: Request) -> bool:
+    is_cold = request.callback is None and "x0" not in request.arrays
     return (
-        bool(request.options.get("reuse"))
+        is_cold
+        and bool(request.options.get("reuse"))
         and type(request.like) is np.ndarray
         and request.total > 1
-        and request.callback is None
-        and "x0" not in request.arrays
     )
 
 
-def decided(kind: Kind, request: Request, solve: Solve) -> Request:
-    """With True or False in place of "auto", and with a common start if a prepared QP gains by one."""
-    if request.options.get("reuse") == "auto":
-        request = _with_option(request, applies(request) and _pays(kind, request, solve))
-    return (
-        _with_common_start(request, solve) if request.prepared is not None and applies(request) else request
-    )
-
-
-def _pays(kind: Kind, request: Request, solve: Solve) -> bool:
-    matrices = (request.arrays[name] for name in request.arrays.keys() & {"A", "P", "E"})
-    if request.total < tuning.LEAST_TRIALS * tuning.FEW_PROBLEMS or request.method != "auto":
-        return False
-    if not all(Field(one, 2).is_shared for one in matrices):
+def _pays(kind: Kind, request: Request) -> bool:
+    total = request.total
+    if (
+        total < tuning.LEAST_TRIALS * tuning.FEW_PROBLEMS
+        or request.method != "auto"
+        or not shares_matrices(request)
+    ):
         return False
     trial = part_of(_with_option(request, True), np.arange(2 * tuning.FEW_PROBLEMS))
-    if (call := engines.ready_call(kind, trial, trial.total / request.total)) is None:
+    if (call := engines.ready_call(kind, trial._replace(share=trial.total / total))) is None:
         # The array engine takes as long for a few problems as for hundreds.
         return (
             isinstance(kind, LinearProgram)
             and regions.points_of(request, np.random.default_rng(0)) is not None
         )
-    if request.total * call.seconds_each < tuning.LEAST_SECONDS_TO_REUSE:
+    if total * call.seconds_each < tuning.LEAST_SECONDS_TO_REUSE:
         return False
     if request.prepared is not None:
         return True
-    return call.seconds_each >= tuning.LEAST_SECONDS_EACH_TO_REUSE and _saves_steps(
-        call, request, trial, solve
-    )
-
-
-def _saves_steps(call: KernelCall, request: Request, trial: Request, solve: Solve) -> bool:
-    """Each lane's first problem starts cold."""
-    cold = engines.cpu_kernel(call).lanes
-    if request.total < tuning.LEAST_TRIALS * (count := cold + tuning.FEW_PROBLEMS):
+    # Each lane's first problem starts cold.
+    count = (cold := engines.cpu_kernel(call).lanes) + tuning.FEW_PROBLEMS
+    if call.seconds_each < tuning.LEAST_SECONDS_EACH_TO_REUSE or total < tuning.LEAST_TRIALS * count:
         return False
-    steps = solve(part_of(trial, np.arange(count))._replace(threads=1)).answer["nit"]
+    steps = engines.solve(kind, part_of(trial, np.arange(count))._replace(threads=1)).answer["nit"]
     return bool(steps[cold:].mean() < tuning.MOST_STEPS_FROM_A_NEIGHBOUR * steps[:cold].mean())
 
 
-def _with_common_start(request: Request, solve: Solve) -> Request:
+def _with_common_start(kind: Kind, request: Request) -> Request:
     """A prepared QP is too quick for regions."""
-    ends = solve(part_of(request, np.array([0, request.total - 1]))).answer
+    ends = engines.solve(kind, part_of(request, np.array([0, request.total - 1]))).answer
     first, last = np.sign(np.concatenate([ends["bound_duals"], ends["row_duals"]], axis=1))
-    if not np.count_nonzero(first != last) < tuning.MOST_CHANGES_FOR_A_COMMON_START * np.count_nonzero(first):
+    changes, active = np.count_nonzero(first != last), np.count_nonzero(first)
+    if ends["status"].any() or not changes < tuning.MOST_CHANGES_FOR_A_COMMON_START * active:
         return request
     return request._replace(arrays=request.arrays | {name: ends[part][0] for name, part in STARTS.items()})
 

@@ -100,3 +100,13 @@ def _can_be_read_on_gpu(array: Array) -> bool:
 
 def _infinities(name: str) -> tuple[bool, bool]:
     return name in BOUNDS, name in BOUNDS or name in _PADDED
+
+
+def screened(chunk: Arrays) -> tuple[Arrays, Array]:
+    """The chunk with zeros for its bad values, and which problems had one."""
+    xp, cleared, bad = namespace(next(iter(chunk.values()))), {}, False
+    for name in chunk.keys() - {*STARTS}:
+        entries = bad_entries(name, chunk[name])
+        cleared[name] = xp.where(entries, 0.0, chunk[name])
+        bad = xp.any(entries, axis=tuple(range(1, entries.ndim))) | bad
+    return chunk | cleared, bad

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from .._arrays.compressed import Compressed
 from .._arrays.ops import Array
-from .fields import Arrays
+from .fields import PENALTIES, Arrays
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,8 @@ class Keywords(NamedTuple):
     progress: bool
     check_finite: bool
     maximize: bool = False
-    kept: Any = None  # a `Solver`'s prepared models, if the call has that solver's matrices
+    workspace: Any = None  # a `Solver`'s, which keeps its plans
+    is_kept: bool = False  # whether the matrices are that solver's own, which never change
     is_repeated: bool = False  # as in a compiled program, so that "auto" should wait for its kernels
 
 
@@ -52,7 +53,9 @@ class Request(NamedTuple):
     check_finite: bool
     callback: Callable[[Iterate], Any] | None = None
     deadline: float | None = None  # by time.monotonic
-    kept: Any = None
+    workspace: Any = None
+    is_kept: bool = False
+    share: float = 1.0  # of the problems that will take the same way
     is_repeated: bool = False
     prepared: Any = None  # what `Kind.prepared` made of the arrays
     # For CuPy's arrays that a kernel may serve: each one, and its first problems on the host.
@@ -61,6 +64,15 @@ class Request(NamedTuple):
     @property
     def total(self) -> int:
         return math.prod(self.batch_shape)
+
+    @property
+    def hessian(self) -> str | None:
+        """The field that holds the objective's curvature, if any does."""
+        return "P" if "P" in self.arrays else "E" if "E" in self.arrays else None
+
+    @property
+    def has_penalties(self) -> bool:
+        return PENALTIES[0] in self.arrays
 
     @property
     def like(self) -> Array:

@@ -15,24 +15,23 @@ from array_api_compat import is_cupy_array
 from .. import _tuning as tuning
 from .._arrays.chunks import Field, map_chunks, problems_at
 from .._arrays.ops import Array, divide, dot, namespace
-from .._data.fields import BOUNDS, Arrays, fields_of
+from .._backends.outcome import Outcome
+from .._backends.room import fits
+from .._data.fields import Arrays, fields_of
 from .._data.model import Model, fields_from
-from .._data.options import Leeway
 from .._data.request import Request
 from .._data.status import INFEASIBLE, NUMERICAL, OPTIMAL, UNBOUNDED
 from .._data.tolerances import LAST_BITS, NEAR_MISS, RESIDUE_REACHES, bits_of
-from .._kinds.chunk import answer_of, constraints_of, tolerances_of
+from .._kinds.chunk import answer_of, tolerances_of
 from .._kinds.kind import Kind
 from .._kinds.lp import LinearProgram
-from .._kinds.qp import QuadraticProgram
+from .._kinds.lp_check import RESIDUE_FLAG as FLAG
+from .._kinds.lp_check import SETTLED, bounds_differ, differ, linear_model, rule_of
 from .._numerics import lockstep, residue
 from .._numerics.equilibration import equilibrated
 from .._numerics.lp_certificate import ill_conditioned
-from .._solve.run import Outcome, Solve, scatter, shaped
-
-FLAG = "counts.residue"
-# In FLAG: `first_aid` has changed the answer, and no look is needed.
-_SETTLED = 2
+from .._setup.plan import plain_plan
+from .._solve.run import run
 
 
 def _needs_a_look(request: Request, answer: Arrays) -> bool:
@@ -47,25 +46,28 @@ def _needs_a_look(request: Request, answer: Arrays) -> bool:
     return bool(flagged) or request.options["residue"] is not None
 
 
-def settled(kind: Kind, request: Request, outcome: Outcome, by_engines: Solve) -> Arrays:
+def settled(kind: Kind, request: Request, outcome: Outcome) -> Arrays:
     answer = outcome.answer
     if not _needs_a_look(request, answer) or request.total == 0:
         return answer
+    if not fits(kind, request):
+        # It was solved by way of a smaller problem, and its answers hold for the exact data.
+        return answer | {FLAG: answer[FLAG] // SETTLED}
     given, rule = request.options["residue"], rule_of(request)
     # On a GPU, "auto" must still be free to send these few problems to the host.
     engine = request.engine if request.samples and outcome.engine == "fused" else outcome.engine
-    request = request._replace(engine=engine, callback=None, progress=False)
+    request = request._replace(
+        engine=engine, callback=None, progress=False, share=1.0, options={**request.options, "reuse": False}
+    )
     shape, fields, near_miss = request.batch_shape, fields_of(request.arrays), {}
 
     def settle(problems: Arrays, part: Arrays) -> Arrays:
         wanted = (part[FLAG] == 1) | ((part[FLAG] == 0) & (given is not None))
-        part[FLAG] = part[FLAG] // _SETTLED
+        part[FLAG] = part[FLAG] // SETTLED
         if rule.residue > 0 or rule.feasibility > 0:
-            part = lockstep.revise(
-                wanted, partial(_screened, kind, by_engines, request, rule), problems, part
-            )
+            part = lockstep.revise(wanted, partial(_screened, kind, request, rule), problems, part)
         if not shape and int(part["status"][0]) == INFEASIBLE:
-            near_miss.update(_near_miss(by_engines, request, rule, problems, part))
+            near_miss.update(_near_miss(kind, request, rule, problems, part))
         return part
 
     def settle_chunk(chunk: Arrays, span: range) -> Arrays:
@@ -78,33 +80,6 @@ def settled(kind: Kind, request: Request, outcome: Outcome, by_engines: Solve) -
         return map_chunks(settle_chunk, fields | own, shape, _elements(request)) | near_miss
     _in_place(settle, request, answer, np.flatnonzero(answer[FLAG] | (given is not None)))
     return answer
-
-
-def has_first_aid(kind: Kind, request: Request) -> bool:
-    """What float32 calls residue is too much to remove on suspicion."""
-    return (
-        isinstance(kind, QuadraticProgram)
-        and type(request.like) is np.ndarray
-        and bits_of(request.like) == 64
-    )
-
-
-def first_aid(by_engines: Solve, request: Request) -> Outcome | None:
-    """Residue in a degenerate QP's bounds can leave it neither feasible nor provably infeasible.
-
-    The array engine would take long to fail in the same way.
-    """
-    fields, everything = fields_of(request.arrays), np.arange(request.total)
-    problems = {name: problems_at(field, request.batch_shape, everything) for name, field in fields.items()}
-    exact = _model(request, problems, {"status": everything})
-    cleaned = residue.without_in_bounds(exact, rule_of(request), np.True_)
-    if not (chosen := np.flatnonzero(_bounds_differ(exact, cleaned))).size:
-        return None
-    found = _solved(by_engines, request._replace(progress=False), *lockstep.take((problems, cleaned), chosen))
-    answer = {name: np.zeros((request.total, *one.shape[1:]), one.dtype) for name, one in found.items()}
-    answer["status"][...], found[FLAG][...] = NUMERICAL, _SETTLED
-    scatter(found, answer, chosen)
-    return Outcome(shaped(answer, request), "fused", np.flatnonzero(answer["status"] != OPTIMAL))
 
 
 def _in_place(
@@ -124,27 +99,20 @@ def _elements(request: Request) -> int:
     return 4 * request.m * request.n + 20 * (request.n + request.m)
 
 
-def rule_of(request: Request) -> residue.Rule:
-    given = request.options["residue"]
-    return residue.rule_for(tolerances_of(request), *(given if isinstance(given, Leeway) else (given,)))
-
-
-def _screened(
-    kind: Kind, by_engines: Solve, request: Request, rule: residue.Rule, problems: Arrays, answer: Arrays
-) -> Arrays:
-    model = _model(request, problems, answer)
+def _screened(kind: Kind, request: Request, rule: residue.Rule, problems: Arrays, answer: Arrays) -> Arrays:
+    model = linear_model(request, problems, answer["status"].shape[0])
     wanted = _suspects(model, answer, rule)
-    answer = lockstep.revise(wanted, partial(_without_residue, by_engines, request, rule), problems, answer)
+    answer = lockstep.revise(wanted, partial(_without_residue, kind, request, rule), problems, answer)
     if not isinstance(kind, LinearProgram) or rule.residue == 0 or bits_of(model.c) == bits_of(request.like):
         return answer
     wanted = residue.hangs_on_last_bits(model, answer_of(model, answer))
-    return lockstep.revise(wanted, partial(_without_last_bits, by_engines, request), problems, answer)
+    return lockstep.revise(wanted, partial(_without_last_bits, kind, request), problems, answer)
 
 
 def _without_residue(
-    by_engines: Solve, request: Request, rule: residue.Rule, problems: Arrays, answer: Arrays
+    kind: Kind, request: Request, rule: residue.Rule, problems: Arrays, answer: Arrays
 ) -> Arrays:
-    xp, exact = namespace(answer["x"]), _model(request, problems, answer)
+    xp, exact = namespace(answer["x"]), linear_model(request, problems, answer["status"].shape[0])
 
     def preferred(exact: Model, cleaned: Model, old: Arrays, new: Arrays) -> Arrays:
         answered = (new["status"] == OPTIMAL) | ((new["status"] == UNBOUNDED) & (old["status"] == INFEASIBLE))
@@ -153,12 +121,12 @@ def _without_residue(
 
     def attempt(data: tuple[Arrays, Model, Model], old: Arrays) -> Arrays:
         problems, exact, cleaned = data
-        return preferred(exact, cleaned, old, _solved(by_engines, request, problems, cleaned))
+        return preferred(exact, cleaned, old, _solved(kind, request, problems, cleaned))
 
     def loosen(data: tuple[Arrays, Model, Model], last: tuple[Arrays, Array]) -> tuple[Arrays, Array]:
         """Also gives the constraints that have been in a contradiction so far."""
         (problems, exact, cleaned), (old, among) = data, last
-        new = _solved(by_engines, request, problems, cleaned)
+        new = _solved(kind, request, problems, cleaned)
         more = (
             residue.involved(cleaned, answer_of(cleaned, new), rule) & (new["status"] == INFEASIBLE)[:, None]
         )
@@ -171,15 +139,15 @@ def _without_residue(
     )
     while True:
         last, base = base, residue.without_in_bounds(exact, rule, among)
-        wanted = _bounds_differ(last, base)
+        wanted = bounds_differ(last, base)
         if not bool(xp.any(wanted)):
             break
         answer, among = lockstep.revise(wanted, loosen, (problems, exact, base), (answer, among))
     cleanings = residue.cleanings(base, rule)
     for last, cleaned in pairwise(cleanings):
         # Only residue in the rows can hold an optimum back.
-        changed = _differ(last.c, cleaned.c) & (answer["status"] != OPTIMAL)
-        wanted = (changed | xp.any(_differ(last.A, cleaned.A), axis=1)) & _suspects(exact, answer, rule)
+        changed = differ(last.c, cleaned.c) & (answer["status"] != OPTIMAL)
+        wanted = (changed | xp.any(differ(last.A, cleaned.A), axis=1)) & _suspects(exact, answer, rule)
         answer = lockstep.revise(wanted, attempt, (problems, exact, cleaned), answer)
     if not bool(xp.any(answer["status"] == INFEASIBLE)):
         return answer
@@ -188,19 +156,22 @@ def _without_residue(
         wanted, share = (answer["status"] == INFEASIBLE) & (least <= 1) & (share < 1), multiple * least
         width = xp.where(share < 1, share, 1.0)[:, None] * residue.widths(exact, rule)
         width = xp.where(among | (share >= 1)[:, None], width, 0.0)
-        widened = base._replace(lower=base.lower - width, upper=base.upper + width)
-        answer = lockstep.revise(wanted, attempt, (problems, exact, widened), answer)
+        relaxed = base._replace(lower=base.lower - width, upper=base.upper + width)
+        answer = lockstep.revise(wanted, attempt, (problems, exact, relaxed), answer)
     return answer
 
 
-def _without_last_bits(by_engines: Solve, request: Request, problems: Arrays, old: Arrays) -> Arrays:
+def _without_last_bits(kind: Kind, request: Request, problems: Arrays, old: Arrays) -> Arrays:
     """Solve with the data's own tolerances, to which rounded copies are equal and a rounded face is level."""
-    model, options = _model(request, problems, old), {**request.options, "level": True}
-    new = _solved(by_engines, request._replace(options=options), problems, model)
+    model, options = (
+        linear_model(request, problems, old["status"].shape[0]),
+        {**request.options, "level": True},
+    )
+    new = _solved(kind, request._replace(options=options), problems, model)
     first = answer_of(model, old)
     # A point is given up for a worse one only if it is so remote that rounding it would lose the difference.
     remote, rounding = residue.is_remote(model, first), LAST_BITS * dot(abs(model.c), abs(first.x))
-    is_nearer = remote & _differ(new["x"], old["x"]) & (abs(new["fun"] - old["fun"]) <= rounding)
+    is_nearer = remote & differ(new["x"], old["x"]) & (abs(new["fun"] - old["fun"]) <= rounding)
     as_good = _is_better(request, model, old, new) | is_nearer
     # Among huge terms, the data's allowances would let rows that really differ pass for copies.
     own = equilibrated(model)
@@ -213,9 +184,11 @@ def _without_last_bits(by_engines: Solve, request: Request, problems: Arrays, ol
     return _replaced(((new["status"] == OPTIMAL) & as_good & near) | infeasible, old, new)
 
 
-def _solved(by_engines: Solve, request: Request, problems: Arrays, model: Model) -> Arrays:
-    arrays = problems | fields_from(model, problems)
-    return by_engines(request._replace(arrays=arrays, batch_shape=model.offset.shape)).answer
+def _solved(kind: Kind, request: Request, problems: Arrays, model: Model) -> Arrays:
+    part = request._replace(arrays=problems | fields_from(model, problems), batch_shape=model.offset.shape)
+    outcome = run(plain_plan(kind, part), kind, part)
+    assert outcome is not None
+    return outcome.answer
 
 
 def _is_better(request: Request, model: Model, old: Arrays, new: Arrays) -> Array:
@@ -228,19 +201,9 @@ def _replaced(accepted: Array, old: Arrays, new: Arrays) -> Arrays:
     return lockstep.choose(accepted, {name: new[name] for name in old}, old)
 
 
-def _bounds_differ(left: Model, right: Model) -> Array:
-    return _differ(left.lower, right.lower) | _differ(left.upper, right.upper)
-
-
-def _differ(left: Array, right: Array) -> Array:
-    return namespace(left).any(left != right, axis=-1)
-
-
-def _near_miss(
-    by_engines: Solve, request: Request, rule: residue.Rule, problem: Arrays, answer: Arrays
-) -> Arrays:
+def _near_miss(kind: Kind, request: Request, rule: residue.Rule, problem: Arrays, answer: Arrays) -> Arrays:
     """For one barely infeasible problem: by how much, and a `residue` that has been seen to accept it."""
-    model = _model(request, problem, answer)
+    model = linear_model(request, problem, answer["status"].shape[0])
     found, scale = residue.contradiction(model, answer_of(model, answer), rule), residue.bound_scale(model)
     share = float(divide(found.margin, scale, math.inf)[0])
     if not 0 < share <= max(NEAR_MISS, rule.residue):
@@ -248,18 +211,10 @@ def _near_miss(
     # Less than that share cannot do. A row in small units needs more.
     least = math.ceil(math.log10(max(2 * share, rule.unlinked)))
     for enough in (*(float(f"1e{exponent}") for exponent in range(least, 0)), 0.5):
-        if int(
-            _without_residue(by_engines, request, residue.at_least(rule, enough), problem, answer)[FLAG][0]
-        ):
+        if int(_without_residue(kind, request, residue.at_least(rule, enough), problem, answer)[FLAG][0]):
             return {"near_miss": (float(found.total[0]), enough)}
     return {}
 
 
 def _suspects(model: Model, answer: Arrays, rule: residue.Rule) -> Array:
     return residue.suspects(model, answer_of(model, answer), rule)
-
-
-def _model(request: Request, problems: Arrays, answer: Arrays) -> Model:
-    given = {name: problems[name] for name in ("c", "A", *BOUNDS) if name in problems}
-    model = constraints_of(problems["A"], answer["status"].shape[0], request.n, **given)
-    return model._replace(c=-model.c, cost_unit=-model.cost_unit) if request.maximize else model

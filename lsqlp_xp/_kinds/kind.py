@@ -41,12 +41,12 @@ class Kind(ABC):
     def kernel(self, request: Request, on_gpu: bool) -> KernelCall | str:
         """The kernel's call, or why no kernel can serve the request."""
 
-    def prepared(self, request: Request) -> Any:
-        """What is worth working out once, or None. `solver` and `kernel` then find it in the request."""
+    def prepared(self, request: Request, uses: float) -> Any:
+        """What is worth working out for so many problems. `solver` and `kernel` find it in the request."""
         return None
 
-    def next_try(self, request: Request) -> Request | None:
-        """How another kernel may take what this request's left unproved, before the array engine does."""
+    def other_side(self, request: Request) -> Mapping[str, Any] | None:
+        """The options with which another kernel may take what this request's has left unproved."""
         return None
 
     def default_maxiter(self, n: int, m: int) -> int:

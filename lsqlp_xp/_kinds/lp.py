@@ -59,14 +59,14 @@ class LinearProgram(Kind):
         tolerances = _tolerances(request, 64)
         return call._replace(settings=(*tolerances, *call.settings[len(tolerances) :]))
 
-    def next_try(self, request: Request) -> Request | None:
+    def other_side(self, request: Request) -> Mapping[str, str] | None:
         n, m, options = request.n, request.m, request.options
         if (
             request.method == "auto"
             and sides.side_of(n, m, options) == "dual"
             and sides.may_hand_over(n, m, options)
         ):
-            return request._replace(options={**options, "side": "primal"})
+            return {"side": "primal"}
         return None
 
 

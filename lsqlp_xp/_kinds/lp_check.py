@@ -6,8 +6,9 @@ from functools import partial
 
 from .._arrays.inputs import widest_float
 from .._arrays.ops import Array, dot, namespace, select
-from .._data.fields import Arrays
+from .._data.fields import BOUNDS, Arrays
 from .._data.model import Answer, Model, model_of, objective
+from .._data.options import Leeway
 from .._data.request import Request
 from .._data.status import INFEASIBLE, OPTIMAL, UNBOUNDED
 from .._data.tolerances import Tolerances
@@ -20,8 +21,11 @@ from .._numerics.lp_certificate import farkas_excess, holds, optimality_excess, 
 from .._numerics.qp_certificate import excesses
 from .._numerics.quadratic import gradient_at, length_of, scaled, value_at
 from .._numerics.scaling import in_units_of, scale
-from .chunk import answer_of, tolerances_of, widened
+from .chunk import answer_of, constraints_of, tolerances_of, widened
 
+RESIDUE_FLAG = "counts.residue"
+# In that flag: the answer is already one without the residue, and needs no look.
+SETTLED = 2
 # The answer, its objective, and the objective's Hessian if there is one.
 _Claimed = tuple[Answer, Array, Hessian | None]
 _SCALINGS = (lambda model, hessian: scale(model), lambda model, hessian: equilibrated(model, hessian.roots))
@@ -88,7 +92,7 @@ def _measures(model: Model, claimed: _Claimed, tolerances: Tolerances) -> Arrays
 
 
 def residue_flags(request: Request, model: Model, answer: Arrays) -> Array:
-    """The array engine's "counts.residue", for `_pipeline/residue.py` to settle. `model` is unscaled."""
+    """The array engine's "counts.residue", for `_drivers/residue.py` to settle. `model` is unscaled."""
     rule, status = residue.rule_for(tolerances_of(request), None), answer["status"]
     flagged = residue.suspects(model, answer_of(model, answer), rule)
     # One infeasible problem may be a near miss, which its message tells.
@@ -116,3 +120,23 @@ def _quadratic_measures(
     return found | {
         "passed": found["passed"] & xp.where(claim.status == OPTIMAL, fun_holds & hessian.convex, True)
     }
+
+
+def rule_of(request: Request) -> residue.Rule:
+    given = request.options["residue"]
+    return residue.rule_for(tolerances_of(request), *(given if isinstance(given, Leeway) else (given,)))
+
+
+def bounds_differ(left: Model, right: Model) -> Array:
+    return differ(left.lower, right.lower) | differ(left.upper, right.upper)
+
+
+def differ(left: Array, right: Array) -> Array:
+    return namespace(left).any(left != right, axis=-1)
+
+
+def linear_model(request: Request, problems: Arrays, count: int) -> Model:
+    """Unscaled, and without any Hessian."""
+    given = {name: problems[name] for name in ("c", "A", *BOUNDS) if name in problems}
+    model = constraints_of(problems["A"], count, request.n, **given)
+    return model._replace(c=-model.c, cost_unit=-model.cost_unit) if request.maximize else model

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from .. import _tuning as tuning
 from .._arrays.chunks import Field
 from .._arrays.inputs import widest_float
 from .._arrays.ops import Array, dot, full, integers, largest, matvec, namespace, norm, select, tally
@@ -14,7 +13,7 @@ from .._data.model import Answer, Model, Settings, bounds_cross
 from .._data.options import COMMON, CONVEXITY, PRESOLVE, RESIDUE, REUSE, Option
 from .._data.request import Request
 from .._data.status import INFEASIBLE, INVALID, NUMERICAL, OPTIMAL, UNBOUNDED
-from .._data.tolerances import MOST_REFINEMENTS, Tolerances, bits_of, tolerances_for
+from .._data.tolerances import Tolerances, bits_of, tolerances_for
 from .._fused.run.call import KernelCall
 from .._fused.run.describe import gram as gram_host
 from .._fused.run.describe import qp as host
@@ -31,8 +30,8 @@ from .._numerics.quadratic import Quadratic, scaled, value_at
 from .._numerics.reuse import first_of, leader_start
 from .._numerics.scaling import in_units_of, scale
 from .._numerics.triangular import triangular
-from .._prepare.gram import Gram
-from .._prepare.model import model_for
+from .._prepare.choice import model_for
+from .._prepare.gram import Gram, refining
 from .._prepare.skyline import Skyline
 from . import gram
 from .chunk import (
@@ -86,22 +85,16 @@ class QuadraticProgram(Kind):
             return gram_host.describe(request, request.prepared, gram.IDLE_COUNTS, on_gpu)
         return host.describe(request, on_gpu)
 
-    def prepared(self, request: Request) -> Gram | Skyline | None:
+    def prepared(self, request: Request, uses: float) -> Gram | Skyline | None:
         # A callback watches the general method's iterates, and only that method starts from a point.
         is_from_point = "x0" in request.arrays and "row_duals0" not in request.arrays
         if request.method != "auto" or request.callback is not None or is_from_point:
             return None
-        model = model_for(request)
-        return _refining(model) or model if model and request.total <= tuning.FEW_PROBLEMS else model
-
-    def next_try(self, request: Request) -> Request | None:
-        if request.prepared is None:
-            return None
-        return request._replace(prepared=_refining(request.prepared))
+        return model_for(request, uses)
 
     def solver(self, request: Request) -> ChunkSolver:
         as_given, model = self._general_solver(request), request.prepared
-        return as_given if model is None else gram.solver(request, _refining(model) or model, as_given)
+        return as_given if model is None else gram.solver(request, refining(model) or model, as_given)
 
     def _general_solver(self, request: Request) -> ChunkSolver:
         bits, arithmetic = (
@@ -165,13 +158,6 @@ def for_float32_p(options: Any) -> Any:
     if options is not None and (not isinstance(options, Mapping) or options.get("convexity") is not None):
         return options
     return {**(options or {}), "convexity": convexity_limit(None, 32)}
-
-
-def _refining(model: Gram | Skyline) -> Gram | None:
-    """The same with refinement, if that may help. In a kernel's batch, only what fails without it gets it."""
-    if isinstance(model, Gram) and model.may_need_refining and not model.refinements:
-        return model._replace(refinements=MOST_REFINEMENTS)
-    return None
 
 
 def _shares_hessian(request: Request) -> bool:

@@ -4,8 +4,8 @@ import math
 
 from .._arrays.chunks import Field, chunk_of
 from .._arrays.compressed import dense
-from .._arrays.ops import Array, namespace
-from .._data.fields import STARTS, Arrays, bad_entries, require_values
+from .._arrays.ops import Array
+from .._data.fields import require_values
 from .._data.request import Request
 from .._data.status import INVALID, first_with
 from .._data.tolerances import bits_of
@@ -44,17 +44,3 @@ def require_convex(request: Request, status: Array) -> None:
     if (enough := float(f"{2 * shortfall:.0e}")) < 1:
         message += f"; if that is only rounding, pass options={{'convexity': {enough:g}}}"
     raise ValueError(message)
-
-
-def size_of_one(field: Field) -> int:
-    return math.prod(field.array.shape[field.array.ndim - field.core_ndim :])
-
-
-def screened(chunk: Arrays) -> tuple[Arrays, Array]:
-    """The chunk with zeros for its bad values, and which problems had one."""
-    xp, cleared, bad = namespace(next(iter(chunk.values()))), {}, False
-    for name in chunk.keys() - {*STARTS}:
-        entries = bad_entries(name, chunk[name])
-        cleared[name] = xp.where(entries, 0.0, chunk[name])
-        bad = xp.any(entries, axis=tuple(range(1, entries.ndim))) | bad
-    return chunk | cleared, bad

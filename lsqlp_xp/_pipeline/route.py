@@ -14,17 +14,19 @@ from .._arrays.devices import computing_on, is_lazy
 from .._arrays.limits import deadline_after
 from .._arrays.tracing import library_of, placed
 from .._backends import engines, placement
+from .._backends.outcome import Outcome
 from .._backends.room import require_fit
-from .._data.fields import Arrays, batch_shape_of, fields_of, require_start
+from .._data.fields import Arrays, batch_shape_of, fields_of, require_start, screened
 from .._data.request import Iterate, Keywords, Request
 from .._data.result import Result
 from .._data.status import INVALID, NUMERICAL
 from .._data.unsolved import marked
+from .._drivers import residue
 from .._kinds.kind import Kind
-from .._setup.plan import set_up
+from .._setup.plan import Plan, plain_plan
 from .._solve import run as attempts
-from .._solve.run import Outcome
-from . import as_given, invalid, lazy
+from .._solve.workspace import plan_for
+from . import invalid, lazy
 from .signatures import signature_of
 from .starts import start_arrays
 from .tracing import wrapper
@@ -80,7 +82,7 @@ def run(
 
 def _now(kind: Kind, request: Request, checked: bool, staged: Arrays | None = None) -> tuple[Arrays, str]:
     spoilt = not checked and not invalid.require_or_test(request)
-    copied = sum(map(invalid.size_of_one, fields_of(request.arrays).values())) if spoilt else 0
+    copied = sum(one.size_of_one for one in fields_of(request.arrays).values()) if spoilt else 0
     copied += kind.copied(request.arrays)
     with computing_on(request.like):
         if spoilt or copied * request.total > tuning.MOST_COPIED:
@@ -92,19 +94,17 @@ def _now(kind: Kind, request: Request, checked: bool, staged: Arrays | None = No
         return kind.finished(request.arrays, answer), engine
 
 
-def _solved(
-    kind: Kind, request: Request, staged: Arrays | None = None, share: float = 1.0
-) -> tuple[Arrays, str]:
+def _solved(kind: Kind, request: Request, staged: Arrays | None = None) -> tuple[Arrays, str]:
     def by_plan(part: Request) -> Outcome:
         if staged is None:
-            outcome = attempts.run(set_up(kind, part, share), part)
+            outcome = attempts.run(plan_for(kind, part), kind, part)
         else:
             begun = Outcome(staged, "fused", np.flatnonzero(staged["status"] == NUMERICAL))
-            outcome = as_given.solve(kind, share, part, begun)
+            outcome = attempts.run(Plan(plain_plan(kind, part).attempts[1:]), kind, part, begun)
         if outcome is None:
             require_fit(kind, part)
         assert outcome is not None
-        return outcome
+        return Outcome(residue.settled(kind, part, outcome), outcome.engine)
 
     return placement.where_it_suits(by_plan, request)[:2]
 
@@ -114,14 +114,15 @@ def _in_pieces(kind: Kind, request: Request, copied: int, spoilt: bool) -> tuple
 
     def solve_piece(piece: Arrays, span: range) -> Arrays:
         nonlocal used
-        piece, bad = invalid.screened(piece) if spoilt else (piece, None)
+        piece, bad = screened(piece) if spoilt else (piece, None)
         part = request._replace(
             arrays=kind.standard(piece),
             batch_shape=(len(span),),
             callback=request.callback and partial(_shifted, request.callback, span.start),
             progress=False,
+            share=len(span) / max(request.total, 1),
         )
-        answer, used = _solved(kind, part, share=len(span) / max(request.total, 1))
+        answer, used = _solved(kind, part)
         return answer if bad is None else marked(answer, bad, INVALID)
 
     return map_chunks(

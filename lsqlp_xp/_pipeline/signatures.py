@@ -13,10 +13,10 @@ from .._backends.room import require_fit_unless_reducible
 from .._data.fields import STARTS, Arrays, batch_shape_of
 from .._data.options import checked_options, plain
 from .._data.request import Keywords, Request
-from .._drivers.residue import FLAG
 from .._fused.run.call import KernelCall
 from .._fused.run.stage import Stage
 from .._kinds.kind import Kind
+from .._kinds.lp_check import RESIDUE_FLAG
 from .starts import require_start_shapes
 
 _MOST_SIGNATURES = 32
@@ -58,7 +58,9 @@ def stage_for(kind: Kind, request: Request, fixed: Arrays, varying: Arrays) -> S
         and call.seconds_each * request.total <= tuning.STAGE_SECONDS
         and (functions := cpu_kernels(call).if_ready()) is not None
     ):
-        return Stage(call, functions, cpu_kernel(call).lanes, arrays, request.batch_shape, ("status", FLAG))
+        return Stage(
+            call, functions, cpu_kernel(call).lanes, arrays, request.batch_shape, ("status", RESIDUE_FLAG)
+        )
     return None
 
 

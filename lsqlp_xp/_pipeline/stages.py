@@ -1,17 +1,22 @@
 """A `Solver`'s small calls on NumPy arrays, once their like has taken the whole route."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from .. import _tuning as tuning
 from .._backends.engines import as_dense, is_compiled
+from .._backends.prepared import model_of
 from .._backends.room import fits
 from .._data.fields import STARTS, Arrays
 from .._data.request import Keywords
 from .._fused.run.stage import Stage
 from .._kinds.kind import Kind
+from .._prepare.gram import refining
 from .._prepare.skyline import Skyline
+from .._solve.workspace import plan_for
 from .signatures import signature_of, stage_for, stand_ins
 
 
@@ -34,10 +39,18 @@ def stages_for(
         return []
     if not fits(kind, signature.request):
         return []
-    request = as_dense(signature.request._replace(arrays=arrays))
-    model = None if keywords.kept is None and "P" in given else kind.prepared(request)
-    # A skyline holds only A's pattern, so it serves new values too.
-    model = model if keywords.kept is not None or isinstance(model, Skyline) else None
+    request = signature.request._replace(arrays=arrays)
+    if keywords.is_kept:
+        first = plan_for(kind, request).attempts[0]
+        model = first.model if first.presolve is None else model_of(kind, request, math.inf)
+    else:
+        # A skyline holds only A's pattern, so it serves new values too.
+        model = None if "P" in given else model_of(kind, as_dense(request), request.total)
+        model = model if isinstance(model, Skyline) else None
+    request, model = (
+        as_dense(request),
+        refining(model) or model if request.total <= tuning.FEW_PROBLEMS else model,
+    )
     requests = [request] if model is None else [request._replace(prepared=model), request]
     if not all(is_compiled(kind, one) for one in requests):
         return None

@@ -76,6 +76,13 @@ class Gram(NamedTuple):
         return self.is_squares or self.norms.shape[-1] - self.places.last > 1
 
 
+def refining(model: object) -> Gram | None:
+    """The same with refinement, if it is a `Gram` that has none and may gain by it."""
+    if isinstance(model, Gram) and model.may_need_refining and not model.refinements:
+        return model._replace(refinements=MOST_REFINEMENTS)
+    return None
+
+
 def gram_of(
     objective: Array, is_squares: bool, A: Array, places: Places, has_penalties: bool = False
 ) -> Gram | None:

@@ -62,6 +62,19 @@ class Form(NamedTuple):
         """The rows that have a lower bound in some problem, and those with an upper one."""
         return somewhere(self.row_lower > -math.inf), somewhere(self.row_upper < math.inf)
 
+    def has_the_model_of(self, other: "Form") -> bool:
+        """Whether what was prepared from the other's matrices, on the host, serves this form too."""
+        own, others = self._matrices(), other._matrices()
+        return (
+            len(own) == len(others)
+            and all(map(np.array_equal, own, others))
+            and np.array_equal(self.equalities(), other.equalities())
+            and (self.free().all(), self.hard().all()) == (other.free().all(), other.hard().all())
+        )
+
+    def _matrices(self) -> list[Array]:
+        return [part for matrix in (self.A, self.P, self.E) if matrix is not None for part in matrix]
+
     def gradient(self, x: Array, variables: np.ndarray) -> Array:
         """Its entries under this mask."""
         if self.E is not None:

@@ -9,7 +9,7 @@ from .._arrays.compressed import Compressed
 from .._data.request import Request
 from .._data.tolerances import NO_BOUND
 from .._methods.lp.sides import side_of
-from .._prepare.model import first, is_shared
+from .._prepare.structure import first, is_shared
 from .._presolve.dual import needs_the_dual
 from .._presolve.form import Form
 

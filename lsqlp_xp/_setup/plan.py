@@ -1,18 +1,91 @@
 """Set a call up: the attempts that its problems go through, in order."""
 
-from functools import partial
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
+from .. import _tuning as tuning
+from .._backends import array_engine, engines, first_aid, prepared, reuse
+from .._backends.outcome import Outcome
+from .._backends.room import fits
 from .._data.request import Request
 from .._kinds.kind import Kind
-from .._pipeline import as_given
-from .._solve import reduced as presolve
-from .._solve.run import Attempt, Plan
-from .search import presolve_of
+from .._prepare.gram import Gram, refining
+from .._prepare.skyline import Skyline
+from .._prepare.structure import resampled, shares_matrices
+from .._presolve.dual import needs_the_dual
+from .search import Presolve, presolve_of, reduced_request
 
 
-def set_up(kind: Kind, request: Request, share: float = 1.0) -> Plan:
-    """The request is `share` of its call. Starting again as given is the last attempt."""
-    last = Attempt("as given", partial(as_given.solve, kind, share))
-    if (reductions := presolve_of(request)) is None:
-        return Plan((last,))
-    return Plan((Attempt("reduced", partial(presolve.solve, kind, reductions, share)), last))
+class Attempt(NamedTuple):
+    backend: Callable[[Kind, Request], Outcome | None]
+    presolve: Presolve | None = None  # the back end then gets the reduced problems
+    prepare: Callable[[Kind, Request], Request | None] | None = None  # gives the request its prepared model
+    model: Gram | Skyline | None = None  # for `prepare`, if the set-up could make it already
+    options: Mapping[str, Any] = {}  # in place of the call's
+
+    def solve(self, kind: Kind, request: Request) -> Outcome | None:
+        """None if the back end cannot serve these problems, which are reduced already."""
+        request = resampled(
+            request._replace(options={**request.options, **self.options}, prepared=self.model)
+        )
+        ready = request if self.prepare is None else self.prepare(kind, request)
+        if ready is None or not fits(kind, ready) or (ready.has_penalties and ready.prepared is None):
+            return None
+        return self.backend(kind, engines.as_dense(ready))
+
+
+class Plan(NamedTuple):
+    attempts: tuple[Attempt, ...]
+
+
+def set_up(kind: Kind, request: Request) -> Plan:
+    return plan_with(kind, request, presolve_of(request))
+
+
+def plan_with(kind: Kind, request: Request, presolve: Presolve | None) -> Plan:
+    """Starting again as given comes last, and is prepared only if some problem gets that far."""
+    uses = math.inf if request.is_kept else request.total
+    # A `Solver`'s next call may bring other matrices.
+    is_known = request.workspace is None or request.is_kept
+    if presolve is None:
+        return Plan(_attempts(kind, request, uses if is_known else None))
+    last = _attempts(kind, request, None)
+    if needs_the_dual(presolve.sample):
+        return Plan((Attempt(reuse.solve, presolve), Attempt(array_engine.solve_leftovers, presolve), *last))
+    count = min(request.total, tuning.MATRIX_SAMPLE)
+    sample = reduced_request(request, presolve.sample, False)._replace(batch_shape=(count,), samples={})
+    # A GPU's reduced matrices differ from its sample's by rounding.
+    is_known = is_known and shares_matrices(sample) and not request.samples
+    reduced = _attempts(kind, sample, uses if is_known else None)
+    return Plan((*(one._replace(presolve=presolve) for one in reduced), *last))
+
+
+def plain_plan(kind: Kind, request: Request) -> Plan:
+    """As given, with no prepared model and no reuse."""
+    return Plan((Attempt(engines.solve), *_fallbacks(kind, request)))
+
+
+def _attempts(kind: Kind, request: Request, uses: float | None) -> tuple[Attempt, ...]:
+    """A model for so many `uses` is prepared now. With None, each attempt prepares its own."""
+    model = (
+        None
+        if uses is None or request.hessian is None
+        else request.prepared or prepared.model_of(kind, request, uses)
+    )
+    if request.hessian is None or (uses is not None and model is None):
+        return (Attempt(reuse.solve), *_fallbacks(kind, request))
+    first = Attempt(reuse.solve, prepare=prepared.with_model, model=model)
+    if request.has_penalties:
+        return (first,)
+    refined = Attempt(engines.solve_if_ready, prepare=prepared.with_refinement, model=model)
+    may_refine = model is None or refining(model) is not None
+    return (first, *[refined] * may_refine, Attempt(engines.solve_if_ready), *_fallbacks(kind, request))
+
+
+def _fallbacks(kind: Kind, request: Request) -> tuple[Attempt, ...]:
+    """For what the general kernel leaves. The array engine has every remedy, so it leaves nothing."""
+    options = kind.other_side(request)
+    other_side = [] if options is None else [Attempt(engines.solve_if_ready, options=options)]
+    aid = [Attempt(first_aid.solve)] if first_aid.applies(kind, request) else []
+    return (*other_side, *aid, Attempt(array_engine.solve_leftovers, options=options or {}))

@@ -1,72 +1,61 @@
-"""Reduce each chunk, solve it, restore the answer, and check it on the caller's arrays."""
+"""Reduce each chunk, solve it, postsolve, and check it on the caller's arrays."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from .._arrays.chunks import map_chunks, problems_at
 from .._arrays.compressed import Compressed
 from .._arrays.limits import expired
-from .._arrays.ops import Array, dot, full, namespace, norm, select
-from .._backends import engines
+from .._arrays.ops import dot, full, namespace, norm, select
 from .._backends.check import check_claims
+from .._backends.outcome import Outcome, flattened
 from .._backends.room import fits
-from .._data.fields import PENALTIES, Arrays, dense_fields
+from .._data.fields import Arrays, dense_fields
 from .._data.request import Request
 from .._data.status import INFEASIBLE, NUMERICAL, OPTIMAL, UNBOUNDED
 from .._data.unsolved import mark
-from .._drivers.residue import rule_of
-from .._fused.build.native import compiler_installed
 from .._kinds.chunk import narrowed
-from .._kinds.kind import Kind, bare
+from .._kinds.kind import Kind
 from .._kinds.last_check import needs_a_second_look
+from .._kinds.lp_check import RESIDUE_FLAG, rule_of
 from .._methods.lp.dax.vertex import with_whole_numbers
 from .._numerics.bounds import clip
 from .._numerics.last_check import CONVEXIFIED
 from .._numerics.lp_certificate import is_claim
-from .._pipeline import as_given
-from .._prepare.model import resampled
 from .._prepare.sparse import as_field, on_host
+from .._prepare.structure import resampled
 from .._presolve import KEEP_THE_PROOF
 from .._presolve.dual import dual, needs_the_dual
-from .._presolve.fields import fields_from, form_of, is_convex, solution_of
+from .._presolve.fields import form_of, is_convex, solution_of
 from .._presolve.form import Form, Solution, Step
-from .._setup.search import Presolve
-from .run import RESCUED, Outcome, flattened
+from .._setup.plan import Attempt
+from .._setup.search import Presolve, reduced_request
 
 
-class _Found(NamedTuple):
-    answer: Arrays  # in float64, on one batch axis
-    engine: str
-    is_done: Array  # whether it has passed its check
-
-
-def solve(kind: Kind, presolve: Presolve, share: float, request: Request) -> Outcome | None:
-    """None if the first chunk cannot be reduced. The request is `share` of its call."""
-    engine, is_pending, goes_on = "", np.ones(request.total, bool), True
-    is_skipped = is_pending.copy()
+def solve(attempt: Attempt, kind: Kind, request: Request) -> Outcome | None:
+    """None if the first chunk cannot be reduced."""
+    presolve, total, engine, goes_on = attempt.presolve, request.total, "", True
+    assert presolve is not None
+    is_skipped, is_pending, is_rejected = np.ones(total, bool), np.zeros(total, bool), np.zeros(total, bool)
     sparse = {name: array for name, array in request.arrays.items() if type(array) is Compressed}
 
     def solve_chunk(chunk: Arrays, span: range) -> Arrays:
         nonlocal engine, goes_on
         if not goes_on or (engine and expired(request.deadline)):
             return {}
-        own = {name: as_field(one) for name, one in chunk.items()}
-        part = resampled(request._replace(arrays=own | sparse, batch_shape=(len(span),), progress=False))
-        found = _by_reductions(kind, part, presolve, chunk | sparse, share * len(span) / request.total)
-        if found is None:
+        own, share = {name: as_field(one) for name, one in chunk.items()}, request.share * len(span) / total
+        part = request._replace(arrays=own | sparse, batch_shape=(len(span),), progress=False, share=share)
+        if (found := _solved(attempt, presolve, kind, resampled(part), chunk | sparse)) is None:
             goes_on = bool(engine)
             return {}
-        answer, rows = narrowed(found.answer, request.like.dtype), slice(span.start, span.stop)
-        engine, is_pending[rows], is_skipped[rows] = found.engine, ~on_host(found.is_done), False
-        if failed := int(is_pending[rows].sum()):
-            answer[RESCUED] = namespace(found.is_done).where(found.is_done, answer[RESCUED], 1)
+        engine, is_skipped[span.start : span.stop] = found.engine, False
+        is_pending[span.start + found.pending] = is_rejected[span.start + found.rejected] = True
         # A model that is too large as given has no other way.
-        goes_on = 2 * failed <= len(span) or not fits(kind, request)
-        return answer
+        goes_on = 2 * found.rejected.size <= len(span) or not fits(kind, request)
+        return narrowed(found.answer, request.like.dtype)
 
-    fields, size = dense_fields(request.arrays), presolve.of_whole_batch and request.total
+    fields, size = dense_fields(request.arrays), presolve.of_whole_batch and total
     answer = map_chunks(
         solve_chunk, fields, request.batch_shape, presolve.elements, request.progress, size=size
     )
@@ -74,34 +63,32 @@ def solve(kind: Kind, presolve: Presolve, share: float, request: Request) -> Out
         return None
     if is_skipped.any():
         mark(flattened(answer, request), np.flatnonzero(is_skipped), NUMERICAL)
-    return Outcome(answer, engine, np.flatnonzero(is_pending))
+    return Outcome(answer, engine, np.flatnonzero(is_pending), np.flatnonzero(is_rejected | is_skipped))
 
 
-def _by_reductions(
-    kind: Kind, request: Request, presolve: Presolve, chunk: Arrays, share: float
-) -> _Found | None:
-    """None if the chunk cannot be reduced, or its reduced form cannot be solved."""
-    form, steps = presolve.of_whole_batch or _replayed(
-        presolve, form_of(chunk, request.maximize, presolve.shared)
-    )
+def _solved(
+    attempt: Attempt, presolve: Presolve, kind: Kind, request: Request, chunk: Arrays
+) -> Outcome | None:
+    """In float64. None if the chunk cannot be reduced, or the back end cannot serve its reduced form."""
+    form, steps = _reduced(presolve, request, chunk)
     hides_curvature = any(step.hides_curvature for step in steps)
     if not steps or (hides_curvature and form.P is not None and not is_convex(form.P)):
         return None
     small, xp = steps[-1].form, namespace(request.like)
-    last = dual(small) if needs_the_dual(small) else None
-    if (solved := _solved(kind, request, small, last, share)) is None:
+    if is_dual := needs_the_dual(small):
+        steps, attempt = [*steps, dual(small)], attempt._replace(options={})
+    if attempt.model is not None and not small.has_the_model_of(presolve.sample):
+        attempt = attempt._replace(model=None)
+    if (inner := attempt.solve(kind, reduced_request(request, steps[-1].form, is_dual))) is None:
         return None
-    inner, engine, _ = solved
-    solution, is_vertex = solution_of(small if last is None else last.form, inner), True
-    if last is not None:
-        solution = last.restore(solution)
-        if request.options["vertex"]:
+    solution, is_vertex = solution_of(steps[-1].form, inner.answer), True
+    for step in reversed(steps):
+        solution = step.restore(solution)
+        if is_dual and step is steps[-1] and request.options["vertex"]:
             # A row of the dual that is still basic leaves its variable at zero, perhaps between its bounds.
             is_loose = (solution.x == 0) & (small.lower < 0) & (small.upper > 0)
             is_vertex = ~is_loose.any(axis=1) | (solution.status != OPTIMAL)
-    for step in reversed(steps):
-        solution = step.restore(solution)
-    counts = {name: array for name, array in inner.items() if name == "nit" or "." in name}
+    counts = {name: array for name, array in inner.answer.items() if name == "nit" or "." in name}
     answer = _answer(request, form, solution) | counts
     # Only the strict check knows float32's residue.
     is_strict = (
@@ -109,42 +96,30 @@ def _by_reductions(
     )
     if not is_strict:
         # The solver has found the objective in enough precision, also where its terms cancel.
-        fun = request.arrays.get("offset", 0.0) + (-1.0 if request.maximize else 1.0) * inner["fun"]
+        fun = request.arrays.get("offset", 0.0) + (-1.0 if request.maximize else 1.0) * inner.answer["fun"]
         answer["fun"] = xp.where(solution.status == OPTIMAL, fun, answer["fun"])
     if CONVEXIFIED in answer:
         # It is the caller's P that may be shifted, not the reduced one.
         answer["status"] = xp.where(answer[CONVEXIFIED] != 0, NUMERICAL, answer["status"])
-    check_claims(request, answer, engine, is_strict, has_ridge=last is None and not small.hard().all())
+    check_claims(request, answer, inner.engine, is_strict, has_ridge=not is_dual and not small.hard().all())
     _withdraw_doubtful_proofs(request, answer)
-    return _Found(answer, engine, is_claim(answer["status"]) & is_vertex)
+    failed = np.flatnonzero(~on_host(is_claim(answer["status"]) & is_vertex))
+    return inner._replace(
+        answer=answer,
+        pending=np.intersect1d(failed, inner.pending),
+        rejected=np.setdiff1d(failed, inner.pending),
+    )
 
 
-def _replayed(presolve: Presolve, form: Form) -> tuple[Form, list[Step]]:
-    """The sample's reductions, as far as they hold for this form."""
-    steps: list[Step] = []
+def _reduced(presolve: Presolve, request: Request, chunk: Arrays) -> tuple[Form, list[Step]]:
+    """By the sample's reductions, as far as they hold for this chunk."""
+    if presolve.of_whole_batch is not None and presolve.of_whole_batch[0] == request.total:
+        return presolve.of_whole_batch[1:]
+    form, steps = form_of(chunk, request.maximize, presolve.shared), list[Step]()
     for reduction in presolve.reductions:
         if (step := reduction(steps[-1].form if steps else form)) is not None:
             steps.append(step)
     return form, steps
-
-
-def _solved(kind: Kind, request: Request, form: Form, dual: Step | None, share: float) -> Outcome | None:
-    kind, options = bare(type(kind)), {**request.options, "residue": None}
-    if dual is not None:
-        # Only the dual side ends at a basis, whose multipliers are a vertex.
-        form, options = dual.form, options | {"side": "dual", "vertex": False}
-    arrays = fields_from(form, "row_duals0" in request.arrays)
-    kept = request.kept and request.kept.of_reduced(arrays)
-    inner = request._replace(arrays=arrays, n=form.n, m=form.m, options=options, maximize=False, kept=kept)
-    if PENALTIES[0] not in arrays:
-        return as_given.solve(kind, share, inner)
-    if "row_duals0" not in arrays:
-        # The only method for penalties has no use for a point.
-        arrays.pop("x0", None)
-    inner = resampled(inner._replace(options=options | {"reuse": False}))
-    engine = inner.engine if inner.engine != "auto" or inner.samples or compiler_installed() else "array"
-    inner = inner._replace(prepared=kind.prepared(inner), engine=engine)
-    return engines.solve(kind, inner, share) if inner.prepared is not None and fits(kind, inner) else None
 
 
 def _answer(request: Request, form: Form, solution: Solution) -> Arrays:
@@ -183,4 +158,4 @@ def _withdraw_doubtful_proofs(request: Request, answer: Arrays) -> None:
         claims, fields = {name: array[others] for name, array in answer.items()}, dense_fields(request.arrays)
         chunk = {name: problems_at(field, request.batch_shape, others) for name, field in fields.items()}
         is_doubtful = needs_a_second_look(request, request.arrays | chunk, claims, rule_of(request))
-        status[others[on_host(is_doubtful)]] = NUMERICAL
+        status[others[on_host(is_doubtful)]], answer[RESIDUE_FLAG][others] = NUMERICAL, 0

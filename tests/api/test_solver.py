@@ -14,7 +14,7 @@ from routes import through_a_stage
 
 import lsqlp_xp as lx
 from lsqlp_xp._pipeline import route
-from lsqlp_xp._prepare import model
+from lsqlp_xp._prepare import choice as model
 
 MODELS = ["control", "plant", "singular", "tall", "wide"]
 

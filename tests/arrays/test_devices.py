@@ -10,6 +10,7 @@ import pytest
 from conftest import strict_backend
 
 import lsqlp_xp as lx
+from lsqlp_xp import _tuning as tuning
 from lsqlp_xp._arrays import chunks as _chunks
 from lsqlp_xp._arrays import devices as _devices
 from lsqlp_xp._arrays import memory as _memory
@@ -150,7 +151,7 @@ def test_another_make_of_gpu_gets_its_own_chunks_and_one_line_about_the_engine(m
     monkeypatch.setattr(torch.mps, "recommended_max_memory", lambda: 9000)
     monkeypatch.setattr(torch.mps, "current_allocated_memory", lambda: 1000)
     assert _memory.free_bytes(on_apple) == 8000 and _memory.free_bytes(torch.ones(1)) is None
-    assert _chunks._chunk_size(torch.ones(1, device="meta"), 1000) > 10 * _chunks._HOST_CHUNK_PROBLEMS
+    assert _chunks._chunk_size(torch.ones(1, device="meta"), 1000) > 10 * tuning.HOST_CHUNK_PROBLEMS
 
     cuda_policy.mention_array_engine.cache_clear()
     request = SimpleNamespace(like=on_apple, engine="auto", method="auto", callback=None)

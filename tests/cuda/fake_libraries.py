@@ -13,7 +13,7 @@ from jax.experimental.buffer_callback import Buffer, ExecutionContext
 
 from lsqlp_xp._api import solver
 from lsqlp_xp._arrays import devices, exchange, memory
-from lsqlp_xp._backends import engines, placement
+from lsqlp_xp._backends import array_engine, engines, placement, prepared
 from lsqlp_xp._data import fields
 from lsqlp_xp._pipeline.tracing import call, jax_binding
 
@@ -66,7 +66,18 @@ def pretend(monkeypatch, library):
     monkeypatch.setattr(kind, "__dlpack__", exported)
     monkeypatch.setattr(kind, "__dlpack_device__", lambda array: (_CUDA, 0))
     monkeypatch.setattr(xp, "from_dlpack", imported)
-    for module in (devices, engines, exchange, fields, memory, call, placement, solver):
+    for module in (
+        array_engine,
+        prepared,
+        devices,
+        engines,
+        exchange,
+        fields,
+        memory,
+        call,
+        placement,
+        solver,
+    ):
         for name in {"on_gpu", "on_accelerator"} & vars(module).keys():
             monkeypatch.setattr(module, name, is_there)
         if "host_view" in vars(module):

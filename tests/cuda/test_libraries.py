@@ -13,6 +13,7 @@ from on_gpu import assert_right, changed, kernel_launches, loaded_kernels
 import lsqlp_xp as lx
 from lsqlp_xp._arrays import exchange
 from lsqlp_xp._backends import array_engine
+from lsqlp_xp._backends.outcome import Outcome
 from lsqlp_xp._cli import selfcheck
 from lsqlp_xp._cli.check_cases import MAIN_CASES
 from lsqlp_xp._fused.run.cuda import memory
@@ -84,7 +85,9 @@ def test_batch_shapes_without_rows(library, shape):
 def test_without_cupy_the_array_engine_serves_and_says_so_once(library, monkeypatch, capsys):
     problem = lx.Problem(library[1](np.ones(2, np.float32)), lower=0)
     # JAX would compile each of the array engine's operations.
-    monkeypatch.setattr(array_engine, "solve", lambda kind, request: {"status": library[1]([0])})
+    monkeypatch.setattr(
+        array_engine, "solve", lambda kind, request: Outcome({"status": library[1]([0])}, "array")
+    )
     monkeypatch.setitem(sys.modules, "cupy", None)
     for _ in range(2):
         assert lx.solve(problem).engine == "array"

@@ -11,7 +11,8 @@ import stress
 import stress_quadratic
 import stress_shared
 from on_gpu import RTOL, assert_right, changed, loaded_kernels, solved
-from written import always_reducing, as_written
+from routes import always_reducing
+from written import as_written
 
 import lsqlp_xp as lx
 from lsqlp_xp import _tuning as tuning

@@ -6,6 +6,7 @@ import scipy.sparse
 import stress
 import stress_quadratic
 from checked_calls import CALLS, arrays_for, solved
+from routes import following, unprepared
 
 import lsqlp_xp as lx
 from lsqlp_xp._data.fields import bad_entries
@@ -113,13 +114,13 @@ def test_a_convexified_p_excuses_the_multipliers_but_not_the_objective():
 
 @pytest.mark.parametrize("dtype", DTYPES)
 @pytest.mark.parametrize("module", [stress, stress_quadratic])
-def test_no_hard_problems_true_answer_fails(module, dtype, monkeypatch):
-    # A prepared model only proposes its answer.
-    monkeypatch.setattr("lsqlp_xp._backends.engines.with_model", lambda kind, request: request)
+def test_no_hard_problems_true_answer_fails(module, dtype):
     for kind in module.KINDS if dtype == "float64" else module.FLOAT32_KINDS:
         problem = module.KINDS[kind](24, 7)[0]
         problem = problem if dtype == "float64" else stress.in_float32(problem)
-        request, answer = unchecked(lambda problem=problem: lx.solve(problem, engine="fused"))
+        # A prepared model only proposes its answer.
+        with following(unprepared):
+            request, answer = unchecked(lambda problem=problem: lx.solve(problem, engine="fused"))
         claimed, lanes = answer["status"].copy(), host_target().lanes
         cpu.check(host.describe(request, False), kernel_for("check", lanes).wait(), lanes, request, answer)
         np.testing.assert_array_equal(answer["status"], claimed, kind)

@@ -4,13 +4,13 @@ import jobs
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from routes import passing
+from routes import following, passing, unprepared
 
 import lsqlp_xp as lx
 from lsqlp_xp import _tuning as tuning
-from lsqlp_xp._backends import engines, regions
 from lsqlp_xp._data.fields import fields_of
 from lsqlp_xp._fused.run import cpu, order
+from lsqlp_xp._setup.plan import plain_plan
 
 REUSE = {"engine": "fused", "options": {"reuse": True}}
 
@@ -37,11 +37,11 @@ def test_problems_that_vary_in_many_directions_or_none_keep_their_order():
 
 
 def test_sorting_saves_steps(monkeypatch):
-    monkeypatch.setattr(regions, "solve", lambda *given: None)
     problem = sweep(2048)
-    sorted_steps = lx.solve(problem, threads=1, **REUSE).nit.mean()
-    monkeypatch.setattr(tuning, "LEAST_SORTED", 10**9)
-    assert sorted_steps < 0.5 * lx.solve(problem, threads=1, **REUSE).nit.mean()
+    with following(plain_plan):
+        sorted_steps = lx.solve(problem, threads=1, **REUSE).nit.mean()
+        monkeypatch.setattr(tuning, "LEAST_SORTED", 10**9)
+        assert sorted_steps < 0.5 * lx.solve(problem, threads=1, **REUSE).nit.mean()
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
@@ -60,10 +60,9 @@ def test_each_problem_gets_its_own_answer(matrices, sizes, dtype):
     assert set(np.unique(plain.status)) == {0, 2} and lx.verify(problem, reused)
 
 
-def test_a_sorted_batch_of_qps(monkeypatch):
-    monkeypatch.setattr(engines, "with_model", lambda kind, request: request)
+def test_a_sorted_batch_of_qps():
     given = jobs.control(np.random.default_rng(0), 4096)
-    with passing(cpu, "order_of"):
+    with following(unprepared), passing(cpu, "order_of"):
         plain, reused = lx.qp(**given, engine="fused"), lx.qp(**given, **REUSE)
     assert_array_equal(reused.status, plain.status)
     assert_allclose(reused.x, plain.x, atol=1e-9)

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from routes import on_side
 from scipy.optimize import linear_sum_assignment
-from sides import on_side
 from stress import KINDS
 
 import lsqlp_xp as lx

@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pytest
 from planted import powers_of_ten
+from routes import on_side
 from scipy.optimize import lsq_linear
-from sides import on_side
 from stress import KINDS, in_float32, in_units, judge
 from stress_quadratic import KINDS as QUADRATIC_KINDS
 from written import as_written

@@ -6,7 +6,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from sides import on_side
+from routes import on_side
 
 import lsqlp_xp as lx
 from lsqlp_xp._data.problem import arrays_of

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import written_models
 from differentiable import cases
-from written import always_reducing
+from routes import always_reducing, every_reduction
 
 import lsqlp_xp as lx
 from lsqlp_xp._api.solve import how_to_solve
@@ -295,6 +295,7 @@ def test_the_derivative_on_the_reduced_problem(monkeypatch, name, maximize):
 
     def gradients(respond):
         monkeypatch.setattr(reduced_adjoint, "responses", respond)
+        monkeypatch.setattr(reduced_adjoint, "presolve_of", every_reduction)
         tensors = {
             field: torch.tensor(one, dtype=torch.float64, requires_grad=True) for field, one in given.items()
         }

@@ -5,21 +5,21 @@ import numpy as np
 import pytest
 import scipy.sparse
 from numpy.testing import assert_allclose, assert_array_equal
-from routes import through_a_stage, through_reductions, through_regions
+from routes import following, reducing, through_a_stage, through_reductions, through_regions
 
 import lsqlp_xp as lx
 from lsqlp_xp import _tuning as tuning
 from lsqlp_xp._backends import array_engine
+from lsqlp_xp._backends.outcome import Outcome
 from lsqlp_xp._data.problem import stored_arrays
 from lsqlp_xp._data.request import Keywords
 from lsqlp_xp._kinds.lp import LP
 from lsqlp_xp._pipeline import route
 from lsqlp_xp._pipeline.signatures import signature_of
-from lsqlp_xp._prepare import model
-from lsqlp_xp._setup.plan import set_up
-from lsqlp_xp._solve import reduced as presolve
-from lsqlp_xp._solve import run as attempts
-from lsqlp_xp._solve.run import Attempt, Outcome, Plan
+from lsqlp_xp._prepare import choice as model
+from lsqlp_xp._setup.plan import Attempt, Plan, set_up
+from lsqlp_xp._solve import reduced
+from lsqlp_xp._solve.run import run
 
 needs_numba = pytest.mark.parametrize("engine", ["fused"], indirect=True)
 
@@ -39,54 +39,77 @@ NUMBERED = lx.Problem([1.0], lower=np.arange(12.0).reshape(3, 4, 1))
 def only(wanted, seen):
     """An attempt that proves the problems whose number is `wanted`."""
 
-    def solve(request):
-        numbers, answer = request.arrays["lower"].ravel(), array_engine.solve(LP, request)
+    def solve(kind, request):
+        numbers, answer = request.arrays["lower"].ravel(), array_engine.solve(kind, request).answer
         seen.append(numbers.tolist())
         pending = np.flatnonzero(~wanted(numbers))
         answer["status"].reshape(-1)[pending] = lx.Status.NUMERICAL
         return Outcome(answer, f"engine {len(seen)}", pending)
 
-    return Attempt("some", solve)
+    return Attempt(solve)
 
 
 def test_each_attempt_takes_what_the_earlier_ones_left():
-    seen, declining = [], Attempt("none", lambda request: None)
+    seen, declining = [], Attempt(lambda kind, request: None)
     wanted = (lambda k: k % 2 == 0, lambda k: k < 0, lambda k: k < 8, lambda k: k != 11)
     first, *others = (only(one, seen) for one in wanted)
-    outcome = attempts.run(Plan((declining, first, declining, *others)), request_of(NUMBERED))
+    outcome = run(Plan((declining, first, declining, *others)), LP, request_of(NUMBERED))
     assert seen[1:] == [[1, 3, 5, 7, 9, 11]] * 2 + [[9, 11]]
     assert (outcome.engine, outcome.pending.tolist()) == ("engine 1", [11])
     assert_array_equal(outcome.answer["fun"].ravel()[:11], np.arange(11))
     assert outcome.answer["status"].tolist() == [[0] * 4, [0] * 4, [0, 0, 0, 4]]
-    assert attempts.run(Plan((declining,)), request_of(NUMBERED)) is None
+    assert run(Plan((declining,)), LP, request_of(NUMBERED)) is None
 
 
 def test_no_attempt_begins_after_the_deadline():
     seen, request = [], request_of(NUMBERED)
     first = only(lambda k: k < 5, seen)
-    late = Attempt("late", lambda part: first.solve(part._replace(deadline=None)))
-    outcome = attempts.run(Plan((late, first)), request._replace(deadline=0.0))
+    late = Attempt(lambda kind, part: first.solve(kind, part._replace(deadline=None)))
+    outcome = run(Plan((late, first)), LP, request._replace(deadline=0.0))
     assert len(seen) == 1 and outcome.answer["status"].ravel().tolist() == [0] * 5 + [1] * 7
     assert_array_equal(outcome.answer["fun"].ravel(), [*range(5), *[np.nan] * 7])
 
 
-def test_as_given_is_the_last_attempt():
+def test_as_given_comes_last():
     reducible = problem_of(jobs.quantile(np.random.default_rng(0), 512))
-    for problem, names in ((NUMBERED, ["as given"]), (reducible, ["reduced", "as given"])):
-        assert [one.name for one in set_up(LP, request_of(problem)).attempts] == names
+    for problem, is_first_reduced in ((NUMBERED, False), (reducible, True)):
+        are_reduced = [one.presolve is not None for one in set_up(LP, request_of(problem)).attempts]
+        assert are_reduced == sorted(are_reduced, reverse=True)
+        assert (are_reduced[0], are_reduced[-1]) == (is_first_reduced, False)
+
+
+@pytest.mark.parametrize("fault", ["solver", "postsolve"])
+def test_only_a_solvers_failure_goes_to_another_solver_of_the_reduced_problem(fault):
+    def faulty(kind, request):
+        outcome = array_engine.solve(kind, request)
+        outcome.answer["row_duals"][:3] += 1
+        outcome.answer["status"][:3] = lx.Status.NUMERICAL * (fault == "solver")
+        return outcome._replace(pending=np.flatnonzero(outcome.answer["status"]))
+
+    def planner(kind, request):
+        first, *others = reducing(kind, request).attempts
+        return Plan((first._replace(backend=faulty), *others))
+
+    with following(planner) as ran:
+        result = lx.solve(median_fits(10, 30), engine="array")
+    assert [(one.request.total, one.attempt.presolve is None) for one in ran] == [
+        (10, False),
+        (3, fault != "solver"),
+    ]
+    assert result.success.all() and result.counts["rescued"].sum() == 3 * (fault != "solver")
 
 
 @pytest.fixture
 def ticking(monkeypatch):
     """A clock that gains a second whenever a chunk has been reduced."""
-    seconds, reduce = [0.0], presolve._by_reductions
+    seconds, reduce = [0.0], reduced._solved
 
     def counted(*given):
         found = reduce(*given)
         seconds[0] += 1
         return found
 
-    monkeypatch.setattr(presolve, "_by_reductions", counted)
+    monkeypatch.setattr(reduced, "_solved", counted)
     monkeypatch.setattr("lsqlp_xp._arrays.limits.time", type("Clock", (), {"monotonic": lambda: seconds[0]}))
     monkeypatch.setattr(tuning, "HOST_CHUNK_PROBLEMS", 16)
     return seconds
@@ -108,13 +131,13 @@ def test_a_limit_keeps_what_is_solved_and_starts_nothing_again(ticking, engine, 
 
 
 def test_failed_chunks_of_a_model_that_is_too_large_lose_no_other(ticking, monkeypatch, engine):
-    solution_of = presolve.solution_of
+    solution_of = reduced.solution_of
 
     def spoilt(form, answer):
         found = solution_of(form, answer)
         return found._replace(y=found.y + (ticking[0] < 2))
 
-    monkeypatch.setattr(presolve, "solution_of", spoilt)
+    monkeypatch.setattr(reduced, "solution_of", spoilt)
     result = lx.solve(median_fits(64, 400), engine=engine, options={"max_memory": 1e6})
     assert result.status.tolist() == [4] * 32 + [0] * 32
 
@@ -179,7 +202,7 @@ def test_a_solver_prepares_its_reduced_model_once(monkeypatch, engine):
 
 @needs_numba
 def test_a_loop_with_new_dynamics_stays_on_a_stage(monkeypatch, engine):
-    problem, routed, run = (
+    problem, routed, whole = (
         problem_of(jobs.plant(np.random.default_rng(0), 12, steps=20, own=True)),
         [],
         route.run,
@@ -189,7 +212,7 @@ def test_a_loop_with_new_dynamics_stays_on_a_stage(monkeypatch, engine):
     A[:5, 4, 0] = 0
     problem = problem.replace(A=A)
     expected, solver = lx.solve(problem, engine="array").fun, lx.Solver(problem[0], engine=engine)
-    monkeypatch.setattr(route, "run", lambda *given: routed.append(1) or run(*given))
+    monkeypatch.setattr(route, "run", lambda *given: routed.append(1) or whole(*given))
     with through_a_stage():
         found = [
             solver.solve(

@@ -7,7 +7,7 @@ import stress
 import stress_shared
 from conftest import strict_backend
 from numpy.testing import assert_allclose, assert_array_equal
-from routes import passing, through_model, through_regions
+from routes import following, only_prepared, passing, preparing, through_model, through_regions, unprepared
 
 import lsqlp_xp as lx
 from lsqlp_xp import _tuning as tuning
@@ -18,17 +18,13 @@ from lsqlp_xp._data.request import Keywords
 from lsqlp_xp._kinds import gram as definition
 from lsqlp_xp._kinds.last_check import checked_status
 from lsqlp_xp._kinds.lp import LP
-from lsqlp_xp._kinds.qp import QP
-from lsqlp_xp._pipeline import signatures
 from lsqlp_xp._pipeline.signatures import signature_of
-from lsqlp_xp._prepare import model
+from lsqlp_xp._prepare import choice
 from lsqlp_xp._prepare.gram import Gram
-from lsqlp_xp._solve import run as attempts
 
 
-def as_given(monkeypatch, solve):
-    with monkeypatch.context() as patch:
-        patch.setattr(engines, "with_model", lambda kind, request: request)
+def as_given(solve):
+    with following(unprepared):
         return solve()
 
 
@@ -49,12 +45,9 @@ def solved(name, count=300, dtype=np.float64, **how):
 
 
 @pytest.fixture
-def always(monkeypatch):
-    monkeypatch.setattr(tuning, "PREPARING_SECONDS", 0.0)
-    monkeypatch.setattr(tuning, "MULTIPLICATION_SECONDS", 0.0)
-    # A small call that repeats would get a stage, which has no model.
-    monkeypatch.setattr(signatures._kept, "signatures", {})
-    monkeypatch.setattr(signatures.Signature, "set_stage", lambda *_: None)
+def always():
+    with following(preparing):
+        yield
 
 
 def proposals(monkeypatch, name, **how):
@@ -79,12 +72,10 @@ def proposals(monkeypatch, name, **how):
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 @pytest.mark.parametrize("name", ["control", "unmixing", "plant", "fit"])
 def test_a_prepared_model_gives_the_general_methods_answer(always, monkeypatch, engine, name, dtype):
-    expected = as_given(monkeypatch, lambda: solved(name, dtype=dtype, engine=engine))
+    expected = as_given(lambda: solved(name, dtype=dtype, engine=engine))
     # The general method must not stand in for a model that fails.
-    plan = attempts.Plan((attempts.Attempt("engine", lambda request: engines.solve(QP, request)),))
-    monkeypatch.setattr("lsqlp_xp._pipeline.as_given.engine_plan", lambda *_: plan)
     monkeypatch.setattr(definition.lockstep, "revise", lambda where, function, data, state: state)
-    with through_model(Gram):
+    with through_model(Gram, only_prepared):
         result, limit = solved(name, dtype=dtype, engine=engine), 1e-9 if dtype == np.float64 else 1e-5
     assert result.x.dtype == result.fun.dtype == dtype and result.counts.keys() == expected.counts.keys()
     assert_array_equal(result.success, expected.success)
@@ -133,7 +124,7 @@ def test_the_strict_check_draws_the_line_where_its_definition_does(always, monke
 @pytest.mark.parametrize("fault", ["responses", "rows", "objective"])
 @pytest.mark.parametrize("name", ["control", "plant", "fit"])
 def test_a_wrong_model_only_costs_time(always, monkeypatch, engine, name, fault):
-    expected, gram_of = as_given(monkeypatch, lambda: solved(name, 60, engine=engine)), model.gram_of
+    expected, gram_of = as_given(lambda: solved(name, 60, engine=engine)), choice.gram_of
 
     def spoilt(objective, *others):
         gram = gram_of(objective * (1 + 1e-4 * (fault == "objective")), *others)
@@ -142,7 +133,7 @@ def test_a_wrong_model_only_costs_time(always, monkeypatch, engine, name, fault)
             **{"responses": {fault: gram.responses * 1.001}, "rows": {"places": places}}.get(fault, {})
         )
 
-    monkeypatch.setattr(model, "gram_of", spoilt)
+    monkeypatch.setattr(choice, "gram_of", spoilt)
     with through_model(Gram):
         result = solved(name, 60, engine=engine)
     assert_allclose(result.x, expected.x, atol=1e-7)
@@ -161,7 +152,7 @@ def test_the_model_keeps_to_the_array_api(always, monkeypatch):
 
 
 def test_a_p_that_is_convex_only_on_the_equalities_is_refused(always, engine):
-    is_declined = passing(model, "gram_of", lambda gram, *_: gram is None)
+    is_declined = passing(choice, "gram_of", lambda gram, *_: gram is None)
     with is_declined, pytest.raises(ValueError, match="not convex"):
         lx.qp(np.diag([1.0, -1]), np.ones((9, 2)), [[0, 1]], 1, 1, engine=engine)
 
@@ -174,7 +165,7 @@ def test_a_float32_answer_beyond_its_range_is_not_called_optimal(always, engine)
 
 @pytest.mark.parametrize("kind", stress_shared.KINDS)
 def test_a_sample_of_the_shared_stress_sets(kind, engine):
-    route = (regions, "solve") if "sweep" in kind else (model, "gram_of")
+    route = (regions, "solve") if "sweep" in kind else (choice, "gram_of")
     with passing(*route):
         for seed, narrow in enumerate(2 * (False, kind in stress_shared.FLOAT32_KINDS)):
             problem, *truth = stress_shared.KINDS[kind](600 if "sweep" in kind else 40, seed)

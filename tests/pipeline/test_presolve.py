@@ -14,14 +14,13 @@ import stress_quadratic
 import stress_shared
 import written
 import written_models
-from routes import passing, through_model, through_reductions
-from written import always_reducing, as_written
+from routes import always_reducing, following, passing, reducing, through_model, through_reductions
+from written import as_written
 
 import lsqlp_xp as lx
 from lsqlp_xp import _presolve as reductions
 from lsqlp_xp._arrays.compressed import Compressed
 from lsqlp_xp._data.problem import stored_arrays
-from lsqlp_xp._pipeline import as_given
 from lsqlp_xp._prepare.skyline import Skyline
 from lsqlp_xp._presolve.dual import dual, needs_the_dual
 from lsqlp_xp._presolve.fields import form_of
@@ -42,17 +41,8 @@ MODELS = written_models.MODELS | {
 }
 
 
-@pytest.fixture
-def taken(monkeypatch):
-    """The names of the reductions that the calls have planned."""
-    names, solve = set(), run.solve
-
-    def watched(kind, chosen, *others):
-        names.update(one.__name__ for one in chosen.reductions)
-        return solve(kind, chosen, *others)
-
-    monkeypatch.setattr(run, "solve", watched)
-    return names
+def reductions_in(ran):
+    return {one.__name__ for each in ran if each.attempt.presolve for one in each.attempt.presolve.reductions}
 
 
 def model(name, batch=24, seed=0):
@@ -121,8 +111,8 @@ CHANGES = [
 
 @pytest.mark.parametrize("objective", ["linear", "quadratic"])
 @pytest.mark.parametrize(("reduction", "change"), CHANGES)
-def test_each_reduction_against_the_unreduced_solve(reduction, change, objective, engine, taken):
-    redone = []
+def test_each_reduction_against_the_unreduced_solve(reduction, change, objective, engine):
+    redone, taken = [], set()
     for seed in range(6):
         rng = np.random.default_rng(seed)
         problem = random_lp(rng, equalities=4 * (reduction == "null_space"))
@@ -136,9 +126,10 @@ def test_each_reduction_against_the_unreduced_solve(reduction, change, objective
         draft = written.Draft(problem)
         change(draft, rng)
         problem = draft.finished(rng, 0.0)
-        with always_reducing():
+        with always_reducing() as ran:
             result = lx.solve(problem, engine=engine)
             warm = lx.solve(problem, engine=engine, warm_start=result)
+        taken |= reductions_in(ran)
         assert_as_given(problem, result)
         np.testing.assert_allclose(warm.fun, result.fun, rtol=1e-9)
         assert warm.nit[result.success].sum() <= 0.3 * result.nit[result.success].sum() + 10
@@ -250,7 +241,7 @@ def test_the_objective_keeps_its_digits_where_p_swamps_it(kind, seed):
     assert not stress.judge(result.status, result.fun, *truth)[0].any()
 
 
-def test_least_squares(engine, taken):
+def test_least_squares(engine):
     rng = np.random.default_rng(0)
     draft = written.Draft(random_lp(rng).replace(row_lower=-rng.random((40, 5)), row_upper=1.0))
     for change in (written.states, written.bounds_as_rows):
@@ -261,20 +252,20 @@ def test_least_squares(engine, taken):
         for name in ("A", "row_lower", "row_upper", "lower", "upper")
     ]
     E, f = rng.normal(size=(20, rules[0].shape[1])), rng.normal(size=(40, 20))
-    with through_reductions():
+    with through_reductions() as ran:
         result = lx.lsq(E, f, *rules, engine=engine)
     expected = lx.lsq(E, f, *rules, options=AS_GIVEN)
-    assert {"rows_as_bounds", "fixed_variables"} <= taken and not result.counts["rescued"].any()
+    assert {"rows_as_bounds", "fixed_variables"} <= reductions_in(ran) and not result.counts["rescued"].any()
     for name in ("x", "fun", "row_duals", "bound_duals"):
         np.testing.assert_allclose(getattr(result, name), getattr(expected, name), atol=1e-9)
 
 
-def test_nothing_needs_to_be_set(taken):
+def test_nothing_needs_to_be_set():
     for name, batch in {"soft": 512, "lasso": 2048, "storage": 512, "long_quantile": 1}.items():
-        taken.clear()
         given = jobs.MODELS[name][0](np.random.default_rng(0), batch)
-        result = lx.qp(**given) if "q" in given else lx.solve(lx.Problem(**given))
-        assert taken and result.success.all() and not result.counts["rescued"].any()
+        with following() as ran:
+            result = lx.qp(**given) if "q" in given else lx.solve(lx.Problem(**given))
+        assert reductions_in(ran) and result.success.all() and not result.counts["rescued"].any()
 
 
 def test_models_with_nothing_to_reduce_are_not_searched(monkeypatch):
@@ -314,7 +305,7 @@ def test_a_problem_outside_the_pattern_of_the_others(name, engine):
 def test_a_skyline_gives_the_general_methods_answer(name):
     pytest.importorskip("numba", reason="the fused engine needs Numba")
     problem = model(name, 100)
-    with always_reducing(), through_model(Skyline):
+    with through_model(Skyline, reducing):
         result = lx.solve(problem, engine="fused")
     expected = lx.solve(problem, options=AS_GIVEN, engine="array")
     assert result.success.all() and not result.counts["rescued"].any() and lx.verify(problem, result)
@@ -392,7 +383,7 @@ def test_a_quantile_fit_of_20000_points_stays_sparse(engine):
 def test_quantile_regressors_form_beside_scipy(dtype):
     given = written_models.quantile_regressor(np.random.default_rng(0), 600)
     given = {name: one.astype(dtype) for name, one in given.items()}
-    with passing(run, "_by_reductions"):
+    with passing(run, "solve"):
         result, expected = lx.linprog(**given), scipy.optimize.linprog(**given)
     assert result.x.dtype == result.con.dtype == dtype and not result.counts["rescued"]
     np.testing.assert_allclose(result.x, expected.x, atol=1e-5)
@@ -432,22 +423,25 @@ def test_the_option_side(engine):
         lx.solve(tall, options={"side": "left"})
 
 
-def test_the_option_presolve(taken):
+def test_the_option_presolve():
     given = written_models.quantile_regressor(np.random.default_rng(0), 300)
     for value in (False, 0):
-        assert lx.linprog(**given, method="highs", options={"presolve": value}).success and not taken
-    assert lx.linprog(**given, method="highs").success and taken
+        with following() as ran:
+            assert lx.linprog(**given, method="highs", options={"presolve": value}).success
+        assert not reductions_in(ran)
+    with following() as ran:
+        assert lx.linprog(**given, method="highs").success and reductions_in(ran)
     assert lx.linprog([1.0], method="dax", options={"presolve": True}).success
     with pytest.raises(ValueError, match="presolve"):
         lx.solve(model("quantile"), "dax", options={"presolve": True})
 
 
-def test_a_starting_point_does_not_keep_a_model_from_its_prices(monkeypatch):
+def test_a_starting_point_does_not_keep_a_model_from_its_penalties():
     problem = model("soft")
     start = lx.solve(problem).x
-    monkeypatch.setattr(as_given, "solve", lambda *_: pytest.fail("it was solved as given"))
-    with through_reductions():
+    with through_reductions() as ran:
         np.testing.assert_allclose(lx.solve(problem, x0=start).x, start, atol=1e-9)
+    assert all(one.request.has_penalties for one in ran)
 
 
 def test_a_solver_searches_once_and_a_stale_plan_is_safe(monkeypatch):
@@ -455,7 +449,7 @@ def test_a_solver_searches_once_and_a_stale_plan_is_safe(monkeypatch):
     with through_reductions():
         solver = lx.Solver(problem)
         assert_as_given(problem, solver.solve(c=problem.c))
-        monkeypatch.setattr(search, "_searched", None)
+        monkeypatch.setattr(search, "sample_of", None)
         for changes in ({"c": 2 * problem.c}, {"c": problem.c, "upper": np.full(problem.n, 0.1)}):
             assert_as_given(problem.replace(**changes), solver.solve(**changes))
 

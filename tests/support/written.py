@@ -3,42 +3,11 @@
 Every change is exact in floating point, and keeps the status and the optimum.
 """
 
-from contextlib import contextmanager
-from itertools import count
-from unittest.mock import patch
-
 import numpy as np
 
 import lsqlp_xp as lx
-from lsqlp_xp import _tuning as tuning
-from lsqlp_xp._pipeline import signatures
-from lsqlp_xp._setup import search
 
 INF = np.inf
-
-
-@contextmanager
-def always_reducing():
-    """Take every reduction that applies, however small the problem is."""
-    calls = count()
-    with (
-        patch.multiple(
-            search, seconds_at_a_glance=lambda request: 0, seconds_of=lambda *_: 1 / (1 + next(calls))
-        ),
-        patch.multiple(
-            tuning,
-            LEAST_SECONDS_TO_PRESOLVE=0,
-            LEAST_SECONDS_TO_PRESOLVE_ON_GPU=0,
-            STEP_SECONDS=0,
-            NUMBER_SECONDS=0,
-            LEAST_FOR_A_BASIS=0,
-            LEAST_GAIN=1,
-            LEAST_GAIN_OF_A_FEW=1,
-        ),
-        patch.object(signatures.Signature, "set_stage", lambda *_: None),
-        patch.object(signatures._kept, "signatures", {}),
-    ):
-        yield
 
 
 class Draft:

@@ -11,6 +11,7 @@ from ..._arrays.chunks import map_chunks
 from ..._arrays.inputs import widest_float
 from ..._arrays.ops import Array, namespace
 from ..._backends import engines, gpu_engine, placement
+from ..._backends.outcome import Outcome, blocks_of, part_of, scatter
 from ..._data.fields import STARTS, Arrays, batch_shape_of, core_ndim, fields_of
 from ..._data.request import Keywords, Request
 from ..._data.tolerances import bits_of
@@ -22,7 +23,6 @@ from ..._kinds.derivative import summed_to
 from ..._kinds.kind import Kind, bare
 from ..._numerics import adjoint, lockstep
 from ..._numerics.convexity import convexity_limit, convexity_of, shifted
-from ..._solve.run import Outcome, blocks_of, part_of, scatter
 from ..signatures import signature_of
 from . import reduced_adjoint
 

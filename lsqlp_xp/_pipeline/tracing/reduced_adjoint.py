@@ -11,7 +11,6 @@ import numpy as np
 from ... import _tuning as tuning
 from ..._arrays.chunks import Field, chunk_of
 from ..._arrays.ops import largest
-from ..._backends import engines
 from ..._data.fields import Arrays, core_ndim
 from ..._data.request import Keywords, Request
 from ..._data.status import OPTIMAL
@@ -20,9 +19,9 @@ from ..._kinds.lp import LP
 from ..._kinds.qp import QP
 from ..._numerics.adjoint import RESPONSES, limits_for
 from ..._presolve import FOR_DERIVATIVES
+from ..._setup.plan import Plan, plan_with
 from ..._setup.search import presolve_of
-from ..._solve import reduced as presolve
-from .. import as_given
+from ..._solve.run import run
 from ..signatures import signature_of
 
 _NAMES = (("lower", "upper", "bound_duals"), ("row_lower", "row_upper", "row_duals"))
@@ -81,13 +80,12 @@ def _solved(system: Request, fields: Arrays) -> Arrays | None:
     request = signature_of(kind, fields, keywords, {"max_memory": math.inf, "reuse": False}).request._replace(
         arrays=fields
     )
-    if (reductions := presolve_of(request, FOR_DERIVATIVES)) is not None:
-        reduced = presolve.solve(kind, reductions, 1.0, request)
-        return reduced and reduced.answer
-    equalities = np.count_nonzero((fields["row_lower"][:64] > -math.inf).all(axis=0))
-    if (
-        equalities < tuning.LEAST_EQUALITIES * request.n
-        or (request := engines.with_model(kind, request)).prepared is None
-    ):
+    plan = plan_with(kind, request, presolve) if (presolve := presolve_of(request, FOR_DERIVATIVES)) else None
+    equalities = np.count_nonzero((fields["row_lower"][: tuning.SAMPLE] > -math.inf).all(axis=0))
+    if plan is None and equalities >= tuning.LEAST_EQUALITIES * request.n:
+        plan = plan_with(kind, request, None)
+    if plan is None or (presolve is None and plan.attempts[0].model is None):
         return None
-    return as_given.by_engines(kind, 1.0, request).answer
+    # What the reductions leave goes to the whole system, which is quicker than a solve as given.
+    outcome = run(Plan(tuple(one for one in plan.attempts if one.presolve is presolve)), kind, request)
+    return outcome and outcome.answer

@@ -40,7 +40,7 @@ def run(
     answer, outputs = call.allocate(
         lambda shape, is_integer: cupy.empty(shape, np.int64 if is_integer else dtype), total
     )
-    memories = [Memory(one, request.like, request.kept is not None) for one in (call, call.check) if one]
+    memories = [Memory(one, request.like, request.is_kept) for one in (call, call.check) if one]
     # A kernel that makes no claims, as for a derivative, has no statuses.
     statuses = answer["status"] if "status" in answer else cupy.zeros(total, np.int64)
     unproved = np.empty(total, bool)

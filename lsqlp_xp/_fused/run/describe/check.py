@@ -10,8 +10,8 @@ from ...._arrays.chunks import Field
 from ...._arrays.compressed import Compressed
 from ...._data.request import Request
 from ...._numerics.last_check import CONVEXIFIED, absent_fields, allowed_ridge, strictness_of
-from ...._prepare.model import first
 from ...._prepare.sparse import pattern_of, sparse_of
+from ...._prepare.structure import first
 from ...kernels.check import layout as at
 from ..call import KernelCall, Output
 
@@ -88,7 +88,7 @@ def _if_shared(name: str, request: Request) -> Any:
         request.total > 16
         and request.total * math.prod(matrix.shape[-2:]) >= tuning.LEAST_ENTRIES_FOR_THE_CHECK
     )
-    pays = pays or (request.kept is not None and request.total > 0)
+    pays = pays or (request.is_kept and request.total > 0)
     return first(request, name, 1)[0] if pays and Field(matrix, 2).is_shared else None
 
 

@@ -5,14 +5,13 @@ import numpy as np
 from .... import _tuning as tuning
 from ...._arrays.compressed import Compressed
 from ...._arrays.ops import divide
-from ...._data.fields import PENALTIES
 from ...._data.request import Request
 from ...._methods.qp.gram import pass_budget
 from ...._numerics.last_check import absent_fields
 from ...._prepare.gram import Gram
-from ...._prepare.model import first, is_shared
 from ...._prepare.skyline import Skyline
 from ...._prepare.sparse import pattern_of, sparse_of
+from ...._prepare.structure import first, is_shared
 from ...kernels.core.frame import FLAGS
 from ...kernels.gram import layout as at
 from ..call import KernelCall, result_outputs
@@ -26,7 +25,7 @@ def describe(
     flags = (
         at.IS_SQUARES * ("E" in arrays)
         | at.HAS_SIDES * ("row_duals0" in arrays)
-        | at.HAS_PENALTIES * (PENALTIES[0] in arrays)
+        | at.HAS_PENALTIES * request.has_penalties
     )
     # A GPU's threads are short of memory.
     slots, limit = model.places.slots // (1 + on_gpu), min(request.maxiter, pass_budget(last))

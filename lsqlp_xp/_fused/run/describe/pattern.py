@@ -7,8 +7,8 @@ from ...._arrays.compressed import Compressed
 from ...._arrays.devices import without_repeats
 from ...._arrays.ops import Array
 from ...._data.request import Request
-from ...._prepare.model import first
 from ...._prepare.sparse import on_host
+from ...._prepare.structure import first
 
 
 def pattern_of(A: Array | Compressed, request: Request) -> np.ndarray:
