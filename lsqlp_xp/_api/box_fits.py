@@ -93,9 +93,8 @@ def nnls(
            [0., 2.]]), array([0., 3.]))
     """
     if atol is not None:
-        warnings.warn(
-            "Arguments {'atol'} are deprecated and have no effect", DeprecationWarning, stacklevel=2
-        )
+        message = "Arguments {'atol'} are deprecated and have no effect"
+        warnings.warn(message, DeprecationWarning, stacklevel=2)
     # To SciPy, a limit of 0 means the default.
     options = with_maxiter(options, "maxiter", maxiter) if maxiter else options
     keywords = Keywords(method, engine, threads, progress, check_finite)
@@ -153,9 +152,8 @@ def bvls(
     >>> result.x, result.fun
     (array([1. , 0.5]), 4.0)
     """
-    arrays = box_arrays(
-        {"A": A, "b": b, "lower": lower, "upper": upper}, pair=lower if is_absent(upper) else None
-    )
+    pair = lower if is_absent(upper) else None
+    arrays = box_arrays({"A": A, "b": b, "lower": lower, "upper": upper}, pair)
     if warm_start is not None and not isinstance(warm_start, Result):
         raise TypeError(f"warm_start must be an earlier Result, not {type(warm_start).__name__}")
     keywords = Keywords(method, engine, threads, progress, check_finite)
@@ -191,9 +189,6 @@ def _right_hand_sides(A: Array, b: Array) -> Array:
         return b[:, 0]
     if b.ndim and shape[-1] == m:
         return b
-    lead = (
-        "Expected a 1D array, a column or a batch"
-        if b.ndim > 1 and shape[-1] != 1
-        else "Incompatible dimensions"
-    )
+    is_matrix = b.ndim > 1 and shape[-1] != 1
+    lead = "Expected a 1D array, a column or a batch" if is_matrix else "Incompatible dimensions"
     raise ValueError(f"{lead}: b must have shape (..., {m}), one entry for each row of A, not {shape}")

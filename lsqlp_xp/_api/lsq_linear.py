@@ -36,11 +36,8 @@ class _LsqLinear(BoxFit):
     def finished(self, given: Arrays, answer: Arrays) -> Arrays:
         xp, x, status = namespace(answer["x"]), answer["x"], answer["status"]
         residual = times(given["A"], x) - given["b"]
-        gradient, at_lower, at_upper = (
-            times(given["A"].mT, residual),
-            x <= given["lower"],
-            x >= given["upper"],
-        )
+        gradient = times(given["A"].mT, residual)
+        at_lower, at_upper = x <= given["lower"], x >= given["upper"]
         held = (at_lower & (gradient > 0)) | (at_upper & (gradient < 0))
         active = xp.astype(at_upper & ~at_lower, status.dtype) - xp.astype(at_lower, status.dtype)
         solved = 3 - 2 * xp.astype(xp.any(active != 0, axis=-1), status.dtype)
@@ -145,13 +142,8 @@ def lsq_linear(
     if not hasattr(bounds, "__len__") or len(bounds) != 2:
         raise ValueError("bounds must contain 2 elements, (lb, ub)")
     arrays = box_arrays({"A": A, "b": b, "lower": bounds[0], "upper": bounds[1]})
-    keywords = Keywords(
-        "auto" if method in ("trf", "bvls") else method,
-        engine,
-        threads,
-        progress,
-        check_finite,
-    )
+    method = "auto" if method in ("trf", "bvls") else method
+    keywords = Keywords(method, engine, threads, progress, check_finite)
     x0 = None if warm_start is None else warm_start.x
     answer, _ = route.run(_KIND, arrays, keywords, with_maxiter(options, "max_iter", max_iter), device, x0)
     result = _Fit(answer)

@@ -9,7 +9,6 @@ from .._data.arguments import converted, require_square, require_vectors, shape_
 from .._data.fields import Arrays
 from .._data.request import Iterate, Keywords
 from .._data.result import LeastSquaresResult, Origin, Result, build_result
-from .._kinds.kind import Kind
 from .._kinds.qp import QuadraticProgram, for_float32_p, method_for
 from .._pipeline import route
 from .sparse import converted_qp, require_room_if_sparse
@@ -98,7 +97,8 @@ def lsq(
     inputs.require_rank("E", arrays["E"], "p, n")
     require_vectors("f", arrays["f"], arrays["E"].shape[-2], "row of E")
     _shape_constraints(arrays, given, "E")
-    return _solve(_LSQ, arrays, keywords, options, device, x0, warm_start, callback)
+    answer, engine = route.run(_LSQ, arrays, keywords, options, device, x0, warm_start, callback)
+    return build_result(LeastSquaresResult, answer, method, engine, Origin(_LSQ.name))
 
 
 def qp(
@@ -161,7 +161,8 @@ def qp(
     require_vectors("q", arrays["q"], arrays["P"].shape[-1], "column of P")
     _shape_constraints(arrays, given, "P")
     options = for_float32_p(options) if was_widened(P, arrays["P"]) else options
-    return _solve(_QP, arrays | sparse, keywords, options, device, x0, warm_start, callback)
+    answer, engine = route.run(_QP, arrays | sparse, keywords, options, device, x0, warm_start, callback)
+    return build_result(LeastSquaresResult, answer, method, engine, Origin(_QP.name))
 
 
 def ldp(
@@ -208,24 +209,11 @@ def ldp(
     arrays = converted({"E": E, "f": f})
     inputs.require_rank("E", arrays["E"], "m, n")
     require_vectors("f", arrays["f"], arrays["E"].shape[-2], "row of E")
-    return _solve(_LDP, arrays, keywords, options, device, x0, warm_start, callback)
+    answer, engine = route.run(_LDP, arrays, keywords, options, device, x0, warm_start, callback)
+    return build_result(LeastSquaresResult, answer, method, engine, Origin(_LDP.name))
 
 
 def _shape_constraints(arrays: Arrays, given: Mapping[str, Any], matrix: str) -> None:
     shape_constraints(arrays, given, matrix, f"column of {matrix}")
     if arrays[matrix].shape[-1] == 0:
         raise ValueError(f"{matrix} has no columns, so there is nothing to solve for")
-
-
-def _solve(
-    kind: Kind,
-    arrays: Arrays,
-    keywords: Keywords,
-    options: Mapping[str, Any] | None,
-    device: str | None,
-    x0: Any,
-    warm_start: Result | None,
-    callback: Callable[[Iterate], Any] | None,
-) -> LeastSquaresResult:
-    answer, engine = route.run(kind, arrays, keywords, options, device, x0, warm_start, callback)
-    return build_result(LeastSquaresResult, answer, keywords.method, engine, Origin(kind.name))

@@ -24,11 +24,8 @@ class _SolveQp(QuadraticProgram):
         return arrays["q"].shape[-1], _BLOCKS.count(arrays)
 
     def standard(self, given: Arrays) -> Arrays:
-        return _BLOCKS.joined(given, given["q"]) | {
-            "P": given["P"],
-            "lower": given["lb"],
-            "upper": given["ub"],
-        }
+        rows = _BLOCKS.joined(given, given["q"])
+        return rows | {"P": given["P"], "lower": given["lb"], "upper": given["ub"]}
 
     def copied(self, given: Arrays) -> int:
         return _BLOCKS.copied(given, given["q"].shape[-1])
@@ -96,9 +93,8 @@ def solve_qp(
         warn(f"solve_qp ignores the settings {', '.join(settings)}; its own go into options")
     keywords = Keywords(method_for(method, options), engine, threads, progress, check_finite)
     rows = {name: value for name, value in zip(_BLOCKS, (G, h, A, b), strict=True) if value is not None}
-    arrays, sparse = converted_qp(
-        QP, {"P": P, "q": q, "lb": lb, "ub": ub, **rows}, ("A", "G"), keywords, options
-    )
+    given = {"P": P, "q": q, "lb": lb, "ub": ub, **rows}
+    arrays, sparse = converted_qp(QP, given, ("A", "G"), keywords, options)
     require_square(arrays["P"])
     n = arrays["P"].shape[-1]
     arrays["q"] = as_vectors(arrays["q"], n)

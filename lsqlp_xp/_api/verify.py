@@ -66,9 +66,8 @@ class Verification(Displayed):
 
     def _summary(self) -> Summary:
         if is_lazy(self.passed):
-            return Summary(
-                f"Verification: {counted(self.passed.size, 'problem')} ({kind_of(self.primal)})", []
-            )
+            count = counted(self.passed.size, "problem")
+            return Summary(f"Verification: {count} ({kind_of(self.primal)})", [])
         passed = to_numpy(self.passed)
         if passed.ndim:
             verdict = f"{np.count_nonzero(passed):,} of {counted(passed.size, 'problem')} passed"
@@ -128,16 +127,9 @@ def verify(
         result = result.to("cuda" if on_gpu(problem.c) else "cpu")
     bits = bits_of(problem.c)
     tolerances = _with_headroom(tolerances_for(bits, bits, tol))
-    arrays, check = (
-        {name: detached(array) for name, array in (arrays_of(problem) | _answer(problem, result)).items()},
-        partial(
-            _measures,
-            problem.maximize,
-            tolerances,
-            rule_for(tolerances, residue),
-            convexity_limit(convexity, 32 if has_widened_p(problem) else bits),
-        ),
-    )
+    convexity = convexity_limit(convexity, 32 if has_widened_p(problem) else bits)
+    arrays = {name: detached(one) for name, one in (arrays_of(problem) | _answer(problem, result)).items()}
+    check = partial(_measures, problem.maximize, tolerances, rule_for(tolerances, residue), convexity)
     if is_lazy(problem.c) and problem.batch_shape:
         return Verification(**lazy.map_blocks(check, arrays, check(lazy.zero_problem(arrays)), "verify"))
     found = check(lazy.computed(arrays) if is_lazy(problem.c) else arrays)
@@ -166,17 +158,9 @@ def _measures(maximize: bool, tolerances: Tolerances, rule: Rule, convexity: flo
 
 def _with_headroom(tolerances: Tolerances) -> Tolerances:
     """Twice the solver's allowance, so that rounding the answer or reordering a sum cannot fail it."""
-    return tolerances._replace(
-        exact=2 * tolerances.exact,
-        loose=2 * tolerances.loose,
-        absolute=2 * tolerances.absolute,
-        gap=2 * tolerances.gap,
-        fine=2 * tolerances.fine,
-        fine_gap=2 * tolerances.fine_gap,
-        underflow=2 * tolerances.underflow,
-        margin=tolerances.margin / 4,
-        noise=tolerances.noise / 2,
-    )
+    allowances = ("exact", "loose", "absolute", "gap", "fine", "fine_gap", "underflow")
+    doubled = {name: 2 * getattr(tolerances, name) for name in allowances}
+    return tolerances._replace(**doubled, margin=tolerances.margin / 4, noise=tolerances.noise / 2)
 
 
 def _answer(problem: Problem, result: Result) -> Arrays:

@@ -237,9 +237,8 @@ def batch_shape_of(shapes: Mapping[str, tuple[int, ...]]) -> tuple[int, ...]:
     for name, shape in shapes.items():
         if not shape:
             continue
-        if (
-            joint := broadcast_shape(batch, tuple(shape)) if batch and batch != shape else tuple(shape)
-        ) is None:
+        joint = broadcast_shape(batch, tuple(shape)) if batch and batch != shape else tuple(shape)
+        if joint is None:
             raise ValueError(
                 f"{name} has batch shape {tuple(shape)}, which does not broadcast with the batch shape "
                 f"{batch} of {' and '.join(sources)}"
@@ -291,11 +290,8 @@ def require_numbers(
 
 def bad_numbers(array: Array, below: bool, above: bool) -> Array:
     """Where `require_numbers` would object."""
-    return (
-        namespace(array).isnan(array)
-        | ((array == -math.inf) & (not below))
-        | ((array == math.inf) & (not above))
-    )
+    xp = namespace(array)
+    return xp.isnan(array) | ((array == -math.inf) & (not below)) | ((array == math.inf) & (not above))
 
 
 def _first_bad(array: Array, below: bool, above: bool) -> tuple[int, ...]:

@@ -46,23 +46,14 @@ def _with_slacks(count: int) -> Arrays:
     rng, eye = np.random.default_rng(0), np.eye(150)
     A, b = np.hstack([rng.normal(size=(150, 4)), eye, -eye]), rng.normal(size=(count, 150))
     is_slack = np.arange(304) >= 4
-    return {
-        "c": 1.0 * is_slack,
-        "A": A,
-        "row_lower": b,
-        "row_upper": b,
-        "lower": np.where(is_slack, 0, -np.inf),
-    }
+    lower = np.where(is_slack, 0, -np.inf)
+    return {"c": 1.0 * is_slack, "A": A, "row_lower": b, "row_upper": b, "lower": lower}
 
 
 def _fits(count: int) -> Arrays:
     rng, upper = np.random.default_rng(0), np.full(8, 0.2)
-    return {
-        "A": rng.normal(size=(count, 20, 8)),
-        "b": rng.normal(size=(count, 20)),
-        "lower": -upper,
-        "upper": upper,
-    }
+    A, b = rng.normal(size=(count, 20, 8)), rng.normal(size=(count, 20))
+    return {"A": A, "b": b, "lower": -upper, "upper": upper}
 
 
 # Between them these take every kernel. They are also checked in float32 and in other libraries, and timed.

@@ -25,9 +25,8 @@ def run(arguments: argparse.Namespace) -> int:
         raise missing_extra("numba", "fast", "lsqlp compile")
     # Each thread only waits for a compiler's process.
     with ThreadPoolExecutor(min(usable_cpus(), _MOST_COMPILERS)) as pool:
-        paths = dict(
-            zip([kernel.recipe.label for kernel in kernels], pool.map(_stored, kernels), strict=True)
-        )
+        labels = [kernel.recipe.label for kernel in kernels]
+        paths = dict(zip(labels, pool.map(_stored, kernels), strict=True))
     cache.remove_unused(native.KERNELS)
     print_aligned(paths)
     if not native.compiler_installed():

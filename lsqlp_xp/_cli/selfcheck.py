@@ -119,12 +119,8 @@ def _gradient_fault(device: str, case: Case, module: str) -> str:
 
     found, expected = gradients(device, "fused"), gradients("cpu", "array")
     allowed = {name: _AGREEMENT[4] * (1 + abs(one).max(initial=0)) for name, one in expected.items()}
-    return _described(
-        {
-            f"entries by {name} differ": ~(abs(found[name] - expected[name]) <= allowed[name])
-            for name in expected
-        }
-    )
+    differs = {name: ~(abs(found[name] - one) <= allowed[name]) for name, one in expected.items()}
+    return _described({f"entries by {name} differ": mask for name, mask in differs.items()})
 
 
 def _solver_fault(device: str) -> str:

@@ -16,9 +16,8 @@ _VECTORS = ("x", "row_duals", "bound_duals", "ray", "farkas")
 def run(arguments: argparse.Namespace) -> int:
     problem = read(arguments.file, max_memory=arguments.max_memory)
     started = time.perf_counter()
-    result = solve(problem, device=arguments.device, check_finite=False, **solver_keywords(arguments)).to(
-        "cpu"
-    )
+    keywords = solver_keywords(arguments)
+    result = solve(problem, device=arguments.device, check_finite=False, **keywords).to("cpu")
     seconds = time.perf_counter() - started
     if result.status == Status.INVALID:  # what is read is finite, so only P can be at fault
         shape, sense = ("concave", "maximised") if problem.maximize else ("convex", "minimised")

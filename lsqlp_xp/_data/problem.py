@@ -134,9 +134,7 @@ class Problem(Displayed):
         if P is not None and was_widened(P, arrays["c"]):
             marked_as_widened(self)
         if check_finite:
-            require_values(
-                {name: arrays[name] for name, value in given.items() if not _is_plain(name, value)}
-            )
+            require_values({name: arrays[name] for name, one in given.items() if not _is_plain(name, one)})
 
     @property
     def A(self) -> Array:
@@ -162,11 +160,8 @@ class Problem(Displayed):
 
     def replace(self, **fields: Any) -> "Problem":
         """A copy with some of the constructor's arguments changed. It shares the other arrays."""
-        known: dict[str, Any] = (
-            stored_arrays(self)
-            | {"P": vars(self).get("P")}
-            | {name: getattr(self, name) for name in _OTHER_FIELDS}
-        )
+        known: dict[str, Any] = stored_arrays(self) | {"P": vars(self).get("P")}
+        known.update({name: getattr(self, name) for name in _OTHER_FIELDS})
         if unknown := fields.keys() - known.keys():
             raise TypeError(f"a Problem has no field {min(unknown)!r}; it has {', '.join(known)}")
         # One number for all the entries serves any new size, and any new precision.
@@ -181,15 +176,9 @@ class Problem(Displayed):
         """Select along the batch axes, as NumPy would. What the batch shares stays shared."""
         if not self.batch_shape:
             raise IndexError("this Problem is not a batch, so it cannot be indexed")
+        arrays, shape = stored_arrays(self).items(), self.batch_shape
         with device_context(self.c):
-            return self._with(
-                {
-                    name: array
-                    if type(array) is compressed.Compressed
-                    else selected(array, core_ndim(name), self.batch_shape, key)
-                    for name, array in stored_arrays(self).items()
-                }
-            )
+            return self._with({name: selected(array, core_ndim(name), shape, key) for name, array in arrays})
 
     def __len__(self) -> int:
         if not self.batch_shape:
@@ -200,18 +189,13 @@ class Problem(Displayed):
         sense = "maximize" if self.maximize else "minimize"
         size = f"{counted(self.n, 'variable')}, {counted(self.m, 'row')} ({kind_of(self.c)})"
         if self.batch_shape:
-            return Summary(
-                f"Problem: {batch_text(self.batch_shape)} to {sense}, each of {size}", _shapes(self)
-            )
+            title = f"Problem: {batch_text(self.batch_shape)} to {sense}, each of {size}"
+            return Summary(title, _shapes(self))
         if is_lazy(self.c) or any(map(is_traced, arrays_of(self).values())):
             return Summary(f"Problem: {sense}, {size}", [])
-        columns = self.column_names
+        columns, quadratic = self.column_names, "" if self.P is None else " + x'Px/2"
         lines = [
-            (
-                sense,
-                formulas.sum_text(self.c, columns, float(self.offset))
-                + ("" if self.P is None else " + x'Px/2"),
-            ),
+            (sense, formulas.sum_text(self.c, columns, float(self.offset)) + quadratic),
             *formulas.row_lines(self.A, self.row_lower, self.row_upper, self.row_names, columns),
             ("bounds", formulas.bounds_text(self.lower, self.upper, columns)),
         ]

@@ -51,9 +51,8 @@ class Origin(NamedTuple):
 
     kind: str | None = None
     column_names: tuple[str, ...] | None = None
-    near_miss: tuple[float, float] | None = (
-        None  # by how little it is infeasible; a `residue` that accepts it
-    )
+    # By how little it is infeasible, and a `residue` that accepts it.
+    near_miss: tuple[float, float] | None = None
 
 
 class _WithOrigin:
@@ -300,17 +299,8 @@ def build_result(
 def single_optimum(values: tuple[Any, ...], count_names: tuple[str, ...], origin: Origin) -> Result:
     """`build_result` in a fraction of the time, from a kernel's outputs, with Python's numbers."""
     result = object.__new__(Result)
-    (
-        _,
-        result.nit,
-        result.fun,
-        result.x,
-        result.bound_duals,
-        result.ray,
-        result.row_duals,
-        result.farkas,
-        *counts,
-    ) = values
+    _, result.nit, result.fun, result.x, result.bound_duals, result.ray, row_duals, farkas, *counts = values
+    result.row_duals, result.farkas = row_duals, farkas
     result.status, result.counts = _STATUSES[OPTIMAL], dict(zip(count_names, counts))  # noqa: B905
     result.method, result.engine, result._origin = "auto", "fused", origin
     return result

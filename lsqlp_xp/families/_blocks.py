@@ -29,9 +29,8 @@ _LEAST_BLOCKS_IN_THREAD = 8
 class Recipe(NamedTuple):
     draws: int  # uniform numbers on [0, 1) that one problem takes
     shapes: dict[str, tuple[int, ...]]  # of one problem's part of each field that varies
-    fill: Callable[
-        [Any, Array, Arrays], None
-    ]  # given NumPy or CuPy, those from (B, draws), which it may spoil
+    # Given NumPy or CuPy, makes those fields from the numbers (B, draws), which it may overwrite.
+    fill: Callable[[Any, Array, Arrays], None]
     shared: dict[str, np.ndarray]  # the other fields
 
 
@@ -43,10 +42,8 @@ def generate(recipe: Recipe, batch: int, seed: int, device: str | None, chunks: 
         return trusted_problem({name: move(array, device) for name, array in recipe.shared.items()} | varying)
     chunks = checked_count("chunks", chunks, 1)
     positions = _dask.dask_array().arange(batch, chunks=chunks)
-    make, sample = (
-        partial(_chunk_fields, recipe, seed, device),
-        varying_fields(recipe, seed, range(0), device),
-    )
+    make = partial(_chunk_fields, recipe, seed, device)
+    sample = varying_fields(recipe, seed, range(0), device)
     varying = _dask.map_blocks(make, {"positions": (positions, 0)}, sample, "generate")
     shared = {name: move(_dask.as_lazy(array), device) for name, array in recipe.shared.items()}
     return trusted_problem(shared | varying)

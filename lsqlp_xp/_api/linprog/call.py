@@ -94,17 +94,11 @@ def linprog(
     if x0 is not None:
         x0 = x0 if inputs.is_foreign(x0) else inputs.on_host("x0", x0)
         x0 = as_vectors(x0, arrays["c"].shape[-1])
-    keywords = Keywords(
-        method,
-        engine,
-        threads,
-        progress or (display and not is_lazy(arrays["c"])),
-        check_finite,
-    )
+    progress = progress or (display and not is_lazy(arrays["c"]))
+    keywords = Keywords(method, engine, threads, progress, check_finite)
     report = reporter(callback, arrays, device) if callable(callback) else callback
-    result = linprog_result(
-        *route.run(LINPROG, arrays, keywords, options, device, x0, warm_start, report), method
-    )
+    answer, engine = route.run(LINPROG, arrays, keywords, options, device, x0, warm_start, report)
+    result = linprog_result(answer, engine, method)
     if callback is not None and isinstance(result.status, int):
         callback(last_report(result))
     if display:
@@ -121,8 +115,7 @@ def _refuse_too_large(A_ub: Any, A_eq: Any, method: str, options: Mapping[str, A
             m, n = m + shape[-2], max(n, shape[-1])
     if m * n > _SMALL_MATRIX:
         stand_ins = {"c": np.broadcast_to(np.nan, n), "b_ub": np.broadcast_to(np.nan, m)}
-        request = signature_of(
-            LINPROG, stand_ins, Keywords(method, "auto", None, False, True), options
-        ).request
+        keywords = Keywords(method, "auto", None, False, True)
+        request = signature_of(LINPROG, stand_ins, keywords, options).request
         stand_ins["A_ub"] = np.broadcast_to(np.nan, (m, n))
         require_fit_unless_reducible(LINPROG, request._replace(arrays=stand_ins))

@@ -116,7 +116,6 @@ def reporter(callback: Callable[[Any], Any], arrays: Arrays, device: str | None)
 
 def last_report(result: LinprogResult) -> Record:
     """What a callback gets when the solve of one problem has ended."""
-    shown = {
-        name: result[name] for name in ("x", "fun", "slack", "con", "nit", "status", "success", "message")
-    }
+    names = ("x", "fun", "slack", "con", "nit", "status", "success", "message")
+    shown = {name: result[name] for name in names}
     return Record(shown, phase=1 if result.status == INFEASIBLE else 2, complete=True, problems=range(1))

@@ -162,9 +162,8 @@ def _constraint(tokens: Tokens, draft: Draft) -> None:
     if not math.isfinite(constant):
         raise FormatError("a constant beside the variables must be finite", tokens.line)
     draft.entries.update({(row, column): value for column, value in terms.items()})
-    draft.row_bounds.append(
-        (sides.get("lower", -math.inf) - constant, sides.get("upper", math.inf) - constant)
-    )
+    lower, upper = sides.get("lower", -math.inf), sides.get("upper", math.inf)
+    draft.row_bounds.append((lower - constant, upper - constant))
 
 
 def _bound(tokens: Tokens, draft: Draft) -> None:

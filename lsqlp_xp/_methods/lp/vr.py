@@ -99,6 +99,4 @@ def _settle(settings: Settings, model: Model, answer: Answer) -> Answer:
     status = xp.where(point.status == INFEASIBLE, point.status, UNBOUNDED)
     claim = answer._replace(status=status, x=point.x, duals=point.duals, ray=direction.ray)
     answer = lockstep.choose(holds(model, claim, settings.tolerances), claim, answer)
-    return answer._replace(
-        counts=answer.counts | {"proof": point.nit + direction.nit},
-    )
+    return answer._replace(counts=answer.counts | {"proof": point.nit + direction.nit})
