@@ -25,18 +25,13 @@ __all__ = [
     "ubi_little_epsilon_examples",
     "ubi_vr_examples",
 ]
+_FUNCTIONS = (
+    *(dax_table_1, dax_table_2),
+    *(ubi_vr_examples, ubi_hilbert, ubi_little_epsilon_examples),
+    *(thesis_table_1, thesis_table_2, thesis_table_3, thesis_table_4),
+)
 
 #: The functions that make the tables, by the names that ``lsqlp reproduce`` takes.
 TABLES: Mapping[str, Callable[..., Table]] = MappingProxyType(
-    {
-        "dax-table-1": dax_table_1,
-        "dax-table-2": dax_table_2,
-        "ubi-vr-examples": ubi_vr_examples,
-        "ubi-hilbert": ubi_hilbert,
-        "ubi-little-epsilon-examples": ubi_little_epsilon_examples,
-        "thesis-table-1": thesis_table_1,
-        "thesis-table-2": thesis_table_2,
-        "thesis-table-3": thesis_table_3,
-        "thesis-table-4": thesis_table_4,
-    }
+    {function.__name__.replace("_", "-"): function for function in _FUNCTIONS}
 )

@@ -106,12 +106,8 @@ def thesis_table_1(*, max_size: int = 100, problems: int = 1, seed: int = 0) -> 
             "NNLS-Itn": Figure.mean(adds, result.counts["nnls_adds"]),
             "NNLS-Sub": Figure.mean(drops, result.counts["nnls_drops"]),
         }
-    notes = (
-        _PDNNLS,
-        _OTHER_COSTS,
-        "Itn counts NNLS solves: one for each step of y, and the last.",
-        _WARM_FITS,
-    )
+    counting = "Itn counts NNLS solves: one for each step of y, and the last."
+    notes = (_PDNNLS, _OTHER_COSTS, counting, _WARM_FITS)
     return Table("Thesis, Table 1: PDNNLS on assignment problems", rows, notes)
 
 
@@ -172,9 +168,8 @@ def thesis_table_3() -> Table:
         "Our Itn is the phase's steps of y, plus one for the test that ends it. Costs that are not negative "
         "need no phase 1. The NNLS counts are summed over both phases."
     )
-    return Table(
-        "Thesis, Table 3: PDNNLS on cycling problems", rows, (_PDNNLS, _OTHER_DATA, counting, _WARM_FITS)
-    )
+    notes = (_PDNNLS, _OTHER_DATA, counting, _WARM_FITS)
+    return Table("Thesis, Table 3: PDNNLS on cycling problems", rows, notes)
 
 
 def thesis_table_4() -> Table:
@@ -199,9 +194,8 @@ def thesis_table_4() -> Table:
         "objective is the optimal value. The thesis leaves one order blank (-) where its first basis is "
         "primal or dual feasible."
     )
-    return Table(
-        "Thesis, Table 4: PDLP on cycling problems", rows, (_PDLP, _OTHER_DATA, _SUB_ITERATIONS, blanks)
-    )
+    notes = (_PDLP, _OTHER_DATA, _SUB_ITERATIONS, blanks)
+    return Table("Thesis, Table 4: PDLP on cycling problems", rows, notes)
 
 
 def _assignments(max_size: int, problems: int, seed: int) -> Iterator[tuple[int, Problem]]:

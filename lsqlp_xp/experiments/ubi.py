@@ -241,16 +241,12 @@ def _example_3_4() -> dict[str, dict[str, Figure]]:
 
 def _example_3_5() -> dict[str, dict[str, Figure]]:
     A = [[1, -1, 1, 0], [1, -1, 0, -1]]
+    first, second = (
+        _little(Problem([2, -1, 0, 0], A, b, b, lower=0, maximize=True), 0.01) for b in ([1, 2], [1, 0])
+    )
     return {
-        label: {
-            "status": Figure(
-                printed, _verdict(_little(Problem([2, -1, 0, 0], A, b, b, 0, maximize=True), 0.01))
-            )
-        }
-        for label, b, printed in (
-            ("Example 3.5", [1, 2], "infeasible"),
-            ("Example 3.5, b2 = 0", [1, 0], "unbounded"),
-        )
+        "Example 3.5": {"status": Figure("infeasible", _verdict(first))},
+        "Example 3.5, b2 = 0": {"status": Figure("unbounded", _verdict(second))},
     }
 
 

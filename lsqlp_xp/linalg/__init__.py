@@ -70,16 +70,14 @@ def qr_insert(
 
     Parameters
     ----------
-    Q, R : array
-        Full or economic factors of m-by-n matrices.
+    Q, R, check_finite
+        As in `qr_update`.
     u : array
         Rows, of shape (..., n) or (..., p, n), or columns, of shape (..., m) or (..., m, p).
     k : int or array of int, shape (...)
         The index before which they go, for all problems or for each.
     which : str
         ``"row"`` or ``"col"``.
-    check_finite : bool
-        Refuse NaN and infinity.
 
     Returns
     -------
@@ -115,16 +113,14 @@ def qr_delete(
 
     Parameters
     ----------
-    Q, R : array
-        Full or economic factors of m-by-n matrices.
+    Q, R, check_finite
+        As in `qr_update`.
     k : int or array of int, shape (...)
         The first index to delete, for all problems or for each.
     p : int
         How many to delete.
     which : str
         ``"row"`` or ``"col"``.
-    check_finite : bool
-        Refuse NaN and infinity.
 
     Returns
     -------
