@@ -10,8 +10,7 @@ import numpy as np
 from .._arrays.limits import expired
 from .._arrays.ops import Array, namespace
 from .._arrays.tracing import is_traced, is_tracked
-from .._data import ambiguity
-from .._data.arguments import converted, is_absent, shape_bounds
+from .._data.arguments import check_pair, converted, is_absent, shape_bounds
 from .._data.fields import Arrays
 from .._data.options import COMMON, plain
 from .._data.request import Keywords, Request
@@ -167,7 +166,7 @@ def box_arrays(given: dict[str, Any], pair: Any = None) -> Arrays:
     if A.ndim != 2 or b.ndim != 1 or A.shape[0] != b.shape[0]:
         arrays["b"] = _right_hand_sides(A, b)
     if "lower" in arrays:
-        ambiguity.check_pair(pair, arrays)
+        check_pair(pair, arrays)
         shape_bounds(arrays, ("lower", "upper"), A.shape[-1], "column of A")
     return arrays
 

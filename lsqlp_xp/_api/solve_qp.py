@@ -5,8 +5,7 @@ from typing import Any
 
 from .._arrays.ops import Array, namespace
 from .._arrays.tracing import is_traced
-from .._data.ambiguity import warn
-from .._data.arguments import require_square, require_vectors, shape_bounds, was_widened
+from .._data.arguments import require_square, require_vectors, shape_bounds, warn, was_widened
 from .._data.fields import Arrays
 from .._data.request import Keywords
 from .._data.result import Result

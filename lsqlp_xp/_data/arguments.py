@@ -1,7 +1,8 @@
-"""Convert and shape the array arguments of a call."""
+"""Convert and shape a call's array arguments, and warn of valid ones that are probably not what was meant."""
 
 import math
 import sys
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -12,8 +13,7 @@ from .._arrays.compressed import Compressed, dense, is_sparse, kept_sparse
 from .._arrays.devices import device_context
 from .._arrays.ops import Array, full, namespace
 from .._arrays.tracing import in_torchs_compiler, is_traced, require_recent_compiler
-from . import ambiguity
-from .fields import BOUNDS, Arrays
+from .fields import AXES, BOUNDS, Arrays, core_ndim
 
 # Lists and integers in these follow the precision of the other arguments.
 _WEAK = frozenset((*BOUNDS, "offset", "bounds"))
@@ -27,7 +27,7 @@ def converted(given: dict[str, Any]) -> Arrays:
         return arrays
     given = {name: dense(value) for name, value in given.items()}
     if any(hasattr(value, "axes") for value in given.values()):
-        ambiguity.check_labels(given)
+        _check_labels(given)
     spelled = {name: _without_none(given[name], BOUNDS[name]) for name in given.keys() & BOUNDS.keys()}
     return inputs.as_arrays(given | spelled, _WEAK)
 
@@ -84,7 +84,7 @@ def shape_bounds(arrays: Arrays, names: tuple[str, str], length: int, meaning: s
         shape = arrays[name].shape
         if not shape or shape[-1] != length:
             if shape == (length, 1):
-                ambiguity.check_column(name, length, arrays)
+                _check_column(name, length, arrays)
             arrays[name] = inputs.as_vectors(name, arrays[name], length, meaning)
 
 
@@ -104,9 +104,7 @@ def shape_constraints(arrays: Arrays, given: Mapping[str, Any], owner: str, mean
             f"A must have shape (..., m, {n}), not {shape}: A must have {n} columns, one for each {meaning}"
         )
     if shape[-2] and is_absent(given["row_lower"]) and is_absent(given["row_upper"]):
-        ambiguity.warn(
-            "A has no effect, since neither row_lower nor row_upper is given; A @ x <= h is row_upper=h"
-        )
+        warn("A has no effect, since neither row_lower nor row_upper is given; A @ x <= h is row_upper=h")
     shape_bounds(arrays, ("row_lower", "row_upper"), shape[-2], "row of A")
     shape_bounds(arrays, ("lower", "upper"), n, meaning)
 
@@ -146,3 +144,60 @@ def _has_finite(bounds: Any) -> bool:
     with device_context(bounds):
         found = namespace(bounds).any(namespace(bounds).isfinite(bounds))
     return not is_traced(found) and bool(found)
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """At the line that called the package."""
+    frame: Any = sys._getframe()
+    level = 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("lsqlp_xp."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def _check_labels(given: Mapping[str, Any]) -> None:
+    """Entries are matched by position, whatever their pandas labels say."""
+    pandas, first = sys.modules.get("pandas"), dict[str, tuple[str, Any]]()
+    for name, value in given.items():
+        if pandas is None or not isinstance(value, pandas.Series | pandas.DataFrame):
+            continue
+        for meaning, labels in zip(reversed(("problems", *AXES[name])), reversed(value.axes), strict=False):
+            other, known = first.setdefault(meaning, (name, labels))
+            if len(labels) == len(known) and not labels.equals(known) and _displaced(labels, known):
+                warn(
+                    f"the pandas labels of {name} and {other} list the {meaning} in different orders, but "
+                    "entries are matched by position; align them first, as with .loc or .reindex"
+                )
+
+
+def _displaced(labels: Any, known: Any) -> bool:
+    """Whether a label of both stands in two places. Positions as labels make no claim about the order."""
+    if any(list(one) == list(range(len(one))) for one in (labels, known)) and set(labels) != set(known):
+        return False
+    shared = set(labels) & set(known)
+    return any(mine != theirs and mine in shared for mine, theirs in zip(labels, known, strict=True))
+
+
+def _check_column(name: str, length: int, arrays: Mapping[str, Array]) -> None:
+    """For a bound of shape (length, 1), unless the other arguments make such a batch anyway."""
+    for other, array in arrays.items():
+        batch = tuple(array.shape[: array.ndim - core_ndim(other)])
+        if batch[-1:] == (length,) and not (other in BOUNDS and array.shape[-1] == 1):
+            return
+    warn(
+        f"{name} has shape ({length}, 1), so it makes a batch of {length} problems, each with one number for "
+        f"all its entries. If you meant one vector, pass {name}.ravel()"
+    )
+
+
+def check_pair(lower: Any, arrays: Mapping[str, Array]) -> None:
+    """For `bvls` with no `upper`, where `lsq_linear` would take `lower` as the pair of bounds."""
+    if not isinstance(lower, tuple | list) or len(lower) != 2:
+        return
+    is_batch = arrays["A"].ndim > 2 or arrays["b"].ndim > 1
+    if isinstance(lower, tuple) or (arrays["lower"].ndim > 1 and not is_batch):
+        meaning = "a batch of two lower bounds" if arrays["lower"].ndim > 1 else "two variables' lower bounds"
+        warn(
+            f"lower is a pair and upper is not given, so it is read as {meaning}. If you meant (lb, ub), "
+            "pass bvls(A, b, lb, ub) or use lsq_linear; otherwise pass lower as an array"
+        )

@@ -9,12 +9,18 @@ import numpy as np
 
 from .._arrays.devices import host_view, is_lazy, move
 from .._arrays.ops import Array, device_of
+from .tolerances import NO_BOUND
 
 # How many entries, terms or rows a display lists before it says how many there are.
-SHOWN = 6
+_SHOWN = 6
 _WHOLE_VECTOR = 10
 
 Line = tuple[str, str]
+_NAME_WIDTH = 24
+# A sum too long to show in full is cut to this many terms.
+_LEADING_TERMS = 3
+
+Names = Sequence[str] | None
 
 
 class Summary(NamedTuple):
@@ -96,7 +102,7 @@ def vector_text(vector: Array) -> str:
     """The first entries, which are all that leaves the device."""
     length = vector.shape[0]
     whole = length <= _WHOLE_VECTOR
-    head = ", ".join(map(number_text, to_numpy(vector if whole else vector[:SHOWN]).tolist()))
+    head = ", ".join(map(number_text, to_numpy(vector if whole else vector[:_SHOWN]).tolist()))
     return f"[{head}]" if whole else f"[{head}, ...] ({length:,} entries)"
 
 
@@ -104,3 +110,57 @@ def spread_text(values: np.ndarray) -> str:
     """The range and the median of at least one value."""
     low, middle, high = map(number_text, (values.min(), float(np.median(values)), values.max()))
     return low if low == high else f"{low} to {high}, median {middle}"
+
+
+def name_of(names: Names, index: int, prefix: str) -> str:
+    """A name that is safe to show: short, and without control characters."""
+    if names is None:
+        return f"{prefix}{index}"
+    name = names[index]
+    short = name if len(name) <= _NAME_WIDTH else f"{name[: _NAME_WIDTH - 3]}..."
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in short)
+
+
+def sum_text(coefficients: Array, columns: Names, constant: float = 0.0) -> str:
+    """The start of a linear expression, as a textbook would write it."""
+    values = to_numpy(coefficients)
+    used = np.flatnonzero(values)
+    listed = used if used.size <= _SHOWN else used[:_LEADING_TERMS]
+    terms = [_term(float(values[j]), name_of(columns, j, "x")) for j in listed]
+    if used.size > _SHOWN:
+        terms.append(f"+ ... ({used.size:,} terms)")
+    if constant or not terms:
+        terms.append(f"{'-' if constant < 0 else '+'} {number_text(abs(constant))}")
+    text = " ".join(terms)
+    return text[2:] if text[0] == "+" else f"-{text[2:]}"
+
+
+def row_lines(A: Array, lower: Array, upper: Array, rows: Names, columns: Names) -> list[Line]:
+    m = A.shape[0]
+    lines = [
+        (name_of(rows, i, "row "), _between(float(lower[i]), sum_text(A[i, :], columns), float(upper[i])))
+        for i in range(min(m, _SHOWN))
+    ]
+    return lines if m <= _SHOWN else [*lines, ("...", counted(m - _SHOWN, "more row"))]
+
+
+def bounds_text(lower: Array, upper: Array, columns: Names) -> str:
+    low, high = to_numpy(lower), to_numpy(upper)
+    if low.size > 1 and np.all(low == low[0]) and np.all(high == high[0]):
+        return _between(low[0], "every variable", high[0])
+    parts = [_between(low[j], name_of(columns, j, "x"), high[j]) for j in range(min(low.size, _SHOWN))]
+    return ", ".join(parts) + (", ..." if low.size > _SHOWN else "")
+
+
+def _term(coefficient: float, name: str) -> str:
+    size = "" if abs(coefficient) == 1 else f"{number_text(abs(coefficient))} "
+    return f"{'-' if coefficient < 0 else '+'} {size}{name}"
+
+
+def _between(lower: float, text: str, upper: float) -> str:
+    low, high = number_text(lower), number_text(upper)
+    if lower <= -NO_BOUND:
+        return f"{text} free" if upper >= NO_BOUND else f"{text} <= {high}"
+    if upper >= NO_BOUND:
+        return f"{text} >= {low}"
+    return f"{text} = {low}" if lower == upper else f"{low} <= {text} <= {high}"

@@ -11,16 +11,7 @@ from .._arrays import compressed, inputs, pytrees
 from .._arrays.devices import device_context, is_lazy, move, snapshot
 from .._arrays.ops import Array
 from .._arrays.tracing import in_torchs_compiler, is_traced, require_recent_compiler
-from . import formulas
-from .arguments import (
-    converted,
-    for_torchs_compiler,
-    is_absent,
-    require_square,
-    shape_constraints,
-    sparse_matrices,
-    was_widened,
-)
+from . import arguments, display
 from .display import Displayed, Line, Summary, batch_text, counted, kind_of
 from .fields import BOUNDS, Arrays, batch_shape_of, core_ndim, require_values
 from .options import plain
@@ -120,18 +111,19 @@ class Problem(Displayed):
             given["A"] = A
         if P is not None:
             given["P"] = P
-        given = for_torchs_compiler(given) if in_torchs_compiler() else given
-        sparse = sparse_matrices(given, ("A", "P")) if type(A) is not np.ndarray or P is not None else {}
-        arrays = converted(given | compressed.stand_ins(sparse) if sparse else given)
+        given = arguments.for_torchs_compiler(given) if in_torchs_compiler() else given
+        may_be_sparse = type(A) is not np.ndarray or P is not None
+        sparse = arguments.sparse_matrices(given, ("A", "P")) if may_be_sparse else {}
+        arrays = arguments.converted(given | compressed.stand_ins(sparse) if sparse else given)
         inputs.require_rank("c", arrays["c"], "n")
-        shape_constraints(arrays, given, "c", "entry of c")
+        arguments.shape_constraints(arrays, given, "c", "entry of c")
         m, n = arrays["A"].shape[-2:]
         arrays |= sparse
         if P is not None:
-            require_square(arrays["P"], n)
+            arguments.require_square(arrays["P"], n)
         rows, columns = _names("row_names", row_names, m), _names("column_names", column_names, n)
         _assign(self, arrays, bool(maximize), rows, columns, bool(check_finite))
-        if P is not None and was_widened(P, arrays["c"]):
+        if P is not None and arguments.was_widened(P, arrays["c"]):
             marked_as_widened(self)
         if check_finite:
             require_values({name: arrays[name] for name, one in given.items() if not _is_plain(name, one)})
@@ -195,9 +187,9 @@ class Problem(Displayed):
             return Summary(f"Problem: {sense}, {size}", [])
         columns, quadratic = self.column_names, "" if self.P is None else " + x'Px/2"
         lines = [
-            (sense, formulas.sum_text(self.c, columns, float(self.offset)) + quadratic),
-            *formulas.row_lines(self.A, self.row_lower, self.row_upper, self.row_names, columns),
-            ("bounds", formulas.bounds_text(self.lower, self.upper, columns)),
+            (sense, display.sum_text(self.c, columns, float(self.offset)) + quadratic),
+            *display.row_lines(self.A, self.row_lower, self.row_upper, self.row_names, columns),
+            ("bounds", display.bounds_text(self.lower, self.upper, columns)),
         ]
         return Summary(f"Problem: {size}", lines)
 
@@ -296,7 +288,7 @@ def _assign(problem: Problem, arrays: Arrays, *others: Any) -> None:
 
 def _is_plain(name: str, value: Any) -> bool:
     """A number that needs no check."""
-    return type(value) is float and (math.isfinite(value) or (name in BOUNDS and is_absent(value)))
+    return type(value) is float and (math.isfinite(value) or (name in BOUNDS and arguments.is_absent(value)))
 
 
 def _read_only(array: Array) -> Array:

@@ -3,8 +3,7 @@
 The same seed gives the same problems on every device, and a batch is the start of every larger one.
 """
 
-from ._classic import hilbert, klee_minty
-from ._cycling import CYCLING_ORIGINS, cycling
+from ._classic import CYCLING_ORIGINS, cycling, hilbert, klee_minty
 from ._random import assignment, dax_degenerate, dax_random
 
 __all__ = [

@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._arrays.extras import require
-from .._data.display import to_numpy
-from .._data.formulas import name_of
+from .._data.display import name_of, to_numpy
 from .._data.problem import Problem
 from .._data.result import Result
 from . import _polygon

@@ -13,7 +13,7 @@ import pytest
 from model_texts import INF, read_text
 
 import lsqlp_xp as lx
-from lsqlp_xp._api.read import compression
+from lsqlp_xp._api.read import text as file_text
 
 FILES = Path(__file__).parent / "model_files"
 EXPECTED = json.loads((FILES / "expected.json").read_text(encoding="utf-8"))
@@ -226,11 +226,11 @@ def test_a_large_model_may_compress_very_well():
     text = row * 4000
     packed = lzma.compress(text, preset=0)
     assert len(text) > 40e6 and len(text) > 1000 * len(packed)
-    assert compression.decompressed(packed, None) == text
+    assert file_text.decompressed(packed, None) == text
 
 
 def test_max_memory_raises_the_limit_on_expansion(read, monkeypatch):
-    monkeypatch.setattr(compression, "DEFAULT_MAX_MEMORY", 10_000)
+    monkeypatch.setattr(file_text, "DEFAULT_MAX_MEMORY", 10_000)
     packed = gzip.compress(b"min x\n" + b" " * 10_000 + b"end")
     with pytest.raises(ValueError, match="too large.*max_memory"):
         read(packed)

@@ -6,10 +6,9 @@ import warnings
 from ..._data.options import COMMON, checked_options
 from ..._data.problem import Problem
 from . import lp, mps
-from .compression import decompressed
 from .draft import Draft
 from .errors import FormatError, quoted
-from .text import Lines, lines_of
+from .text import Lines, decompressed, lines_of
 
 
 def read(path: str | os.PathLike[str], *, max_memory: float | None = None) -> Problem:
