@@ -6,20 +6,21 @@ from degenerate_start import cone
 from reference import assert_agrees, highs, small_integer_problems
 
 import lsqlp_xp as lx
-from lsqlp_xp._methods.lp.krogh import attempts, iteration
+from lsqlp_xp._methods.lp import krogh as method
+from lsqlp_xp._methods.lp.krogh import iteration
 
 
 @pytest.fixture(autouse=True)
 def no_help(monkeypatch):
     """Fail if a problem reaches `polish` unproved, even one that it would finish in no steps."""
-    polish = attempts.polish
+    polish = method.polish
 
     def guarded(model, settings, answer, sides):
-        proved = attempts.holds(model, answer, settings.tolerances) | (answer.status == 1)
-        assert bool(attempts.namespace(proved).all(proved)), "the method did not finish by itself"
+        proved = method.holds(model, answer, settings.tolerances) | (answer.status == 1)
+        assert bool(method.namespace(proved).all(proved)), "the method did not finish by itself"
         return polish(model, settings, answer, sides)
 
-    monkeypatch.setattr(attempts, "polish", guarded)
+    monkeypatch.setattr(method, "polish", guarded)
 
 
 def krogh(problem, **options):
@@ -62,9 +63,9 @@ def test_every_backend(backend, vertex):
 
 
 def test_refined_passes_solve_a_problem_from_the_start(backend, monkeypatch):
-    iterate = attempts._iterate
+    iterate = method._iterate
     monkeypatch.setattr(
-        attempts,
+        method,
         "_iterate",
         lambda data, state, settings, refined: iterate(data, state, settings, True) if refined else state,
     )

@@ -47,8 +47,8 @@ def _define(function: Any, arguments: tuple[Any, ...], result: Any, build: Calla
     """`build(builder, *values)` emits `function` for exactly these types; any integer serves as an int64."""
 
     def signature_for(given: tuple[Any, ...]) -> Any:
-        widened = tuple(types.int64 if isinstance(kind, types.Integer) else kind for kind in given)
-        return result(*arguments) if widened == arguments else None
+        promoted = tuple(types.int64 if isinstance(kind, types.Integer) else kind for kind in given)
+        return result(*arguments) if promoted == arguments else None
 
     declare(function, signature_for)
     lower_builtin(function, *arguments)(lambda context, builder, signature, values: build(builder, *values))

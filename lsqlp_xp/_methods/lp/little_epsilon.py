@@ -67,7 +67,7 @@ def solve(model: Model, settings: Settings, start: Start | None) -> Answer:
 
     # Steps 1, 3 and 4, on the objective as given: a clearly positive maximum is enough for them.
     guess = None if start is None else standard.columns_at(model, form, start) > 0
-    found = _solve_five(data, settings, 0 * data.b, guess, None)
+    found = _solve_nnls(data, settings, 0 * data.b, guess, None)
     settings = settings._replace(watch=None)
     outcome = (_approximation(data, found), found)
     unsettled = ~found.satisfies & (found.status != LIMIT)
@@ -77,7 +77,7 @@ def solve(model: Model, settings: Settings, start: Start | None) -> Answer:
     return polish(model, settings, answer, standard.sides_of(form, found.basic))
 
 
-def _solve_five(
+def _solve_nnls(
     data: _Data, settings: Settings, shift: Array, guess: Array | None, spent: Array | None
 ) -> _Found:
     """Solve (5) for the objective plus `shift` (B, M) times the rows, having `spent` some iterations."""
@@ -98,13 +98,13 @@ def _solve_five(
     u, t, residual = state.x[:, :-1], state.x[:, -1], state.residual
     rounding = settings.tolerances.noise * norm(state.x * system.sizes)
     t = xp.where(t * norm(b) > rounding, t, 0.0)
-    misses = residual[:, 1:-1]
-    # With a positive maximum the misses are (epsilon t) ** 2 times the multipliers.
-    satisfies = (t > 0) & (norm(misses) <= data.epsilon * t + rounding)
+    violation = residual[:, 1:-1]
+    # With a positive maximum the violations are (epsilon t) ** 2 times the multipliers.
+    satisfies = (t > 0) & (norm(violation) <= data.epsilon * t + rounding)
     # The first residual is about (epsilon / z) ** 2. A maximum too near zero spoils the answer.
     satisfies &= residual[:, 0] <= 10 * data.epsilon + rounding
     is_ray = (t == 0) & (norm(residual) <= rounding)
-    y = misses * divide(1.0, residual[:, :1]) + shift
+    y = violation * divide(1.0, residual[:, :1]) + shift
     return _Found(
         state.status, state.nit, state.drops, u, t, state.passive[:, :-1], y, satisfies, is_ray, 0 * state.nit
     )
@@ -141,7 +141,7 @@ def _remaining_steps(settings: Settings, data: _Data, first: tuple[Answer, _Foun
     shift = sign(data.b) * divide(1.0 + abs(value) - value, total)[:, None]
 
     def again(inputs: tuple[_Data, Array], found: _Found) -> _Found:
-        second = _solve_five(inputs[0], settings, inputs[1], None, found.nit)
+        second = _solve_nnls(inputs[0], settings, inputs[1], None, found.nit)
         return second._replace(drops=found.drops + second.drops, shifts=found.shifts + 1)
 
     found = lockstep.revise(shifting, again, (data, shift), found)
@@ -156,9 +156,9 @@ def _remaining_steps(settings: Settings, data: _Data, first: tuple[Answer, _Foun
         ray=standard.direction_of(model, form, without_traces(found.u, tolerances.tie)),
     )
     # With b = 0 and no ray, the maximum is at the origin. Otherwise t = 0 gives no point to return.
-    pointless = (answer.status != LIMIT) & (infeasible | ((found.t == 0) & (total > 0)))
+    no_point = (answer.status != LIMIT) & (infeasible | ((found.t == 0) & (total > 0)))
     answer = answer._replace(
-        status=xp.where(pointless, NUMERICAL, answer.status), x=select(pointless, claim.x, answer.x)
+        status=xp.where(no_point, NUMERICAL, answer.status), x=select(no_point, claim.x, answer.x)
     )
     answer = lockstep.choose(holds(model, claim, tolerances), claim, answer)
     return answer._replace(counts=answer.counts | {"proof": nearest.nit}), found

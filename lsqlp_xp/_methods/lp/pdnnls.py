@@ -30,9 +30,11 @@ from ..._data.model import Answer, Model, Settings, Start
 from ..._data.options import Option
 from ..._data.status import INFEASIBLE, LIMIT, NUMERICAL, OPTIMAL, RUNNING, UNBOUNDED
 from ..box import active_set as nnls
+from . import standard_form as standard
+from .polish import polish
 from .rounds import run_in_rounds
-from .standard_answer import Basis, exact_answer, exact_ray, polished
-from .standard_form import StandardForm, columns_at, elements, point_of, standard_form, without_far_bounds
+from .standard_answer import Basis, exact_answer, exact_ray
+from .standard_form import StandardForm, elements
 
 __all__ = ["OPTIONS", "elements", "solve"]
 
@@ -53,17 +55,17 @@ class State(NamedTuple):
 
 
 def solve(model: Model, settings: Settings, start: Start | None) -> Answer:
-    original, model = model, without_far_bounds(model)
+    original, model = model, standard.without_far_bounds(model)
     xp, tolerances = namespace(model.c), settings.tolerances
-    form = standard_form(model, settings.options["max_memory"])
+    form = standard.standard_form(model, settings.options["max_memory"])
     system = nnls.system_of(form.A, form.b, tolerances, _NO_LIMIT)
-    wanted = columns_at(model, form, start) > 0 if start else None
+    wanted = standard.columns_at(model, form, start) > 0 if start else None
     state = _begin(system, form.c, wanted)
 
     def iterate(step: Callable[[nnls.System, State], State], system: nnls.System, state: State) -> State:
         def observe(system: nnls.System, state: State) -> None:
             if settings.watch:
-                x = point_of(model, form, state.fit.x[:, : form.c.shape[1]])
+                x = standard.point_of(model, form, state.fit.x[:, : form.c.shape[1]])
                 settings.watch(x, state.nit, integers(x, 1 if step is _phase1_step else 2))
 
         system, shape = system._replace(maxiter=settings.maxiter), system.columns.shape[1:]
@@ -95,7 +97,7 @@ def solve(model: Model, settings: Settings, start: Start | None) -> Answer:
     changes, drops = first.fit.nit + state.fit.nit, first.fit.drops + state.fit.drops
     counts = {"phase1": first.nit, "nnls_adds": changes - drops, "nnls_drops": drops}
     answer = answer._replace(ray=ray, nit=state.nit, counts=counts)
-    return polished(original, form, _basis(state.fit), answer, settings)
+    return polish(original, settings, answer, standard.sides_of(form, state.fit.passive))
 
 
 def _begin(system: nnls.System, c: Array, wanted: Array | None) -> State:
@@ -117,9 +119,8 @@ def _phase1_problem(form: StandardForm, state: State, settings: Settings) -> tup
     b = xp.concat([0.0 * form.b, xp.ones_like(theta)], axis=1)
     system = nnls.system_of(A, b, settings.tolerances, _NO_LIMIT)
     status = xp.where(theta[:, 0] < 0, state.status, OPTIMAL)
-    return system, State(
-        status, state.nit, xp.concat([state.y, theta], axis=1), z - theta, nnls.start(system)
-    )
+    y = xp.concat([state.y, theta], axis=1)
+    return system, State(status, state.nit, y, z - theta, nnls.start(system))
 
 
 def _phase1_step(system: nnls.System, state: State) -> State:

@@ -7,11 +7,11 @@ own error bound becomes zero. That needs no n-by-n array.
 from typing import NamedTuple
 
 from ..._arrays.ops import Array, gather, largest, matvec, namespace, needed, select, vecmat
-from ..._data.model import Answer, Model, Settings
+from ..._data.model import Answer, Model
 from ..._data.status import INFEASIBLE, LIMIT
 from ..._data.tolerances import PATH_NOISE, Tolerances
 from ..._numerics import factor as qr
-from .polish import polish
+from ..._numerics.bounds import clip
 from .standard_form import StandardForm, direction_of, duals_of, farkas_of, point_of, sides_of
 
 _ROUNDS = 2
@@ -47,7 +47,7 @@ def exact_answer(
     sides = sides_of(form, basis.basic)
     targets = xp.where(sides > 0, model.lower, model.upper)
     x = _onto_active_set(model, form, basis, point_of(model, form, p), sides, targets, tolerances)
-    x = xp.minimum(xp.maximum(x, model.lower[:, :n]), model.upper[:, :n])
+    x = clip(x, model.lower[:, :n], model.upper[:, :n])
 
     infeasible = status == INFEASIBLE
     y = _refined_multipliers(form, basis, select(infeasible, 0.0, form.c), y, tolerances)
@@ -72,10 +72,6 @@ def exact_ray(model: Model, form: StandardForm, basis: Basis, ray: Array, tolera
         return direction
     sides = xp.where(form.boxed, 1.0, sides_of(form, ray > tolerances.tie * largest(ray)[:, None]))
     return _onto_active_set(model, form, basis, direction, sides, 0.0 * sides, tolerances)
-
-
-def polished(model: Model, form: StandardForm, basis: Basis, answer: Answer, settings: Settings) -> Answer:
-    return polish(model, settings, answer, sides_of(form, basis.basic))
 
 
 def _onto_active_set(

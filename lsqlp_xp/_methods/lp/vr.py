@@ -24,7 +24,7 @@ OPTIONS = {
 }
 
 # A z0 that the objective reaches is moved this many times further, at most so often.
-_PUSH, _MAX_PUSHES = 1e3, 3
+_GROWTH, _MAX_MOVES = 1e3, 3
 
 
 def elements(n: int, m: int) -> int:
@@ -36,8 +36,8 @@ def solve(model: Model, settings: Settings, start: Start | None) -> Answer:
     # The multipliers appear times epsilon ** 2, which must stay well above rounding.
     epsilon = float(options["epsilon"] or settings.tolerances.eps**0.38)
     state, reached, solves = _solve_weighted(model, settings, start, epsilon)
-    misses, shortfall = state.residual[:, :m], state.residual[:, m]
-    duals = xp.concat([-state.pull[:, :n], misses], axis=1) * divide(-1 / epsilon, shortfall)[:, None]
+    violation, shortfall = state.residual[:, :m], state.residual[:, m]
+    duals = xp.concat([-state.pull[:, :n], violation], axis=1) * divide(-1 / epsilon, shortfall)[:, None]
     answer = Answer(
         status=xp.where(state.status == LIMIT, state.status, APPROXIMATE),
         x=state.x[:, :n],
@@ -46,9 +46,11 @@ def solve(model: Model, settings: Settings, start: Start | None) -> Answer:
         nit=state.nit,
         counts={"drops": state.drops, "solves": solves, "proof": 0 * solves},
     )
-    # Step 19. With a feasible point, the misses are epsilon times the multipliers times the shortfall.
-    inconclusive = (reached | (norm(misses) > math.sqrt(epsilon) * abs(shortfall))) & (state.status != LIMIT)
-    answer = lockstep.revise(inconclusive, partial(_settle, settings), model, answer)
+    # Step 19. With a feasible point, the violation is epsilon times the multipliers times the shortfall.
+    inconclusive = (reached | (norm(violation) > math.sqrt(epsilon) * abs(shortfall))) & (
+        state.status != LIMIT
+    )
+    answer = lockstep.revise(inconclusive, partial(_classify, settings), model, answer)
     return polish(model, settings, answer, weighted.sides_of(model, state)) if options["polish"] else answer
 
 
@@ -64,34 +66,34 @@ def _solve_weighted(
     system = weighted.system_of(model, epsilon * model.c[:, None, :], epsilon * z0[:, None], settings)
     observe = weighted.observer(settings, lambda state: state.x[:, :n])
 
-    def aim(state: active_set.State, z0: Array) -> tuple[active_set.State, Array]:
+    def solve_for(state: active_set.State, z0: Array) -> tuple[active_set.State, Array]:
         b = xp.concat([system.b[:, :m], epsilon * z0[:, None]], axis=1)
         state = active_set.solve(system._replace(b=b), state, settings.deadline, observe)
         terms = abs(z0) + dot(abs(model.c), abs(state.x[:, :n]))
         reached = abs(state.residual[:, m]) <= settings.tolerances.dependent * epsilon * terms
-        # A z0 that every feasible point betters pulls the wrong way.
+        # A z0 that every feasible point betters makes the objective worse.
         return state, (reached | (state.residual[:, m] > 0)) & (state.status != LIMIT)
 
-    state, reached = aim(weighted.begin(model, system, start), z0)
+    state, reached = solve_for(weighted.begin(model, system, start), z0)
     solves = 0 * state.nit + 1
     if given is not None and not settings.options["polish"]:
         return state, reached, solves
-    for _ in range(_MAX_PUSHES):
+    for _ in range(_MAX_MOVES):
         if not bool(xp.any(reached)):
             break
-        z0 = xp.where(reached, xp.minimum(z0, dot(model.c, state.x[:, :n])) - gap * _PUSH, z0)
-        gap, solves = xp.where(reached, gap * _PUSH, gap), tally(solves, reached)
-        state, reached = aim(active_set.resume(state, reached), z0)
+        z0 = xp.where(reached, xp.minimum(z0, dot(model.c, state.x[:, :n])) - gap * _GROWTH, z0)
+        gap, solves = xp.where(reached, gap * _GROWTH, gap), tally(solves, reached)
+        state, reached = solve_for(active_set.resume(state, reached), z0)
 
     # The nearer z0 is to the optimum, the smaller the error.
     x = state.x[:, :n]
     nearer = dot(model.c, x) - cost * largest(state.x)
     improves = ~reached & (state.status != LIMIT) & (nearer > z0) & (largest(state.x) > 0)
-    state, reached = aim(active_set.resume(state, improves), xp.where(improves, nearer, z0))
+    state, reached = solve_for(active_set.resume(state, improves), xp.where(improves, nearer, z0))
     return state, reached, tally(solves, improves)
 
 
-def _settle(settings: Settings, model: Model, answer: Answer) -> Answer:
+def _classify(settings: Settings, model: Model, answer: Answer) -> Answer:
     """Infeasible or unbounded, where the exact systems prove it."""
     xp = namespace(answer.x)
     point = weighted.feasibility(model, settings)

@@ -38,14 +38,11 @@ def solve(model: Model, tolerances: Tolerances, maxiter: int) -> Answer:
 def _attempt(model: Model, tolerances: Tolerances, maxiter: int, expected: Array | None) -> Answer:
     xp = namespace(model.c)
     found = least_distance(model.A, model.lower[:, model.n :], tolerances, maxiter, expected)
-    optimum = checked_optimum(
-        model,
-        lambda x: (x, tolerances.loose * abs(x)),
-        found.x,
-        found.multipliers,
-        largest(found.x),
-        tolerances,
-    )
+
+    def gradient(x: Array) -> tuple[Array, Array]:
+        return x, tolerances.loose * abs(x)
+
+    optimum = checked_optimum(model, gradient, found.x, found.multipliers, largest(found.x), tolerances)
     sizes = largest(model.A)
     traces = (without_traces(found.multipliers * sizes, tolerances.tie) == 0) & (sizes > 0)
     farkas = xp.where(traces, 0.0, found.multipliers)

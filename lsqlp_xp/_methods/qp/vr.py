@@ -13,7 +13,20 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from ..._arrays.ops import Array, divide, integers, largest, matvec, namespace, norm, select, vecmat
+from ..._arrays.ops import (
+    Array,
+    divide,
+    full,
+    integers,
+    largest,
+    matvec,
+    namespace,
+    norm,
+    one_hot,
+    pick,
+    select,
+    vecmat,
+)
 from ..._data.model import Answer, Model, Settings, bounds_cross
 from ..._data.status import APPROXIMATE, INFEASIBLE, LIMIT, NUMERICAL, OPTIMAL, UNBOUNDED
 from ..._data.tolerances import Tolerances, bits_of, tolerances_for
@@ -26,7 +39,6 @@ from ..._numerics.triangular import Triangular, reduced
 from ..box import active_set
 from ..lp import weighted
 from ..lp.polish import polish
-from .squares import as_squares
 
 # The weights of each attempt, as powers of the spacing of floats: epsilon, and g's row beside E's. Smaller
 # weights need fewer rounds, but hide smaller multipliers in rounding; no one pair suits every problem.
@@ -38,9 +50,8 @@ class Objective(NamedTuple):
     E: Array  # (B or 1, p, n)
     f: Array  # (B, p)
     g: Array  # (B, n)
-    given: tuple[
-        Array, Array
-    ]  # the user's matrix (B or 1, ., n), whose null space holds the rays, and vector
+    # The user's matrix (B or 1, ., n), whose null space holds the rays, and vector.
+    given: tuple[Array, Array]
     # From `given`, x and the tolerances: the gradient and the error allowed in it, both (B, n).
     slope: Callable[..., tuple[Array, Array]]
 
@@ -55,8 +66,8 @@ def solve_quadratic(model: Model, P: Array, settings: Settings) -> tuple[Model, 
     xp, epsilon, bits = namespace(P), settings.options["epsilon"], bits_of(P)
     # Übi's weight is on the Cholesky factor of P / 2, and ours on that of P.
     settings = settings._replace(options={**settings.options, "epsilon": epsilon and epsilon / math.sqrt(2)})
-    squares = as_squares(P, model.c, tolerances_for(bits, bits))
-    objective = Objective(squares.E, squares.f, squares.g, (P, model.c), _quadratic_slope)
+    E, f, g = _as_squares(P, model.c, tolerances_for(bits, bits))
+    objective = Objective(E, f, g, (P, model.c), _quadratic_slope)
     return _solve(model._replace(c=xp.zeros_like(model.c)), objective, settings)
 
 
@@ -68,8 +79,8 @@ def solve_squares(
 
 def _squares_slope(E: Array, f: Array, x: Array, tolerances: Tolerances) -> tuple[Array, Array]:
     residual, magnitudes = matvec(E, x) - f, abs(E)
-    blur = _loose(tolerances) * abs(residual) + tolerances.fine * (matvec(magnitudes, abs(x)) + abs(f))
-    return vecmat(residual, E), vecmat(blur, magnitudes)
+    error = _loose(tolerances) * abs(residual) + tolerances.fine * (matvec(magnitudes, abs(x)) + abs(f))
+    return vecmat(residual, E), vecmat(error, magnitudes)
 
 
 def _quadratic_slope(P: Array, q: Array, x: Array, tolerances: Tolerances) -> tuple[Array, Array]:
@@ -91,13 +102,12 @@ def _solve(model: Model, objective: Objective, settings: Settings) -> tuple[Mode
     counts = {"drops": count, "rounds": count, "proof": count, "polish": count}
     answer = Answer(count + NUMERICAL, model.c, xp.zeros_like(model.lower), model.c, count, counts)
     answer = _attempt(settings, 0, data, answer)
-    answer = lockstep.revise(answer.status >= NUMERICAL, partial(_settle, settings), data, answer)
+    answer = lockstep.revise(answer.status >= NUMERICAL, partial(_classify, settings), data, answer)
     if settings.options["polish"]:
         # Only where a minimum is known to exist: far along a ray, any point would pass a relative check.
         for attempt in range(1, len(_ATTEMPTS)):
-            answer = lockstep.revise(
-                answer.status == APPROXIMATE, partial(_attempt, settings, attempt), data, answer
-            )
+            retry = partial(_attempt, settings, attempt)
+            answer = lockstep.revise(answer.status == APPROXIMATE, retry, data, answer)
         answer = answer._replace(status=xp.where(answer.status == APPROXIMATE, NUMERICAL, answer.status))
     status = xp.where(crossed, INFEASIBLE, answer.status)
     return data.model, answer._replace(status=status, duals=select(crossed, 0.0, answer.duals))
@@ -122,16 +132,16 @@ def _weights(settings: Settings, attempt: int, data: _Data) -> tuple[Array, Arra
     (model, (E, _, g, _, _)), options = data, settings.options
     xp, slope = namespace(g), norm(g)
     epsilon, damping = (settings.tolerances.eps**power for power in _ATTEMPTS[attempt])
-    stiffness = largest(norm(E.mT))
+    curvature = largest(norm(E.mT))
     if bool(xp.any(slope > 0)):
-        stiffness = xp.maximum(stiffness, xp.sqrt(slope / weighted.extent(model)))
+        curvature = xp.maximum(curvature, xp.sqrt(slope / weighted.extent(model)))
     else:
         # Without a linear term, problems that share E and A share the whole system.
         g, slope = g[:1, :], slope[:1]
-    weight = epsilon * reciprocal_power_of_two(stiffness)
+    weight = epsilon * reciprocal_power_of_two(curvature)
     if attempt == 0 and options["epsilon"] is not None:
         weight = float(options["epsilon"]) * (weight / epsilon if options["scale"] else xp.ones_like(weight))
-    on_g = divide(damping * stiffness, slope)
+    on_g = divide(damping * curvature, slope)
     rows = weighted.stacked(weight[:, None, None] * E, ((weight * on_g)[:, None] * g)[:, None, :])
     return weight, rows, xp.broadcast_to(divide(-weight, on_g), model.offset.shape)
 
@@ -144,24 +154,24 @@ def _attempt(settings: Settings, attempt: int, data: _Data, answer: Answer) -> A
     system = weighted.system_of(model, rows, xp.concat([objective.f, gap[:, None]], axis=1), settings)
     state = weighted.begin(model, system)._replace(nit=answer.nit, drops=answer.counts["drops"])
     point, shift, reach = state.x, 0 * system.b[:, :m], 0 * gap
-    answer, going = answer._replace(status=0 * answer.nit + APPROXIMATE), answer.nit >= 0
+    answer, running = answer._replace(status=0 * answer.nit + APPROXIMATE), answer.nit >= 0
     for done in range(_MAX_ROUNDS):
-        misses = point[:, n:] - matvec(model.A, point[:, :n])
+        violation = point[:, n:] - matvec(model.A, point[:, :n])
         fit = weight[:, None] * (objective.f - matvec(objective.E, point[:, :n]))
-        system = system._replace(b=xp.concat([misses + shift, fit, gap[:, None]], axis=1))
-        state, point = _correct(model, system, active_set.resume(state, going), point, settings.deadline)
+        system = system._replace(b=xp.concat([violation + shift, fit, gap[:, None]], axis=1))
+        state, point = _correct(model, system, active_set.resume(state, running), point, settings.deadline)
         reach = xp.maximum(reach, largest(point))
         latest = _after_round(answer, state, point[:, :n], weight, polishing=exact and done + attempt > 0)
         # The first round's point is the paper's, which may pass the check with fewer digits than the next.
         if exact and done:
             latest = _checked(settings, data, latest, reach, abs(state.residual[:, -1]) < abs(gap) / 2)
-        answer = lockstep.choose(going, latest, answer)
-        going = going & (answer.status == APPROXIMATE) & (state.status == OPTIMAL)
+        answer = lockstep.choose(running, latest, answer)
+        running = running & (answer.status == APPROXIMATE) & (state.status == OPTIMAL)
         if exact:
             shift = state.residual[:, :m]
         else:
-            going = going & (largest(objective.g) > 0)
-        if not bool(xp.any(going)):
+            running = running & (largest(objective.g) > 0)
+        if not bool(xp.any(running)):
             break
     return answer
 
@@ -178,29 +188,25 @@ def _correct(
 
 def _after_round(answer: Answer, state: active_set.State, x: Array, weight: Array, polishing: bool) -> Answer:
     xp, counts = namespace(x), answer.counts
+    polished = counts["polish"] + (state.nit - answer.nit if polishing else 0)
     return answer._replace(
         status=xp.where(state.status == LIMIT, state.status, answer.status),
         x=x,
         duals=xp.where(state.passive, 0.0, -state.pull / weight[:, None] ** 2),
         nit=state.nit,
-        counts=counts
-        | {
-            "drops": state.drops,
-            "rounds": counts["rounds"] + 1,
-            "polish": counts["polish"] + (state.nit - answer.nit if polishing else 0),
-        },
+        counts=counts | {"drops": state.drops, "rounds": counts["rounds"] + 1, "polish": polished},
     )
 
 
-def _checked(settings: Settings, data: _Data, answer: Answer, reach: Array, striding: Array) -> Answer:
-    """OPTIMAL where the check passes. `striding` marks the rounds that used up most of their gap."""
+def _checked(settings: Settings, data: _Data, answer: Answer, reach: Array, long_step: Array) -> Answer:
+    """OPTIMAL where the check passes. `long_step` marks the rounds that used up most of their gap."""
     model, objective = data
     xp, n, tolerances = namespace(reach), model.n, settings.tolerances
     slope = partial(_slope, settings, data)
     optimum = checked_optimum(model, slope, answer.x, answer.duals[:, n:], reach, tolerances)
     # Far along a ray the gradient's terms are so large that any point passes.
     linear = largest(objective.g) > tolerances.loose * largest(vecmat(objective.f, objective.E))
-    passed = optimum.passed & ~(striding & linear) & (answer.status == APPROXIMATE)
+    passed = optimum.passed & ~(long_step & linear) & (answer.status == APPROXIMATE)
     return answer._replace(
         status=xp.where(passed, OPTIMAL, answer.status),
         x=select(passed, optimum.x, answer.x),
@@ -215,7 +221,7 @@ def _slope(settings: Settings, data: _Data, x: Array) -> tuple[Array, Array]:
     return gradient * columns, allowed * columns
 
 
-def _settle(settings: Settings, data: _Data, answer: Answer) -> Answer:
+def _classify(settings: Settings, data: _Data, answer: Answer) -> Answer:
     """INFEASIBLE or UNBOUNDED where that is proved. A problem stays APPROXIMATE if it has a minimum."""
     xp = namespace(answer.x)
     point = _proved(settings, data.model, weighted.feasibility(data.model, settings))
@@ -250,3 +256,41 @@ def _proved(settings: Settings, model: Model, claim: Answer) -> Answer:
     if settings.options["polish"]:
         claim = polish(model, settings, claim, namespace(claim.x).zeros_like(model.lower))
     return certified(model, claim, settings.tolerances)
+
+
+def _as_squares(P: Array, q: Array, tolerances: Tolerances) -> tuple[Array, Array, Array]:
+    """x' P x / 2 + q' x as |E x - f| ** 2 / 2 + g' x and a constant, by Cholesky's method (Übi's Example 4).
+
+    P (B or 1, n, n) is symmetric and semidefinite, of any rank. E has as many rows as the chunk's largest
+    rank, and g is zero if q lies in the range of P. This waits for the device.
+    """
+    xp, n = namespace(P), P.shape[2]
+    original = abs(xp.linalg.diagonal(P))
+    # What rounding in the making of P can explain, as lengths: entry (i, j) gets their product.
+    error = xp.sqrt(tolerances.loose * original + n * tolerances.eps * largest(original)[:, None])
+    rest, terms, tried = P, abs(q), original < 0
+    rows, targets, rank = [], [], xp.count_nonzero(tried, axis=1)
+    for _ in range(n):
+        diagonal = xp.linalg.diagonal(rest)
+        # Curvature that the check of a ray would call rounding is no pivot.
+        pivot, found = box.best(
+            abs(diagonal), ~tried & (diagonal > tolerances.margin * tolerances.exact * original)
+        )
+        inverse_root = divide(1.0, xp.sqrt(abs(pick(diagonal, pivot))))
+        row = pick(rest, pivot) * inverse_root[:, None]
+        # A pivot that is itself rounding would make the other diagonal entries negative.
+        found = found & xp.all(row**2 <= diagonal + error**2, axis=1)
+        here = one_hot(pivot, n)
+        row = select(found, row, 0.0)
+        target = xp.where(found, xp.sum(xp.where(here, q, 0.0), axis=1) * inverse_root, 0.0)
+        done = here & found[:, None]
+        rest = xp.where(done[:, :, None] | done[:, None, :], 0.0, rest - row[:, :, None] * row[:, None, :])
+        q, terms, tried = q - target[:, None] * row, terms + abs(target[:, None] * row), tried | here
+        rows.append(row)
+        targets.append(-target)
+        rank = xp.where(found, len(rows), rank)
+    g = xp.where(abs(q) <= tolerances.exact * terms, 0.0, q)
+    p = int(xp.max(rank)) if n else 0
+    if p == 0:
+        return full(P, (1, 0, n), 0.0), q[:, :0], g
+    return xp.stack(rows[:p], axis=1), xp.stack(targets[:p], axis=1), g

@@ -33,29 +33,29 @@ def step(data: Data, state: State, refined: bool) -> State:
     """One pass. A refined one uses iterative refinement, and judges each entry by its own error bound."""
     xp, model = namespace(state.x), data.model
     running = state.status == RUNNING
-    state, tie = _settle(data, state, running) if refined else (state, tie_of(data, state))
+    state, tie = _refined(data, state, running) if refined else (state, tie_of(data, state))
     phase1 = in_phase1(state)
     gradient = refined_gradient(data, state) if refined else _gradient(data, state, phase1)
 
     # The KKT test of section 2.
     improving = (by_variable(state, state.sides) * gradient <= 0) & ~by_variable(state, data.equality)
-    pull = xp.where(improving, abs(gradient), 0.0)
-    solved = running & (largest(pull) == 0)
+    descent = xp.where(improving, abs(gradient), 0.0)
+    solved = running & (largest(descent) == 0)
     status = xp.where(solved & phase1, INFEASIBLE, xp.where(solved & ~phase1, OPTIMAL, state.status))
     stuck = running & ~solved & (state.stalls > 10 * (model.n + model.m) + 100)
     state = state._replace(status=xp.where(stuck, NUMERICAL, status))
     if not needed(state.status == RUNNING):
         return state
-    return move(data, state, gradient, pull, phase1, tie, refined)
+    return move(data, state, gradient, descent, phase1, tie, refined)
 
 
 def move(
-    data: Data, state: State, gradient: Array, pull: Array, phase1: Array, tie: Array, refined: bool
+    data: Data, state: State, gradient: Array, descent: Array, phase1: Array, tie: Array, refined: bool
 ) -> State:
-    """Move the running problems against `gradient`, in the variables whose `pull` (B, n) is large."""
+    """Move the running problems against `gradient`, in the variables of steep `descent` (B, n)."""
     xp, model, tolerances = namespace(state.x), data.model, data.tolerances
     moving = state.status == RUNNING
-    chosen, resumed = _components(state, pull)
+    chosen, resumed = _components(state, descent)
     direction = -vecmat(xp.where(chosen, gradient, 0.0), state.transform)
     direction = direction * divide(1.0, norm(direction))[:, None]
     released = state._replace(sides=xp.where(gather(chosen, state.column), 0.0, state.sides))
@@ -67,9 +67,9 @@ def move(
         noise = (tolerances.pivot + LEAK_GAIN * leak)[:, None] * data.sizes
     block = line_search(data, released, rates, phase1, tie, noise)
 
-    endless = moving & ~(block.step < math.inf)
+    unblocked = moving & ~(block.step < math.inf)
     status = xp.where(moving & ~resumed & (state.nit >= data.maxiter), LIMIT, state.status)
-    status = xp.where(endless & phase1, NUMERICAL, xp.where(endless & ~phase1, UNBOUNDED, status))
+    status = xp.where(unblocked & phase1, NUMERICAL, xp.where(unblocked & ~phase1, UNBOUNDED, status))
     status = xp.where(moving & (leak > tolerances.drift), DRIFTED, status)
     state = state._replace(status=status, direction=select(moving, direction, state.direction))
 
@@ -96,20 +96,20 @@ def _gradient(data: Data, state: State, phase1: Array) -> Array:
     return xp.where(abs(gradient) > noise[:, None] * norm(state.transform), gradient, 0.0)
 
 
-def _settle(data: Data, state: State, running: Array) -> tuple[State, Array]:
+def _refined(data: Data, state: State, running: Array) -> tuple[State, Array]:
     x, tie = refined_point(data, state)
     x = select(running, x, state.x)
     state = state._replace(x=x, values=values_at(data.model.A, x))
     return state._replace(violated=select(running, violations(data, state, tie), state.violated)), 0.5 * tie
 
 
-def _components(state: State, pull: Array) -> tuple[Array, Array]:
-    """What is left of an interrupted move or else the largest pull and those close to it, and which it is."""
-    xp = namespace(pull)
-    left = state.heading & (pull > 0)
+def _components(state: State, descent: Array) -> tuple[Array, Array]:
+    """What is left of an interrupted move or else the steepest and those close to it, and which it is."""
+    xp = namespace(descent)
+    left = state.remaining & (descent > 0)
     resumed = xp.any(left, axis=1)
-    merit = pull * by_variable(state, state.factors)
-    close = (merit >= CLOSE * largest(merit)[:, None]) & (pull > 0)
+    merit = descent * by_variable(state, state.factors)
+    close = (merit >= CLOSE * largest(merit)[:, None]) & (descent > 0)
     return select(resumed, left, close), resumed
 
 
@@ -139,7 +139,7 @@ def _stop_at(data: Data, state: State, block: Block, gradient: Array, chosen: Ar
         pivot = xp.argmax(xp.where(inactive, merit, 0.0), axis=1)
         state = eliminate(state, block.constraint, row, pivot, general)
     return activate(state, block.constraint, block.side, where)._replace(
-        heading=chosen & ~own & simple[:, None],
+        remaining=chosen & ~own & simple[:, None],
         counts=state.counts._replace(bound_stops=tally(state.counts.bound_stops, simple)),
     )
 

@@ -23,16 +23,16 @@ def line_search(data: Data, state: State, rates: Array, phase1: Array, tie: Arra
     xp, model = namespace(rates), data.model
     speed = abs(rates)
     changing = (speed > noise) & (state.sides == 0) & ~state.ignored
-    room = xp.where(rates < 0, state.values - model.lower, model.upper - state.values)
-    room = xp.where(changing & (state.violated * rates >= 0), room, math.inf)
-    limit = xp.min((room + tie) / speed, axis=1)
+    slack = xp.where(rates < 0, state.values - model.lower, model.upper - state.values)
+    slack = xp.where(changing & (state.violated * rates >= 0), slack, math.inf)
+    limit = xp.min((slack + tie) / speed, axis=1)
     limit = xp.where(limit > 0, limit, 0.0)
-    merit = xp.where((room / speed <= limit[:, None]) & (room < math.inf), speed / data.sizes, 0.0)
+    merit = xp.where((slack / speed <= limit[:, None]) & (slack < math.inf), speed / data.sizes, 0.0)
     safe = merit >= SAFE_SHARE * largest(merit)[:, None]
     constraint = xp.argmax(xp.where(safe, merit * state.factors * data.preference, 0.0), axis=1)
 
-    own_room, own_rate = pick(room, constraint), pick(rates, constraint)
-    step = xp.where(limit < math.inf, xp.where(own_room > 0, own_room / abs(own_rate), 0.0), math.inf)
+    own_slack, own_rate = pick(slack, constraint), pick(rates, constraint)
+    step = xp.where(limit < math.inf, xp.where(own_slack > 0, own_slack / abs(own_rate), 0.0), math.inf)
     block = Block(step, constraint, xp.copysign(xp.ones_like(own_rate), -own_rate))
     if not needed(phase1):
         return block
@@ -41,14 +41,14 @@ def line_search(data: Data, state: State, rates: Array, phase1: Array, tie: Arra
     return Block(*(xp.where(sooner, first, second) for first, second in zip(turn, block, strict=True)))
 
 
-def _least_violation(data: Data, state: State, progress: Array) -> Block:
+def _least_violation(data: Data, state: State, improvement: Array) -> Block:
     """Section 4: each constraint that becomes feasible leaves the objective. Stop when that stops falling."""
-    xp, model = namespace(progress), data.model
+    xp, model = namespace(improvement), data.model
     gap = xp.where(state.violated > 0, model.lower - state.values, state.values - model.upper)
-    mending = progress > 0
-    steps = xp.where(mending, xp.where(gap > 0, gap, 0.0) / progress / data.preference, math.inf)
+    improving = improvement > 0
+    steps = xp.where(improving, xp.where(gap > 0, gap, 0.0) / improvement / data.preference, math.inf)
     order = xp.argsort(steps, axis=1)
-    lost = xp.cumulative_sum(gather(xp.where(mending, progress, 0.0), order), axis=1)
-    descent = xp.sum(progress, axis=1) - data.tolerances.slope * lost[:, -1]
+    lost = xp.cumulative_sum(gather(xp.where(improving, improvement, 0.0), order), axis=1)
+    descent = xp.sum(improvement, axis=1) - data.tolerances.slope * lost[:, -1]
     constraint = pick(order, xp.argmax(xp.astype(lost >= descent[:, None], xp.int8), axis=1))
     return Block(pick(steps * data.preference, constraint), constraint, pick(state.violated, constraint))

@@ -54,9 +54,7 @@ def refined_answer(data: Data, state: State) -> Answer:
     duals = gather(refined_gradient(data, state), state.column)
     duals = xp.where((state.sides * duals > 0) | (data.equality & (state.sides != 0)), duals, 0.0)
     duals = select(state.status == INFEASIBLE, duals + state.violated, duals)
-    ray = state.direction
-    if needed(state.status == UNBOUNDED):
-        ray = _refined_ray(data, state)
+    ray = _refined_ray(data, state) if needed(state.status == UNBOUNDED) else state.direction
     x = select(state.status == LIMIT, state.x, x)
     return Answer(state.status, x, duals, ray, state.nit, state.counts._asdict())
 
@@ -65,6 +63,5 @@ def _refined_ray(data: Data, state: State) -> Array:
     """The last direction, exactly along the active constraints that it does not leave."""
     xp, model = namespace(state.x), data.model
     leaving = state.sides * values_at(model.A, state.direction) > data.tolerances.pivot * data.sizes
-    return refined_direction(
-        data, state._replace(sides=xp.where(leaving, 0.0, state.sides)), state.direction
-    )[0]
+    released = state._replace(sides=xp.where(leaving, 0.0, state.sides))
+    return refined_direction(data, released, state.direction)[0]

@@ -19,6 +19,7 @@ from ...._arrays.ops import (
 )
 from ...._data.model import Start, normal_of, values_at
 from ...._data.status import INFEASIBLE, RUNNING
+from ...._numerics.bounds import clip
 from ...._numerics.lp_certificate import allowance
 from .state import Counts, Data, State, activate, by_variable, eliminate, tie_of, violations
 
@@ -36,17 +37,15 @@ def begin(data: Data, start: Start, deadline: float | None) -> State:
     state = _within_bounds(data, xp.where(sides[:, :n] != 0, targets[:, :n], start.x))
 
     waiting = (positions(sides, n + model.m) >= n) & ~state.ignored
-    urgency = xp.where(waiting, abs(sides) + xp.astype(data.equality, sides.dtype), 0.0)
-    for _ in range(int(xp.max(xp.count_nonzero(urgency, axis=1)))):
+    priority = xp.where(waiting, abs(sides) + xp.astype(data.equality, sides.dtype), 0.0)
+    for _ in range(int(xp.max(xp.count_nonzero(priority, axis=1)))):
         if expired(deadline):
             break
-        row = xp.argmax(urgency, axis=1)
-        state = _take_in(data, state, row, sides, pick(targets, row), pick(urgency, row) > 0)
-        urgency = xp.where(one_hot(row, n + model.m), 0.0, urgency)
-    state = state._replace(
-        values=values_at(model.A, state.x), reach=xp.maximum(state.reach, largest(state.x))
-    )
-    return _judge_violations(data, state)
+        row = xp.argmax(priority, axis=1)
+        state = _add_row(data, state, row, sides, pick(targets, row), pick(priority, row) > 0)
+        priority = xp.where(one_hot(row, n + model.m), 0.0, priority)
+    reach = xp.maximum(state.reach, largest(state.x))
+    return _judge_violations(data, state._replace(values=values_at(model.A, state.x), reach=reach))
 
 
 def rebuild(data: Data, state: State, deadline: float | None) -> State:
@@ -68,13 +67,13 @@ def _within_bounds(data: Data, x: Array) -> State:
     empty_row = matvec(abs(model.A), xp.astype(~fixed, x.dtype)) == 0
     cheapest = xp.where(model.c > 0, lower, upper)
     x = xp.where(empty_column & (model.c != 0) & xp.isfinite(cheapest), cheapest, x)
-    x = xp.minimum(xp.maximum(x, lower), upper)
+    x = clip(x, lower, upper)
     sides = xp.where(x == lower, 1.0, -xp.astype(x == upper, x.dtype))
 
     zero, zeros = integers(x, 0), full(x, model.lower.shape, 0.0)
     removed = xp.count_nonzero(xp.concat([fixed | empty_column, empty_row], axis=1), axis=1)
     index = zero[:, None] + positions(x, n + model.m)
-    nothing = full(x, (batch, n), False, xp.bool)
+    all_false = full(x, (batch, n), False, xp.bool)
     return State(
         status=integers(x, RUNNING),
         nit=zero,
@@ -87,15 +86,15 @@ def _within_bounds(data: Data, x: Array) -> State:
         member=index[:, :n],
         column=index % n,
         sides=xp.concat([sides, zeros[:, n:]], axis=1),
-        ignored=xp.concat([nothing, empty_row], axis=1),
-        heading=nothing,
+        ignored=xp.concat([all_false, empty_row], axis=1),
+        remaining=all_false,
         factors=zeros + 1.0,
         stalls=zero,
         direction=zeros[:, :n],
     )
 
 
-def _take_in(
+def _add_row(
     data: Data, state: State, constraint: Array, wanted: Array, target: Array, where: Array
 ) -> State:
     """Make a row active and satisfy it, unless every pivot is noise. `wanted` holds the sides sought."""
@@ -108,9 +107,8 @@ def _take_in(
     weight = xp.where(state.sides != 0, ON_BOUND_WEIGHT * data.preference, data.preference)
     # Only an equality may displace a variable that is meant to be active, and only for want of another.
     weight = xp.where(wanted != 0, select(is_equality, tolerances.dependent * weight, 0.0), weight)
-    merit = xp.where(abs(row) > noise, abs(row), 0.0) * by_variable(
-        state, xp.where(data.equality, 0.0, weight)
-    )
+    weight = by_variable(state, xp.where(data.equality, 0.0, weight))
+    merit = xp.where(abs(row) > noise, abs(row), 0.0) * weight
     pivot = xp.argmax(merit, axis=1)
     independent = where & (pick(merit, pivot) > 0)
 
@@ -130,10 +128,10 @@ def _judge_violations(data: Data, state: State) -> State:
     violated = violations(data, state, tie)
     allowed = tie + allowance(values_at(abs(model.A), abs(state.x)), model.units, data.tolerances)
     excess = xp.maximum(model.lower - state.values, state.values - model.upper) - allowed
-    hopeless = state.ignored & (excess > 0)
-    inconsistent = xp.any(hopeless, axis=1)
-    worst = one_hot(xp.argmax(xp.where(hopeless, excess, 0.0), axis=1), tie.shape[1])
-    redundant = xp.count_nonzero(state.ignored & data.equality & ~hopeless, axis=1)
+    contradictory = state.ignored & (excess > 0)
+    inconsistent = xp.any(contradictory, axis=1)
+    worst = one_hot(xp.argmax(xp.where(contradictory, excess, 0.0), axis=1), tie.shape[1])
+    redundant = xp.count_nonzero(state.ignored & data.equality & ~contradictory, axis=1)
     return state._replace(
         status=xp.where(inconsistent, INFEASIBLE, state.status),
         violated=xp.where(select(inconsistent, worst, ~state.ignored), violated, 0.0),

@@ -35,7 +35,7 @@ class State(NamedTuple):
     column: Array  # (B, n + m) the inverse of `member`; stale, but in range, for general constraints
     sides: Array  # (B, n + m): 1 or -1 for an active variable at its lower or upper bound, else 0
     ignored: Array  # (B, n + m) bool: empty rows and dependent equalities
-    heading: Array  # (B, n) bool: the variables left in a move that a bound interrupted
+    remaining: Array  # (B, n) bool: the variables left in a move that a bound interrupted
     factors: Array  # (B, n + m) stalling factors, at most 1
     stalls: Array  # (B,) moves of length zero since the last real one
     direction: Array  # (B, n) of the last move, in x; the ray if unbounded

@@ -40,14 +40,14 @@ def _step(data: Data, walk: _Walk) -> _Walk:
     gradient = walk.sense[:, None] * pick(freedom, first)
     status = xp.where((walk.status == RUNNING) & ~xp.any(free, axis=1), OPTIMAL, walk.status)
 
-    state = state._replace(status=status, heading=xp.zeros_like(free), factors=xp.ones_like(state.factors))
+    state = state._replace(status=status, remaining=xp.zeros_like(free), factors=xp.ones_like(state.factors))
     state = move(data, state, gradient, abs(gradient), xp.zeros_like(free[:, 0]), tie_of(data, state), False)
-    endless = state.status == UNBOUNDED
-    line = endless & (walk.sense < 0)
+    unblocked = state.status == UNBOUNDED
+    line = unblocked & (walk.sense < 0)
     along = one_hot(pick(state.member, xp.argmax(abs(gradient), axis=1)), walk.frozen.shape[1])
     return _Walk(
-        status=xp.where(endless, RUNNING, state.status),
+        status=xp.where(unblocked, RUNNING, state.status),
         state=state,
-        sense=select(endless, -walk.sense, 1.0),
+        sense=select(unblocked, -walk.sense, 1.0),
         frozen=walk.frozen | (along & line[:, None]),
     )

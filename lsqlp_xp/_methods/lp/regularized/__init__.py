@@ -13,19 +13,12 @@ from ...._data.model import Answer, Model, Settings, Start
 from ...._data.options import choice, flag, positive
 from ...._data.status import APPROXIMATE, INFEASIBLE, OPTIMAL, UNBOUNDED
 from ...._numerics import lockstep
-from ..standard_answer import exact_answer, exact_ray, polished
-from ..standard_form import (
-    StandardForm,
-    columns_at,
-    duals_of,
-    elements,
-    point_of,
-    standard_form,
-    without_far_bounds,
-)
+from .. import standard_form as standard
+from ..polish import polish
+from ..standard_answer import exact_answer, exact_ray
+from ..standard_form import StandardForm, elements
 from .iteration import iterate
-from .start import begin, data_for, restart
-from .state import Data, State, fit
+from .state import Data, State, begin, data_for, fit, restart
 
 __all__ = ["OPTIONS", "elements", "solve"]
 
@@ -36,16 +29,17 @@ _THESIS_MU = 1e-8
 
 def solve(model: Model, settings: Settings, start: Start | None) -> Answer:
     xp, options = namespace(model.c), settings.options
-    original, model = model, without_far_bounds(model) if options["polish"] else model
-    form = standard_form(model, options["max_memory"])
+    original, model = model, standard.without_far_bounds(model) if options["polish"] else model
+    form = standard.standard_form(model, options["max_memory"])
     data = data_for(form, _mu(form, options["mu"]), settings)
-    wanted = columns_at(model, form, start) > 0 if start else full(form.c, form.c.shape, False, xp.bool)
+    no_columns = full(form.c, form.c.shape, False, xp.bool)
+    wanted = standard.columns_at(model, form, start) > 0 if start else no_columns
     state = begin(data, wanted, options["order"] == "primal-first", settings.deadline)
 
     def observe(data: Data, state: State) -> None:
         if settings.watch:
             phase = 2 - xp.astype(xp.any(state.x < 0, axis=1), state.nit.dtype)
-            settings.watch(point_of(model, form, state.x), state.nit, phase)
+            settings.watch(standard.point_of(model, form, state.x), state.nit, phase)
 
     state = iterate(data, state, settings.deadline, observe if settings.watch else None)
     has_ray = state.status == UNBOUNDED
@@ -61,10 +55,9 @@ def solve(model: Model, settings: Settings, start: Start | None) -> Answer:
     answer = exact_answer(model, form, state.basis, status, state.x, y, settings.tolerances)
     answer = answer._replace(ray=ray, nit=state.nit, counts=state.counts._asdict())
     if options["polish"]:
-        return polished(original, form, state.basis, answer, settings)
-    own = answer._replace(
-        status=0 * status + APPROXIMATE, x=point_of(model, form, state.x), duals=duals_of(model, state.y)
-    )
+        return polish(original, settings, answer, standard.sides_of(form, state.basis.basic))
+    x, duals = standard.point_of(model, form, state.x), standard.duals_of(model, state.y)
+    own = answer._replace(status=0 * status + APPROXIMATE, x=x, duals=duals)
     return lockstep.choose(solved & ~has_ray, own, answer)
 
 

@@ -24,20 +24,18 @@ from ...._data.status import LIMIT, NUMERICAL, OPTIMAL, RUNNING, UNBOUNDED
 from ...._numerics import factor as qr
 from ..rounds import run_in_rounds
 from ..standard_answer import by_column
-from .start import refactored, shifts
-from .state import Counts, Data, State, enter, leave, solve_for_basis
+from .state import Counts, Data, State, enter, leave, refactored, shifts, solve_for_basis
 
 
 def iterate(
     data: Data, state: State, deadline: float | None, observe: Callable[[Data, State], None] | None = None
 ) -> State:
-    return run_in_rounds(
-        step, refactored, data, state, data.columns.shape[1:], data.maxiter, deadline, observe
-    )
+    shape = data.columns.shape[1:]
+    return run_in_rounds(step, refactored, data, state, shape, data.maxiter, deadline, observe)
 
 
 def step(data: Data, state: State) -> State:
-    idle = (state.status == RUNNING) & ~state.busy
+    idle = (state.status == RUNNING) & ~state.ongoing
     if needed(idle):
         state = _choose_column(data, solve_for_basis(data, state, idle), idle)
     running = state.status == RUNNING
@@ -48,23 +46,22 @@ def _choose_column(data: Data, state: State, idle: Array) -> State:
     """Begin an iteration on a negative z_l (Algorithm 7) or x_l (Algorithm 8), or end at the optimum."""
     xp, tolerances = namespace(state.x), data.tolerances
     rounding_z = tolerances.slope * abs(data.c) + (tolerances.tie * norm(state.y))[:, None] * data.sizes
-    wrong_z = state.z < -rounding_z
-    wrong_x = state.x < -(tolerances.slope * largest(state.x))[:, None]
-    any_z, any_x = xp.any(wrong_z, axis=1), xp.any(wrong_x, axis=1)
+    negative_z = state.z < -rounding_z
+    negative_x = state.x < -(tolerances.slope * largest(state.x))[:, None]
+    any_z, any_x = xp.any(negative_z, axis=1), xp.any(negative_x, axis=1)
 
     # Algorithm 9. What a shift has left in x or z stays there, for the other algorithm to drive to zero.
     primal = xp.where(idle, any_z & (state.primal | ~any_x), state.primal)
     switched = primal != state.primal
     state = state._replace(primal=primal)
     if needed(switched):
-        state = state._replace(floor=select(switched, shifts(state), state.floor))
+        state = state._replace(shift=select(switched, shifts(state), state.shift))
 
-    gain = xp.where(wrong_z, -state.z / data.sizes, 0.0)
+    gain = xp.where(negative_z, -state.z / data.sizes, 0.0)
     if needed(idle & ~primal):
-        edge = xp.where(
-            state.basis.basic, by_column(state.basis, norm(state.basis.factor.rows)), 1.0 / data.sizes
-        )
-        gain = select(primal, gain, xp.where(wrong_x, -state.x / edge, 0.0))
+        basis = state.basis
+        edge = xp.where(basis.basic, by_column(basis, norm(basis.factor.rows)), 1.0 / data.sizes)
+        gain = select(primal, gain, xp.where(negative_x, -state.x / edge, 0.0))
     index = xp.where(idle, xp.argmax(gain * data.preference, axis=1), state.index)
 
     status = xp.where(idle & (state.nit >= data.maxiter), LIMIT, state.status)
@@ -99,23 +96,23 @@ def _sub_iteration(data: Data, state: State, running: Array, intermediate: Array
     tie = 0.1 * data.tolerances.tie * xp.where(primal, largest(state.x * data.sizes), norm(state.y))
     # A shift leaves all that it mends on their bounds. Taking the least shifted of those first halved the
     # dual sub-iterations on assignment problems.
-    preference = data.preference * (2.0 + state.floor * divide(1.0, largest(state.floor))[:, None])
-    room = (values - state.floor) / unit
-    limit, blocker, blocked_step = _ratio_test(room, -rates / unit, least_rate, tie, preference)
+    preference = data.preference * (2.0 + state.shift * divide(1.0, largest(state.shift))[:, None])
+    slack = (values - state.shift) / unit
+    limit, blocker, blocked_step = _ratio_test(slack, -rates / unit, least_rate, tie, preference)
     blocked = running & (limit < full_step)
     step = xp.where(blocked, blocked_step, full_step)
 
-    endless = running & ~(step < math.inf)
-    moving = running & ~endless
+    unblocked = running & ~(step < math.inf)
+    moving = running & ~unblocked
     step = xp.where(moving, step, 0.0)[:, None]
     x, z = state.x + step * dx, state.z + step * dz
     done = moving & ~blocked
     stopped = one_hot(xp.where(blocked, blocker, xp.where(done, state.index, -1)), x.shape[1])
     # Exactly onto the bound that ended the step.
     on_x = (primal == blocked)[:, None]
-    bound = select(blocked, state.floor, 0.0)
+    bound = select(blocked, state.shift, 0.0)
     state = state._replace(
-        status=xp.where(endless, UNBOUNDED, state.status),
+        status=xp.where(unblocked, UNBOUNDED, state.status),
         counts=Counts(
             tally(state.counts.primal, running & primal),
             tally(state.counts.dual, running & ~primal),
@@ -124,20 +121,20 @@ def _sub_iteration(data: Data, state: State, running: Array, intermediate: Array
         x=xp.where(stopped & on_x, bound, x),
         y=state.y + step * dy,
         z=xp.where(stopped & ~on_x, bound, z),
-        busy=blocked,
-        direction=select(endless, dx, state.direction),
+        ongoing=blocked,
+        direction=select(unblocked, dx, state.direction),
     )
     return _change_basis(data, state, coordinates, blocker, done)
 
 
 def _ratio_test(
-    room: Array, speed: Array, least: Array, tie: Array, preference: Array
+    slack: Array, speed: Array, least: Array, tie: Array, preference: Array
 ) -> tuple[Array, Array, Array]:
-    """The longest step that oversteps no `room` by more than `tie`; the fastest blocker, and its own step."""
-    xp = namespace(room)
-    room = xp.where(speed > least[:, None], xp.where(room > 0, room, 0.0), math.inf)
-    limit = xp.min((room + tie[:, None]) / abs(speed), axis=1)
-    ratio = divide(room, abs(speed), otherwise=math.inf)
+    """The longest step that exceeds no `slack` by more than `tie`; the fastest blocker, and its own step."""
+    xp = namespace(slack)
+    slack = xp.where(speed > least[:, None], xp.where(slack > 0, slack, 0.0), math.inf)
+    limit = xp.min((slack + tie[:, None]) / abs(speed), axis=1)
+    ratio = divide(slack, abs(speed), otherwise=math.inf)
     blocker = xp.argmax(xp.where(ratio <= limit[:, None], speed * preference, 0.0), axis=1)
     return limit, blocker, pick(ratio, blocker)
 
@@ -145,7 +142,7 @@ def _ratio_test(
 def _change_basis(data: Data, state: State, coordinates: Array, blocker: Array, done: Array) -> State:
     """Algorithm 7 drops its blocker, or at the end adds l. Algorithm 8 adds its blocker."""
     xp = namespace(blocker)
-    dropping, adding_blocker = state.busy & state.primal, state.busy & ~state.primal
+    dropping, adding_blocker = state.ongoing & state.primal, state.ongoing & ~state.primal
     if needed(adding_blocker):
         own = qr.coordinates(state.basis.factor, pick(data.columns, blocker))
         coordinates = select(adding_blocker, own, coordinates)
