@@ -18,6 +18,7 @@ from .kind import LINPROG
 from .result import LinprogResult, last_report, linprog_result, reporter
 
 __all__ = ["LinprogResult", "linprog"]
+
 _SMALL_MATRIX = 1 << 16
 
 

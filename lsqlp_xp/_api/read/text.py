@@ -32,7 +32,8 @@ _PLAIN = str.maketrans(
     | dict.fromkeys("\x1a\xad\ufeff\u200b\u200e\u200f\u202a\u202b\u202c\u2060\u2066\u2067\u2068\u2069", "")
 )
 _BLANKS = str.maketrans(dict.fromkeys(NO_BREAK, " "))
-_MODULES = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ\x00": "lzma"}
+
+_COMPRESSIONS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ\x00": "lzma"}
 _PIECE = 1_000_000
 # The ratio of the sizes cannot tell a bomb from a model, since xz shrinks a regular model thousands of times.
 # But a model gives each pair of a row and a column once, so a piece of it has hundreds of different words.
@@ -42,7 +43,7 @@ _SIGNS_AS_BLANKS = bytes.maketrans(b"+-", b"  ")
 
 
 def decompressed(content: bytes, max_memory: float | None) -> bytes:
-    for magic, module in _MODULES.items():
+    for magic, module in _COMPRESSIONS.items():
         if content.startswith(magic):
             # A first pass keeps nothing, so that a refusal needs no memory.
             _require_model_size(_pieces(module, content), max(max_memory or 0, DEFAULT_MAX_MEMORY))
