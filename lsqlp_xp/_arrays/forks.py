@@ -7,7 +7,8 @@ importing stays half made.
 import _imp
 
 # It and `logging` take locks of their own before a fork, which an import may need. The handler that was
-# registered last runs first, so ours waits before they lock.
+# registered last runs first, so ours waits before they lock. The import cannot be put off: a fork that was
+# already waiting for it would then release those locks without having taken them.
 import concurrent.futures.thread  # noqa: F401
 import os
 import sys
