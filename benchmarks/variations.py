@@ -24,7 +24,10 @@ def _changed(problem, origin=0.0, columns=1.0, rows=1.0):
     fields = {"A": rows[:, None] * given["A"] * columns, "offset": given["offset"] - c @ origin}
     if "P" in given:
         slope = given["P"] @ origin
-        fields |= {"P": columns[:, None] * given["P"] * columns, "offset": fields["offset"] + slope @ origin / 2}
+        fields |= {
+            "P": columns[:, None] * given["P"] * columns,
+            "offset": fields["offset"] + slope @ origin / 2,
+        }
         c = c - slope
     fields |= {name: (given[name] + origin) / columns for name in ("lower", "upper")}
     fields |= {name: (given[name] + shift) * rows for name in ("row_lower", "row_upper")}
@@ -36,7 +39,9 @@ def _units(size):
 
 
 def _in_float32(problem):
-    return problem.replace(**{name: dense(one).astype(np.float32) for name, one in stored_arrays(problem).items()})
+    return problem.replace(
+        **{name: dense(one).astype(np.float32) for name, one in stored_arrays(problem).items()}
+    )
 
 
 VARIATIONS = {
@@ -65,9 +70,13 @@ def solved_again(names=()):
     for name, problem in problems(names):
         for variation, change in VARIATIONS.items():
             result = lx.solve(change(problem), engine="fused")
-            if (share := np.mean((result.counts["rescued"] > 0) | (result.status == lx.Status.NUMERICAL))) >= 0.01:
+            if (
+                share := np.mean((result.counts["rescued"] > 0) | (result.status == lx.Status.NUMERICAL))
+            ) >= 0.01:
                 over[variation].append(f"{name} {share:.0%}")
-    return table(["change", "jobs with 1% or more"], [[name, ", ".join(one) or "none"] for name, one in over.items()])
+    return table(
+        ["change", "jobs with 1% or more"], [[name, ", ".join(one) or "none"] for name, one in over.items()]
+    )
 
 
 if __name__ == "__main__":

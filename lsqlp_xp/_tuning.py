@@ -150,8 +150,6 @@ SEARCH_PATIENCE = 8
 LEAST_FOR_A_BASIS = 32
 # Beyond this many variables the basis would take too long, and too much memory.
 MOST_VARIABLES_FOR_A_BASIS = 1000
-# The normal equations that refine a close fit are dense.
-MOST_FITTED = 1000
 # So many rows of one direction are merged in a step. Each takes a pass over the batch.
 MOST_PARALLEL_ROWS = 8
 # If so many problems have one pattern, it is taken for A's. A problem with more entries fails the last check.

@@ -10,6 +10,7 @@ from .._arrays.compressed import Compressed, is_worth_compressing
 from .._arrays.devices import from_host, host_view, move
 from .._arrays.ops import Array, full, masked, matvec, namespace
 from .._data.tolerances import ROUNDED
+from .._numerics.accurate import accurate_residual
 
 
 class Pattern(NamedTuple):
@@ -79,6 +80,20 @@ class Sparse(NamedTuple):
             )
         rows, sums = _summed(self.rows, self.values * taken(x, self.columns))
         return spread(sums, rows, self.shape[0])
+
+    def residual(self, constant: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """`constant - self.times(x)`, right to its own last digits however much cancels. For NumPy only."""
+        counts, finite = self.counts(0), np.where(np.isfinite(constant), constant, 0.0)
+        found = np.array(np.broadcast_to(finite, (len(x), self.shape[0])))
+        # Rows of like lengths are padded to one.
+        for width in np.unique(widths := 2 ** np.ceil(np.log2(np.maximum(counts, 1))).astype(int)):
+            rows, places = np.flatnonzero((widths == width) & (counts > 0)), np.arange(width)
+            is_entry = places < counts[rows, None]
+            entries = (self.starts()[rows, None] + places) * is_entry
+            found[:, rows] = accurate_residual(
+                [found[:, rows]], self.values[:, entries] * is_entry, x[:, self.columns[entries]]
+            )
+        return np.where(np.isfinite(constant), found, constant)
 
     def magnitudes(self) -> "Sparse":
         return self._replace(values=abs(self.values))

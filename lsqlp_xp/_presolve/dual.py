@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from .._arrays.ops import Array, full, masked, namespace, select
-from .._data.status import INFEASIBLE, UNBOUNDED
+from .._data.status import INFEASIBLE, NUMERICAL, OPTIMAL, UNBOUNDED
 from .._data.tolerances import NEARLY_CAPPED
 from .._numerics.bounds import clip
 from .._prepare.sparse import Sparse, cleaned, everywhere, joined, runs, somewhere, spread, taken
@@ -20,7 +20,7 @@ def needs_the_dual(form: Form) -> bool:
     return form.P is None and not form.hard().all()
 
 
-def dual(form: Form) -> Step:
+def dual(form: Form, wants_vertex: bool = False) -> Step:
     xp, A, n, m = namespace(form.c), form.A, form.n, form.m
     # The constraints by place: the variables, and then the rows.
     low, high, hard = joined(form.lower, form.row_lower), joined(form.upper, form.row_upper), _inf(form.c, n)
@@ -60,6 +60,10 @@ def dual(form: Form) -> Step:
         duals = spread(weights[:, : lowers.size], lowers, n + m)
         duals = duals + spread(weights[:, lowers.size :], uppers, n + m) if uppers.size else duals
         old = Solution(status, select(has_ray, 0.0, -found.y), duals[:, :n], duals[:, n:], None)
+        if wants_vertex:
+            # A row of the dual that is still basic leaves its variable at zero, perhaps between its bounds.
+            is_loose = xp.any((old.x == 0) & (form.lower < 0) & (form.upper > 0), axis=1)
+            old = old._replace(status=xp.where(is_loose & (status == OPTIMAL), NUMERICAL, status))
         costs = old.if_feasible(form.c)
         left = cleaned(costs - normals.times(weights), abs(costs) + normals.magnitudes().times(abs(weights)))
         at_zero = ((left > 0) & constant(low, from_zero[:n])) | ((left < 0) & constant(low, to_zero[:n]))

@@ -8,7 +8,6 @@ import numpy as np
 
 from .._arrays.ops import Array, full, namespace
 from .._prepare.sparse import (
-    Sparse,
     everywhere,
     in_order,
     joined,
@@ -19,7 +18,6 @@ from .._prepare.sparse import (
 )
 from .absolute import pressed_twice
 from .form import Form, Solution, Step, moved_to, ranks, through, unbalanced, with_rows
-from .residuals import refined
 
 # Of the equalities. Fewer are the end of a chain, such as dynamics, along which substitution is unstable.
 _LEAST_SHARE = 0.25
@@ -97,7 +95,6 @@ def _exchanged(form: Form, entries: np.ndarray, are_equalities: bool) -> Step:
         if not are_equalities:
             return old._replace(y=replaced(y, rows, found.z[:, count:]))
         left = taken(unbalanced(form, old, ~stays), np.cumsum(~stays)[variables] - 1)
-        old = old._replace(y=replaced(y, rows, xp.broadcast_to(left / pivots, (y.shape[0], rows.size))))
-        return refined(form, old, T, origin, stays, Sparse(rows, variables, A.shape, 1.0 / pivots))
+        return old._replace(y=replaced(y, rows, xp.broadcast_to(left / pivots, (y.shape[0], rows.size))))
 
     return Step(new, restore, bool(form.curved()[variables].any()))

@@ -1,36 +1,31 @@
 """Reduce each chunk, solve it, postsolve, and check it on the caller's arrays."""
 
-import math
+from functools import partial
 
 import numpy as np
 
-from .._arrays.chunks import map_chunks, problems_at
+from .._arrays.chunks import map_chunks
 from .._arrays.compressed import Compressed
 from .._arrays.limits import expired
-from .._arrays.ops import dot, full, namespace, norm, select
-from .._backends.check import check_claims
 from .._backends.outcome import Outcome, flattened
 from .._backends.room import fits
 from .._data.fields import Arrays, dense_fields
 from .._data.request import Request
-from .._data.status import INFEASIBLE, NUMERICAL, OPTIMAL, UNBOUNDED
+from .._data.status import NUMERICAL
 from .._data.unsolved import mark
 from .._kinds.chunk import narrowed
 from .._kinds.kind import Kind
-from .._kinds.last_check import needs_a_second_look
-from .._kinds.lp_check import RESIDUE_FLAG, rule_of
-from .._methods.lp.dax.vertex import with_whole_numbers
-from .._numerics.bounds import clip
-from .._numerics.last_check import CONVEXIFIED
 from .._numerics.lp_certificate import is_claim
 from .._prepare.sparse import as_field, on_host
 from .._prepare.structure import resampled
 from .._presolve import KEEP_THE_PROOF
 from .._presolve.dual import dual, needs_the_dual
 from .._presolve.fields import form_of, is_convex, solution_of
-from .._presolve.form import Form, Solution, Step
+from .._presolve.form import Form, Step
 from .._setup.plan import Attempt
 from .._setup.search import Presolve, reduced_request
+from .check import Postsolved, checked
+from .refine import refine
 
 
 def solve(attempt: Attempt, kind: Kind, request: Request) -> Outcome | None:
@@ -70,92 +65,50 @@ def _solved(
     attempt: Attempt, presolve: Presolve, kind: Kind, request: Request, chunk: Arrays
 ) -> Outcome | None:
     """In float64. None if the chunk cannot be reduced, or the back end cannot serve its reduced form."""
-    form, steps = _reduced(presolve, request, chunk)
+    postsolved = partial(_postsolved, attempt, presolve, kind)
+    if presolve.of_whole_batch is not None and presolve.of_whole_batch[0] == request.total:
+        _, form, steps = presolve.of_whole_batch
+    else:
+        form, steps = form_of(chunk, request.maximize, presolve.shared), None
+    if (found := postsolved(request, form, steps)) is None:
+        return None
+    answer, pending = checked(request, form, found), found.inner.pending
+    failed = np.flatnonzero(~on_host(is_claim(answer["status"])))
+    if failed.size and type(request.like) is np.ndarray:
+        failed = refine(postsolved, request, form, found.solution, answer, failed)
+    return Outcome(answer, found.inner.engine, np.intersect1d(failed, pending), np.setdiff1d(failed, pending))
+
+
+def _postsolved(
+    attempt: Attempt,
+    presolve: Presolve,
+    kind: Kind,
+    request: Request,
+    form: Form,
+    steps: list[Step] | None = None,
+) -> Postsolved | None:
+    steps = steps or _replayed(presolve, form)
     hides_curvature = any(step.hides_curvature for step in steps)
     if not steps or (hides_curvature and form.P is not None and not is_convex(form.P)):
         return None
-    small, xp = steps[-1].form, namespace(request.like)
+    small = steps[-1].form
     if is_dual := needs_the_dual(small):
-        steps, attempt = [*steps, dual(small)], attempt._replace(options={})
+        steps, attempt = [*steps, dual(small, request.options["vertex"])], attempt._replace(options={})
     if attempt.model is not None and not small.has_the_model_of(presolve.sample):
         attempt = attempt._replace(model=None)
     if (inner := attempt.solve(kind, reduced_request(request, steps[-1].form, is_dual))) is None:
         return None
-    solution, is_vertex = solution_of(steps[-1].form, inner.answer), True
+    solution = solution_of(steps[-1].form, inner.answer)
     for step in reversed(steps):
         solution = step.restore(solution)
-        if is_dual and step is steps[-1] and request.options["vertex"]:
-            # A row of the dual that is still basic leaves its variable at zero, perhaps between its bounds.
-            is_loose = (solution.x == 0) & (small.lower < 0) & (small.upper > 0)
-            is_vertex = ~is_loose.any(axis=1) | (solution.status != OPTIMAL)
-    counts = {name: array for name, array in inner.answer.items() if name == "nit" or "." in name}
-    answer = _answer(request, form, solution) | counts
-    # Only the strict check knows float32's residue.
-    is_strict = (
-        hides_curvature or request.like.dtype != np.float64 or not {*presolve.reductions} <= {*KEEP_THE_PROOF}
-    )
-    if not is_strict:
-        # The solver has found the objective in enough precision, also where its terms cancel.
-        fun = request.arrays.get("offset", 0.0) + (-1.0 if request.maximize else 1.0) * inner.answer["fun"]
-        answer["fun"] = xp.where(solution.status == OPTIMAL, fun, answer["fun"])
-    if CONVEXIFIED in answer:
-        # It is the caller's P that may be shifted, not the reduced one.
-        answer["status"] = xp.where(answer[CONVEXIFIED] != 0, NUMERICAL, answer["status"])
-    check_claims(request, answer, inner.engine, is_strict, has_ridge=not is_dual and not small.hard().all())
-    _withdraw_doubtful_proofs(request, answer)
-    failed = np.flatnonzero(~on_host(is_claim(answer["status"]) & is_vertex))
-    return inner._replace(
-        answer=answer,
-        pending=np.intersect1d(failed, inner.pending),
-        rejected=np.setdiff1d(failed, inner.pending),
-    )
+    keeps_the_proof = not hides_curvature and {*presolve.reductions} <= {*KEEP_THE_PROOF}
+    return Postsolved(solution, inner, keeps_the_proof, has_ridge=not is_dual and not small.hard().all())
 
 
-def _reduced(presolve: Presolve, request: Request, chunk: Arrays) -> tuple[Form, list[Step]]:
-    """By the sample's reductions, as far as they hold for this chunk."""
-    if presolve.of_whole_batch is not None and presolve.of_whole_batch[0] == request.total:
-        return presolve.of_whole_batch[1:]
-    form, steps = form_of(chunk, request.maximize, presolve.shared), list[Step]()
+def _replayed(presolve: Presolve, form: Form) -> list[Step]:
+    """The sample's reductions, as far as they hold for this form."""
+    steps: list[Step] = []
     for reduction in presolve.reductions:
         if (step := reduction(steps[-1].form if steps else form)) is not None:
             steps.append(step)
-    return form, steps
-
-
-def _answer(request: Request, form: Form, solution: Solution) -> Arrays:
-    status, sense, x = solution.status, -1.0 if request.maximize else 1.0, solution.x
-    x = clip(with_whole_numbers(x) if request.options.get("vertex") else x, form.lower, form.upper)
-    if form.E is not None:
-        fun = norm(form.E.times(x) - form.f)
-    else:
-        slope = form.c if form.P is None else form.c + form.P.times(x) / 2
-        fun = request.arrays.get("offset", 0.0) + sense * dot(slope, x)
-    xp = namespace(x)
-    answer = {
-        "status": status,
-        "x": xp.ascontiguousarray(x),
-        "fun": fun,
-        "row_duals": xp.ascontiguousarray(sense * solution.y + 0.0),
-        "bound_duals": xp.ascontiguousarray(sense * solution.z + 0.0),
-        "ray": full(x, x.shape, math.nan),
-        "farkas": full(x, solution.y.shape, math.nan),
-    }
-    if (status == OPTIMAL).all():
-        return answer
-    infeasible, unbounded = status == INFEASIBLE, status == UNBOUNDED
-    return answer | {
-        "x": select(infeasible, math.nan, x),
-        "fun": xp.where(infeasible, sense * math.inf, xp.where(unbounded, -sense * math.inf, fun)),
-        "ray": select(unbounded, x if solution.ray is None else solution.ray, math.nan),
-        "farkas": select(infeasible, solution.y, math.nan),
-        **{name: select(status == OPTIMAL, answer[name], math.nan) for name in ("row_duals", "bound_duals")},
-    }
-
-
-def _withdraw_doubtful_proofs(request: Request, answer: Arrays) -> None:
-    status = answer["status"]
-    if (others := np.flatnonzero(on_host(is_claim(status) & (status != OPTIMAL)))).size:
-        claims, fields = {name: array[others] for name, array in answer.items()}, dense_fields(request.arrays)
-        chunk = {name: problems_at(field, request.batch_shape, others) for name, field in fields.items()}
-        is_doubtful = needs_a_second_look(request, request.arrays | chunk, claims, rule_of(request))
-        status[others[on_host(is_doubtful)]], answer[RESIDUE_FLAG][others] = NUMERICAL, 0
+    return steps

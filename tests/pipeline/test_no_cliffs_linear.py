@@ -115,3 +115,20 @@ def test_states_that_vanish_are_right_entry_by_entry(radius, steps, engine):
     states = (result.x[:, : 4 * steps] - result.x[:, 4 * steps :])[:, : 3 * steps]
     free = np.concatenate([start @ np.linalg.matrix_power(F, k).T for k in range(steps)], axis=1)
     np.testing.assert_allclose(states, free, rtol=1e-6)
+
+
+@pytest.mark.parametrize(("radius", "steps", "seed", "effort"), [(1.1, 20, 1, 1.0), (0.95, 10, 2, 3.0)])
+def test_a_regulator_with_absolute_values(radius, steps, seed, effort):
+    """It brings its states to exactly zero, which a null space leaves to refinement."""
+    rng = np.random.default_rng(seed)
+    F, G = rng.normal(size=(4, 4)), rng.normal(size=(4, 2))
+    F *= radius / abs(np.linalg.eigvals(F)).max()
+    D = np.c_[np.eye(4 * steps) - np.kron(np.eye(steps, k=-1), F), -np.kron(np.eye(steps), G)]
+    eye, lengths = np.eye(6 * steps), [4 * steps, 2 * steps, 6 * steps]
+    b, top = (
+        np.c_[rng.normal(size=(256, 4)) @ F.T, np.zeros((256, 16 * steps - 4))],
+        np.repeat([INF, 1, INF], lengths),
+    )
+    c = np.repeat([0, 1, effort], [6 * steps, 4 * steps, 2 * steps])
+    high = np.where(np.arange(16 * steps) < 4 * steps, b, INF)
+    solved_once(lx.Problem(c, np.block([[D, 0 * D], [eye, eye], [-eye, eye]]), b, high, -top, top))

@@ -92,10 +92,9 @@ def test_only_a_solvers_failure_goes_to_another_solver_of_the_reduced_problem(fa
 
     with following(planner) as ran:
         result = lx.solve(median_fits(10, 30), engine="array")
-    assert [(one.request.total, one.attempt.presolve is None) for one in ran] == [
-        (10, False),
-        (3, fault != "solver"),
-    ]
+    last = ran[-1]
+    assert (last.request.total, last.attempt.presolve is None) == (3, fault != "solver")
+    assert all(one.attempt.backend is faulty for one in ran[:-1])
     assert result.success.all() and result.counts["rescued"].sum() == 3 * (fault != "solver")
 
 
@@ -198,6 +197,30 @@ def test_a_solver_prepares_its_reduced_model_once(monkeypatch, engine):
         solver = lx.Solver(problem, engine=engine)
         results = [solver.solve(c=factor * problem.c) for factor in (1, 2, 3)]
     assert prepared.count(20) == 1 and lx.verify(problem.replace(c=3 * problem.c), results[-1])
+
+
+@pytest.mark.parametrize("field", ["c", "A", "P"])
+def test_a_solver_keeps_its_plan_for_new_values(field, engine):
+    problem, plans = problem_of(jobs.lasso(np.random.default_rng(0), 64)), []
+    with following(lambda *given: plans.append(reducing(*given)) or plans[-1]) as ran:
+        solver = lx.Solver(problem, engine=engine)
+        changes = [{field: factor * getattr(problem, field)} for factor in (1.0, 2.0, 3.0)]
+        results = [solver.solve(**one) for one in changes]
+    assert len(plans) == 1 and len(ran) == 3 and all(one.attempt.presolve for one in ran)
+    assert all(
+        lx.verify(problem.replace(**one), result) for one, result in zip(changes, results, strict=True)
+    )
+
+
+def test_a_kept_model_does_not_serve_another_reduced_problem(engine):
+    """A fixed variable leaves the reduced problem, so its matrices change with the bounds."""
+    problem = problem_of(jobs.lasso(np.random.default_rng(0), 64))
+    with following(reducing) as ran:
+        solver, (first, second) = lx.Solver(problem, engine=engine), np.eye(problem.n, dtype=bool)[:2]
+        for fixed in (first, second):
+            bounds = {name: np.where(fixed, 0.5, getattr(problem, name)[0]) for name in ("lower", "upper")}
+            assert lx.verify(problem.replace(**bounds), solver.solve(**bounds))
+    assert len(ran) == 2 and ran[0].request.prepared is not ran[1].request.prepared
 
 
 @needs_numba

@@ -20,6 +20,7 @@ from written import as_written
 import lsqlp_xp as lx
 from lsqlp_xp import _presolve as reductions
 from lsqlp_xp._arrays.compressed import Compressed
+from lsqlp_xp._backends import reuse
 from lsqlp_xp._data.problem import stored_arrays
 from lsqlp_xp._prepare.skyline import Skyline
 from lsqlp_xp._presolve.dual import dual, needs_the_dual
@@ -27,6 +28,7 @@ from lsqlp_xp._presolve.fields import form_of
 from lsqlp_xp._presolve.form import Solution
 from lsqlp_xp._presolve.null_space import null_space
 from lsqlp_xp._setup import search
+from lsqlp_xp._setup.plan import Plan
 from lsqlp_xp._solve import reduced as run
 
 AS_GIVEN, INF = {"presolve": False}, np.inf
@@ -281,7 +283,8 @@ def test_what_fails_the_last_check_is_solved_as_given(monkeypatch, engine, fault
 
     def spoilt(form, answer):
         found = solution_of(form, answer)
-        getattr(found, fault)[::5] += 0.01
+        # Their refinement is spoilt too.
+        getattr(found, fault)[:: 5 if len(found.x) == len(problem) else 1] += 0.01
         return found
 
     monkeypatch.setattr(run, "solution_of", spoilt)
@@ -466,3 +469,31 @@ def test_multipliers_of_redundant_rows_do_not_hide_tiny_costs(seed, presolve):
     with through_reductions() if presolve else always_reducing():
         result = lx.solve(as_written(problem, seed), engine="fused", options={"presolve": presolve})
     assert not np.any(stress.judge(result.status, result.fun, *truth))
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_the_active_set_comes_back_through_postsolve(name, engine):
+    problem = model(name, 8)
+    with (
+        through_reductions() if "squared_slacks" not in name and name != "long_horizon" else always_reducing()
+    ):
+        result = lx.solve(problem, engine=engine)
+    again = lx.solve(problem, engine=engine, options=AS_GIVEN, warm_start=result)
+    assert result.success.all() and again.success.all() and not again.nit.any()
+
+
+@pytest.mark.parametrize("name", ["soft", "lasso", "quantile", "own_plant"])
+def test_a_blurred_optimum_is_refined_where_it_is(name, engine):
+    def blurring(kind, request):
+        outcome = reuse.solve(kind, request)
+        for field in ("x", "row_duals") if "x0" not in request.arrays else ():
+            outcome.answer[field][::5] *= 1 + 1e-5
+        return outcome
+
+    def planner(kind, request):
+        return Plan((reducing(kind, request).attempts[0]._replace(backend=blurring),))
+
+    with following(planner) as ran:
+        result = lx.solve(problem := model(name), engine=engine)
+    assert [one.request.total for one in ran] == [24, 5] and not result.counts["rescued"].any()
+    assert_as_given(problem, result)
