@@ -5,6 +5,7 @@ from typing import Any
 
 from ._internals import Compiled, Power, QuadForm, SolverError, compiled, cp, dpp_scope, is_dpp, operands
 from ._rewriting import Rewriting
+from ._simplify import simplified
 
 LINEAR = (
     cp.constraints.Equality,
@@ -62,7 +63,7 @@ def compiled_or_refused(problem: Any, parameters: list[Any]) -> Compiled:
             "make it a parameter of its own"
         )
     try:
-        return compiled(rewriting.problem, parameters)
+        model = compiled(rewriting.problem, parameters)
     except SolverError as error:
         with dpp_scope():
             found = next(filter(None, (_cause(_conic(part), part) for part in rewriting.parts)), str(error))
@@ -70,6 +71,7 @@ def compiled_or_refused(problem: Any, parameters: list[Any]) -> Compiled:
             "the problem is not a linear or a quadratic program: it needs cones, as a 2-norm, an "
             f"exponential, a semidefinite matrix or a square in a constraint does. {found}"
         ) from error
+    return simplified(model._replace(rows=rewriting.rows_of(model.rows)))
 
 
 def shown(node: Any) -> str:

@@ -131,9 +131,14 @@ class Compiled(NamedTuple):
     """A minimisation."""
 
     fields: dict[str, Affine]  # by `Problem`'s names
-    # By id and in the model's shapes: each variable's columns, with -1 for a zero; each constraint's rows.
+    # By id and in the model's shapes: each variable's columns, with -1 for a zero; each constraint's rows
+    # in CVXPY's form, with a first axis over those whose multipliers add up to its own.
     columns: dict[int, np.ndarray]
     rows: dict[int, np.ndarray]
+    # For each of those rows: its multiplier's place among the bounds' and the rows'; and, if it has become
+    # a bound, the factor on that multiplier.
+    duals: np.ndarray
+    dual_factors: np.ndarray
 
 
 def compiled(problem: Any, parameters: list[Any]) -> Compiled:
@@ -189,10 +194,10 @@ def compiled(problem: Any, parameters: list[Any]) -> Compiled:
         one.id: _columns(one, program, renamed.get(one.id, [one.id])[0]) for one in problem.variables()
     }
     rows = {
-        one.id: spans.get(kept_as.get(one.id, one.id), [np.arange(0)])[0].reshape(one.shape, order="F")
+        one.id: spans.get(kept_as.get(one.id, one.id), [np.arange(0)])[0].reshape(one.shape, order="F")[None]
         for one in problem.constraints
     }
-    return Compiled(fields, columns, rows)
+    return Compiled(fields, columns, rows, n + np.arange(m), np.zeros(m))
 
 
 class _Symbolic(Interface):

@@ -92,7 +92,9 @@ class Layer:
         require_all(problem, parameters)
         model = compiled_or_refused(problem, parameters)
         self._parameters = [Parameter(one) for one in parameters]
-        self._reading = Reading([], model.rows, isinstance(problem.objective, cp.Maximize))
+        self._reading = Reading(
+            [], model.rows, isinstance(problem.objective, cp.Maximize), model.duals, model.dual_factors
+        )
         duals = {dual.id: model.rows[one.id] for one in problem.constraints for dual in one.dual_variables}
         for variable in variables:
             if (places := model.columns.get(variable.id, duals.get(variable.id))) is None:

@@ -20,6 +20,9 @@ class Reading(NamedTuple):
     outputs: list[tuple[np.ndarray, np.ndarray | None, bool]]
     rows: dict[int, np.ndarray]  # by each constraint's id
     maximizes: bool
+    # As in `Compiled`. The layers of earlier releases have none, and no first axis on their rows.
+    duals: np.ndarray | None = None
+    dual_factors: np.ndarray | None = None
 
 
 class LayerResult:
@@ -38,25 +41,34 @@ class LayerResult:
     """
 
     def __init__(self, reading: Reading, result: Result, is_bad: Array | None) -> None:
-        xp, self._rows = namespace(result.x), reading.rows
+        xp, self._reading, self._result = namespace(result.x), reading, result
         self.status = result.status if is_bad is None else xp.where(is_bad, int(INVALID), result.status)
-        self.success, self._row_duals = self.status == OPTIMAL, result.row_duals
+        self.success = self.status == OPTIMAL
         self._is_opaque = is_lazy(result.x) or is_traced(result.x)
         is_scalar = isinstance(self.success, bool)
         self._all_solved = self.success if is_scalar else not self._is_opaque and bool(xp.all(self.success))
         self.value = self._if_solved(-result.fun if reading.maximizes else result.fun)
-        self.variables = tuple(self._read(result.x, *output) for output in reading.outputs)
+        self.variables = tuple(self._read(*output) for output in reading.outputs)
 
     def dual(self, constraint: Any) -> Array:
         """The multipliers of one of the problem's constraints, as its ``dual_value``."""
-        if getattr(constraint, "id", None) not in self._rows:
+        if getattr(constraint, "id", None) not in self._reading.rows:
             raise ValueError(f"constraint must be one of the problem's own, not {constraint}")
-        return self._read(self._row_duals, self._rows[constraint.id], None, True)
+        return self._read(self._reading.rows[constraint.id], None, True)
 
-    def _read(self, x: Array, places: np.ndarray, mask: np.ndarray | None, is_dual: bool) -> Array:
-        with device_context(x):
-            found = 0.0 - gathered(self._row_duals, places) if is_dual else gathered(x, places)
+    def _read(self, places: np.ndarray, mask: np.ndarray | None, is_dual: bool) -> Array:
+        with device_context(self._result.x):
+            found = 0.0 - self._multipliers(places) if is_dual else gathered(self._result.x, places)
             return self._if_solved(found if mask is None else found * beside(mask, found))
+
+    def _multipliers(self, rows: np.ndarray) -> Array:
+        (*_, places, factors), result, xp = self._reading, self._result, namespace(self._result.x)
+        if places is None or factors is None:
+            return gathered(result.row_duals, rows)
+        found = gathered(xp.concat([result.bound_duals, result.row_duals], axis=-1), places[rows])
+        # A variable's multiplier belongs to the row that gave the bound on its side.
+        of_bounds, own = found * beside(factors[rows], found), beside(1.0 * (factors[rows] == 0), found)
+        return xp.sum(found * own + xp.where(of_bounds < 0, of_bounds, 0.0), axis=found.ndim - rows.ndim)
 
     def _if_solved(self, values: Array) -> Array:
         if self._all_solved:

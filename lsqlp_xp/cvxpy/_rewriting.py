@@ -24,7 +24,17 @@ class Rewriting:
         # In the caller's terms, for messages.
         self.parts = [problem.objective, *constraints]
         objective, *rows = map(self.of, self.parts)
+        self._sides = {one.id: (one.shape, sides) for one in rows if (sides := _two_sides(one))}
+        rows = [side for one in rows for side in self._sides.get(one.id, (None, [one]))[1]]
         self.problem = cp.Problem(objective, rows + self._definitions)
+
+    def rows_of(self, rows: dict[int, np.ndarray]) -> dict[int, np.ndarray]:
+        """Those of the caller's constraints, from the new model's."""
+        both = {
+            key: np.concatenate([rows[one.id] for one in sides]).reshape(-1, *shape)
+            for key, (shape, sides) in self._sides.items()
+        }
+        return {one.id: both.get(one.id, rows.get(one.id, np.arange(0))) for one in self.parts[1:]}
 
     def of(self, node: Any) -> Any:
         """What stands for the caller's objective, constraint or expression."""
@@ -89,6 +99,20 @@ class Rewriting:
         bound = dense(bound)
         is_lost = self._has_expressions and has_sign and (bound > 0 if is_lower else bound < 0).any()
         return not is_lost and not (is_packed(variable) and bound.ndim)
+
+
+def _two_sides(constraint: Any) -> list[Any]:
+    """`abs(e) <= r` and `norm(e, "inf") <= r` as bounds on e, for which CVXPY would add variables."""
+    if type(constraint) is not cp.constraints.Inequality or not constraint.size:
+        return []
+    size, limit = constraint.args
+    is_plain = type(size) is cp.abs or (
+        type(size) is cp.norm_inf and size.size == limit.size == 1 and not constraint.shape
+    )
+    if not (is_plain and size.args[0].variables() and size.args[0].is_affine() and limit.is_constant()):
+        return []
+    sides = [size.args[0] <= limit, -size.args[0] <= limit]
+    return sides if all(map(is_dpp, sides)) else []
 
 
 def _is_composite(expression: Any) -> bool:
