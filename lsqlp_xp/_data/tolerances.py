@@ -37,11 +37,11 @@ BLURRING_IN_FLOAT32 = 1e4
 # What rounding the data can make of a sum that was zero, beside its terms: in unit roundoffs, and in float32.
 DATA_ROUNDINGS = 4.0
 LAST_BITS = DATA_ROUNDINGS * 2.0**-24
-# Rows are widened by that much at one point, and judged at another, where their terms may be smaller.
+# Rows are relaxed by that much at one point, and judged at another, where their terms may be smaller.
 EXCUSED_ROUNDINGS = 2 * DATA_ROUNDINGS
-# Shares of their allowance by which rows that keep failing are moved out. The first leaves twelve digits. The
+# Shares of their allowance by which rows that keep failing are relaxed. The first leaves twelve digits. The
 # second is the most, and is more than any contradiction needs that is too narrow for a proof.
-WIDENINGS = (1e-3, 0.6)
+RELAXATIONS = (1e-3, 0.6)
 # For residue, rows move by these multiples of the least that their proof of infeasibility calls for, since
 # another contradiction may lie behind it. The last takes all that the rule allows.
 RESIDUE_REACHES = (2.0, math.inf)

@@ -27,14 +27,14 @@ def advance(x: Array, change: Array, length: Array, stopped: Array, lower: Array
     return xp.where(one_hot(stopped, x.shape[1]), xp.where(change < 0, lower, upper), moved)
 
 
-def may_follow(pull: Array, x: Array, lower: Array, upper: Array) -> Array:
-    """Which variables their bounds let move in the direction of `pull`."""
-    return namespace(x).where(pull > 0, x < upper, x > lower)
+def may_follow(direction: Array, x: Array, lower: Array, upper: Array) -> Array:
+    """Which variables their bounds let move in this `direction`."""
+    return namespace(x).where(direction > 0, x < upper, x > lower)
 
 
-def opposed(pull: Array, change: Array) -> Array:
+def opposed(direction: Array, change: Array) -> Array:
     """Where the signs differ. A product could underflow, and `sign` waits for the device on CuPy."""
-    return ((pull > 0) & (change < 0)) | ((pull < 0) & (change > 0))
+    return ((direction > 0) & (change < 0)) | ((direction < 0) & (change > 0))
 
 
 def best(score: Array, among: Array) -> tuple[Array, Array]:

@@ -110,7 +110,7 @@ def _excess(
     distance = xp.where(gain > resolution, far, abs(x))
     # A constraint that is missed makes the objective no worse, so it keeps the data's allowance. A miss
     # within the last bits of data that are coarser than the arithmetic counts for nothing, unless the bound
-    # itself drowns in them.
+    # itself is under 1 / ORDINARY_GROWTH of the terms.
     misses, terms = duals * slacks, values_at(magnitudes, abs(x))
     excused = xp.minimum(terms, ORDINARY_GROWTH * abs(bounds))
     beyond = leeway * (misses - EXCUSED_ROUNDINGS * output * abs(duals) * excused)

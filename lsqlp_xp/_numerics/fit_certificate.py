@@ -23,10 +23,10 @@ class Optimum(NamedTuple):
 def is_box_minimum(A: Array, b: Array, x: Array, lower: Array, upper: Array, tolerances: Tolerances) -> Array:
     """Whether x is in the box and no column that may move has more than rounding in common with b - A x."""
     xp, residual, sizes = namespace(x), b - matvec(A, x), norm(A.mT)
-    pull = vecmat(residual, A)
+    correlation = vecmat(residual, A)
     rounding = tolerances.exact * (norm(b) + norm(sizes * x))
-    small = abs(pull) <= sizes * (tolerances.loose * norm(residual) + rounding)[:, None]
-    held = ~box.may_follow(pull, x, lower, upper) & xp.isfinite(pull)
+    small = abs(correlation) <= sizes * (tolerances.loose * norm(residual) + rounding)[:, None]
+    held = ~box.may_follow(correlation, x, lower, upper) & xp.isfinite(correlation)
     return xp.all((small | held) & (x >= lower) & (x <= upper), axis=1) & xp.isfinite(rounding)
 
 

@@ -54,8 +54,8 @@ def ray_excess(model: Model, ray: Array, tolerances: Tolerances, is_rounded: boo
     share = tolerances.exact if is_rounded else tolerances.fine
     leak = _worst(xp.where(blocked, rates, 0.0), share * values_at(abs(model.A), abs(ray)))
     # A ray found in float64 may gain less than float32's allowance, and must pass after it is rounded too.
-    level = min(tolerances.fine, LAST_BITS) if bits_of(ray) == 64 else tolerances.fine
-    rounding = tolerances.margin * level * dot(abs(model.c), abs(ray))
+    least = min(tolerances.fine, LAST_BITS) if bits_of(ray) == 64 else tolerances.fine
+    rounding = tolerances.margin * least * dot(abs(model.c), abs(ray))
     return xp.maximum(leak, _shortfall(-dot(model.c, ray), rounding))
 
 
@@ -98,7 +98,7 @@ def holds(model: Model, answer: Answer, tolerances: Tolerances, cost_terms: Arra
 
 
 def ill_conditioned(model: Model, answer: Answer, tolerances: Tolerances) -> tuple[Array, Array]:
-    """Claims that may pass only because x, the multipliers or the ray are so large that residuals drown.
+    """Claims that may pass only because x, the multipliers or the ray are so large that a miss is lost.
 
     Under the first mask the proof of feasibility is inconclusive, under the second that of boundedness.
     """
@@ -111,25 +111,25 @@ def ill_conditioned(model: Model, answer: Answer, tolerances: Tolerances) -> tup
     visible = allowed > CLEARANCE * tolerances.absolute / model.units
     sizes = abs(xp.concat([model.lower, model.upper], axis=1))
     least = xp.min(xp.where(sizes > 0, sizes, math.inf), axis=1, keepdims=True)
-    # A bound that is only a trace, both absolutely and beside the largest, would drown near the origin too.
+    # A bound that is only a trace, both absolutely and beside the largest, would be lost near the origin too.
     real = bound * model.units > tolerances.exact * bound_scale(model)[:, None]
-    # Nor can a bound drown if every constraint is met far more closely than its size.
+    # Nor can a bound be lost if every constraint is met far more closely than its size.
     inside = xp.minimum(above, below)
     misses, size = tolerances.noise * row_terms - xp.where(inside < 0, inside, 0.0), xp.maximum(bound, least)
     hidden = real & (allowed > bound) & (CLEARANCE * largest(misses)[:, None] > bound)
     # Two large bounds may contradict each other by little, which only a point near the origin would show.
     blurred = misses > xp.maximum(tolerances.loose * size, CLEARANCE * tolerances.absolute / model.units)
-    drowned = hidden | blurred | (visible & (CLEARANCE * allowed > size))
-    far_point = xp.any(drowned & (inside <= allowed), axis=1)
+    is_lost = hidden | blurred | (visible & (CLEARANCE * allowed > size))
+    far_point = xp.any(is_lost & (inside <= allowed), axis=1)
     terms, cost = combination(magnitudes, abs(answer.duals)), largest(model.c)
     loose = min(tolerances.loose, tolerances.most_dual)
     large = largest(terms) * math.sqrt(loose) > MULTIPLIER_GROWTH * cost
     residual = abs(model.c - combination(model.A, answer.duals))
     inexact = xp.any(residual > min(tolerances.exact, loose) * (terms + abs(model.c)), axis=1)
-    faint_ray = -dot(model.c, answer.ray) < CLEARANCE * loose * cost * largest(answer.ray)
-    faint_ray = faint_ray | _gains_unseen(model, answer.ray, CLEARANCE * loose)
+    weak_ray = -dot(model.c, answer.ray) < CLEARANCE * loose * cost * largest(answer.ray)
+    weak_ray = weak_ray | _gains_unseen(model, answer.ray, CLEARANCE * loose)
     optimal, unbounded = answer.status == OPTIMAL, answer.status == UNBOUNDED
-    return far_point & (optimal | unbounded), (optimal & (large | inexact)) | (unbounded & faint_ray)
+    return far_point & (optimal | unbounded), (optimal & (large | inexact)) | (unbounded & weak_ray)
 
 
 def _gains_unseen(model: Model, ray: Array, share: float) -> Array:

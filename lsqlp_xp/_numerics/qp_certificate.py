@@ -62,15 +62,15 @@ def error_excess(model: Model, quadratic: Quadratic, x: Array, duals: Array, tol
     # `verify` sees an answer that was rounded to the data's precision, and its `fine` says so.
     stored = max(rounded, tolerances.rounding if tolerances.fine > tolerances.rounding else 0.0)
     gradient, terms, value = gradient_at(quadratic, x)
-    pull = combination(abs(model.A), abs(duals))
-    ordinary = xp.minimum(pull, ORDINARY_GROWTH * largest(abs(model.c) + terms)[:, None])
-    noise = tolerances.fine * (abs(model.c) + ordinary) + stored * (pull - ordinary) + rounded * terms
+    dual_terms = combination(abs(model.A), abs(duals))
+    ordinary = xp.minimum(dual_terms, ORDINARY_GROWTH * largest(abs(model.c) + terms)[:, None])
+    noise = tolerances.fine * (abs(model.c) + ordinary) + stored * (dual_terms - ordinary) + rounded * terms
     inverse, per_root = quadratic.inverse_root, quadratic.per_root
     found = matvec(inverse, per_root * (model.c + gradient - combination(model.A, duals)))
     excused = matvec(abs(inverse), per_root * noise)
     found = found - clip(found, -excused, excused)
     error = dot(found, found) / 2 + _gain_along_flats(model, quadratic, x, found)
-    error = error + _hidden_gain(quadratic, x, rounded / ROUNDINGS_IN_X * (pull - ordinary))
+    error = error + _hidden_gain(quadratic, x, rounded / ROUNDINGS_IN_X * (dual_terms - ordinary))
     error = error + _gain_in_slacks(model, x, duals, stored)
     # Without a linear cost, no objective is negative.
     error = xp.where((largest(model.c) == 0) & (abs(value) < error), abs(value), error)

@@ -11,8 +11,8 @@ from .accurate import accurate_shortfalls
 from .slots import WorkingSet, by_slot
 
 ROUNDS = 2
-# Each level recovers entries some twelve digits below the last, so this many reach the smallest floats.
-LEVELS = 28
+# Each recovery finds entries some twelve digits below the last, so this many reach the smallest floats.
+RECOVERIES = 28
 
 
 class Refinement(NamedTuple):
@@ -52,11 +52,11 @@ def with_small_entries(
     """Recover the entries that are real, although they are within the rounding of a vector of this `size`.
 
     Such an entry shows as a miss in an equation whose own terms are small. Correcting only those misses keeps
-    the rounding of the other equations out, so each level's error is small beside its own correction.
+    the rounding of the other equations out, so each recovery's error is small beside its own correction.
     """
     xp, A, tolerances = namespace(vector), data.model.A, data.tolerances
     free, limit = state.sides[:, : data.model.n] == 0, tolerances.pivot * size
-    for _ in levels(data):
+    for _ in recoveries(data):
         shortfall, terms = targets - values_at(A, vector), values_at(abs(A), abs(vector))
         missed = abs(shortfall) > tolerances.margin * allowance(terms, data.model.units, tolerances)
         change = vecmat(by_slot(state, xp.where(missed, shortfall, 0.0)), state.factor.rows)
@@ -69,9 +69,9 @@ def with_small_entries(
     return vector
 
 
-def levels(data: Refinement) -> range:
-    """Each level waits for the device, so there only the passes that follow a failed check have any."""
-    return range(LEVELS if data.precise or namespace(data.model.c) is np else 0)
+def recoveries(data: Refinement) -> range:
+    """Each one waits for the device, so there only the passes that follow a failed check have any."""
+    return range(RECOVERIES if data.precise or namespace(data.model.c) is np else 0)
 
 
 def next_limit(correction: Array, limit: Array) -> Array:

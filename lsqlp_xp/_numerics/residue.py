@@ -174,10 +174,10 @@ def suspects(model: Model, answer: Answer, rule: Rule) -> Array:
     """The answers that entries of the size of residue could have decided, whether or not there are any."""
     xp, status = namespace(model.c), answer.status
     # Halfway, in digits, between the size of residue and that of ordinary entries.
-    faint = math.sqrt(rule.residue)
-    found = (status == NUMERICAL) | ((status == OPTIMAL) & _is_held_back(model, answer, faint))
+    share = math.sqrt(rule.residue)
+    found = (status == NUMERICAL) | ((status == OPTIMAL) & _is_held_back(model, answer, share))
     if bool(xp.any((status == UNBOUNDED) | (status == INFEASIBLE))):
-        gentle = -dot(model.c, answer.ray) <= faint * largest(model.c) * largest(answer.ray)
+        gentle = -dot(model.c, answer.ray) <= share * largest(model.c) * largest(answer.ray)
         margin = contradiction(model, answer, rule).margin
         narrow = (margin <= max(rule.residue, rule.exact) * bound_scale(model)) | (margin <= rule.feasibility)
         found = found | ((status == UNBOUNDED) & gentle) | ((status == INFEASIBLE) & narrow)
@@ -216,10 +216,10 @@ def bound_scale(model: Model) -> Array:
     return _at_most(_largest_bound(model), 1.0)
 
 
-def _is_held_back(model: Model, answer: Answer, faint: float) -> Array:
+def _is_held_back(model: Model, answer: Answer, share: float) -> Array:
     # The multipliers add up to the gradient, which serves an LP and a QP alike.
-    pull = largest(vecmat(abs(answer.duals[:, model.n :]), abs(model.A)))
-    return faint * pull > largest(combination(model.A, answer.duals))
+    dual_terms = largest(vecmat(abs(answer.duals[:, model.n :]), abs(model.A)))
+    return share * dual_terms > largest(combination(model.A, answer.duals))
 
 
 def _largest_bound(model: Model) -> Array:

@@ -28,7 +28,7 @@ def floors_at(model: Model, roots: Array, x: Array, tolerances: Tolerances) -> F
     for _ in range(LINKS):
         filling = divide(1.0, vecmat(divide(1.0, matvec(magnitudes, sizes)), magnitudes))
         sizes = xp.where(sizes > 0, sizes, filling)
-    # No floor may drown a bound or a cost.
+    # No floor may hide a bound or a cost.
     per_bound = xp.maximum(divide(1.0, abs(model.lower)), divide(1.0, abs(model.upper)))
     variables = sizes / (1.0 + sizes * combination(magnitudes, per_bound))
     multipliers = divide(1.0, matvec(magnitudes, divide(sizes, length**2) + divide(1.0, abs(model.c))))

@@ -49,7 +49,7 @@ class State(NamedTuple):
     passive: Array  # (B, n) bool
     waiting: Array  # (B, n) bool: columns of the warm start that are not yet factored
     rejected: Array  # (B, n) bool
-    entered: Array  # (B, n) the pull on the column added in the last pass; else 0
+    entered: Array  # (B, n) the correlation of the column added in the last pass; else 0
     quiet: Array  # (B,) bool: the last pass found nothing to add or drop
 
 
@@ -83,27 +83,29 @@ def _step(data: Data, state: State, refined: bool) -> State:
     warming = xp.any(state.waiting, axis=1)
     if refined:
         change, residual = _fit(data, state, data.b - matvec(data.A, state.x))
-        pull = vecmat(residual, data.A)
+        correlation = vecmat(residual, data.A)
         rounding = data.tolerances.eps * (norm(data.b) + norm(data.sizes * state.x))
         noise = xp.where(norm(residual) > rounding, data.tolerances.noise * norm(residual), math.inf)
     else:
-        pull = data.moments - matvec(data.gram, state.x)
-        change = _inverse_times(state, pull)
-        pull = pull - matvec(data.gram, change)
+        correlation = data.moments - matvec(data.gram, state.x)
+        change = _inverse_times(state, correlation)
+        correlation = correlation - matvec(data.gram, change)
         noise = data.tolerances.slope * (norm(data.b) + norm(data.sizes * state.x))
     state, blocked = _move(data, state, select(running & ~warming, change, 0.0))
 
     ready = running & ~blocked
-    pulled = (abs(pull) > noise[:, None] * data.sizes) & ((pull > 0) | (state.x > 0))
-    candidates = select(warming, state.waiting, pulled & ~(state.passive | state.rejected)) & ready[:, None]
-    column, found = box.best(abs(pull) * data.weights, candidates)
+    correlated = (abs(correlation) > noise[:, None] * data.sizes) & ((correlation > 0) | (state.x > 0))
+    candidates = (
+        select(warming, state.waiting, correlated & ~(state.passive | state.rejected)) & ready[:, None]
+    )
+    column, found = box.best(abs(correlation) * data.weights, candidates)
     idle = ready & ~found
     # The refined passes follow the quick ones, so only they need a second look.
     ended = idle & state.quiet if refined else idle
     state = state._replace(status=xp.where(ended, OPTIMAL, state.status), quiet=idle)
     if not needed(found):
         return state
-    return _enter(data, state, xp.where(found, column, -1), select(warming, 0.0, pull), refined)
+    return _enter(data, state, xp.where(found, column, -1), select(warming, 0.0, correlation), refined)
 
 
 def _inverse_times(state: State, vector: Array) -> Array:
@@ -152,7 +154,7 @@ def _drop(state: State, here: Array) -> State:
     return state._replace(root=root, passive=state.passive & ~here)
 
 
-def _enter(data: Data, state: State, column: Array, pull: Array, refined: bool) -> State:
+def _enter(data: Data, state: State, column: Array, correlation: Array, refined: bool) -> State:
     """Add `column` (B,), where it is not -1, if it is independent of the passive ones."""
     xp, here = namespace(column), one_hot(column, state.x.shape[1])
     unit = xp.astype(here, state.x.dtype)
@@ -176,5 +178,5 @@ def _enter(data: Data, state: State, column: Array, pull: Array, refined: bool) 
         passive=state.passive | adding,
         waiting=state.waiting & ~here,
         rejected=state.rejected | (here & ~adding),
-        entered=xp.where(adding, pull, 0.0),
+        entered=xp.where(adding, correlation, 0.0),
     )

@@ -14,10 +14,10 @@ FORM, TERMS, ROW_PATTERN, P_PATTERN = range(4, 8)
 IS_SYMMETRIC = 1
 
 _OF_TOLERANCES = ("exact", "loose", "absolute", "margin", "underflow", "noise", "fine")
-_OF_STRICTNESS = ("product", "gap", "faint", "fainter", "residue", "most")
+_OF_STRICTNESS = ("product", "gap", "gradient_share", "excused_share", "residue", "most")
 SETTINGS = (*_OF_TOLERANCES, "sense", "ridge", *_OF_STRICTNESS)
 EXACT, LOOSE, ABSOLUTE, MARGIN, UNDERFLOW, NOISE, FINE, SENSE, RIDGE = range(9)
-PRODUCT, GAP, FAINT, FAINTER, RESIDUE, MOST = range(9, len(SETTINGS))
+PRODUCT, GAP, GRADIENT_SHARE, EXCUSED_SHARE, RESIDUE, MOST = range(9, len(SETTINGS))
 
 (
     # By variable.

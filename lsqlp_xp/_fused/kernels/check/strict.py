@@ -14,7 +14,7 @@ class Doubts(NamedTuple):
 
     gap: Real
     distance: Real  # of x from the optimum, in the Hessian's metric
-    pull: Real  # the largest sum of the multipliers' terms
+    dual_terms: Real  # the largest sum of the multipliers' terms
     gradient: Real  # and the largest entry that they add up to
     top: Real  # the largest number of the answer
     row_terms: Real  # times their multipliers
@@ -25,22 +25,22 @@ class Doubts(NamedTuple):
 def with_row(
     w: Workspace, doubts: Doubts, value: Real, terms: Real, factor: Real, dual: Real, low: Real, high: Real
 ) -> Doubts:
-    """A row whose bound drowns in its terms makes the gap infinite."""
+    """A row whose bound is lost in the rounding of its terms makes the gap infinite."""
     miss, bound = larger(low - value, value - high), abs(where(low - value > value - high, low, high))
     blur = real(w.settings[at.EXACT]) * terms
     doubt = larger(miss, ZERO) + real(w.settings[at.NOISE]) * terms if w.form == at.LINEAR else blur
     visible = (doubt > real(CLEARANCE * w.settings[at.ABSOLUTE])) & (-miss <= blur)
     is_missed = (visible | (bound < real(CLEARANCE) * miss)) & (bound > ZERO)
     is_missed = is_missed | visible if w.form == at.LINEAR else is_missed
-    drowned = is_missed & (terms > real(ORDINARY_GROWTH) * bound)
+    is_lost = is_missed & (terms > real(ORDINARY_GROWTH) * bound)
     slack = abs(value - where(dual > ZERO, low, high)) + real(w.settings[at.NOISE]) * terms
     gap = where(
-        drowned, INFINITY, doubts.gap + where(dual == ZERO, ZERO, abs(factor * dual) * (factor * slack))
+        is_lost, INFINITY, doubts.gap + where(dual == ZERO, ZERO, abs(factor * dual) * (factor * slack))
     )
     return Doubts(
         gap,
         doubts.distance,
-        doubts.pull,
+        doubts.dual_terms,
         doubts.gradient,
         larger(abs(dual), doubts.top),
         doubts.row_terms,
@@ -67,16 +67,16 @@ def with_variable(
     high: Real,
 ) -> Doubts:
     v = w.vectors
-    x, pull = v[at.POINT, j], v[at.SUM_TERMS, j]
+    x, dual_terms = v[at.POINT, j], v[at.SUM_TERMS, j]
     slack = where(dual == ZERO, ZERO, abs(x - where(dual > ZERO, low, high)))
     gap = doubts.gap + abs(factor * dual) * (factor * slack)
     return Doubts(
         gap if w.form == at.SQUARES else gap + abs(residual) * way,
-        doubts.distance + (abs(residual) + real(w.settings[at.NOISE]) * factor * pull) * norm,
-        larger(pull, doubts.pull),
+        doubts.distance + (abs(residual) + real(w.settings[at.NOISE]) * factor * dual_terms) * norm,
+        larger(dual_terms, doubts.dual_terms),
         larger(abs(v[at.SUM, j] + dual), doubts.gradient),
         larger(larger(abs(x), abs(dual)), doubts.top),
-        doubts.row_terms + factor * pull * (factor * abs(x)),
+        doubts.row_terms + factor * dual_terms * (factor * abs(x)),
         doubts.far,
         _least(doubts, low, high),
     )
@@ -85,14 +85,14 @@ def with_variable(
 def for_an_lp(w: Workspace, doubts: Doubts, top_dual: Real) -> Doubts:
     """Less what a close fit is excused, and with the largest multiplier for a column without a cost."""
     v, share = w.vectors, real(w.settings[at.MARGIN] * w.settings[at.EXACT])
-    top_pull, is_slight = ZERO, ZERO < ONE
+    top_terms, is_slight = ZERO, ZERO < ONE
     for j in range(w.n):
-        cost, pull = abs(v[at.COST, j]), v[at.SUM_TERMS, j]
-        is_slight = is_slight & ((cost == ZERO) | (share * pull <= real(w.settings[at.GAP]) * cost))
-        top_pull = larger(where(cost == ZERO, smaller(pull, top_dual), pull), top_pull)
+        cost, dual_terms = abs(v[at.COST, j]), v[at.SUM_TERMS, j]
+        is_slight = is_slight & ((cost == ZERO) | (share * dual_terms <= real(w.settings[at.GAP]) * cost))
+        top_terms = larger(where(cost == ZERO, smaller(dual_terms, top_dual), dual_terms), top_terms)
     gap = doubts.gap - where(is_slight, share * doubts.row_terms, ZERO)
     # An LP's bounds of zero were judged with their rows.
-    return Doubts(gap, doubts.distance, top_pull, doubts.gradient, doubts.top, doubts.row_terms, ZERO, ONE)
+    return Doubts(gap, doubts.distance, top_terms, doubts.gradient, doubts.top, doubts.row_terms, ZERO, ONE)
 
 
 def are_slight(
@@ -125,9 +125,11 @@ def are_slight(
 
 def _is_free(w: Workspace, data: Data, problems: Index, doubts: Doubts, size: Real) -> Mask:
     """Whether the multipliers are too small for rounding residue to have made them."""
-    faint, residue = real(w.settings[at.FAINT]), real(w.settings[at.RESIDUE])
-    free, is_stable = faint * doubts.pull <= doubts.gradient, faint * doubts.row_terms <= size
-    excused = no(free) & is_stable & (real(w.settings[at.FAINTER]) * doubts.pull <= doubts.gradient)
+    share, residue = real(w.settings[at.GRADIENT_SHARE]), real(w.settings[at.RESIDUE])
+    free, is_stable = share * doubts.dual_terms <= doubts.gradient, share * doubts.row_terms <= size
+    excused = (
+        no(free) & is_stable & (real(w.settings[at.EXCUSED_SHARE]) * doubts.dual_terms <= doubts.gradient)
+    )
     if any_lane(excused):
         free = free | (excused & no(has_entry_within(w, data.A, problems, w.sizes[at.ROW_PATTERN], residue)))
     return free

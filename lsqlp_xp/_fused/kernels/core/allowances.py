@@ -1,13 +1,13 @@
 """The allowances of `_data/tolerances.py`, in lanes, and the sums of magnitudes that they are shares of."""
 
-from ...._data.tolerances import DATA_ROUNDINGS, WIDENINGS
+from ...._data.tolerances import DATA_ROUNDINGS, RELAXATIONS
 from . import layout as at
 from . import matrix
 from .lanes import ZERO, Real, Table, larger, real, reciprocal_if, smaller, where
 from .working_set import bound_at
 from .workspace import Workspace
 
-FIRST_WIDENING, MOST_WIDENING = WIDENINGS
+FIRST_RELAXATION, MOST_RELAXATION = RELAXATIONS
 
 
 def allowance(v: Table, s: Table, k: int, magnitude: Real) -> Real:
@@ -34,8 +34,8 @@ def magnitudes_of(w: Workspace, vector: int, target: int) -> None:
     matrix.multiply_magnitudes(w, target, target)
 
 
-def widen_rows(w: Workspace, share: Real) -> None:
-    """As `widening.widened`, in the lanes whose `share` is not zero."""
+def relax_rows(w: Workspace, share: Real) -> None:
+    """As `relaxation.relaxed_rows`, in the lanes whose `share` is not zero."""
     v, s = w.vectors, w.scalars
     magnitudes_of(w, at.VALUE, at.TERMS)
     for k in range(w.n, w.n + w.m):
@@ -43,14 +43,14 @@ def widen_rows(w: Workspace, share: Real) -> None:
         allowed = allowance(v, s, k, terms)
         # Huge terms may cancel, and a share of them would then show in the objective.
         width = smaller(share * allowed, s[at.LOOSE] * v[at.PER_UNIT, k])
-        rounding = smaller(real(DATA_ROUNDINGS) * s[at.ROUNDING] * terms, real(MOST_WIDENING) * allowed)
+        rounding = smaller(real(DATA_ROUNDINGS) * s[at.ROUNDING] * terms, real(MOST_RELAXATION) * allowed)
         width = where(share > ZERO, larger(width, rounding), ZERO)
         v[at.LOWER, k] -= width
         v[at.UPPER, k] += width
 
 
 def needed_share(w: Workspace) -> Real:
-    """As in `widening.py`, for the multipliers in DUAL."""
+    """As in `relaxation.py`, for the multipliers in DUAL."""
     v, gain, allowed = w.vectors, ZERO, ZERO
     magnitudes_of(w, at.VALUE, at.TERMS)
     for k in range(w.n + w.m):

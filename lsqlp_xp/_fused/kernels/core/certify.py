@@ -39,10 +39,10 @@ def proved_by(w: Workspace, cost_terms: int, gap_terms: int, refined: bool) -> t
         suspect = optimal & may_be_held_back(w)
         inconclusive = passed & (far_point | weak_duals if cost_terms == at.COST else far_point)
         if any_lane(unbounded):
-            improves, faint, gain = _ray_holds(w)
+            improves, weak_ray, gain = _ray_holds(w)
             suspect = suspect | (unbounded & is_barely_unbounded(w, gain))
             endless = unbounded & feasible & improves
-            passed, inconclusive = passed | endless, inconclusive | (endless & (far_point | faint))
+            passed, inconclusive = passed | endless, inconclusive | (endless & (far_point | weak_ray))
     if any_lane(infeasible):
         contradicts, margin = _farkas_holds(w)
         crossed = s[at.CROSSED] != ZERO
@@ -75,10 +75,10 @@ def _primal_holds(w: Workspace, refined: bool, floor: Real) -> tuple[Mask, Mask,
 
 
 def _is_far(w: Workspace) -> Mask:
-    """`lp_certificate.ill_conditioned`, for the point. A variable's own bounds cannot drown."""
+    """`lp_certificate.ill_conditioned`, for the point. A variable's own bounds are met exactly."""
     n, m, v, s = w.n, w.m, w.vectors, w.scalars
     far, least, miss = ONE < ZERO, INFINITY, ZERO
-    # No bound drowns in smaller allowances and misses, which settles nearly every problem in one pass.
+    # Nearly every problem ends after one pass: its least bound is far above every allowance and miss.
     widest = ZERO
     for k in range(n + m):
         low, high = abs(v[at.LOWER, k]), abs(v[at.UPPER, k])
@@ -97,8 +97,8 @@ def _is_far(w: Workspace) -> Mask:
         own_miss = s[at.NOISE] * v[at.TERMS, k] - smaller(smaller(above, below), ZERO)
         blurred = own_miss > larger(s[at.LOOSE] * size, clearance)
         hidden = (bound * v[at.UNIT, k] > trace) & (allowed > bound) & (real(CLEARANCE) * miss > bound)
-        drowned = hidden | blurred | ((allowed > clearance) & (real(CLEARANCE) * allowed > size))
-        far = far | (drowned & (smaller(above, below) <= allowed))
+        is_lost = hidden | blurred | ((allowed > clearance) & (real(CLEARANCE) * allowed > size))
+        far = far | (is_lost & (smaller(above, below) <= allowed))
     return far
 
 
@@ -145,13 +145,13 @@ def _ray_holds(w: Workspace) -> tuple[Mask, Mask, Real]:
         terms += abs(v[at.COST, j] * v[at.RAY, j])
         v[at.SUM, j] = where(v[at.COST, j] == ZERO, ZERO, v[at.RAY, j])
     share = real(CLEARANCE) * dual_share(s)
-    faint = gain < share * cost * length
+    weak_ray = gain < share * cost * length
     magnitudes_of(w, at.SUM, at.SUM)
     for k in range(n, n + m):
         least, is_bounded = share * v[at.TERMS, k], smaller(-v[at.LOWER, k], v[at.UPPER, k]) < INFINITY
         is_unseen = (v[at.SUM, k] > ZERO) & (v[at.SUM, k] < least)
-        faint = faint | (is_unseen & is_bounded & (abs(v[at.RAY, k]) <= least))
-    return holds & (gain > s[at.MARGIN] * s[at.FINE] * terms), faint, gain
+        weak_ray = weak_ray | (is_unseen & is_bounded & (abs(v[at.RAY, k]) <= least))
+    return holds & (gain > s[at.MARGIN] * s[at.FINE] * terms), weak_ray, gain
 
 
 def _farkas_holds(w: Workspace) -> tuple[Mask, Real]:

@@ -79,7 +79,7 @@ COUNTS = ("phase1", "bounded_solves", "minor", "rebuilds", "residue")
     COLD_TURNS,  # how many more packs start cold
     REFINED_ROUNDS,  # on the primal side, the number of the present refined round; 0 in a quick one
     LAST_TERMS,  # OBJECTIVE_TERMS in the round before
-    WIDENED,  # the share of their allowance by which the rows are moved out in this round
+    RELAXATION,  # the share of their allowance by which the rows are relaxed in this round
     SCALARS,
 ) = range(SETTING_COUNT, SETTING_COUNT + 25)
 COUNT_COUNT = len(COUNTS)

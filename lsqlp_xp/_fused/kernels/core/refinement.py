@@ -1,6 +1,6 @@
 """`_numerics/refinement.py`, in lanes."""
 
-from ...._numerics.refinement import LEVELS, ROUNDS
+from ...._numerics.refinement import RECOVERIES, ROUNDS
 from . import factor, matrix
 from . import layout as at
 from .allowances import allowance, magnitudes_of
@@ -40,7 +40,7 @@ def drop_rounding(w: Workspace, vector: int, at_bounds: Real, size: Real, fine: 
 def _recover_small_entries(w: Workspace, vector: int, at_bounds: Real, limit: Real) -> None:
     """As `with_small_entries`. Leaves the rows' values in `vector`, and their terms' sums in TERMS."""
     n, m, v, s, J = w.n, w.m, w.vectors, w.scalars, w.factor
-    for levels_left in range(LEVELS, -1, -1):
+    for left in range(RECOVERIES, -1, -1):
         matrix.multiply(w, vector, 0, m)
         magnitudes_of(w, vector, at.TERMS)
         changing = ONE < ZERO
@@ -49,7 +49,7 @@ def _recover_small_entries(w: Workspace, vector: int, at_bounds: Real, limit: Re
             allowed = s[at.MARGIN] * allowance(v, s, k, v[at.TERMS, k])
             missed = (v[at.SIDE, k] != ZERO) & (abs(shortfall) > allowed)
             v[at.SUM, k], changing = where(missed, shortfall, ZERO), changing | missed
-        if levels_left == 0 or not any_lane(changing & (limit > ZERO)):
+        if left == 0 or not any_lane(changing & (limit > ZERO)):
             return
         by_slot(w, at.SUM, factor.WEIGHT)
         fill(v, at.SUM, 0, n, ZERO)

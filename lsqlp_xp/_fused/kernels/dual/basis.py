@@ -101,9 +101,9 @@ def build(w: Workspace, stop: Any) -> None:
     n, m, v = w.n, w.m, w.vectors
     reset(w)
     count, vacancies, position = ZERO, ZERO, ZERO
-    for level in range(2, 0, -1):
+    for priority in range(2, 0, -1):
         for j in range(n):
-            wanted = v[at.WANTED, j] == real(level)
+            wanted = v[at.WANTED, j] == real(priority)
             if any_lane(wanted):
                 v[on.OWNER, index(count)] = real(j)
                 count += one_if(wanted)

@@ -27,14 +27,14 @@ from ..core.workspace import Workspace
 from . import layout as on
 from .basis import exchange, fetch_row, solve_for_column
 from .line_search import line_search
-from .refine import absorb_shift, refine_levels
+from .refine import absorb_shift, refine_basic_values
 
 
 def step(w: Workspace, refined: bool) -> None:
     n, m, v, s = w.n, w.m, w.vectors, w.scalars
     running = s[at.STATUS] == real(RUNNING)
     if refined:
-        refine_levels(w, True, False)
+        refine_basic_values(w, True, False)
     tie = ZERO if refined else s[at.TIE] * s[at.REACH]
     slot, score = _most_violated(w, refined)
     moving = running & (score > tie)
@@ -43,16 +43,16 @@ def step(w: Workspace, refined: bool) -> None:
         return
 
     place = index(slot)
-    leaving, level = v[at.MEMBER, place], v[on.LEVEL, place]
-    side = where(level < v[on.SLOT_FLOOR, place], ONE, -ONE)
-    target = where(side > ZERO, v[on.SLOT_FLOOR, place], v[on.SLOT_CEILING, place])
+    leaving, value = v[at.MEMBER, place], v[on.BASIC_VALUE, place]
+    side = where(value < v[on.BASIC_LOWER, place], ONE, -ONE)
+    target = where(side > ZERO, v[on.BASIC_LOWER, place], v[on.BASIC_UPPER, place])
     length = fetch_row(w, slot)
     fill(v, at.RATE, 0, n, ZERO)
     for i in range(m):
         v[on.SHIFT, n + i] = side * v[on.PIVOT_ROW, i]
         v[at.RATE, n + i] = -v[on.SHIFT, n + i]
     matrix.accumulate(w, on.SHIFT, at.RATE)
-    gap = abs(target - level)
+    gap = abs(target - value)
     slope = gap - larger(tie * length, s[at.NOISE] * gap)
     width = s[at.NOISE if refined else at.DRIFT]
     window = width * s[on.DUAL_REACH]
@@ -74,7 +74,7 @@ def step(w: Workspace, refined: bool) -> None:
     v[at.DUAL, index(where(moving, leaving, real(n + m)))] = side * dual_step
     _pass_breakpoints(w, count, where(moving, turn, ZERO))
     solve_for_column(w, entering, moving)
-    change = where(moving, (v[on.LEVEL, place] - target) / v[on.COLUMN, place], ZERO)
+    change = where(moving, (v[on.BASIC_VALUE, place] - target) / v[on.COLUMN, place], ZERO)
     pivot(w, slot, entering, change, target, moving)
 
     s[at.NIT] += one_if(moving)
@@ -89,18 +89,22 @@ def step(w: Workspace, refined: bool) -> None:
 def rest(w: Workspace, constraint: Real, value: Real, resting: Mask) -> None:
     """Hold a constraint that is not basic at this value."""
     v, k = w.vectors, index(where(resting, constraint, real(w.n + w.m)))
-    v[at.VALUE, k], v[on.RISE, k], v[on.FALL, k] = value, v[on.CEILING, k] - value, value - v[on.FLOOR, k]
+    v[at.VALUE, k], v[on.RISE, k], v[on.FALL, k] = (
+        value,
+        v[on.WORK_UPPER, k] - value,
+        value - v[on.WORK_LOWER, k],
+    )
 
 
 def pivot(w: Workspace, slot: Real, entering: Real, change: Real, target: Real, pivoting: Mask) -> None:
     """Move `entering` by `change`, and let it take the slot of a constraint that rests at `target`."""
     v, s, spare = w.vectors, w.scalars, real(w.n + w.m)
     for i in range(w.m):
-        v[on.LEVEL, i] -= change * v[on.COLUMN, i]
+        v[on.BASIC_VALUE, i] -= change * v[on.COLUMN, i]
     k, place = index(where(pivoting, entering, spare)), index(where(pivoting, slot, spare))
     s[at.REACH] = larger(s[at.REACH], where(pivoting, abs(change) * v[on.SIZE, k], ZERO))
-    v[on.LEVEL, place] = v[at.VALUE, k] + change
-    v[on.SLOT_FLOOR, place], v[on.SLOT_CEILING, place] = v[on.FLOOR, k], v[on.CEILING, k]
+    v[on.BASIC_VALUE, place] = v[at.VALUE, k] + change
+    v[on.BASIC_LOWER, place], v[on.BASIC_UPPER, place] = v[on.WORK_LOWER, k], v[on.WORK_UPPER, k]
     v[on.RISE, k] = v[on.FALL, k] = ZERO
     rest(w, v[at.MEMBER, index(slot)], target, pivoting)
     exchange(w, slot, entering, pivoting)
@@ -113,11 +117,14 @@ def _most_violated(w: Workspace, refined: bool) -> tuple[Real, Real]:
     # A refined pass sees violations whose squares would underflow.
     for i in range(w.m if refined else 0):
         top = larger(
-            top, larger(v[on.SLOT_FLOOR, i] - v[on.LEVEL, i], v[on.LEVEL, i] - v[on.SLOT_CEILING, i])
+            top,
+            larger(v[on.BASIC_LOWER, i] - v[on.BASIC_VALUE, i], v[on.BASIC_VALUE, i] - v[on.BASIC_UPPER, i]),
         )
     magnifier = where(top > ZERO, ONE / larger(top, w.scalars[at.UNDERFLOW]), ONE)
     for i in range(w.m):
-        violation = larger(v[on.SLOT_FLOOR, i] - v[on.LEVEL, i], v[on.LEVEL, i] - v[on.SLOT_CEILING, i])
+        violation = larger(
+            v[on.BASIC_LOWER, i] - v[on.BASIC_VALUE, i], v[on.BASIC_VALUE, i] - v[on.BASIC_UPPER, i]
+        )
         violation = larger(violation, ZERO) * (ONE - preference * v[at.MEMBER, i])
         squared = (magnifier * violation) * (magnifier * violation)
         better = squared * best_length2 > best * v[on.LENGTH2, i]
@@ -137,7 +144,7 @@ def _pass_breakpoints(w: Workspace, count: int, turn: Real) -> None:
                 fill(v, on.SHIFT, 0, n + m, ZERO)
             shifted, owner = True, v[on.OWNER, place]
             k = index(owner)
-            bound = where(v[at.RATE, k] < ZERO, v[on.CEILING, k], v[on.FLOOR, k])
+            bound = where(v[at.RATE, k] < ZERO, v[on.WORK_UPPER, k], v[on.WORK_LOWER, k])
             v[on.SHIFT, k] = where(passed, bound - v[at.VALUE, k], ZERO)
             rest(w, owner, bound, passed)
             s[at.MINOR_COUNT] += one_if(passed)

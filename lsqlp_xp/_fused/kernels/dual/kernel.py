@@ -6,7 +6,7 @@ from ...._data.status import INFEASIBLE, OPTIMAL
 from ...._methods.lp.dual.phases import MAX_ROUNDS
 from ..core import layout as at
 from ..core import matrix
-from ..core.allowances import FIRST_WIDENING, widen_rows
+from ..core.allowances import FIRST_RELAXATION, relax_rows
 from ..core.certify import proved
 from ..core.dense import copy, fill
 from ..core.flags import ALWAYS_REUSE, HAS_POINT, HAS_SIDES, REUSE, SAME_MATRIX, SAME_START, VERTEX
@@ -46,7 +46,7 @@ def solve_lanes(
 
 
 def _round_budget(n: int) -> int:
-    """The last is for widened rows."""
+    """The last is for relaxed rows."""
     return MAX_ROUNDS + 1
 
 
@@ -67,7 +67,7 @@ def _restart(w: Workspace, priced: bool, done: int, stop: Any) -> None:
     v = w.vectors
     w.scalars[at.REBUILD_COUNT] += ONE
     if done == MAX_ROUNDS:
-        widen_rows(w, real(FIRST_WIDENING))
+        relax_rows(w, real(FIRST_RELAXATION))
     for k in range(w.n + w.m):
         v[at.WANTED, k] = v[on.BASIC, k] + v[on.BASIC, k]
     basis.build(w, stop)
@@ -99,8 +99,8 @@ def _choose_basis(w: Workspace, inputs: Inputs, problems: Index, flags: int, sto
         value, unpriced = v[at.VALUE, k], v[at.WANTED, k] == ZERO
         tie = s[at.TIE] * abs(value)
         inside = (value > v[at.LOWER, k] + tie) & (value < v[at.UPPER, k] - tie)
-        level = where(inside, real(2), real(1 if flags & HAS_SIDES else 0))
-        v[at.WANTED, k] = where(unpriced, level, ZERO)
+        priority = where(inside, real(2), real(1 if flags & HAS_SIDES else 0))
+        v[at.WANTED, k] = where(unpriced, priority, ZERO)
     basis.build(w, stop)
     if flags & SAME_START:
         basis.copy_basis(w, True)

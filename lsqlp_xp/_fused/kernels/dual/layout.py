@@ -4,10 +4,10 @@ from ..core import layout as at
 
 (
     # By constraint.
-    FLOOR,  # the bounds of the present phase
-    CEILING,
-    RISE,  # how far it is from its ceiling; 0 if it is basic
-    FALL,  # and from its floor
+    WORK_LOWER,  # the bounds of the present phase
+    WORK_UPPER,
+    RISE,  # how far it is from its upper bound; 0 if it is basic
+    FALL,  # and from its lower bound
     BASIC,  # 1 or 0
     SIZE,  # of its column
     START,  # where it rests if its multiplier is zero
@@ -17,9 +17,9 @@ from ..core import layout as at
     RIGHT_SIDE,
     PIVOT_ROW,
     # By slot.
-    LEVEL,  # the basic constraint's value
-    SLOT_FLOOR,
-    SLOT_CEILING,
+    BASIC_VALUE,
+    BASIC_LOWER,
+    BASIC_UPPER,
     LENGTH2,  # of the inverse's row
     COLUMN,  # the inverse times RIGHT_SIDE
     # By breakpoint of the line search, or by place in a queue.

@@ -24,7 +24,7 @@ from ..core.workspace import Workspace
 from . import layout as on
 from .basis import fetch_row, solve_for_column
 from .iteration import pivot, rest, step
-from .refine import find_duals, find_levels, refine_levels
+from .refine import find_basic_values, find_duals, refine_basic_values
 
 
 def run_phases(w: Workspace, refined: bool, vertex: bool, priced: bool, stop: Any) -> None:
@@ -45,12 +45,12 @@ def run_phases(w: Workspace, refined: bool, vertex: bool, priced: bool, stop: An
         find_duals(w, refined)
         has_ray = seeking & _points_at_no_bound(w)
         if any_lane(has_ray):
-            refine_levels(w, True, False)
+            refine_basic_values(w, True, False)
             copy(v, at.VALUE, at.RAY, n)
     _iterate(w, ONE < ZERO, refined, stop)
     if vertex:
         _push_to_vertex(w, stop)
-    refine_levels(w, refined, True)
+    refine_basic_values(w, refined, True)
     if not priced or any_lane((s[at.NIT] > ZERO) | (s[at.STATUS] != real(OPTIMAL))):
         find_duals(w, refined)
     copy(v, at.VALUE, on.START, n + m)
@@ -80,7 +80,7 @@ def _points_at_no_bound(w: Workspace) -> Mask:
 def _iterate(w: Workspace, phase1: Mask, refined: bool, stop: Any) -> None:
     s = w.scalars
     _place(w, phase1)
-    find_levels(w)
+    find_basic_values(w)
     s[at.STALLS] = ZERO
     for _ in range(pass_budget(w.m)):
         if interrupted(stop) or not any_lane(s[at.STATUS] == real(RUNNING)):
@@ -101,7 +101,7 @@ def _place(w: Workspace, phase1: Mask) -> None:
         bound = where(dual > ZERO, low, high)
         pointing = (dual != ZERO) & (abs(bound) < INFINITY)
         value, basic = where(pointing, bound, larger(low, smaller(high, start))), v[on.BASIC, k] != ZERO
-        v[on.FLOOR, k], v[on.CEILING, k], v[at.VALUE, k], v[at.DUAL, k] = (
+        v[on.WORK_LOWER, k], v[on.WORK_UPPER, k], v[at.VALUE, k], v[at.DUAL, k] = (
             low,
             high,
             value,
@@ -110,7 +110,7 @@ def _place(w: Workspace, phase1: Mask) -> None:
         v[on.RISE, k], v[on.FALL, k] = where(basic, ZERO, high - value), where(basic, ZERO, value - low)
     for i in range(w.m):
         member = index(v[at.MEMBER, i])
-        v[on.SLOT_FLOOR, i], v[on.SLOT_CEILING, i] = v[on.FLOOR, member], v[on.CEILING, member]
+        v[on.BASIC_LOWER, i], v[on.BASIC_UPPER, i] = v[on.WORK_LOWER, member], v[on.WORK_UPPER, member]
 
 
 def _push_to_vertex(w: Workspace, stop: Any) -> None:
@@ -124,22 +124,22 @@ def _push_to_vertex(w: Workspace, stop: Any) -> None:
         rising = v[on.RISE, k] <= v[on.FALL, k]
         change, target = (
             where(rising, v[on.RISE, k], -v[on.FALL, k]),
-            where(rising, v[on.CEILING, k], v[on.FLOOR, k]),
+            where(rising, v[on.WORK_UPPER, k], v[on.WORK_LOWER, k]),
         )
         slot, least = -ONE, s[at.DEPENDENT] * v[on.SIZE, k]
         for i in range(w.m):
-            rate, level = v[on.COLUMN, i], v[on.LEVEL, i]
+            rate, value = v[on.COLUMN, i], v[on.BASIC_VALUE, i]
             nearest = where(
-                level - v[on.SLOT_FLOOR, i] <= v[on.SLOT_CEILING, i] - level,
-                v[on.SLOT_FLOOR, i],
-                v[on.SLOT_CEILING, i],
+                value - v[on.BASIC_LOWER, i] <= v[on.BASIC_UPPER, i] - value,
+                v[on.BASIC_LOWER, i],
+                v[on.BASIC_UPPER, i],
             )
             sooner = (rate * rate > least * least * v[on.LENGTH2, i]) & (
-                abs((level - nearest) / rate) < abs(change)
+                abs((value - nearest) / rate) < abs(change)
             )
             slot, change, target = (
                 where(sooner, real(i), slot),
-                where(sooner, (level - nearest) / rate, change),
+                where(sooner, (value - nearest) / rate, change),
                 where(sooner, nearest, target),
             )
         moving = loose & (abs(change) < INFINITY)

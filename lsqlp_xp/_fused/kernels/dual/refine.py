@@ -2,7 +2,7 @@
 
 from ...._data.status import INFEASIBLE
 from ...._methods.lp.dual.refine import refinements
-from ...._numerics.refinement import LEVELS
+from ...._numerics.refinement import RECOVERIES
 from ..core import accurate, matrix
 from ..core import layout as at
 from ..core.allowances import allowance, magnitudes_of
@@ -32,29 +32,29 @@ def _make_up(w: Workspace) -> None:
     """For the rows' shortfalls in RIGHT_SIDE."""
     solve(w)
     for i in range(w.m):
-        w.vectors[on.LEVEL, i] += w.vectors[on.COLUMN, i]
+        w.vectors[on.BASIC_VALUE, i] += w.vectors[on.COLUMN, i]
 
 
-def find_levels(w: Workspace) -> None:
-    """LEVEL from the other constraints' values."""
+def find_basic_values(w: Workspace) -> None:
+    """BASIC_VALUE from the other constraints' values."""
     n, m, v, s = w.n, w.m, w.vectors, w.scalars
-    fill(v, on.LEVEL, 0, m, ZERO)
+    fill(v, on.BASIC_VALUE, 0, m, ZERO)
     s[at.REACH] = ZERO
     for k in range(n + m):
         v[on.SHIFT, k] = where(v[on.BASIC, k] != ZERO, ZERO, v[at.VALUE, k])
     absorb_shift(w)
 
 
-def refine_levels(w: Workspace, refined: bool, last: bool) -> None:
-    """VALUE gets them too. A quick round keeps the iteration's levels as its first guess.
+def refine_basic_values(w: Workspace, refined: bool, last: bool) -> None:
+    """VALUE gets them too. A quick round keeps the iteration's values as its first guess.
 
-    The `last` levels of a refined round come from accurate residuals.
+    The `last` values of a refined round come from accurate residuals.
     """
     v, s = w.vectors, w.scalars
     if refined:
-        find_levels(w)
+        find_basic_values(w)
     for done in range(refinements(refined, w.m)):
-        _spread_levels(w)
+        _spread_basic_values(w)
         if refined and last and done > 0:
             for i in range(w.m):
                 v[on.RIGHT_SIDE, i] = accurate.residual(w, i, at.VALUE, v[at.VALUE, w.n + i])
@@ -64,21 +64,21 @@ def refine_levels(w: Workspace, refined: bool, last: bool) -> None:
             absorb_shift(w)
     near, tie = ONE < ZERO, INFINITY if refined else s[at.DRIFT] * s[at.REACH]
     for i in range(w.m):
-        level = v[on.LEVEL, i]
-        excess = larger(v[on.SLOT_FLOOR, i] - level, level - v[on.SLOT_CEILING, i])
-        near = near | (excess > ZERO) | ((abs(level) <= tie) & (level != ZERO))
+        value = v[on.BASIC_VALUE, i]
+        excess = larger(v[on.BASIC_LOWER, i] - value, value - v[on.BASIC_UPPER, i])
+        near = near | (excess > ZERO) | ((abs(value) <= tie) & (value != ZERO))
     if any_lane(near):
         _drop_rounding(w, near)
-    _spread_levels(w)
+    _spread_basic_values(w)
     if refined:
-        _recover_small_levels(w)
+        _recover_small_values(w)
 
 
-def _recover_small_levels(w: Workspace) -> None:
-    """As `_with_small_levels`."""
+def _recover_small_values(w: Workspace) -> None:
+    """As `_with_small_values`."""
     n, m, v, s = w.n, w.m, w.vectors, w.scalars
     limit = s[at.PIVOT] * s[at.REACH]
-    for _ in range(LEVELS):
+    for _ in range(RECOVERIES):
         copy(v, at.VALUE, on.SHIFT, n)
         matrix.multiply(w, on.SHIFT, 0, m)
         magnitudes_of(w, at.VALUE, at.TERMS)
@@ -93,26 +93,26 @@ def _recover_small_levels(w: Workspace) -> None:
         size = largest(v, on.COLUMN, m)
         limit = next_limit(size, limit)
         for i in range(m):
-            level = v[on.LEVEL, i] + v[on.COLUMN, i]
-            level = where(abs(level) <= s[at.TIE] * size, ZERO, level)
-            v[on.LEVEL, i] = where(limit > ZERO, level, v[on.LEVEL, i])
-        _spread_levels(w)
+            value = v[on.BASIC_VALUE, i] + v[on.COLUMN, i]
+            value = where(abs(value) <= s[at.TIE] * size, ZERO, value)
+            v[on.BASIC_VALUE, i] = where(limit > ZERO, value, v[on.BASIC_VALUE, i])
+        _spread_basic_values(w)
 
 
 def _drop_rounding(w: Workspace, wanted: Mask) -> None:
-    """Levels that are within their error bounds of zero, or of feasibility, go there."""
+    """Basic values that are within their error bounds of zero, or of feasibility, go there."""
     n, m, v, s = w.n, w.m, w.vectors, w.scalars
     for i in range(m):
-        v[at.VALUE, index(v[at.MEMBER, i])] = abs(v[on.LEVEL, i]) + abs(v[on.COLUMN, i])
+        v[at.VALUE, index(v[at.MEMBER, i])] = abs(v[on.BASIC_VALUE, i]) + abs(v[on.COLUMN, i])
     matrix.multiply_magnitudes(w, at.VALUE, at.TERMS)
     for i in range(m):
         v[on.RIGHT_SIDE, i] = v[at.TERMS, n + i]
     multiply_magnitudes(w.factor, 0, m, m, v, on.RIGHT_SIDE, on.COLUMN, 0)
     for i in range(m):
-        level, error = v[on.LEVEL, i], where(wanted, s[at.NOISE] * v[on.COLUMN, i], ZERO)
-        level = where(abs(level) <= error, ZERO, level)
-        within = larger(v[on.SLOT_FLOOR, i], smaller(v[on.SLOT_CEILING, i], level))
-        v[on.LEVEL, i] = where(abs(within - level) <= error, within, level)
+        value, error = v[on.BASIC_VALUE, i], where(wanted, s[at.NOISE] * v[on.COLUMN, i], ZERO)
+        value = where(abs(value) <= error, ZERO, value)
+        within = larger(v[on.BASIC_LOWER, i], smaller(v[on.BASIC_UPPER, i], value))
+        v[on.BASIC_VALUE, i] = where(abs(within - value) <= error, within, value)
 
 
 def find_duals(w: Workspace, refined: bool) -> None:
@@ -166,10 +166,10 @@ def measure_columns(w: Workspace) -> None:
     matrix.accumulate_magnitudes(w, on.SIZE, on.SIZE)
 
 
-def _spread_levels(w: Workspace) -> None:
+def _spread_basic_values(w: Workspace) -> None:
     v = w.vectors
     for i in range(w.m):
-        v[at.VALUE, index(v[at.MEMBER, i])] = v[on.LEVEL, i]
+        v[at.VALUE, index(v[at.MEMBER, i])] = v[on.BASIC_VALUE, i]
 
 
 def _by_slot(w: Workspace, source: int) -> None:

@@ -9,7 +9,7 @@ from . import layout as at
 from .iteration import hold_members
 from .layout import Inputs, Model, Outputs, Workspace
 from .penalties import load_penalties
-from .products import add_pull, add_response, find_residual, find_row_values
+from .products import add_response, add_weighted_rows, find_residual, find_row_values
 
 
 def load(w: Workspace, model: Model, inputs: Inputs, problems: Index, sense: Real) -> Real:
@@ -108,7 +108,7 @@ def refine(w: Workspace, model: Model, used: int) -> tuple[Real, Real]:
     for j in range(n):
         gradient = v[at.LOAD, j] if w.sizes[FLAGS] & at.IS_SQUARES else v[at.RESIDUAL, j]
         v[at.LOAD, j] = v[at.DUAL, j] - gradient
-    add_pull(w, model)
+    add_weighted_rows(w, model)
     find_row_values(w, model)
     for k in range(w.last, w.places):
         v[at.LOAD, k], v[at.VALUE, k] = v[at.LOWER, k] - v[at.VALUE, k], v[at.DUAL, k]

@@ -43,7 +43,7 @@ def find_row_values(w: Workspace, model: Model) -> None:
         multiply(model.A, 0, w.places - w.n, w.n, w.vectors, at.VALUE, at.VALUE, w.n)
 
 
-def add_pull(w: Workspace, model: Model) -> None:
+def add_weighted_rows(w: Workspace, model: Model) -> None:
     """LOAD gets the rows times their DUAL too."""
     if w.sizes[FLAGS] & at.IS_SKYLINE:
         skyline.add_rows(w, model, w.n, w.places, at.DUAL, at.LOAD)

@@ -169,5 +169,5 @@ def _admit(w: Workspace, slot: Real, constraint: Real, rate: Real, adding: Mask,
     bounded = adding & (s[at.BOUNDED] != ZERO)
     if any_lane(bounded):
         # (5.2): the best multiplier for the new constraint with the others held.
-        pull = abs(rate) * residual / inner(v, factor.NORMAL, factor.NORMAL, n)
-        v[at.Y, index(where(bounded, slot, real(n + m)))] = pull
+        multiplier = abs(rate) * residual / inner(v, factor.NORMAL, factor.NORMAL, n)
+        v[at.Y, index(where(bounded, slot, real(n + m)))] = multiplier

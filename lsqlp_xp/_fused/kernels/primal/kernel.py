@@ -6,7 +6,7 @@ from ...._data.status import OPTIMAL, RUNNING
 from ...._methods.lp.dax.attempts import MAX_REBUILDS, pass_budget
 from ...._methods.lp.dax.state import DRIFTED
 from ..core import layout as at
-from ..core.allowances import FIRST_WIDENING, widen_rows
+from ..core.allowances import FIRST_RELAXATION, relax_rows
 from ..core.certify import proved
 from ..core.dense import copy, fill
 from ..core.flags import (
@@ -45,7 +45,7 @@ from .iteration import step
 from .start import factor_working_set, live_part, move_onto_working_set, renew_gradient
 from .vertex import push_to_vertex, round_whole_numbers
 
-# One from the working set chosen anew, and one with the rows widened; see `ladder.py`.
+# One from the working set chosen anew, and one with the rows relaxed; see `ladder.py`.
 _REFINED_ROUNDS = 2
 # Prices follow each change of the factor by recurrence, whose errors would pile up until they cause pivots.
 _PASSES_PER_PRICING = 32
@@ -56,7 +56,7 @@ def solve_lanes(
 ) -> None:
     s, reusing = w.scalars, _set_up(w, inputs, problems, flags, stop)
     load_cost(w, inputs.c, problems)
-    s[at.REFINED_ROUNDS], s[at.WIDENED], s[at.LAST_TERMS] = ZERO, ZERO, INFINITY
+    s[at.REFINED_ROUNDS], s[at.RELAXATION], s[at.LAST_TERMS] = ZERO, ZERO, INFINITY
     _solve_in_rounds(w, 0, inputs, outputs, problems, flags, stop)
     if flags & REUSE and not flags & ALWAYS_REUSE:
         judge_reuse(w, reusing)
@@ -78,16 +78,16 @@ def _run_round(
     prepare_certificates(w, frozen, refined)
     if flags & VERTEX and any_lane(has_rounds_left):
         round_whole_numbers(w)
-    if any_lane(s[at.WIDENED] != ZERO):
+    if any_lane(s[at.RELAXATION] != ZERO):
         read_bounds(w, inputs, problems)
     passed, inconclusive = proved(w, refined)
     optimal = s[at.STATUS] == real(OPTIMAL)
     # The multipliers can shrink again only if the costs in use have.
     cheaper = optimal & (s[at.SHARP] == ZERO) & (s[at.OBJECTIVE_TERMS] < real(0.5) * s[at.LAST_TERMS])
     hopeful = running & (cheaper | (no(passed) & has_rounds_left))
-    s[at.LAST_TERMS], s[at.WIDENED] = (
+    s[at.LAST_TERMS], s[at.RELAXATION] = (
         s[at.OBJECTIVE_TERMS],
-        where(hopeful & no(optimal), real(FIRST_WIDENING), ZERO) if refined else ZERO,
+        where(hopeful & no(optimal), real(FIRST_RELAXATION), ZERO) if refined else ZERO,
     )
     if refined or not any_lane(s[at.STATUS] == real(DRIFTED)):
         s[at.REFINED_ROUNDS] += ONE
@@ -100,8 +100,8 @@ def _restart(w: Workspace, own: int, done: int, stop: Any) -> None:
     copy(w.vectors, at.SIDE, at.WANTED, w.n + w.m)
     if any_lane(s[at.REFINED_ROUNDS] > ZERO):
         _want_resting_variables(w)
-    if any_lane(s[at.WIDENED] != ZERO):
-        widen_rows(w, s[at.WIDENED])
+    if any_lane(s[at.RELAXATION] != ZERO):
+        relax_rows(w, s[at.RELAXATION])
     factor_working_set(w, stop)
 
 

@@ -1,6 +1,6 @@
 """The refined passes: refine the point, the prices and the direction, and zero what is only rounding."""
 
-from ...._numerics.refinement import LEVELS, ROUNDS
+from ...._numerics.refinement import RECOVERIES, ROUNDS
 from ..core import factor, matrix
 from ..core import layout as at
 from ..core.allowances import allowance, cost_underflow, dual_share, magnitudes_of
@@ -82,7 +82,7 @@ def refine_prices(w: Workspace) -> None:
         v[factor.LENGTH2, i] = factor.row_length2(J, n, i)
         error = s[at.NOISE] * v[factor.WEIGHT, i] + s[at.FLOOR] * top * sqrt(v[factor.LENGTH2, i])
         v[factor.PRICE, i] = where(abs(v[factor.PRICE, i]) <= error, ZERO, v[factor.PRICE, i])
-    for _ in range(LEVELS):
+    for _ in range(RECOVERIES):
         for i in range(n):
             limit = where((v[factor.USED, i] != ZERO) | (v[factor.PRICE, i] == ZERO), limit, ZERO)
         if not any_lane(limit > ZERO):
@@ -91,7 +91,7 @@ def refine_prices(w: Workspace) -> None:
 
 
 def _recover_small_prices(w: Workspace, limit: Real) -> Real:
-    """One level of `with_small_prices`. Returns the next one's limit."""
+    """One recovery of `with_small_prices`. Returns the next one's limit."""
     n, v, s, J = w.n, w.vectors, w.scalars, w.factor
     spread_prices(w, 0)
     _sum_dual_terms(w)

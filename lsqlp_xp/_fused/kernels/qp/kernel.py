@@ -5,17 +5,17 @@ from typing import Any
 from ...._data.status import INFEASIBLE, INVALID, OPTIMAL, RUNNING, UNBOUNDED
 from ...._methods.qp.auto.rounds import (
     MOST_STALLS,
+    RELAXATION_MARGIN,
+    RELAXED_FROM,
     SQUARES_STEPS,
     STRICT_ROUNDS,
-    WIDENED_FROM,
-    WIDENING_MARGIN,
     pass_budget,
     rebuilds,
     round_budget,
 )
 from ...._numerics.refinement import ROUNDS
 from ..core import layout as at
-from ..core.allowances import FIRST_WIDENING, MOST_WIDENING, needed_share, widen_rows
+from ..core.allowances import FIRST_RELAXATION, MOST_RELAXATION, needed_share, relax_rows
 from ..core.dense import copy, fill, inner
 from ..core.duality_gap import is_blurred
 from ..core.flags import ALWAYS_REUSE, HAS_POINT, HAS_SIDES, REUSE, SAME_HESSIAN, SAME_MATRIX
@@ -50,7 +50,15 @@ from .gradient import shift_along_x, squares_in
 from .hessian import load_hessian, scale_objective
 from .iteration import step
 from .layout import Objective
-from .newton import drop_junk, has_moved, newton_step, onto_working_set, price, spread_multipliers, tidy
+from .newton import (
+    has_moved,
+    newton_step,
+    onto_working_set,
+    price,
+    spread_multipliers,
+    tidy,
+    tidy_multipliers,
+)
 from .working_set import build, is_as_wanted, want_sides_at
 
 
@@ -76,7 +84,7 @@ def _run_round(
 ) -> tuple[Mask, Mask]:
     s = w.scalars
     _iterate(w, objective, done > 0, stop)
-    if any_lane(s[at.WIDENED] != ZERO):
+    if any_lane(s[at.RELAXATION] != ZERO):
         read_bounds(w, inputs, problems)
     passed, inconclusive = proved(w, objective, done >= STRICT_ROUNDS)
     if done == 0:
@@ -84,23 +92,23 @@ def _run_round(
     s[on.ROUND_COUNT] += ONE
     hopeful = no(passed) & (s[on.CONVEX] != ZERO) & (s[at.STALLS] < real(MOST_STALLS))
     if done > 0:
-        s[at.WIDENED] = where(hopeful, _widening(w), ZERO)
+        s[at.RELAXATION] = where(hopeful, _relaxation(w), ZERO)
     return passed & no(inconclusive), hopeful
 
 
-def _widening(w: Workspace) -> Real:
-    s, share = w.scalars, w.scalars[at.WIDENED]
-    least = real(WIDENING_MARGIN) * larger(needed_share(w), share)
-    least = smaller(larger(least, s[at.EPS]), real(MOST_WIDENING))
-    share = where((share == ZERO) & (s[at.STALLS] >= real(WIDENED_FROM)), real(FIRST_WIDENING), share)
+def _relaxation(w: Workspace) -> Real:
+    s, share = w.scalars, w.scalars[at.RELAXATION]
+    least = real(RELAXATION_MARGIN) * larger(needed_share(w), share)
+    least = smaller(larger(least, s[at.EPS]), real(MOST_RELAXATION))
+    share = where((share == ZERO) & (s[at.STALLS] >= real(RELAXED_FROM)), real(FIRST_RELAXATION), share)
     return where(s[at.STATUS] == real(INFEASIBLE), least, share)
 
 
 def _restart(w: Workspace, objective: Objective, done: int, stop: Any) -> None:
-    is_widened = any_lane(w.scalars[at.WIDENED] != ZERO)
-    if is_widened:
-        widen_rows(w, w.scalars[at.WIDENED])
-    if rebuilds(done) or is_widened:
+    is_relaxed = any_lane(w.scalars[at.RELAXATION] != ZERO)
+    if is_relaxed:
+        relax_rows(w, w.scalars[at.RELAXATION])
+    if rebuilds(done) or is_relaxed:
         copy(w.vectors, at.SIDE, at.WANTED, w.n + w.m)
         build(w, objective, True, stop)
 
@@ -122,7 +130,7 @@ def _set_up(
         load_sides(w, inputs.bound_duals0, inputs.row_duals0, problems)
     elif flags & HAS_POINT:
         want_sides_at(w, inputs.x0, problems)
-    s[at.STALLS] = s[at.WIDENED] = ZERO
+    s[at.STALLS] = s[at.RELAXATION] = ZERO
     s[on.HAS_RAY], s[at.STATUS] = ZERO, where(s[on.CONVEX] == ZERO, real(INVALID), s[at.STATUS])
     if known & REUSE != 0 and may_reuse(w):
         fitting = True
@@ -145,7 +153,7 @@ def _iterate(w: Workspace, objective: Objective, refined: bool, stop: Any) -> No
         if not any_lane(insisting & has_moved(w)):
             break
     tidy(w, refined)
-    drop_junk(w, refined)
+    tidy_multipliers(w, refined)
     s[on.ENTERING], before = -ONE, s[at.NIT]
     for _ in range(pass_budget(n, m, refined)):
         if interrupted(stop) or not any_lane(s[at.STATUS] == real(RUNNING)):
@@ -168,7 +176,7 @@ def _iterate(w: Workspace, objective: Objective, refined: bool, stop: Any) -> No
     tidy(w, refined)
     for _ in range(ROUNDS if refined else 0):
         price(w, objective)
-    drop_junk(w, refined)
+    tidy_multipliers(w, refined)
     # A ray is found far away. The feasible point is sought anew, near the origin.
     anew = (s[on.HAS_RAY] != ZERO) & no(had_ray)
     s[at.STATUS] = where(anew, real(RUNNING), where(optimal & had_ray, real(UNBOUNDED), s[at.STATUS]))

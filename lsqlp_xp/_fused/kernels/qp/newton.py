@@ -114,7 +114,7 @@ def tidy(w: Workspace, refined: bool) -> None:
         refine_vector(w, at.VALUE, ONE, reach, ONE < ZERO, at.SLACK_ERROR)
 
 
-def drop_junk(w: Workspace, refined: bool) -> None:
+def tidy_multipliers(w: Workspace, refined: bool) -> None:
     """The same for the multipliers, after `price`."""
     n, v, s = w.n, w.vectors, w.scalars
     top, drift = largest(v, at.Y, n), real(on.DRIFT)
@@ -128,12 +128,12 @@ def drop_junk(w: Workspace, refined: bool) -> None:
         by_slot(w, at.TERMS, at.SUM)
         multiply_magnitudes(w.factor, 0, n, n, v, on.OPERAND, factor.WEIGHT, 0)
     for i in range(n):
-        junk = (
+        negligible = (
             smaller(drift * v[factor.WEIGHT, i] + s[at.FLOOR] * top, drift / v[at.SUM, i])
             if refined
             else drift * top
         )
-        v[at.Y, i] = where(abs(v[at.Y, i]) <= junk, ZERO, v[at.Y, i])
+        v[at.Y, i] = where(abs(v[at.Y, i]) <= negligible, ZERO, v[at.Y, i])
 
 
 def spread_multipliers(w: Workspace, signed: bool) -> None:

@@ -161,7 +161,7 @@ def _move(system: System, state: State, change: Array, running: Array) -> tuple[
     length = xp.where(blocked, length, 1.0)
     if system.rules.leap:
         state, leaving, length = _leap(state, room, leaving, length, running & ~blocked)
-    # In exact arithmetic the column just added moves the way it was pulled. If not, the pull was rounding.
+    # The column just added moves with the sign of its correlation. If it does not, that was rounding.
     backwards = box.opposed(state.entered, change) & (
         (room < 1) if system.rules.coordinate_step else (room <= 0)
     )
@@ -201,8 +201,8 @@ def _enter(system: System, state: State, ready: Array) -> State:
     rounding = tolerances.eps * (abs(system.b) + vecmat(abs(state.x), system.magnitudes))
     inexact = xp.any(abs(state.residual) > rounding, axis=1) & ready
     floor = tolerances.floor * system.sizes * norm(state.residual)[:, None]
-    pulled = (abs(state.pull) > tolerances.noise * terms + floor) & inexact[:, None]
-    candidates = pulled & system.allowed & ~(state.passive | state.rejected)
+    correlated = (abs(state.pull) > tolerances.noise * terms + floor) & inexact[:, None]
+    candidates = correlated & system.allowed & ~(state.passive | state.rejected)
     candidates &= box.may_follow(state.pull, state.x, system.lower, system.upper)
     column, found = box.best(abs(state.pull) * _weights(system, state), candidates)
     idle = ready & ~found
@@ -214,19 +214,19 @@ def _enter(system: System, state: State, ready: Array) -> State:
         return state
 
     coordinates, independent = examine(system, state, column)
-    pull = pick(state.pull, column)
-    # What rounding can add to the pull: through the passive columns' share, and through b - A x.
-    rounding_of_pull = dot(abs(coordinates), by_slot(state, tolerances.noise * terms + abs(state.pull) * 2))
+    correlation = pick(state.pull, column)
+    # What rounding can add to the correlation: through the passive columns' share, and through b - A x.
+    error = dot(abs(coordinates), by_slot(state, tolerances.noise * terms + abs(state.pull) * 2))
     outside = qr.residual(state.factor, coordinates)
-    genuine = independent & (abs(pull) > rounding_of_pull + dot(abs(outside), rounding))
+    genuine = independent & (abs(correlation) > error + dot(abs(outside), rounding))
     here = one_hot(xp.where(found, column, -1), state.x.shape[1])
     state, adding = _count(system, state, found & genuine)
     state = add(system, state, column, coordinates, adding)
-    pull = xp.where(here & adding[:, None], state.pull, 0.0)
+    correlation = xp.where(here & adding[:, None], state.pull, 0.0)
     if system.rules.coordinate_step:
-        alone = pull * divide(1.0, system.sizes**2)
+        alone = correlation * divide(1.0, system.sizes**2)
         state = state._replace(x=box.clip(state.x + alone, system.lower, system.upper))
-    return state._replace(entered=pull, rejected=state.rejected | (here & ~genuine[:, None]))
+    return state._replace(entered=correlation, rejected=state.rejected | (here & ~genuine[:, None]))
 
 
 def _weights(system: System, state: State) -> Array:

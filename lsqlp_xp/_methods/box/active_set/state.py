@@ -50,13 +50,13 @@ class State(NamedTuple):
     drops: Array  # (B,) columns dropped
     x: Array  # (B, n) always in the box
     residual: Array  # (B, m) b - A x at the passive columns' solution, refined to be orthogonal to them
-    pull: Array  # (B, n) A' residual
+    pull: Array  # (B, n) A' residual: each column's correlation with it
     factor: qr.Factor  # of the passive columns
     passive: Array  # (B, n) bool
     slot: Array  # (B, n) of each passive column
     member: Array  # (B, m) the column in each used slot
-    rejected: Array  # (B, n) bool: the pull on these proved to be rounding, since the last move
-    entered: Array  # (B, n) the pull on the column added in the last pass; else 0
+    rejected: Array  # (B, n) bool: their correlations proved to be rounding, since the last move
+    entered: Array  # (B, n) the correlation of the column added in the last pass; else 0
     quiet: Array  # (B,) bool: the last pass found nothing to add or drop
     worn: Array  # (B,) bool: a column was dropped since the factor was built; only that can cost accuracy
     drifted: Array  # (B,) bool: a worn factor has lost half its digits

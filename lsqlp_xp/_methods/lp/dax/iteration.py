@@ -121,12 +121,12 @@ def _advance(
     )
     normal = normal_of(model.A, block.constraint)
     coordinates = qr.coordinates(state.factor, normal)
-    pull = None
+    multiplier = None
     if needed(state.bounded):
         # (5.2): the best multiplier for the new constraint with the others held.
         residual = norm(qr.free_part(state.factor, state.prices))
-        pull = abs(pick(rates, block.constraint)) * residual / dot(normal, normal)
+        multiplier = abs(pick(rates, block.constraint)) * residual / dot(normal, normal)
     state, here = admit(model, state, block.constraint, block.side, coordinates, moving & block.blocked)
     if needed(phase1):
         state = state._replace(violated=xp.where(state.sides == 0, state.violated, 0.0))
-    return state if pull is None else state._replace(y=xp.where(here, pull[:, None], state.y))
+    return state if multiplier is None else state._replace(y=xp.where(here, multiplier[:, None], state.y))

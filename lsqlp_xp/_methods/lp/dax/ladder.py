@@ -5,12 +5,12 @@ Quick passes judge by norms. Then:
 1. Refined passes, from a fresh factor if it has drifted. They judge each entry by its own error.
 2. A working set chosen anew, while the multipliers are so large that they blur the costs in use.
 3. Residuals in twice the precision, if the rows' terms blur the objective or the check fails.
-4. The rows widened, by `WIDENINGS`.
+4. The rows relaxed, by `RELAXATIONS`.
 5. Side problems for a ray and for a feasible point, if the check still fails or passes only among huge terms.
 
-The kernel has the first three, and widens the rows once. Three more remedies lie outside this method: the
+The kernel has the first three, and relaxes the rows once. Three more remedies lie outside this method: the
 primal side after the dual (`sides.py`), other scalings (`_kinds/lp.py`), and a try without rounding
-residue (`_pipeline/residue.py`).
+residue (`_drivers/residue.py`).
 """
 
 import math
@@ -19,11 +19,11 @@ from functools import partial
 from ...._arrays.ops import Array, dot, full, largest, masked, namespace, positions, select
 from ...._data.model import Answer, Model, Settings, Start, values_at
 from ...._data.status import LIMIT, NUMERICAL, OPTIMAL, RUNNING, UNBOUNDED
-from ...._data.tolerances import CLEARANCE, WIDENINGS
+from ...._data.tolerances import CLEARANCE, RELAXATIONS
 from ...._numerics import lockstep
 from ...._numerics.duality_gap import is_blurred, is_sharp
 from ...._numerics.lp_certificate import holds, ill_conditioned, is_claim
-from ...._numerics.widening import widened
+from ...._numerics.relaxation import relaxed_rows
 from .attempts import MAX_REBUILDS, cold_start, iterate
 from .start import begin, rebuild, reselect
 from .state import Data, Rules, State, answer_of, sizes_of
@@ -62,7 +62,7 @@ def _by_iterating(settings: Settings, data: Data, start: Start | None) -> State:
     blurred = (state.status == OPTIMAL) & is_blurred(data.model, state.x, answer_of(state).duals)
     state = lockstep.revise(blurred, partial(_sharpened, settings), data._replace(precise=True), state)
     return lockstep.in_rounds(
-        (0.0, *WIDENINGS),
+        (0.0, *RELAXATIONS),
         lambda last: last.status == NUMERICAL,
         partial(_checked, settings),
         data._replace(precise=True),
@@ -70,14 +70,14 @@ def _by_iterating(settings: Settings, data: Data, start: Start | None) -> State:
     )
 
 
-def _checked(settings: Settings, widening: float | None, data: Data, state: State) -> State:
-    """Refined passes and the check. Given a `widening`, they start from a fresh factor."""
+def _checked(settings: Settings, share: float | None, data: Data, state: State) -> State:
+    """Refined passes and the check. Given a `share` to relax the rows by, they start from a fresh factor."""
     xp, model = namespace(state.x), data.model
     negligible = abs(state.x) <= data.tolerances.noise * state.reach[:, None]
     state = state._replace(x=xp.where(negligible, 0.0, state.x), status=0 * state.status + RUNNING)
-    if widening:
-        data = data._replace(model=widened(model, state.x, widening, data.tolerances))
-    if widening is not None:
+    if share:
+        data = data._replace(model=relaxed_rows(model, state.x, share, data.tolerances))
+    if share is not None:
         state = rebuild(data, state, settings.deadline)
     state = _with_small_multipliers(settings, data, iterate(data, state, settings, refined=True))
     refuted = is_claim(state.status) & ~holds(model, answer_of(state), data.tolerances)
@@ -134,7 +134,7 @@ def _nearer(settings: Settings, data: Data, state: State) -> State:
     model, tolerances = data.model, data.tolerances
     boxed = _near_the_origin(data, state.x)._replace(c=model.c)
     near = _by_iterating(settings, data._replace(model=boxed), None)
-    # On such a face the faint multipliers, the box's among them, are rounding. The proof must do without.
+    # On such a face the tiny multipliers, the box's among them, are rounding. The proof must do without.
     is_real = abs(near.prices) > CLEARANCE * tolerances.loose * largest(near.prices)[:, None]
     near = near._replace(prices=masked(near.prices, is_real), nit=state.nit, counts=state.counts)
     is_level = abs(dot(model.c, near.x - state.x)) <= tolerances.fine * dot(abs(model.c), abs(state.x))

@@ -12,8 +12,8 @@ from ...._numerics.accurate import accurate_residual
 from ...._numerics.refinement import (
     ROUNDS,
     Refinement,
-    levels,
     next_limit,
+    recoveries,
     refined_vector,
     residual_noise,
     with_small_entries,
@@ -84,7 +84,7 @@ def _with_small_prices(data: Data, state: State, prices: Array, cost: Array, siz
     xp, A, factor, tolerances = namespace(prices), data.model.A, state.factor, data.tolerances
     slots, limit = slots_of(state), tolerances.pivot * size
     loose = min(tolerances.loose, tolerances.most_dual)
-    for _ in levels(_on(data)):
+    for _ in recoveries(_on(data)):
         duals = by_constraint(state, slots, prices) + state.violated
         unexplained, terms = cost - combination(A, duals), abs(cost) + combination(abs(A), abs(duals))
         dead = xp.all(factor.used | (prices == 0), axis=1, keepdims=True)

@@ -99,9 +99,11 @@ def built(data: Data, wanted: Array, deadline: float | None) -> Basis:
     queue, unwanted = xp.argsort(-wanted[:, :n], axis=1, stable=True), wanted[:, n:] == 0
     for position in range(n):
         variable = queue[:, position]
-        level = pick(wanted, variable)[:, None]
+        priority = pick(wanted, variable)[:, None]
         weights = xp.where(
-            unwanted, xp.astype(level > 0, level.dtype), RELUCTANCE * xp.astype(level > 1, level.dtype)
+            unwanted,
+            xp.astype(priority > 0, priority.dtype),
+            RELUCTANCE * xp.astype(priority > 1, priority.dtype),
         )
         weights = masked(weights, basis.member >= n)
         if expired(deadline) or not bool(xp.any(weights > 0)):

@@ -39,36 +39,43 @@ class State(NamedTuple):
     stalls: Array  # (B,) steps of length zero since the last real one
     basis: Basis
     values: Array  # (B, n + m) of the constraints that are not basic
-    levels: Array  # (B, m) the basic ones' values
-    floors: Array  # (B, m) and their bounds
-    ceilings: Array
+    basic_values: Array  # (B, m)
+    basic_lower: Array  # (B, m) and their bounds
+    basic_upper: Array
     duals: Array  # (B, n + m)
-    reach: Array  # (B,) sets the size of rounding errors in `levels`
+    reach: Array  # (B,) sets the size of rounding errors in `basic_values`
     dual_reach: Array  # (B,) and in `duals`
     leaving: Array  # (B,) the constraint that could not be mended, if the problem is infeasible
     side: Array  # (B,) 1 if that is below its lower bound, else -1
 
 
 def step(data: Data, state: State, refined: bool) -> State:
-    """A refined pass finds the levels anew, and judges each by its own error bound.
+    """A refined pass finds the basic values anew, and judges each by its own error bound.
 
     Its ties are only as wide as rounding, since the multipliers of a close fit differ by little more.
     """
     xp, model, basis, tolerances = namespace(state.values), data.model, state.basis, data.tolerances
     running = state.status == RUNNING
-    levels = by_slot(basis, refined_values(data, basis, state.values, True)) if refined else state.levels
+    basic_values = (
+        by_slot(basis, refined_values(data, basis, state.values, True)) if refined else state.basic_values
+    )
     tie = (0.0 if refined else tolerances.tie) * state.reach
-    floors, ceilings = state.floors, state.ceilings
-    violations, lengths = xp.maximum(floors - levels, levels - ceilings), xp.sqrt(basis.lengths2)
-    scores = violations / lengths * (1.0 - tolerances.preference * xp.astype(basis.member, levels.dtype))
+    basic_lower, basic_upper = state.basic_lower, state.basic_upper
+    violations, lengths = (
+        xp.maximum(basic_lower - basic_values, basic_values - basic_upper),
+        xp.sqrt(basis.lengths2),
+    )
+    scores = (
+        violations / lengths * (1.0 - tolerances.preference * xp.astype(basis.member, basic_values.dtype))
+    )
     slot = xp.argmax(scores, axis=1)
     moving = running & (pick(scores, slot) > tie)
 
     leaving, gap, length = pick(basis.member, slot), pick(violations, slot), pick(lengths, slot)
-    below = pick(levels, slot) < pick(floors, slot)
+    below = pick(basic_values, slot) < pick(basic_lower, slot)
     side, target = (
         2 * xp.astype(below, gap.dtype) - 1,
-        xp.where(below, pick(floors, slot), pick(ceilings, slot)),
+        xp.where(below, pick(basic_lower, slot), pick(basic_upper, slot)),
     )
     row = row_of(data, basis, slot)
     direction = side[:, None] * row
@@ -89,7 +96,7 @@ def step(data: Data, state: State, refined: bool) -> State:
     status = xp.where(moving & ~(abs(pick(rates, leaving) - side) <= tolerances.drift), DRIFTED, status)
     state = state._replace(
         status=status,
-        levels=levels,
+        basic_values=basic_values,
         leaving=xp.where(moving, leaving, state.leaving),
         side=xp.where(moving, side, state.side),
     )
@@ -121,13 +128,15 @@ def pivot(
     """Move `entering` until the constraint in `slot` is at `target`, and let it take that slot."""
     xp, basis = namespace(slot), state.basis
     column = column_of(data, basis, entering)
-    change = xp.where(where, (pick(state.levels, slot) - target) / pick(column, slot), 0.0)
-    levels = put(state.levels - change[:, None] * column, slot, pick(state.values, entering) + change, where)
+    change = xp.where(where, (pick(state.basic_values, slot) - target) / pick(column, slot), 0.0)
+    basic_values = put(
+        state.basic_values - change[:, None] * column, slot, pick(state.values, entering) + change, where
+    )
     return state._replace(
         values=put(state.values, pick(basis.member, slot), target, where),
-        levels=levels,
-        floors=put(state.floors, slot, pick(data.model.lower, entering), where),
-        ceilings=put(state.ceilings, slot, pick(data.model.upper, entering), where),
+        basic_values=basic_values,
+        basic_lower=put(state.basic_lower, slot, pick(data.model.lower, entering), where),
+        basic_upper=put(state.basic_upper, slot, pick(data.model.upper, entering), where),
         reach=xp.maximum(state.reach, abs(change) * pick(data.sizes, entering)),
         basis=exchange(basis, slot, entering, row, column, where),
     )
@@ -139,7 +148,7 @@ def _moved(data: Data, state: State, passed: Array, other_bounds: Array) -> Stat
     excess = unbalanced(data.model.A, values - state.values)
     return state._replace(
         values=values,
-        levels=state.levels + sparse_vecmat(excess, state.basis.inverse.mT),
+        basic_values=state.basic_values + sparse_vecmat(excess, state.basis.inverse.mT),
         reach=xp.maximum(state.reach, largest(excess)),
         passed=state.passed + xp.astype(xp.count_nonzero(passed, axis=1), state.passed.dtype),
     )

@@ -21,19 +21,19 @@ from ...._arrays.ops import (
 )
 from ...._data.model import Answer, Model, Settings, Start, values_at
 from ...._data.status import INFEASIBLE, LIMIT, NUMERICAL, OPTIMAL, RUNNING, UNBOUNDED
-from ...._data.tolerances import WIDENINGS
+from ...._data.tolerances import RELAXATIONS
 from ...._numerics import lockstep
 from ...._numerics.bounds import clip
 from ...._numerics.duality_gap import is_blurred
 from ...._numerics.lp_certificate import holds, ill_conditioned
-from ...._numerics.widening import widened
+from ...._numerics.relaxation import relaxed_rows
 from .basis import Basis, Data, built, by_slot, rows_own
 from .iteration import State, step
 from .refine import refined_duals, refined_values, unbalanced
 from .vertex import at_vertex
 
 # The first round judges by norms. The second starts from a fresh inverse, and refines in each pass.
-# A contradiction that is too narrow for a proof then gets one more, with the rows widened.
+# A contradiction that is too narrow for a proof then gets one more, with the rows relaxed.
 MAX_ROUNDS = 2
 
 
@@ -115,7 +115,7 @@ def _again(settings: Settings, done: int, data: Data, last: _Round) -> _Round:
 def _run(settings: Settings, done: int, data: Data, last: _Round) -> _Round:
     refined, given = done > 0, data.model
     if done == MAX_ROUNDS:
-        data = data._replace(model=widened(given, last.answer.x, WIDENINGS[0], data.tolerances))
+        data = data._replace(model=relaxed_rows(given, last.answer.x, RELAXATIONS[0], data.tolerances))
     xp, model, nit, counts = namespace(last.values), data.model, last.answer.nit, last.answer.counts
     costs, zeros = xp.concat([model.c, 0.0 * last.basis.lengths2], axis=1), 0.0 * model.c[:, 0]
     # In the rows' own basis, the costs are the multipliers.
@@ -129,7 +129,7 @@ def _run(settings: Settings, done: int, data: Data, last: _Round) -> _Round:
         values=last.values,
         duals=duals,
         # `_iterate` and `step` set the rest.
-        **dict.fromkeys(("levels", "floors", "ceilings"), last.basis.lengths2),
+        **dict.fromkeys(("basic_values", "basic_lower", "basic_upper"), last.basis.lengths2),
         **dict.fromkeys(("reach", "dual_reach", "side"), zeros),
         **dict.fromkeys(("stalls", "leaving"), 0 * nit),
     )
@@ -182,7 +182,9 @@ def _phase1(settings: Settings, refined: bool, data: Data, state: State) -> Stat
     return state._replace(
         status=xp.where(state.status == OPTIMAL, RUNNING, 0 * state.status + NUMERICAL),
         values=refined_values(cone, state.basis, state.values, True),
-        duals=refined_duals(data, state.basis, xp.concat([model.c, 0.0 * state.levels], axis=1), refined),
+        duals=refined_duals(
+            data, state.basis, xp.concat([model.c, 0.0 * state.basic_values], axis=1), refined
+        ),
     )
 
 
@@ -195,9 +197,9 @@ def _iterate(settings: Settings, refined: bool, data: Data, state: State) -> Sta
     excess = unbalanced(model.A, xp.where(basis.basic, 0.0, values))
     state = state._replace(
         values=values,
-        levels=matvec(basis.inverse, excess),
-        floors=by_slot(basis, model.lower),
-        ceilings=by_slot(basis, model.upper),
+        basic_values=matvec(basis.inverse, excess),
+        basic_lower=by_slot(basis, model.lower),
+        basic_upper=by_slot(basis, model.upper),
         duals=xp.where(pointing, state.duals, 0.0),
         reach=largest(excess),
         dual_reach=largest(state.duals[:, model.n :]),

@@ -6,7 +6,7 @@ from ...._arrays.ops import Array, gather, largest, matvec, namespace, vecmat
 from ...._data.tolerances import allowance
 from ...._numerics.accurate import accurate_residual
 from ...._numerics.bounds import clip
-from ...._numerics.refinement import LEVELS, next_limit
+from ...._numerics.refinement import RECOVERIES, next_limit
 from .basis import Basis, Data, by_slot, slots_of
 
 # A larger inverse has gathered more error from its updates, and refining costs little beside those.
@@ -26,31 +26,31 @@ def refined_values(data: Data, basis: Basis, values: Array, refined: bool, accur
     """`values` (B, n + m), with the basic ones found anew from the others."""
     xp, model, slots = namespace(values), data.model, slots_of(basis)
     values = xp.where(basis.basic, 0.0, values)
-    levels, reach = 0.0 * basis.lengths2, largest(unbalanced(model.A, values))
+    basic_values, reach = 0.0 * basis.lengths2, largest(unbalanced(model.A, values))
     for done in range(refinements(refined, data.model.m) + 1):
         excess = unbalanced(model.A, values)
         if accurately and done:
             exact = accurate_residual([values[:, model.n :]], model.A, values[:, None, : model.n])
             excess = xp.where(xp.isfinite(exact), exact, excess)
         correction = matvec(basis.inverse, excess)
-        levels = levels + correction
-        values = xp.where(basis.basic, gather(levels, slots), values)
+        basic_values = basic_values + correction
+        values = xp.where(basis.basic, gather(basic_values, slots), values)
     # A value that should be zero is only what rounding left of the last correction.
-    sizes = xp.where(basis.basic, gather(abs(levels) + abs(correction), slots), abs(values))
+    sizes = xp.where(basis.basic, gather(abs(basic_values) + abs(correction), slots), abs(values))
     error = data.tolerances.noise * matvec(abs(basis.inverse), matvec(abs(model.A), sizes[:, : model.n]))
-    levels = xp.where(abs(levels) <= error, 0.0, levels)
-    within = clip(levels, by_slot(basis, model.lower), by_slot(basis, model.upper))
-    levels = xp.where(abs(within - levels) <= error, within, levels)
-    values = xp.where(basis.basic, gather(levels, slots), values)
-    # Each level waits for the device.
+    basic_values = xp.where(abs(basic_values) <= error, 0.0, basic_values)
+    within = clip(basic_values, by_slot(basis, model.lower), by_slot(basis, model.upper))
+    basic_values = xp.where(abs(within - basic_values) <= error, within, basic_values)
+    values = xp.where(basis.basic, gather(basic_values, slots), values)
+    # Each recovery waits for the device.
     is_deep = refined and (accurately or xp is np)
-    return _with_small_levels(data, basis, values, data.tolerances.pivot * reach) if is_deep else values
+    return _with_small_values(data, basis, values, data.tolerances.pivot * reach) if is_deep else values
 
 
-def _with_small_levels(data: Data, basis: Basis, values: Array, limit: Array) -> Array:
+def _with_small_values(data: Data, basis: Basis, values: Array, limit: Array) -> Array:
     """`refinement.with_small_entries` for a basis: states that vanish are real, however small."""
     xp, model, tolerances, slots = namespace(values), data.model, data.tolerances, slots_of(basis)
-    for _ in range(LEVELS):
+    for _ in range(RECOVERIES):
         excess, terms = unbalanced(model.A, values), matvec(abs(model.A), abs(values[:, : model.n]))
         missed = abs(excess) > tolerances.margin * allowance(terms, model.units[:, model.n :], tolerances)
         change = matvec(basis.inverse, xp.where(missed, excess, 0.0))

@@ -28,9 +28,11 @@ def _pushed(data: Data, state: State, constraint: Array, where: Array) -> State:
         column_of(data, basis, constraint),
         data.tolerances.dependent * pick(data.sizes, constraint),
     )
-    bounds = _nearest(state.levels, state.floors, state.ceilings)
+    bounds = _nearest(state.basic_values, state.basic_lower, state.basic_upper)
     changes = xp.where(
-        column**2 > least[:, None] ** 2 * basis.lengths2, abs((state.levels - bounds) / column), math.inf
+        column**2 > least[:, None] ** 2 * basis.lengths2,
+        abs((state.basic_values - bounds) / column),
+        math.inf,
     )
     slot = xp.argmin(changes, axis=1)
     blocked = where & (pick(changes, slot) < abs(own_change))
@@ -41,7 +43,7 @@ def _pushed(data: Data, state: State, constraint: Array, where: Array) -> State:
             own_bound[:, None],
             state.values,
         ),
-        levels=state.levels - xp.where(resting, own_change, 0.0)[:, None] * column,
+        basic_values=state.basic_values - xp.where(resting, own_change, 0.0)[:, None] * column,
     )
     return pivot(data, state, slot, constraint, pick(bounds, slot), row_of(data, basis, slot), blocked)
 

@@ -72,10 +72,10 @@ def tidied(data: Data, state: State, before: Array, refined: bool) -> State:
     return state._replace(x=x, reach=stride if refined else reach)
 
 
-def without_junk(data: Data, state: State, terms: Array, refined: bool) -> State:
+def tidied_multipliers(data: Data, state: State, terms: Array, refined: bool) -> State:
     """The same for the multipliers, with the `terms` that `priced` gave."""
     xp, model, drift, sizes = namespace(terms), data.model, drift_of(terms), abs(state.prices)
-    junk = sizes <= drift * largest(sizes)[:, None]
+    negligible = sizes <= drift * largest(sizes)[:, None]
     if refined:
         terms = terms + ridge_terms(data.quadratic, state.x)
         # A multiplier within its error stays if a variable with a cost or a curvature would miss it.
@@ -84,5 +84,5 @@ def without_junk(data: Data, state: State, terms: Array, refined: bool) -> State
         error = (
             drift * matvec(abs(state.factor.rows), terms) + data.tolerances.floor * largest(sizes)[:, None]
         )
-        junk = (sizes <= error) & (sizes * missed <= drift)
-    return state._replace(prices=xp.where(junk, 0.0, state.prices))
+        negligible = (sizes <= error) & (sizes * missed <= drift)
+    return state._replace(prices=xp.where(negligible, 0.0, state.prices))

@@ -19,7 +19,7 @@ from ...._arrays.ops import (
 )
 from ...._data.model import Answer, Model, Settings, Start
 from ...._data.status import INFEASIBLE, LIMIT, NUMERICAL, OPTIMAL, RUNNING, UNBOUNDED
-from ...._data.tolerances import WIDENINGS, Tolerances, bits_of, tolerances_for
+from ...._data.tolerances import RELAXATIONS, Tolerances, bits_of, tolerances_for
 from ...._numerics import factor as qr
 from ...._numerics import lockstep
 from ...._numerics.accurate import accurate_shortfalls
@@ -29,11 +29,11 @@ from ...._numerics.lp_certificate import ill_conditioned, optimality_excess
 from ...._numerics.qp_certificate import excesses, rests_on_shift
 from ...._numerics.quadratic import Quadratic, gradient_at
 from ...._numerics.refinement import ROUNDS
+from ...._numerics.relaxation import needed_share, relaxed_rows
 from ...._numerics.slots import by_slot
-from ...._numerics.widening import needed_share, widened
 from .descent import descended
 from .iteration import step
-from .newton import held_values, multipliers, onto_working_set, priced, tidied, without_junk
+from .newton import held_values, multipliers, onto_working_set, priced, tidied, tidied_multipliers
 from .second_opinion import second_opinion
 from .working_set import Data, State, built
 
@@ -43,10 +43,10 @@ STRICT_ROUNDS = 2
 SQUARES_STEPS = 5
 # A problem is given up after this many rounds in a row in which no descent moved it.
 MOST_STALLS = 6
-# After this many, its rows are widened even if no contradiction calls for it.
-WIDENED_FROM = 3
-# They are widened by this many times what a contradiction calls for, since another may lie just behind it.
-WIDENING_MARGIN = 2.0
+# After this many, its rows are relaxed even if no contradiction calls for it.
+RELAXED_FROM = 3
+# They are relaxed by this many times what a contradiction calls for, since another may lie just behind it.
+RELAXATION_MARGIN = 2.0
 
 
 def round_budget(n: int) -> int:
@@ -99,7 +99,7 @@ def _by_rounds(
         status=status,
         nit=zero,
         stalls=zero,
-        widening=zeros[:, 0],
+        relaxation=zeros[:, 0],
         counts=dict.fromkeys(("drops", "rounds", "proof", "polish"), zero),
         x=clip(zeros, model.lower[:, :n], model.upper[:, :n]),
         reach=zeros[:, 0],
@@ -148,11 +148,11 @@ def _round(
     xp, model, refined, exact = namespace(state.x), data.model, done > 0, ~data.quadratic.regularised
     squares = data.quadratic.E is not None
     state = state._replace(status=0 * state.nit + RUNNING, entering=0 * state.nit - 1)
-    if is_widened := bool(xp.any(state.widening > 0)):
-        wider = widened(model, state.x, state.widening[:, None], data.tolerances)
-        data = data._replace(model=lockstep.choose(state.widening > 0, wider, model))
-    # A widened equality has two sides, so its multiplier gets a sign.
-    if rebuilds(done) or is_widened:
+    if is_relaxed := bool(xp.any(state.relaxation > 0)):
+        relaxed = relaxed_rows(model, state.x, state.relaxation[:, None], data.tolerances)
+        data = data._replace(model=lockstep.choose(state.relaxation > 0, relaxed, model))
+    # A relaxed equality has two sides, so its multiplier gets a sign.
+    if rebuilds(done) or is_relaxed:
         state = built(data, state, refined, settings.deadline)
     # E's columns may be so nearly dependent that a small gradient hides a large error.
     insisting = exact & squares
@@ -164,7 +164,7 @@ def _round(
         )
         if not needed(insisting & (largest(state.x - before) > data.tolerances.dependent * largest(state.x))):
             break
-    state, nit = without_junk(data, tidied(data, state, before, refined), terms, refined), state.nit
+    state, nit = tidied_multipliers(data, tidied(data, state, before, refined), terms, refined), state.nit
     state = lockstep.run(
         partial(step, refined=refined),
         data,
@@ -191,7 +191,7 @@ def _round(
     state = tidied(data, state, before, refined)
     for _ in range(ROUNDS if refined else 0):
         state, _, _, terms = priced(data, state)
-    state = without_junk(data, state, terms, refined)
+    state = tidied_multipliers(data, state, terms, refined)
     # A ray is found far away. The feasible point is sought anew, near the origin.
     anew = xp.any(state.ray != 0, axis=1) & ~had_ray
     proof = state.counts["proof"] + xp.where(had_ray, state.nit - nit, 0)
@@ -207,20 +207,20 @@ def _round(
     limited = (state.nit >= data.maxiter) | expired(settings.deadline)
     return state._replace(
         status=xp.where(passed, state.status, xp.where(limited, LIMIT, 0 * nit + NUMERICAL)),
-        widening=_widening(model, data.tolerances, state) if refined else state.widening,
+        relaxation=_relaxation(model, data.tolerances, state) if refined else state.relaxation,
     )
 
 
-def _widening(model: Model, tolerances: Tolerances, state: State) -> Array:
+def _relaxation(model: Model, tolerances: Tolerances, state: State) -> Array:
     """No more than it takes: at an equality that only the limits can meet, the multipliers are huge."""
-    xp, share = namespace(state.x), state.widening
-    least = WIDENING_MARGIN * xp.maximum(
+    xp, share = namespace(state.x), state.relaxation
+    least = RELAXATION_MARGIN * xp.maximum(
         needed_share(model, state.x, _answer(state).duals, tolerances), share
     )
     least = xp.where(
-        least < WIDENINGS[-1], xp.where(least > tolerances.eps, least, tolerances.eps), WIDENINGS[-1]
+        least < RELAXATIONS[-1], xp.where(least > tolerances.eps, least, tolerances.eps), RELAXATIONS[-1]
     )
-    share = xp.where((share == 0) & (state.stalls >= WIDENED_FROM), WIDENINGS[0], share)
+    share = xp.where((share == 0) & (state.stalls >= RELAXED_FROM), RELAXATIONS[0], share)
     return xp.where(state.status == INFEASIBLE, least, share)
 
 

@@ -1,4 +1,4 @@
-"""Far from the origin, a contradiction or a ray can drown in rounding. Two LPs find them nearer."""
+"""Far from the origin, a contradiction or a ray can be lost in rounding. Two LPs find them nearer."""
 
 from collections.abc import Callable
 from functools import partial
@@ -37,7 +37,7 @@ def second_opinion(
 
 
 def _level_ray(settings: Settings, given: tuple[Model, Quadratic]) -> Answer:
-    """The best direction of the cone within P's null space, which no rounding of the data widens."""
+    """The best direction of the cone within P's null space, which no rounding of the data enlarges."""
     (cone, quadratic), bits = given, bits_of(given[0].c)
     rows = quadratic.P if quadratic.E is None else quadratic.E
     level = scale(weighted.with_null_space(cone, rows * quadratic.stretch[:, None, :]))

@@ -22,7 +22,7 @@ class State(NamedTuple):
     status: Array  # (B,)
     nit: Array  # (B,)
     stalls: Array  # (B,) the rounds since a descent last moved x
-    widening: Array  # (B,) the share of their allowance by which the rows are moved out
+    relaxation: Array  # (B,) the share of their allowance by which the rows are relaxed
     counts: dict[str, Array]
     x: Array  # (B, n)
     reach: Array  # (B,) the longest step since x was refined, which sets the size of its rounding errors

@@ -1,18 +1,18 @@
-"""Room for rounding in the rows."""
+"""Relax the rows' bounds to leave room for rounding."""
 
 from .._arrays.ops import Array, divide, dot, namespace, positions
 from .._data.model import Model, values_at
-from .._data.tolerances import DATA_ROUNDINGS, WIDENINGS, Tolerances, allowance
+from .._data.tolerances import DATA_ROUNDINGS, RELAXATIONS, Tolerances, allowance
 
 
-def widened(model: Model, x: Array, share: Array | float, tolerances: Tolerances) -> Model:
-    """The rows moved out by a `share` of their allowance at x, and at least by the data's own rounding.
+def relaxed_rows(model: Model, x: Array, share: Array | float, tolerances: Tolerances) -> Model:
+    """The rows relaxed by a `share` of their allowance at x, and at least by the data's own rounding.
 
     This settles data that are inconsistent by too little for a proof, and nearly dependent rows that rounding
     keeps from being met all at once.
     """
     xp, (terms, allowed) = namespace(x), _allowances(model, x, tolerances)
-    rounding = xp.minimum(DATA_ROUNDINGS * tolerances.rounding * terms, WIDENINGS[-1] * allowed)
+    rounding = xp.minimum(DATA_ROUNDINGS * tolerances.rounding * terms, RELAXATIONS[-1] * allowed)
     width = xp.maximum(share * allowed, rounding)
     return model._replace(lower=model.lower - width, upper=model.upper + width)
 
