@@ -6,9 +6,8 @@ from typing import NamedTuple
 from .._arrays.ops import Array, device_of, full, masked, namespace, norm
 from .._data.tolerances import FLAT, MOST_CONDITION, RIDGE, ROUNDED, SINGULAR_IN_ROUNDINGS, bits_of
 from . import lockstep
-from .cholesky import inverse_root
+from .cholesky import inverse_root, pivoted_root
 from .convexity import convexity_of, shifted
-from .pivoted_root import pivoted_root
 
 
 class Hessian(NamedTuple):

@@ -8,7 +8,7 @@ from .._arrays.ops import Array, largest, namespace, vecmat
 from .._data.model import Model, values_at
 from .._data.tolerances import Tolerances, allowance
 from .accurate import accurate_shortfalls
-from .slots import WorkingSet, by_slot
+from .factor import WorkingSet, by_slot
 
 ROUNDS = 2
 # Each recovery finds entries some twelve digits below the last, so this many reach the smallest floats.

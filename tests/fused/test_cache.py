@@ -87,7 +87,7 @@ def test_the_cuda_key_covers_its_own_compiler():
     reached = sources.reached_from(binaries.CudaKernel(binaries.Variant("lp", 80)).recipe.modules)
     assert {
         "lsqlp_xp._fused.build.cuda.vocabulary",
-        "lsqlp_xp._fused.kernels.primal.kernel",
+        "lsqlp_xp._fused.kernels.primal.iteration",
     } <= reached.keys()
     assert not {"lsqlp_xp._fused.build.simd", "lsqlp_xp._fused.run.cuda.policy"} & reached.keys()
 

@@ -4,8 +4,7 @@ from ...._data.tolerances import DATA_ROUNDINGS, RELAXATIONS
 from . import layout as at
 from . import matrix
 from .lanes import ZERO, Real, Table, larger, real, reciprocal_if, smaller, where
-from .working_set import bound_at
-from .workspace import Workspace
+from .workspace import Workspace, bound_at
 
 FIRST_RELAXATION, MOST_RELAXATION = RELAXATIONS
 

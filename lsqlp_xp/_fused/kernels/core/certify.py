@@ -9,8 +9,7 @@ from .dense import fill, largest
 from .duality_gap import gap_holds
 from .lanes import INFINITY, ONE, ZERO, Mask, Real, any_lane, larger, one_if, real, smaller, sqrt, where
 from .suspects import bound_scale, is_barely_infeasible, is_barely_unbounded, may_be_held_back
-from .working_set import bound_at
-from .workspace import Workspace
+from .workspace import Workspace, bound_at
 
 
 def proved(w: Workspace, refined: bool) -> tuple[Mask, Mask]:

@@ -4,8 +4,7 @@ from ...._data.tolerances import BLURRING, EXCUSED_ROUNDINGS, ORDINARY_GROWTH
 from . import layout as at
 from .allowances import allowance, dual_share
 from .lanes import INFINITY, ONE, ZERO, Mask, Real, larger, no, one_if, real, smaller, where
-from .working_set import bound_at
-from .workspace import Workspace
+from .workspace import Workspace, bound_at
 
 
 def gap_holds(w: Workspace, cost_terms: int, refined: bool) -> Mask:

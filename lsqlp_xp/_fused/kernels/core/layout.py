@@ -7,12 +7,22 @@ those of RATE are the search direction.
 from typing import TypeAlias
 
 from ...._data.tolerances import Tolerances
-from . import factor
 
 # What the quick passes can skip: the slots before the first, and the rows outside the other two.
 Live: TypeAlias = tuple[int, int, int]
 
 (
+    # For `factor.py`.
+    USED,  # by slot: 1 if its row belongs to a vector, 0 if it is a free, orthonormal row
+    PRICE,  # by slot: its row times GRADIENT
+    LENGTH2,  # by slot: its row's squared length, where a kernel has needed it
+    GRADIENT,  # the vector being fitted
+    NORMAL,  # the vector to add
+    LEAVING,  # the row of the slot to drop, at unit length
+    COORDINATE,  # by slot: its row times NORMAL
+    WEIGHT,  # by slot: scratch
+    NEW_ROW,
+    REFLECTOR,
     # By constraint.
     LOWER,
     UPPER,
@@ -39,7 +49,7 @@ Live: TypeAlias = tuple[int, int, int]
     SIGN,  # that its multiplier should have; 0 for equalities and free slots
     Y,  # section 5's multiplier times SIGN; negative marks a slot that must go first
     VECTORS,
-) = range(factor.VECTORS, factor.VECTORS + 23)
+) = range(33)
 
 # The first scalars are the same for the whole call.
 SETTINGS = (*Tolerances._fields, "maxiter", "sense", "factor_limit", "patience", "first_ratio", "later_ratio")

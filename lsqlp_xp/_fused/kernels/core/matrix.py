@@ -5,7 +5,7 @@ needs no gathers. `pattern.py` makes the lists that describe it.
 """
 
 from . import dense
-from .lanes import ONE, ZERO, Mask, Real, any_lane, index, looked_up, one_if, real, where
+from .lanes import INFINITY, ONE, ZERO, Mask, Real, any_lane, index, looked_up, one_if, real, where
 from .workspace import PATTERN, Workspace
 
 
@@ -110,3 +110,32 @@ def load_column(w: Workspace, constraint: Real, wanted: Mask, target: int) -> No
             row = where(within, looked_up(w.words, starts + n + 1, place), real(n + m))
             v[target, index(row)] = w.matrix[0, index(looked_up(w.words, starts + n + 1 + w.nonzeros, place))]
             entry += ONE
+
+
+def accurate_residual(w: Workspace, row: int, vector: int, target: Real) -> Real:
+    """`target` minus the row's value at the start of `vector`, in about one and a half times the precision.
+
+    See `_numerics/accurate.py`. Every product here that must not be rounded is exact, so a compiler may fuse
+    it with an addition or not.
+    """
+    v, (place, first, last) = w.vectors, entries_of(w, row)
+    plain, terms = target, abs(target)
+    for entry in range(first, last):
+        term = w.matrix[place, entry] * v[vector, column_of(w, entry)]
+        plain, terms = plain - term, terms + abs(term)
+    # Rounded to the spacing of floats at `ceiling`, the terms add up exactly.
+    ceiling = real(4.0) * terms
+    coarse, fine = ZERO, ZERO
+    for entry in range(first, last):
+        a, x = w.matrix[place, entry], v[vector, column_of(w, entry)]
+        a_high, x_high = _rounded(a, real(2.0**27) * a), _rounded(x, real(2.0**27) * x)
+        leading = _rounded(a_high * x_high, ceiling)
+        coarse += leading
+        fine += (a_high * x_high - leading) + (a_high * (x - x_high) + (a - a_high) * x)
+    leading = _rounded(target, ceiling)
+    found = (leading - coarse) + ((target - leading) - fine)
+    return where(abs(found) < INFINITY, found, plain)
+
+
+def _rounded(value: Real, ceiling: Real) -> Real:
+    return (value + ceiling) - ceiling

@@ -6,8 +6,7 @@ from ...._data.status import INFEASIBLE, OPTIMAL, UNBOUNDED
 from ...._data.tolerances import CANCELLATION
 from . import layout as at
 from .lanes import INFINITY, NAN, ZERO, Index, Real, any_lane, real, where
-from .working_set import bound_at
-from .workspace import Outputs, Workspace
+from .workspace import Outputs, Workspace, bound_at
 
 
 def report(w: Workspace, outputs: Outputs, problems: Index, objective: Real) -> None:

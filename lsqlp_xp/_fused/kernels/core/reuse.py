@@ -1,6 +1,5 @@
 """The option `reuse`: a lane starts from the working set and the factor that its last problem ended with."""
 
-from . import factor
 from . import layout as at
 from .lanes import INFINITY, ONE, ZERO, any_lane, index, no, one_if, real, where
 from .workspace import Workspace
@@ -27,7 +26,7 @@ def working_set_applies(w: Workspace) -> bool:
     """Whether the new problem has the bounds that the old working set rests on, and its equalities."""
     v, stale = w.vectors, ONE < ZERO
     for i in range(w.n):
-        k, used = index(v[at.MEMBER, i]), v[factor.USED, i] != ZERO
+        k, used = index(v[at.MEMBER, i]), v[at.USED, i] != ZERO
         bound = where(v[at.SIDE, k] > ZERO, v[at.LOWER, k], v[at.UPPER, k])
         stale = stale | (
             used

@@ -2,9 +2,9 @@
 
 from typing import Any, NamedTuple
 
+from . import layout as at
 from .frame import integers_at, matrix_at, reals_at, table_at
-from .lanes import Batch, Table, real
-from .layout import SETTING_COUNT
+from .lanes import ZERO, Batch, Real, Table, real, where
 
 # A call's `sizes` are the chunk's length, n, m, the flags, the form and the terms of a quadratic objective,
 # and `pattern.pattern_of`, whose lists start here.
@@ -51,10 +51,14 @@ class Outputs(NamedTuple):
     counts: Batch
 
 
+def bound_at(v: Table, k: int, side: Real) -> Real:
+    return where(side > ZERO, v[at.LOWER, k], where(side < ZERO, v[at.UPPER, k], ZERO))
+
+
 def configured_workspace(arrays: Any, sizes: Any, settings: Any) -> Workspace:
     """`arrays` describes the tables, the inputs and the outputs, each in the order of their fields."""
     scalars = table_at(arrays, 1)
-    for place in range(SETTING_COUNT):
+    for place in range(at.SETTING_COUNT):
         scalars[place] = real(settings[place])
     return Workspace(
         sizes[1],

@@ -3,8 +3,8 @@
 from ...._data.status import INFEASIBLE
 from ...._methods.lp.dual.refine import refinements
 from ...._numerics.refinement import RECOVERIES
-from ..core import accurate, matrix
 from ..core import layout as at
+from ..core import matrix
 from ..core.allowances import allowance, magnitudes_of
 from ..core.dense import accumulate, accumulate_magnitudes, copy, fill, largest, multiply_magnitudes
 from ..core.lanes import INFINITY, ONE, ZERO, Mask, any_lane, index, larger, real, smaller, where
@@ -57,7 +57,7 @@ def refine_basic_values(w: Workspace, refined: bool, last: bool) -> None:
         _spread_basic_values(w)
         if refined and last and done > 0:
             for i in range(w.m):
-                v[on.RIGHT_SIDE, i] = accurate.residual(w, i, at.VALUE, v[at.VALUE, w.n + i])
+                v[on.RIGHT_SIDE, i] = matrix.accurate_residual(w, i, at.VALUE, v[at.VALUE, w.n + i])
             _make_up(w)
         else:
             copy(v, at.VALUE, on.SHIFT, w.n + w.m)

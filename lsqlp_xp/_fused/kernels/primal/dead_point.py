@@ -25,8 +25,8 @@ def leave_dead_point(w: Workspace, frozen: int, dead: Mask, slope: Real) -> tupl
 
 
 def _is_wrong(v: Table, i: int, slope: Real) -> Mask:
-    signed = v[at.SIGN, i] * v[factor.PRICE, i]
-    return (signed < ZERO) & (signed * signed >= slope * slope * v[factor.LENGTH2, i])
+    signed = v[at.SIGN, i] * v[at.PRICE, i]
+    return (signed < ZERO) & (signed * signed >= slope * slope * v[at.LENGTH2, i])
 
 
 def _steepest_edge(w: Workspace, frozen: int, asking: Mask, slope: Real) -> tuple[Real, Mask]:
@@ -34,15 +34,15 @@ def _steepest_edge(w: Workspace, frozen: int, asking: Mask, slope: Real) -> tupl
     n, v, s, J = w.n, w.vectors, w.scalars, w.factor
     slot, best, best_length2 = ZERO, -ONE, ONE
     for i in range(frozen, n):
-        if not any_lane(asking & (v[at.SIGN, i] * v[factor.PRICE, i] < ZERO)):
+        if not any_lane(asking & (v[at.SIGN, i] * v[at.PRICE, i] < ZERO)):
             continue
-        v[factor.LENGTH2, i] = factor.row_length2(J, n, i)
-        price = v[factor.PRICE, i] * (ONE - s[at.PREFERENCE] * v[at.MEMBER, i])
-        better = _is_wrong(v, i, slope) & (price * price * best_length2 > best * v[factor.LENGTH2, i])
+        v[at.LENGTH2, i] = factor.row_length2(J, n, i)
+        price = v[at.PRICE, i] * (ONE - s[at.PREFERENCE] * v[at.MEMBER, i])
+        better = _is_wrong(v, i, slope) & (price * price * best_length2 > best * v[at.LENGTH2, i])
         slot = where(better, real(i), slot)
         best, best_length2 = (
             where(better, price * price, best),
-            where(better, v[factor.LENGTH2, i], best_length2),
+            where(better, v[at.LENGTH2, i], best_length2),
         )
     return slot, best >= ZERO
 
@@ -50,7 +50,7 @@ def _steepest_edge(w: Workspace, frozen: int, asking: Mask, slope: Real) -> tupl
 def _enter_bounded(w: Workspace, frozen: int, entering: Mask, slope: Real) -> None:
     n, v, s = w.n, w.vectors, w.scalars
     for i in range(frozen, n):
-        first = where(_is_wrong(v, i, slope), -ONE, larger(v[at.SIGN, i] * v[factor.PRICE, i], ZERO))
+        first = where(_is_wrong(v, i, slope), -ONE, larger(v[at.SIGN, i] * v[at.PRICE, i], ZERO))
         v[at.Y, i] = where(entering, first, v[at.Y, i])
     s[at.BOUNDED] = where(entering, ONE, s[at.BOUNDED])
     s[at.BOUNDED_COUNT] += one_if(entering)
@@ -61,7 +61,7 @@ def _bounded_line_search(w: Workspace, frozen: int, slope: Real) -> tuple[Real, 
     n, v, s = w.n, w.vectors, w.scalars
     slot, rho, best = ZERO, INFINITY, INFINITY
     for i in range(frozen, n):
-        y, target = v[at.Y, i], v[at.SIGN, i] * v[factor.PRICE, i]
+        y, target = v[at.Y, i], v[at.SIGN, i] * v[at.PRICE, i]
         fraction = where(y < ZERO, -ONE, where(_is_wrong(v, i, slope), y / (y - target), INFINITY))
         rank = fraction * (ONE + s[at.PREFERENCE] * v[at.MEMBER, i])
         better = rank < best
@@ -73,7 +73,7 @@ def _bounded_line_search(w: Workspace, frozen: int, slope: Real) -> tuple[Real, 
     bounded = s[at.BOUNDED] != ZERO
     shrinking, searching = bounded & (rho < INFINITY), bounded & (rho >= ZERO)
     for i in range(frozen, n):
-        y, target = v[at.Y, i], v[at.SIGN, i] * v[factor.PRICE, i]
+        y, target = v[at.Y, i], v[at.SIGN, i] * v[at.PRICE, i]
         y = where(searching, larger(y + where(shrinking, rho, ONE) * (target - y), ZERO), y)
         v[at.Y, i] = where(shrinking & (slot == real(i)), ZERO, y)
     s[at.MINOR_COUNT] += one_if(searching) + one_if(searching & no(shrinking))

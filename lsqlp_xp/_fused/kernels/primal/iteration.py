@@ -40,7 +40,7 @@ def step(w: Workspace, live: at.Live, refined: bool) -> None:
 
     # Step 1: the last change of the factor left the multipliers and the residual's coordinates in PRICE.
     low = factor.first_free(n, v)
-    residual = _tiny_residual(w, low) if refined else sqrt(factor.free_length2(n, v, low, factor.PRICE))
+    residual = _tiny_residual(w, low) if refined else sqrt(factor.free_length2(n, v, low, at.PRICE))
     slope = ZERO if refined else s[at.SLOPE] * s[at.GRADIENT_SIZE]
     dead = running & (residual <= slope)
 
@@ -58,7 +58,7 @@ def step(w: Workspace, live: at.Live, refined: bool) -> None:
     fill(v, at.RATE, 0, n, ZERO)
     if any_lane(dropping):
         _release(w, slot, dropping, exchanging)
-    factor.add_free_rows(J, n, v, low, factor.PRICE, -reciprocal_if(descending, residual), at.RATE)
+    factor.add_free_rows(J, n, v, low, at.PRICE, -reciprocal_if(descending, residual), at.RATE)
 
     # Step 3.
     constraint, rate, adding = _move(w, live, refined, descending | exchanging)
@@ -73,18 +73,18 @@ def _tiny_residual(w: Workspace, low: int) -> Real:
     n, v = w.n, w.vectors
     top = ZERO
     for i in range(low, n):
-        top = larger(top, where(v[factor.USED, i] == ZERO, abs(v[factor.PRICE, i]), ZERO))
+        top = larger(top, where(v[at.USED, i] == ZERO, abs(v[at.PRICE, i]), ZERO))
     scale = reciprocal_if(top > ZERO, top)
     for i in range(low, n):
-        v[factor.WEIGHT, i] = scale * v[factor.PRICE, i]
-    return top * sqrt(factor.free_length2(n, v, low, factor.WEIGHT))
+        v[at.WEIGHT, i] = scale * v[at.PRICE, i]
+    return top * sqrt(factor.free_length2(n, v, low, at.WEIGHT))
 
 
 def _at_vertex(w: Workspace, low: int) -> Mask:
     n, v = w.n, w.vectors
     full = ZERO < ONE
     for i in range(low, n):
-        full = full & (v[factor.USED, i] != ZERO)
+        full = full & (v[at.USED, i] != ZERO)
     return full
 
 
@@ -92,11 +92,11 @@ def _release(w: Workspace, slot: Real, dropping: Mask, exchanging: Mask) -> None
     """Fetch the leaving row. By Theorem 3 it is the direction after a single drop."""
     n, m, v, J = w.n, w.m, w.vectors, w.factor
     place = index(slot)
-    scale = reciprocal_if(dropping, sqrt(v[factor.LENGTH2, place]))
+    scale = reciprocal_if(dropping, sqrt(v[at.LENGTH2, place]))
     sign = where(exchanging, v[at.SIGN, place], ZERO)
     for j in range(n):
         entry = scale * J[place, j]
-        v[factor.LEAVING, j], v[at.RATE, j] = entry, sign * entry
+        v[at.LEAVING, j], v[at.RATE, j] = entry, sign * entry
     v[at.SIDE, index(where(dropping, v[at.MEMBER, place], real(n + m)))] = ZERO
 
 
@@ -153,11 +153,11 @@ def _advance(w: Workspace, frozen: int, refined: bool, length: Real, moving: Mas
 
 def _load_normal(w: Workspace, constraint: Real, adding: Mask, dropping: Mask) -> None:
     n, v = w.n, w.vectors
-    matrix.load_normal(w, constraint, adding, factor.NORMAL)
+    matrix.load_normal(w, constraint, adding, at.NORMAL)
     leaving = dropping & no(adding)
     if any_lane(leaving):
         for j in range(n):
-            v[factor.NORMAL, j] = where(leaving, v[factor.LEAVING, j], v[factor.NORMAL, j])
+            v[at.NORMAL, j] = where(leaving, v[at.LEAVING, j], v[at.NORMAL, j])
 
 
 def _admit(w: Workspace, slot: Real, constraint: Real, rate: Real, adding: Mask, residual: Real) -> None:
@@ -169,5 +169,5 @@ def _admit(w: Workspace, slot: Real, constraint: Real, rate: Real, adding: Mask,
     bounded = adding & (s[at.BOUNDED] != ZERO)
     if any_lane(bounded):
         # (5.2): the best multiplier for the new constraint with the others held.
-        multiplier = abs(rate) * residual / inner(v, factor.NORMAL, factor.NORMAL, n)
+        multiplier = abs(rate) * residual / inner(v, at.NORMAL, at.NORMAL, n)
         v[at.Y, index(where(bounded, slot, real(n + m)))] = multiplier

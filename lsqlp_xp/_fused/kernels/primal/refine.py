@@ -1,5 +1,7 @@
-"""The refined passes: refine the point, the prices and the direction, and zero what is only rounding."""
+"""Refine x, the prices and the direction, in refined passes and for the certificates that end a round."""
 
+from ...._data.status import INFEASIBLE, OPTIMAL
+from ...._data.tolerances import QUICK_NOISE_GAIN
 from ...._numerics.refinement import RECOVERIES, ROUNDS
 from ..core import factor, matrix
 from ..core import layout as at
@@ -14,9 +16,8 @@ from ..core.dense import (
 )
 from ..core.duality_gap import is_blurred
 from ..core.lanes import ONE, ZERO, Mask, Real, any_lane, index, larger, no, real, smaller, sqrt, where
-from ..core.refinement import drop_rounding, next_limit, refine_vector
-from ..core.working_set import by_slot, correct_accurately
-from ..core.workspace import Workspace
+from ..core.refinement import by_slot, correct, correct_accurately, drop_rounding, next_limit, refine_vector
+from ..core.workspace import Workspace, bound_at
 from .start import renew_gradient, violation
 
 
@@ -70,21 +71,21 @@ def refine_direction(w: Workspace) -> None:
 
 def refine_prices(w: Workspace) -> None:
     n, v, s, J = w.n, w.vectors, w.scalars, w.factor
-    multiply(J, 0, n, n, v, factor.GRADIENT, factor.PRICE, 0)
+    multiply(J, 0, n, n, v, at.GRADIENT, at.PRICE, 0)
     for _ in range(ROUNDS):
         spread_prices(w, 0)
         price_unexplained(w)
     _sum_dual_terms(w)
     top = largest(v, at.TERMS, n)
-    multiply_magnitudes(J, 0, n, n, v, at.TERMS, factor.WEIGHT, 0)
+    multiply_magnitudes(J, 0, n, n, v, at.TERMS, at.WEIGHT, 0)
     limit = s[at.PIVOT] * top
     for i in range(n):
-        v[factor.LENGTH2, i] = factor.row_length2(J, n, i)
-        error = s[at.NOISE] * v[factor.WEIGHT, i] + s[at.FLOOR] * top * sqrt(v[factor.LENGTH2, i])
-        v[factor.PRICE, i] = where(abs(v[factor.PRICE, i]) <= error, ZERO, v[factor.PRICE, i])
+        v[at.LENGTH2, i] = factor.row_length2(J, n, i)
+        error = s[at.NOISE] * v[at.WEIGHT, i] + s[at.FLOOR] * top * sqrt(v[at.LENGTH2, i])
+        v[at.PRICE, i] = where(abs(v[at.PRICE, i]) <= error, ZERO, v[at.PRICE, i])
     for _ in range(RECOVERIES):
         for i in range(n):
-            limit = where((v[factor.USED, i] != ZERO) | (v[factor.PRICE, i] == ZERO), limit, ZERO)
+            limit = where((v[at.USED, i] != ZERO) | (v[at.PRICE, i] == ZERO), limit, ZERO)
         if not any_lane(limit > ZERO):
             return
         limit = _recover_small_prices(w, limit)
@@ -108,13 +109,13 @@ def _recover_small_prices(w: Workspace, limit: Real) -> Real:
         v[at.SUM, j] = where(held, ZERO, excess)
         lost = lost | ((v[at.COST, j] != ZERO) & (abs(v[at.SUM, j]) > dual_share(s) * v[at.TERMS, j]))
     rounding = s[at.TIE] * largest(v, at.SUM, n)
-    by_slot(w, at.DUAL, factor.COORDINATE)
-    multiply(J, 0, n, n, v, at.SUM, factor.WEIGHT, 0)
+    by_slot(w, at.DUAL, at.COORDINATE)
+    multiply(J, 0, n, n, v, at.SUM, at.WEIGHT, 0)
     for i in range(n):
-        used = v[factor.USED, i] != ZERO
-        price = where(used, v[factor.COORDINATE, i], v[factor.PRICE, i])
-        price -= where(used | (lost & (s[at.PHASE1] == ZERO)), v[factor.WEIGHT, i], ZERO)
-        v[factor.PRICE, i] = where(abs(price) <= rounding * sqrt(v[factor.LENGTH2, i]), ZERO, price)
+        used = v[at.USED, i] != ZERO
+        price = where(used, v[at.COORDINATE, i], v[at.PRICE, i])
+        price -= where(used | (lost & (s[at.PHASE1] == ZERO)), v[at.WEIGHT, i], ZERO)
+        v[at.PRICE, i] = where(abs(price) <= rounding * sqrt(v[at.LENGTH2, i]), ZERO, price)
     return limit
 
 
@@ -131,7 +132,7 @@ def _sum_dual_terms(w: Workspace) -> None:
 def _find_excess(w: Workspace) -> None:
     """SUM gets the normals weighted by DUAL, less the gradient."""
     for j in range(w.n):
-        w.vectors[at.SUM, j] = w.vectors[at.DUAL, j] - w.vectors[factor.GRADIENT, j]
+        w.vectors[at.SUM, j] = w.vectors[at.DUAL, j] - w.vectors[at.GRADIENT, j]
     matrix.accumulate(w, at.DUAL, at.SUM)
 
 
@@ -140,15 +141,53 @@ def spread_prices(w: Workspace, first: int) -> None:
     n, m, v = w.n, w.m, w.vectors
     fill(v, at.DUAL, 0, n + m, ZERO)
     for i in range(first, n):
-        used = v[factor.USED, i] != ZERO
+        used = v[at.USED, i] != ZERO
         if any_lane(used):
-            v[at.DUAL, index(where(used, v[at.MEMBER, i], real(n + m)))] = v[factor.PRICE, i]
+            v[at.DUAL, index(where(used, v[at.MEMBER, i], real(n + m)))] = v[at.PRICE, i]
 
 
 def price_unexplained(w: Workspace) -> None:
     """Add to the prices those of what DUAL leaves unexplained of the gradient."""
     n, v, J = w.n, w.vectors, w.factor
     _find_excess(w)
-    multiply(J, 0, n, n, v, at.SUM, factor.WEIGHT, 0)
+    multiply(J, 0, n, n, v, at.SUM, at.WEIGHT, 0)
     for i in range(n):
-        v[factor.PRICE, i] = where(v[factor.USED, i] != ZERO, v[factor.PRICE, i], ZERO) - v[factor.WEIGHT, i]
+        v[at.PRICE, i] = where(v[at.USED, i] != ZERO, v[at.PRICE, i], ZERO) - v[at.WEIGHT, i]
+
+
+def prepare_certificates(w: Workspace, frozen: int, refined: bool) -> None:
+    """Refine and tidy x, tidy the ray, and put the multipliers into DUAL."""
+    n, m, v, s = w.n, w.m, w.vectors, w.scalars
+    noise = ZERO if refined else real(QUICK_NOISE_GAIN) * s[at.NOISE]
+    if not refined:
+        correct(w, at.VALUE, ONE)
+    zero_below(v, at.VALUE, n, noise * s[at.REACH])
+    zero_below(v, at.RAY, n, noise)
+    for j in range(n):
+        inside = larger(v[at.LOWER, j], smaller(v[at.UPPER, j], v[at.VALUE, j]))
+        v[at.VALUE, j] = where(v[at.SIDE, j] != ZERO, bound_at(v, j, v[at.SIDE, j]), inside)
+    if refined:
+        refine_prices(w)
+    else:
+        # One step of refinement, which also prices the frozen slots.
+        fill(v, at.PRICE, 0, frozen, ZERO)
+        spread_prices(w, frozen)
+        price_unexplained(w)
+    _tidy_prices(w, noise)
+    spread_prices(w, 0)
+    if refined:
+        sharpen(w, s[at.STATUS] == real(OPTIMAL))
+    if any_lane(s[at.STATUS] == real(INFEASIBLE)):
+        for k in range(n + m):
+            v[at.DUAL, k] = where(s[at.CROSSED] != ZERO, ZERO, v[at.DUAL, k] + v[at.VIOLATED, k])
+
+
+def _tidy_prices(w: Workspace, noise: Real) -> None:
+    n, v, s, J = w.n, w.vectors, w.scalars, w.factor
+    threshold = noise * s[at.GRADIENT_SIZE]
+    for i in range(n):
+        price = v[at.PRICE, i]
+        negligible = (v[at.USED, i] != ZERO) & (price * price < threshold * s[at.GRADIENT_SIZE])
+        if any_lane(negligible):
+            negligible = negligible & (price * price < threshold * threshold * factor.row_length2(J, n, i))
+        v[at.PRICE, i] = where(negligible | (v[at.SIGN, i] * price < ZERO), ZERO, price)

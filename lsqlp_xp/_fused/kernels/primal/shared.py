@@ -3,13 +3,12 @@
 The copy is kept in the second halves of the tables v and J, which only such calls allocate.
 """
 
-from ..core import factor
 from ..core import layout as at
 from ..core.dense import copy
 from ..core.lanes import ONE, ZERO, any_lane, one_if
 from ..core.workspace import Workspace
 
-_BY_SLOT = (factor.USED, at.MEMBER, at.SIGN)
+_BY_SLOT = (at.USED, at.MEMBER, at.SIGN)
 
 
 def remember(w: Workspace) -> None:

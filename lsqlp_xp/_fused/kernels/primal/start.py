@@ -22,8 +22,8 @@ from ..core.lanes import (
     sqrt,
     where,
 )
-from ..core.working_set import bound_at, by_slot, correct
-from ..core.workspace import Workspace
+from ..core.refinement import by_slot, correct
+from ..core.workspace import Workspace, bound_at
 
 
 def factor_working_set(w: Workspace, stop: Any) -> None:
@@ -43,12 +43,12 @@ def factor_working_set(w: Workspace, stop: Any) -> None:
         equality = (v[at.LOWER, k] == v[at.UPPER, k]) & (v[at.WANTED, k] != ZERO)
         v[at.WANTED, k] = where(equality, ZERO, v[at.WANTED, k])
         if any_lane(equality) and not interrupted(stop):
-            matrix.load_row(w, k - n, factor.NORMAL)
+            matrix.load_row(w, k - n, at.NORMAL)
             _take_in(w, real(k), ONE, ZERO, equality)
     row = _next_wanted(w, ZERO)
     while any_lane(row < INFINITY) and not interrupted(stop):
         constraint = where(row < INFINITY, row, real(n))
-        matrix.load_normal(w, constraint, row < INFINITY, factor.NORMAL)
+        matrix.load_normal(w, constraint, row < INFINITY, at.NORMAL)
         side = v[at.WANTED, index(constraint)]
         _take_in(w, constraint, side, side, row < INFINITY)
         row = _next_wanted(w, row)
@@ -74,7 +74,7 @@ def live_part(w: Workspace) -> at.Live:
     """Equalities never leave, so quick passes skip those that lead the factor, or lead or end the matrix."""
     n, m, v = w.n, w.m, w.vectors
     frozen, first, last = 0, 0, m
-    while frozen < n and not any_lane((v[factor.USED, frozen] == ZERO) | (v[at.SIGN, frozen] != ZERO)):
+    while frozen < n and not any_lane((v[at.USED, frozen] == ZERO) | (v[at.SIGN, frozen] != ZERO)):
         frozen += 1
     while first < last and _is_held(v, n + first):
         first += 1
@@ -94,13 +94,13 @@ def renew_gradient(w: Workspace, frozen: int) -> None:
     phase1 = ONE < ZERO
     for k in range(n + m):
         phase1 = phase1 | (v[at.VIOLATED, k] != ZERO)
-    copy(v, at.VIOLATED, factor.GRADIENT, n)
-    matrix.accumulate(w, at.VIOLATED, factor.GRADIENT)
+    copy(v, at.VIOLATED, at.GRADIENT, n)
+    matrix.accumulate(w, at.VIOLATED, at.GRADIENT)
     for j in range(n):
-        v[factor.GRADIENT, j] = where(phase1, -v[factor.GRADIENT, j], v[at.COST, j])
-    multiply(J, frozen, n, n, v, factor.GRADIENT, factor.PRICE, 0)
+        v[at.GRADIENT, j] = where(phase1, -v[at.GRADIENT, j], v[at.COST, j])
+    multiply(J, frozen, n, n, v, at.GRADIENT, at.PRICE, 0)
     s[at.PHASE1] = one_if(phase1)
-    s[at.GRADIENT_SIZE] = larger(sqrt(inner(v, factor.GRADIENT, factor.GRADIENT, n)), one_if(phase1))
+    s[at.GRADIENT_SIZE] = larger(sqrt(inner(v, at.GRADIENT, at.GRADIENT, n)), one_if(phase1))
 
 
 def record_member(w: Workspace, slot: Real, constraint: Real, sign: Real) -> None:
@@ -128,9 +128,9 @@ def _take_in(w: Workspace, constraint: Real, side: Real, sign: Real, wanted: Mas
     growth = ONE
     # The used rows grow by the row's coordinates over its residual, which matters only after small pivots.
     if any_lane(wanted & (smaller(squared, s[at.LEAST_PIVOT2]) < sqrt(s[at.DEPENDENT]))):
-        multiply(J, 0, low, n, v, factor.NORMAL, factor.COORDINATE, 0)
+        multiply(J, 0, low, n, v, at.NORMAL, at.COORDINATE, 0)
         for i in range(n):
-            growth = larger(growth, abs(v[factor.COORDINATE, i]))
+            growth = larger(growth, abs(v[at.COORDINATE, i]))
     adding = wanted & (sqrt(squared) > s[at.DEPENDENT] * growth)
     s[at.LEAST_PIVOT2] = where(adding, smaller(squared, s[at.LEAST_PIVOT2]), s[at.LEAST_PIVOT2])
     if any_lane(adding):

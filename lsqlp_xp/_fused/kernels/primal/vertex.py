@@ -20,12 +20,12 @@ def push_to_vertex(w: Workspace) -> None:
     pushed = False
     for turn in range(2 * factor.first_free(n, v), 2 * n):
         status = s[at.STATUS]
-        pushing = (status == real(OPTIMAL)) & (v[factor.USED, turn // 2] == ZERO)
+        pushing = (status == real(OPTIMAL)) & (v[at.USED, turn // 2] == ZERO)
         if any_lane(pushing):
             for i in range(n):
-                v[factor.PRICE, i] = where(pushing & (v[factor.USED, i] == ZERO), ZERO, v[factor.PRICE, i])
+                v[at.PRICE, i] = where(pushing & (v[at.USED, i] == ZERO), ZERO, v[at.PRICE, i])
             push = real(1 if turn % 2 else -1) * (ONE + s[at.GRADIENT_SIZE])
-            v[factor.PRICE, turn // 2] = where(pushing, push, v[factor.PRICE, turn // 2])
+            v[at.PRICE, turn // 2] = where(pushing, push, v[at.PRICE, turn // 2])
             s[at.STATUS], pushed = (
                 where(pushing, real(RUNNING), where(status == real(RUNNING), real(DRIFTED), status)),
                 True,

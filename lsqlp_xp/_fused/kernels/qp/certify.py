@@ -2,8 +2,8 @@
 
 from ...._data.status import INFEASIBLE, OPTIMAL, UNBOUNDED
 from ...._data.tolerances import FAR, ORDINARY_GROWTH, ROUNDINGS_IN_X, SHIFTS_OF_ROUNDING
-from ..core import factor, matrix
 from ..core import layout as at
+from ..core import matrix
 from ..core.certify import proved_by
 from ..core.dense import accumulate, fill, inner, largest, multiply, multiply_magnitudes
 from ..core.lanes import (
@@ -63,7 +63,7 @@ def _linearise(w: Workspace, unbounded: Mask, lenient: bool) -> None:
     n, v, s = w.n, w.vectors, w.scalars
     reach, slight, share = reach_of_x(w), ZERO, sqrt(s[at.GAP])
     for j in range(n):
-        v[at.COST, j], terms = where(unbounded, v[on.LINEAR, j], v[factor.GRADIENT, j]), v[on.ROOT, j] * reach
+        v[at.COST, j], terms = where(unbounded, v[on.LINEAR, j], v[at.GRADIENT, j]), v[on.ROOT, j] * reach
         if lenient:
             terms = abs(v[on.CURVED, j]) + s[at.EXACT] / s[at.LOOSE] * terms
         v[on.COST_TERMS, j] = abs(v[on.LINEAR, j]) + terms
@@ -77,7 +77,7 @@ def _error_is_small(w: Workspace, objective: Objective, optimal: Mask, value: Re
     """`error_excess`, after `find_gradient`."""
     n, v, s, rounded = w.n, w.vectors, w.scalars, real(on.ROUNDED)
     for j in range(n):
-        v[at.SUM, j], v[at.TERMS, j] = v[at.DUAL, j] - v[factor.GRADIENT, j], abs(v[at.DUAL, j])
+        v[at.SUM, j], v[at.TERMS, j] = v[at.DUAL, j] - v[at.GRADIENT, j], abs(v[at.DUAL, j])
     matrix.accumulate(w, at.DUAL, at.SUM)
     matrix.accumulate_magnitudes(w, at.DUAL, at.TERMS)
     most = real(ORDINARY_GROWTH) * largest(v, on.COST_TERMS, n)
@@ -91,16 +91,16 @@ def _error_is_small(w: Workspace, objective: Objective, optimal: Mask, value: Re
         error, v[on.OPERAND, j] = error + hidden * x, per_root(w, j) * hidden
         v[at.SUM, j], v[at.TERMS, j] = per_root(w, j) * v[at.SUM, j], per_root(w, j) * noise
     if any_lane(optimal & (error != ZERO)):
-        multiply_magnitudes(objective.inverse_root, 0, n, n, v, on.OPERAND, factor.WEIGHT, 0)
-        curbed = real(0.5) * inner(v, factor.WEIGHT, factor.WEIGHT, n)
+        multiply_magnitudes(objective.inverse_root, 0, n, n, v, on.OPERAND, at.WEIGHT, 0)
+        curbed = real(0.5) * inner(v, at.WEIGHT, at.WEIGHT, n)
         error = where(s[on.REGULARISED] == ZERO, smaller(curbed, error), error)
     if any_lane(optimal & noticed):
-        multiply(objective.inverse_root, 0, n, n, v, at.SUM, factor.COORDINATE, 0)
-        multiply_magnitudes(objective.inverse_root, 0, n, n, v, at.TERMS, factor.WEIGHT, 0)
+        multiply(objective.inverse_root, 0, n, n, v, at.SUM, at.COORDINATE, 0)
+        multiply_magnitudes(objective.inverse_root, 0, n, n, v, at.TERMS, at.WEIGHT, 0)
         for i in range(n):
-            found, excused = v[factor.COORDINATE, i], v[factor.WEIGHT, i]
-            v[factor.COORDINATE, i] = found - larger(-excused, smaller(excused, found))
-        error += real(0.5) * inner(v, factor.COORDINATE, factor.COORDINATE, n)
+            found, excused = v[at.COORDINATE, i], v[at.WEIGHT, i]
+            v[at.COORDINATE, i] = found - larger(-excused, smaller(excused, found))
+        error += real(0.5) * inner(v, at.COORDINATE, at.COORDINATE, n)
         if any_lane(s[on.REGULARISED] != ZERO):
             error += _gain_along_flats(w, objective)
     if not any_lane(optimal & (error != ZERO)):
@@ -116,7 +116,7 @@ def _gain_along_flats(w: Workspace, objective: Objective) -> Real:
     """From the residual's coordinates."""
     n, v, gain = w.n, w.vectors, ZERO
     fill(v, at.SUM, 0, n, ZERO)
-    accumulate(objective.inverse_root, 0, n, n, v, factor.COORDINATE, 0, at.SUM)
+    accumulate(objective.inverse_root, 0, n, n, v, at.COORDINATE, 0, at.SUM)
     tilt = ZERO if objective.form == on.SQUARES else real(on.FLAT) * reach_of_x(w)
     ridged, extent = real(ROUNDINGS_IN_X * on.ROUNDED) * ridge_terms(w), largest(v, at.VALUE, n)
     for j in range(n):

@@ -24,7 +24,7 @@ from ..core.lanes import (
     smaller,
     where,
 )
-from ..core.working_set import correct
+from ..core.refinement import correct
 from ..core.workspace import Workspace
 from . import layout as on
 from .certify import is_level
@@ -43,11 +43,11 @@ def descend(w: Workspace, objective: Objective, moving: Mask, stop: Any) -> None
         if interrupted(stop) or not any_lane(moving):
             return
         low = factor.first_free(n, v)
-        squared = factor.free_length2(n, v, low, factor.PRICE)
+        squared = factor.free_length2(n, v, low, at.PRICE)
         moving = moving & (squared > ZERO) & (s[at.NIT] < s[at.MAXITER])
         for j in range(n):
             v[on.CONJUGATE, j] = where(moving, squared / last * v[on.CONJUGATE, j], ZERO)
-        factor.add_free_rows(w.factor, n, v, low, factor.PRICE, -one_if(moving), on.CONJUGATE)
+        factor.add_free_rows(w.factor, n, v, low, at.PRICE, -one_if(moving), on.CONJUGATE)
         level = _choose_direction(w, objective, low, squared, moving)
         room, blocker = _room(w, level)
         best, gains = _best_step(w, objective, squared, level, room)
@@ -81,13 +81,13 @@ def _choose_direction(w: Workspace, objective: Objective, low: int, squared: Rea
         for done in range(PURIFICATIONS):
             if done:
                 curve(w, objective, at.RATE, False)
-            multiply(w.factor, low, n, n, v, on.CURVED, factor.COORDINATE, 0)
-            fill(v, factor.REFLECTOR, 0, n, ZERO)
-            factor.add_free_rows(w.factor, n, v, low, factor.COORDINATE, ONE, factor.REFLECTOR)
+            multiply(w.factor, low, n, n, v, on.CURVED, at.COORDINATE, 0)
+            fill(v, at.REFLECTOR, 0, n, ZERO)
+            factor.add_free_rows(w.factor, n, v, low, at.COORDINATE, ONE, at.REFLECTOR)
             for j in range(n):
-                v[at.RATE, j] -= v[factor.REFLECTOR, j]
+                v[at.RATE, j] -= v[at.REFLECTOR, j]
             correct(w, at.RATE, ZERO)
-            if not any_lane(level & (largest(v, factor.REFLECTOR, n) > drift * largest(v, at.RATE, n))):
+            if not any_lane(level & (largest(v, at.REFLECTOR, n) > drift * largest(v, at.RATE, n))):
                 break
         size = largest(v, at.RATE, n)
         for j in range(n):

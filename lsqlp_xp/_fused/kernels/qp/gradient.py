@@ -1,6 +1,5 @@
 """Products with the scaled Hessian, from the user's own P or E."""
 
-from ..core import factor
 from ..core import layout as at
 from ..core.dense import accumulate, fill, inner, largest, multiply
 from ..core.lanes import ZERO, Mask, Real, any_lane, real, sqrt, where
@@ -83,5 +82,5 @@ def find_gradient(w: Workspace, objective: Objective) -> Real:
     size = sqrt(twice) if squares_in(w, objective) else weighted_length(w, at.VALUE)
     for j in range(w.n):
         cost = where(s[on.HAS_RAY] == ZERO, v[on.LINEAR, j], ZERO)
-        v[factor.GRADIENT, j], v[on.COST_TERMS, j] = cost + v[on.CURVED, j], abs(cost) + v[on.ROOT, j] * size
+        v[at.GRADIENT, j], v[on.COST_TERMS, j] = cost + v[on.CURVED, j], abs(cost) + v[on.ROOT, j] * size
     return twice

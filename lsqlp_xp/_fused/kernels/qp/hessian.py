@@ -23,10 +23,9 @@ from ..core.lanes import (
 )
 from ..core.workspace import Workspace
 from . import layout as on
-from .cholesky import factorise, set_ridge
+from .cholesky import factorise, set_ridge, take_root
 from .convexity import convexify
 from .layout import Objective
-from .pivoted_root import take_root
 
 _LEAST_CURVATURE_OF_E = (SINGULAR_IN_ROUNDINGS * on.ROUNDED) ** 2
 

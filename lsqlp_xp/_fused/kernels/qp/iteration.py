@@ -1,8 +1,8 @@
 """One pass: release a constraint whose multiplier is wrong, or move towards a violated one."""
 
 from ...._data.status import INFEASIBLE, LIMIT, OPTIMAL, RUNNING
-from ..core import factor, matrix
 from ..core import layout as at
+from ..core import matrix
 from ..core.allowances import magnitudes_of
 from ..core.lanes import INFINITY, ONE, ZERO, Mask, Real, any_lane, index, larger, no, one_if, real, where
 from ..core.workspace import Workspace
@@ -42,9 +42,9 @@ def step(w: Workspace, objective: Objective, refined: bool) -> None:
     length = side * where(adding, full, where(dropping, partial, ZERO))
     reach = s[at.REACH]
     for j in range(n):
-        stride = where(independent, length * v[factor.REFLECTOR, j], ZERO)
+        stride = where(independent, length * v[at.REFLECTOR, j], ZERO)
         v[at.VALUE, j], reach = v[at.VALUE, j] + stride, larger(abs(stride), reach)
-        v[at.Y, j] -= where((v[factor.USED, j] != ZERO) & moving, length * v[factor.COORDINATE, j], ZERO)
+        v[at.Y, j] -= where((v[at.USED, j] != ZERO) & moving, length * v[at.COORDINATE, j], ZERO)
     s[at.REACH] = reach
     price = where(starting, ZERO, s[on.ENTERING_PRICE]) + length
     slot = where(releasing, wrong_slot, slot)
@@ -111,10 +111,10 @@ def _first_to_vanish(w: Workspace, side: Real, share: Real) -> tuple[Real, Real]
     n, v = w.n, w.vectors
     top = ZERO
     for i in range(n):
-        top = larger(abs(v[factor.USED, i] * v[factor.COORDINATE, i]), top)
+        top = larger(abs(v[at.USED, i] * v[at.COORDINATE, i]), top)
     slot, best_price, best_rate = ZERO, ONE, ZERO
     for i in range(n):
-        price, rate = larger(v[at.SIGN, i] * v[at.Y, i], ZERO), side * v[at.SIGN, i] * v[factor.COORDINATE, i]
+        price, rate = larger(v[at.SIGN, i] * v[at.Y, i], ZERO), side * v[at.SIGN, i] * v[at.COORDINATE, i]
         sooner = (rate > share * top) & (price * best_rate < best_price * rate)
         slot, best_price, best_rate = (
             where(sooner, real(i), slot),
@@ -127,8 +127,8 @@ def _first_to_vanish(w: Workspace, side: Real, share: Real) -> tuple[Real, Real]
 def _slide(w: Workspace, slot: Real, price: Real, releasing: Mask) -> None:
     """Go to the minimum along the direction that the release has freed."""
     v, s = w.vectors, w.scalars
-    length = -price / v[factor.COORDINATE, index(slot)]
+    length = -price / v[at.COORDINATE, index(slot)]
     for j in range(w.n):
-        stride = where(releasing, length * v[factor.LEAVING, j], ZERO)
+        stride = where(releasing, length * v[at.LEAVING, j], ZERO)
         v[at.VALUE, j], s[at.REACH] = v[at.VALUE, j] + stride, larger(abs(stride), s[at.REACH])
-        v[at.Y, j] += where(releasing & (v[factor.USED, j] != ZERO), length * v[factor.COORDINATE, j], ZERO)
+        v[at.Y, j] += where(releasing & (v[at.USED, j] != ZERO), length * v[at.COORDINATE, j], ZERO)

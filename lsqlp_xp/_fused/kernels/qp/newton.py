@@ -19,9 +19,8 @@ from ..core.lanes import (
     smaller,
     where,
 )
-from ..core.refinement import refine_vector
-from ..core.working_set import bound_at, by_slot, correct
-from ..core.workspace import Workspace
+from ..core.refinement import by_slot, correct, refine_vector
+from ..core.workspace import Workspace, bound_at
 from . import layout as on
 from .gradient import find_gradient, ridge_terms
 from .layout import Objective
@@ -42,12 +41,10 @@ def price(w: Workspace, objective: Objective) -> Mask:
     find_gradient(w, objective)
     infeasible = s[at.STATUS] == real(INFEASIBLE)
     if any_lane(infeasible):
-        matrix.load_normal(w, larger(s[on.ENTERING], ZERO), infeasible, factor.NORMAL)
+        matrix.load_normal(w, larger(s[on.ENTERING], ZERO), infeasible, at.NORMAL)
         for j in range(n):
-            v[factor.GRADIENT, j] = where(
-                infeasible, -s[on.ENTERING_SIDE] * v[factor.NORMAL, j], v[factor.GRADIENT, j]
-            )
-            v[on.COST_TERMS, j] = where(infeasible, abs(v[factor.NORMAL, j]), v[on.COST_TERMS, j])
+            v[at.GRADIENT, j] = where(infeasible, -s[on.ENTERING_SIDE] * v[at.NORMAL, j], v[at.GRADIENT, j])
+            v[on.COST_TERMS, j] = where(infeasible, abs(v[at.NORMAL, j]), v[on.COST_TERMS, j])
     spread_multipliers(w, False)
     copy(v, at.DUAL, at.SUM, n)
     matrix.accumulate(w, at.DUAL, at.SUM)
@@ -57,12 +54,12 @@ def price(w: Workspace, objective: Objective) -> Mask:
     stationary, share = ZERO < ONE, s[at.MARGIN] * s[at.MARGIN] * s[at.FINE]
     noise = ZERO if objective.form == on.SQUARES else real(on.DRIFT)
     for j in range(n):
-        residual, terms = v[factor.GRADIENT, j] - v[at.SUM, j], v[at.TERMS, j]
+        residual, terms = v[at.GRADIENT, j] - v[at.SUM, j], v[at.TERMS, j]
         stationary = stationary & (abs(residual) <= share * terms)
         v[at.SUM, j], v[on.COST_TERMS, j] = where(abs(residual) > noise * terms, residual, ZERO), terms
-    multiply_sparse(w.factor, n, v, at.SUM, factor.PRICE)
+    multiply_sparse(w.factor, n, v, at.SUM, at.PRICE)
     for i in range(n):
-        v[at.Y, i] += where(v[factor.USED, i] != ZERO, v[factor.PRICE, i], ZERO)
+        v[at.Y, i] += where(v[at.USED, i] != ZERO, v[at.PRICE, i], ZERO)
     return stationary
 
 
@@ -74,7 +71,7 @@ def newton_step(w: Workspace, moving: Mask) -> None:
             w.n,
             w.vectors,
             factor.first_free(w.n, w.vectors),
-            factor.PRICE,
+            at.PRICE,
             -one_if(moving),
             at.VALUE,
         )
@@ -126,10 +123,10 @@ def tidy_multipliers(w: Workspace, refined: bool) -> None:
             v[at.SUM, j] = reciprocal_if(costed & (terms > ZERO), terms)
         magnitudes_of(w, at.SUM, at.TERMS)
         by_slot(w, at.TERMS, at.SUM)
-        multiply_magnitudes(w.factor, 0, n, n, v, on.OPERAND, factor.WEIGHT, 0)
+        multiply_magnitudes(w.factor, 0, n, n, v, on.OPERAND, at.WEIGHT, 0)
     for i in range(n):
         negligible = (
-            smaller(drift * v[factor.WEIGHT, i] + s[at.FLOOR] * top, drift / v[at.SUM, i])
+            smaller(drift * v[at.WEIGHT, i] + s[at.FLOOR] * top, drift / v[at.SUM, i])
             if refined
             else drift * top
         )

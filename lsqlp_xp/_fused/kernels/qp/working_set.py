@@ -25,8 +25,7 @@ from ..core.lanes import (
     sqrt,
     where,
 )
-from ..core.working_set import bound_at
-from ..core.workspace import Workspace
+from ..core.workspace import Workspace, bound_at
 from . import layout as on
 from .gradient import curve
 from .hessian import reset_factor
@@ -37,7 +36,7 @@ def build(w: Workspace, objective: Objective, refined: bool, stop: Any) -> None:
     """Take in every equality, and then as many of the WANTED constraints as are independent."""
     n, m, v, s = w.n, w.m, w.vectors, w.scalars
     reset_factor(w, objective)
-    for vector in (factor.USED, at.SIGN, at.Y, at.MEMBER):
+    for vector in (at.USED, at.SIGN, at.Y, at.MEMBER):
         fill(v, vector, 0, n, ZERO)
     fill(v, at.SIDE, 0, n + m, ZERO)
     for j in range(n):
@@ -99,22 +98,22 @@ def measure(
     Returns the first free slot, the constraint's rate, and whether their cosine exceeds `least`.
     """
     n, v, J = w.n, w.vectors, w.factor
-    matrix.load_normal(w, constraint, wanted, factor.NORMAL)
-    multiply_sparse(J, n, v, factor.NORMAL, factor.COORDINATE)
+    matrix.load_normal(w, constraint, wanted, at.NORMAL)
+    multiply_sparse(J, n, v, at.NORMAL, at.COORDINATE)
     low = factor.first_free(n, v)
-    size = sqrt(inner(v, factor.NORMAL, factor.NORMAL, n))
+    size = sqrt(inner(v, at.NORMAL, at.NORMAL, n))
     if refined:
         for i in range(low, n):
             rounding = w.scalars[at.NOISE] * size * sqrt(factor.row_length2(J, n, i))
-            kept = (v[factor.USED, i] != ZERO) | (abs(v[factor.COORDINATE, i]) > rounding)
-            v[factor.COORDINATE, i] = where(kept, v[factor.COORDINATE, i], ZERO)
+            kept = (v[at.USED, i] != ZERO) | (abs(v[at.COORDINATE, i]) > rounding)
+            v[at.COORDINATE, i] = where(kept, v[at.COORDINATE, i], ZERO)
         _lead_with_largest(w, low)
     factor.find_residual(J, n, v, low)
-    squared = factor.free_length2(n, v, low, factor.COORDINATE)
+    squared = factor.free_length2(n, v, low, at.COORDINATE)
     return (
         low,
         squared,
-        wanted & (squared > least * size * sqrt(inner(v, factor.REFLECTOR, factor.REFLECTOR, n))),
+        wanted & (squared > least * size * sqrt(inner(v, at.REFLECTOR, at.REFLECTOR, n))),
     )
 
 
@@ -146,7 +145,7 @@ def change(
         # The update finds this row by cancellation, which costs digits where the rows differ much in size.
         own = index(where(changing, slot, ZERO))
         for j in range(n):
-            J[own, j] = where(changing, v[factor.NEW_ROW, j], J[own, j])
+            J[own, j] = where(changing, v[at.NEW_ROW, j], J[own, j])
     k, place = (
         index(where(adding, constraint, where(dropping, v[at.MEMBER, index(slot)], spare))),
         index(slot),
@@ -159,16 +158,16 @@ def change(
 def _prepare_drop(w: Workspace, objective: Objective, slot: Real, dropping: Mask) -> None:
     n, v, J = w.n, w.vectors, w.factor
     for j in range(n):
-        v[factor.LEAVING, j] = where(dropping, J[index(where(dropping, slot, ZERO)), j], ZERO)
-    curve(w, objective, factor.LEAVING, False)
+        v[at.LEAVING, j] = where(dropping, J[index(where(dropping, slot, ZERO)), j], ZERO)
+    curve(w, objective, at.LEAVING, False)
     for j in range(n):
-        v[on.CURVED, j] += v[on.RIDGE, j] * v[factor.LEAVING, j]
-    scale = reciprocal_if(dropping, sqrt(inner(v, factor.LEAVING, on.CURVED, n)))
-    multiply_sparse(J, n, v, on.CURVED, factor.WEIGHT)
+        v[on.CURVED, j] += v[on.RIDGE, j] * v[at.LEAVING, j]
+    scale = reciprocal_if(dropping, sqrt(inner(v, at.LEAVING, on.CURVED, n)))
+    multiply_sparse(J, n, v, on.CURVED, at.WEIGHT)
     for j in range(n):
-        v[factor.LEAVING, j] *= scale
-        v[factor.NORMAL, j] = where(dropping, scale * v[on.CURVED, j], v[factor.NORMAL, j])
-        v[factor.COORDINATE, j] = where(dropping, scale * v[factor.WEIGHT, j], v[factor.COORDINATE, j])
+        v[at.LEAVING, j] *= scale
+        v[at.NORMAL, j] = where(dropping, scale * v[on.CURVED, j], v[at.NORMAL, j])
+        v[at.COORDINATE, j] = where(dropping, scale * v[at.WEIGHT, j], v[at.COORDINATE, j])
 
 
 def _lead_with_largest(w: Workspace, low: int) -> None:
@@ -176,13 +175,13 @@ def _lead_with_largest(w: Workspace, low: int) -> None:
     n, v, J = w.n, w.vectors, w.factor
     first, largest, best = real(n - 1), real(n - 1), -ONE
     for i in range(low, n):
-        free, size = v[factor.USED, i] == ZERO, abs(v[factor.COORDINATE, i])
+        free, size = v[at.USED, i] == ZERO, abs(v[at.COORDINATE, i])
         first, better = where(free, smaller(first, real(i)), first), free & (size > best)
         largest, best = where(better, real(i), largest), where(better, size, best)
     one, other = index(first), index(where(best > ZERO, largest, first))
     for j in range(n):
         J[one, j], J[other, j] = J[other, j], J[one, j]
-    v[factor.COORDINATE, one], v[factor.COORDINATE, other] = (
-        v[factor.COORDINATE, other],
-        v[factor.COORDINATE, one],
+    v[at.COORDINATE, one], v[at.COORDINATE, other] = (
+        v[at.COORDINATE, other],
+        v[at.COORDINATE, one],
     )

@@ -10,8 +10,7 @@ of the box is a valid start.
 """
 
 from .iteration import rebuild, resume, solve, start, step
-from .passive_set import by_column, by_slot
-from .state import LAWSON_HANSON, Rules, State, System, system_of
+from .state import LAWSON_HANSON, Rules, State, System, by_column, by_slot, system_of
 
 __all__ = [
     "LAWSON_HANSON",

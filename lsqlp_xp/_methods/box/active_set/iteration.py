@@ -24,8 +24,7 @@ from ...._data.status import LIMIT, NUMERICAL, OPTIMAL, RUNNING
 from ...._numerics import bounds as box
 from ...._numerics import factor as qr
 from ...._numerics import lockstep
-from .passive_set import add, admit_next, by_column, by_slot, drop, examine
-from .state import State, System
+from .state import State, System, add, admit_next, by_column, by_slot, drop, examine
 
 # A status within `solve`: the factor has lost accuracy and must be rebuilt.
 _DRIFTED = -2

@@ -9,6 +9,7 @@ from ...._data.model import combination, values_at
 from ...._data.tolerances import allowance
 from ...._numerics import factor as qr
 from ...._numerics.accurate import accurate_residual
+from ...._numerics.factor import by_constraint, by_slot, slots_of
 from ...._numerics.refinement import (
     ROUNDS,
     Refinement,
@@ -18,7 +19,6 @@ from ...._numerics.refinement import (
     residual_noise,
     with_small_entries,
 )
-from ...._numerics.slots import by_constraint, by_slot, slots_of
 from .state import Data, State
 
 

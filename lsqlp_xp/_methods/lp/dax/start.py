@@ -17,8 +17,8 @@ from ...._arrays.ops import (
 from ...._data.model import Start, normal_of, values_at
 from ...._data.status import RUNNING
 from ...._numerics import factor as qr
+from ...._numerics.factor import by_slot
 from ...._numerics.reuse import first_of, repeated, share_a_factor
-from ...._numerics.slots import by_slot
 from .state import Counts, Data, State, admit
 
 

@@ -8,8 +8,8 @@ from ...._data.model import Answer, Model, combination
 from ...._data.status import INFEASIBLE
 from ...._data.tolerances import Tolerances
 from ...._numerics import factor as qr
+from ...._numerics.factor import by_constraint, slots_of
 from ...._numerics.scaling import reciprocal_power_of_two
-from ...._numerics.slots import by_constraint, slots_of
 
 # A status between rounds: the factor has lost accuracy and must be rebuilt.
 DRIFTED = -2

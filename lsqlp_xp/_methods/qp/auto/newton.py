@@ -5,9 +5,9 @@ from ...._data.model import combination, normal_of, values_at
 from ...._data.status import INFEASIBLE
 from ...._numerics import factor as qr
 from ...._numerics.bounds import clip
+from ...._numerics.factor import by_constraint, by_slot, slots_of
 from ...._numerics.quadratic import gradient_at, ridge_terms
 from ...._numerics.refinement import Refinement, refined_vector, with_small_entries
-from ...._numerics.slots import by_constraint, by_slot, slots_of
 from .iteration import drift_of
 from .working_set import Data, State
 

@@ -25,12 +25,12 @@ from ...._numerics import lockstep
 from ...._numerics.accurate import accurate_shortfalls
 from ...._numerics.bounds import clip
 from ...._numerics.duality_gap import is_blurred
+from ...._numerics.factor import by_slot
 from ...._numerics.lp_certificate import ill_conditioned, optimality_excess
 from ...._numerics.qp_certificate import excesses, rests_on_shift
 from ...._numerics.quadratic import Quadratic, gradient_at
 from ...._numerics.refinement import ROUNDS
 from ...._numerics.relaxation import needed_share, relaxed_rows
-from ...._numerics.slots import by_slot
 from .descent import descended
 from .iteration import step
 from .newton import held_values, multipliers, onto_working_set, priced, tidied, tidied_multipliers
