@@ -5,7 +5,8 @@ from typing import Any
 from ...._data.status import OPTIMAL
 from ..core.dense import accumulate, copy, fill, multiply
 from ..core.frame import LANES, REPEAT, flags_from, problems_from, reals_at, table_at
-from ..core.lanes import ZERO, Batch, Index, Mask, Real, Table, any_lane, index, larger, real, where
+from ..core.lanes import any_lane, index, larger, real, where
+from ..core.values import ZERO, Batch, Index, Mask, Real, Table
 from . import layout as at
 from .hessian import solve_free, subtract_product
 from .layout import SETTING_COUNT, Inputs, Outputs, Workspace

@@ -1,21 +1,8 @@
 """Solve with the Hessian on the variables that the active constraints leave free: from LEFT to MOVE."""
 
 from ..core.dense import accumulate, fill, multiply
-from ..core.lanes import (
-    ONE,
-    ZERO,
-    Mask,
-    Real,
-    any_lane,
-    index,
-    larger,
-    no,
-    one_if,
-    real,
-    reciprocal_if,
-    sqrt,
-    where,
-)
+from ..core.lanes import any_lane, index, larger, no, one_if, real, reciprocal_if, sqrt, where
+from ..core.values import ONE, ZERO, Mask, Real
 from . import layout as at
 from .steps import reduce_load, substitute, take_best
 

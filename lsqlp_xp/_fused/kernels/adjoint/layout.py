@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..core.lanes import Batch, Table
+from ..core.values import Batch, Table
 
 
 class Inputs(NamedTuple):

@@ -1,7 +1,8 @@
 """Read the matrices into the workspace, and find the active set."""
 
 from ..core.dense import fill, multiply, multiply_magnitudes
-from ..core.lanes import ONE, ZERO, Index, Mask, Real, larger, one_if, real, smaller, sqrt, where
+from ..core.lanes import larger, one_if, real, smaller, sqrt, where
+from ..core.values import ONE, ZERO, Index, Mask, Real
 from . import layout as at
 
 

@@ -2,7 +2,8 @@
 
 from ...._data.tolerances import DOUBTED, INHERITED
 from ..core.dense import fill
-from ..core.lanes import ONE, ZERO, Mask, Real, Table, any_lane, index, larger, no, real, reciprocal_if, where
+from ..core.lanes import any_lane, index, larger, no, real, reciprocal_if, where
+from ..core.values import ONE, ZERO, Mask, Real, Table
 from . import layout as at
 
 

@@ -1,7 +1,8 @@
 """The check of `_numerics/fit_certificate.py`, against the scaled copy of the original data."""
 
 from ..core.dense import accumulate, copy, inner, multiply
-from ..core.lanes import INFINITY, ZERO, Mask, Real, Table, larger, reciprocal_power_of_two, sqrt, where
+from ..core.lanes import larger, reciprocal_power_of_two, sqrt, where
+from ..core.values import INFINITY, ZERO, Mask, Real, Table
 from . import layout as at
 
 

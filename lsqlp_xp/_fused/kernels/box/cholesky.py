@@ -7,7 +7,8 @@ from typing import Any
 
 from ...._data.tolerances import LEAST_PIVOT_AT_MOST, LEAST_PIVOT_IN_EPS
 from ..core.dense import block_of, multiply
-from ..core.lanes import ONE, ZERO, Mask, any_lane, interrupted, no, real, reciprocal_if, smaller, sqrt
+from ..core.lanes import any_lane, interrupted, no, real, reciprocal_if, smaller, sqrt
+from ..core.values import ONE, ZERO, Mask
 from . import layout as at
 
 

@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 from ...._data.status import INFEASIBLE, NUMERICAL, OPTIMAL, RUNNING
 from ..core.frame import REPEAT
-from ..core.lanes import INFINITY, NAN, ZERO, Batch, Index, any_lane, no, real, reciprocal_power_of_two, where
+from ..core.lanes import any_lane, no, real, reciprocal_power_of_two, where
+from ..core.values import INFINITY, NAN, ZERO, Batch, Index
 from . import layout as at
 from .certify import descent, evaluate, is_minimum
 from .cholesky import form_products

@@ -8,21 +8,8 @@ from typing import Any
 from ...._data.status import LIMIT, OPTIMAL, RUNNING
 from ...._data.tolerances import NOISE_GROWTH
 from ..core.dense import accumulate, copy, fill
-from ..core.lanes import (
-    ONE,
-    ZERO,
-    Mask,
-    Real,
-    any_lane,
-    index,
-    interrupted,
-    larger,
-    no,
-    one_if,
-    real,
-    smaller,
-    where,
-)
+from ..core.lanes import any_lane, index, interrupted, larger, no, one_if, real, smaller, where
+from ..core.values import ONE, ZERO, Mask, Real
 from . import layout as at
 from .certify import descent, is_interior
 from .orthogonal import (

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..core.lanes import Table
+from ..core.values import Table
 
 
 class Workspace(NamedTuple):

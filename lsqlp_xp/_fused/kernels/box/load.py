@@ -3,22 +3,8 @@
 from ...._data.status import INFEASIBLE, NUMERICAL, RUNNING
 from ...._data.tolerances import NO_BOUND
 from ..core.dense import fill, inner
-from ..core.lanes import (
-    INFINITY,
-    ONE,
-    ZERO,
-    Batch,
-    Index,
-    Real,
-    Table,
-    larger,
-    real,
-    reciprocal_power_of_two,
-    scale_factor,
-    smaller,
-    sqrt,
-    where,
-)
+from ..core.lanes import larger, real, reciprocal_power_of_two, scale_factor, smaller, sqrt, where
+from ..core.values import INFINITY, ONE, ZERO, Batch, Index, Real, Table
 from . import layout as at
 
 

@@ -4,20 +4,8 @@ R[slot] is a column of the upper triangle. A reflection adds a column, and plane
 """
 
 from ..core.dense import block_of, inner
-from ..core.lanes import (
-    INFINITY,
-    ONE,
-    ZERO,
-    Mask,
-    Real,
-    any_lane,
-    index,
-    one_if,
-    real,
-    reciprocal_if,
-    sqrt,
-    where,
-)
+from ..core.lanes import any_lane, index, one_if, real, reciprocal_if, sqrt, where
+from ..core.values import INFINITY, ONE, ZERO, Mask, Real
 from . import layout as at
 
 

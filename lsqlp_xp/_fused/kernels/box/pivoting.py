@@ -6,7 +6,8 @@ from ...._data.status import OPTIMAL, RUNNING
 from ...._data.tolerances import FIRST_STEP_IN_EPS, LAST_STEP_IN_EPS, NOISE_GROWTH
 from ...._methods.box.pivoting import REFINEMENTS, ROUNDS
 from ..core.dense import accumulate, copy, multiply
-from ..core.lanes import ONE, ZERO, Mask, Real, any_lane, interrupted, larger, no, one_if, real, where
+from ..core.lanes import any_lane, interrupted, larger, no, one_if, real, where
+from ..core.values import ONE, ZERO, Mask, Real
 from . import layout as at
 from .certify import descent, evaluate, is_interior, is_minimum, terms_of
 from .cholesky import factorise, find_step

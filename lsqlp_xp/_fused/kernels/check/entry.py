@@ -5,22 +5,8 @@ from typing import Any
 from ...._data.status import INFEASIBLE, NUMERICAL, OPTIMAL, UNBOUNDED
 from ...._data.tolerances import FAR, NO_BOUND
 from ..core.frame import LANES, given_at, integers_at, problems_from, table_at
-from ..core.lanes import (
-    INFINITY,
-    ONE,
-    ZERO,
-    Batch,
-    Index,
-    Mask,
-    Real,
-    any_lane,
-    larger,
-    no,
-    real,
-    smaller,
-    sqrt,
-    where,
-)
+from ..core.lanes import any_lane, larger, no, real, smaller, sqrt, where
+from ..core.values import INFINITY, ONE, ZERO, Batch, Index, Mask, Real
 from . import layout as at
 from .layout import FORM, Claims, Data, Workspace
 from .objective import curved_part

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from ..core.lanes import Batch, Table
+from ..core.values import Batch, Table
 
 # The forms of the objective: c'x, x'Px/2 + c'x, |E x - f|, the same for `nnls`, which reports no
 # multipliers, and |x|.

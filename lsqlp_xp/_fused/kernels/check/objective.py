@@ -2,7 +2,8 @@
 
 from ..core.dense import fill
 from ..core.frame import FLAGS
-from ..core.lanes import ONE, ZERO, Index, Real, larger, real, scale_factor, sqrt
+from ..core.lanes import larger, real, scale_factor, sqrt
+from ..core.values import ONE, ZERO, Index, Real
 from . import layout as at
 from .layout import Data, Workspace
 from .rows import clear_sums, read_row

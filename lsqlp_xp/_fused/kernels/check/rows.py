@@ -1,6 +1,7 @@
 """Products with the caller's matrices, a row at a time, so that each entry is fetched once."""
 
-from ..core.lanes import ZERO, Batch, Index, Mask, Real, any_lane
+from ..core.lanes import any_lane
+from ..core.values import ZERO, Batch, Index, Mask, Real
 from . import layout as at
 from .layout import Workspace
 

@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 from ...._data.tolerances import CLEARANCE, FAR, ORDINARY_GROWTH, ROUNDINGS_IN_X
-from ..core.lanes import INFINITY, ONE, ZERO, Index, Mask, Real, any_lane, larger, no, real, smaller, where
+from ..core.lanes import any_lane, larger, no, real, smaller, where
+from ..core.values import INFINITY, ONE, ZERO, Index, Mask, Real
 from . import layout as at
 from .layout import Data, Workspace
 from .rows import has_entry_within

@@ -1,7 +1,8 @@
 """`_numerics/vanishing.py`, in lanes."""
 
 from ...._data.tolerances import LINKS, VANISHING
-from ..core.lanes import INFINITY, ONE, ZERO, Batch, Index, Real, larger, real, reciprocal_if, where
+from ..core.lanes import larger, real, reciprocal_if, where
+from ..core.values import INFINITY, ONE, ZERO, Batch, Index, Real
 from . import layout as at
 from .layout import Data, Workspace
 from .rows import clear_sums, read_row

@@ -3,7 +3,8 @@
 from ...._data.tolerances import DATA_ROUNDINGS, RELAXATIONS
 from . import layout as at
 from . import matrix
-from .lanes import ZERO, Real, Table, larger, real, reciprocal_if, smaller, where
+from .lanes import larger, real, reciprocal_if, smaller, where
+from .values import ZERO, Real, Table
 from .workspace import Workspace, bound_at
 
 FIRST_RELAXATION, MOST_RELAXATION = RELAXATIONS

@@ -7,8 +7,9 @@ from . import matrix
 from .allowances import allowance, cost_underflow, dual_share, magnitudes_of
 from .dense import fill, largest
 from .duality_gap import gap_holds
-from .lanes import INFINITY, ONE, ZERO, Mask, Real, any_lane, larger, one_if, real, smaller, sqrt, where
+from .lanes import any_lane, larger, one_if, real, smaller, sqrt, where
 from .suspects import bound_scale, is_barely_infeasible, is_barely_unbounded, may_be_held_back
+from .values import INFINITY, ONE, ZERO, Mask, Real
 from .workspace import Workspace, bound_at
 
 

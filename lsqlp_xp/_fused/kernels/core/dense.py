@@ -5,7 +5,8 @@ a vector. The busiest take four rows at once, so that they share loads and hide 
 repeats its final row.
 """
 
-from .lanes import ZERO, Real, Table, any_lane, larger, where
+from .lanes import any_lane, larger, where
+from .values import ZERO, Real, Table
 
 
 def block_of(first: int, last: int) -> tuple[int, int, int, int]:

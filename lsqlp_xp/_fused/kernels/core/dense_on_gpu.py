@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from . import dense
-from .lanes import ZERO, Real, Table
+from .values import ZERO, Real, Table
 
 
 def _multiplier(term: Callable[[Real, Real], Real]) -> Callable[..., None]:

@@ -3,7 +3,8 @@
 from ...._data.tolerances import BLURRING, EXCUSED_ROUNDINGS, ORDINARY_GROWTH
 from . import layout as at
 from .allowances import allowance, dual_share
-from .lanes import INFINITY, ONE, ZERO, Mask, Real, larger, no, one_if, real, smaller, where
+from .lanes import larger, no, one_if, real, smaller, where
+from .values import INFINITY, ONE, ZERO, Mask, Real
 from .workspace import Workspace, bound_at
 
 

@@ -2,7 +2,8 @@
 
 from . import layout as at
 from .dense import accumulate, block_of, fill, inner, multiply
-from .lanes import ONE, ZERO, Mask, Real, Table, any_lane, index, no, one_if, real, reciprocal_if, sqrt, where
+from .lanes import any_lane, index, no, one_if, real, reciprocal_if, sqrt, where
+from .values import ONE, ZERO, Mask, Real, Table
 
 
 def reset(J: Table, n: int, v: Table, marked: int, member: int) -> None:

@@ -6,7 +6,7 @@ reals, and a nonzero word at `stop` asks the kernel to give up. `simd.py` implem
 
 from typing import Any
 
-from .lanes import Batch, Index, Table
+from .values import Batch, Index, Table
 
 WORDS = 4
 # Problems solved at once; each binding replaces this.

@@ -10,19 +10,10 @@ before they use it, since a bare literal would promote float32 to float64.
 """
 
 import math
-from typing import Any, TypeAlias
+from typing import Any
 
-Real: TypeAlias = Any
-Mask: TypeAlias = Any
-Index: TypeAlias = Any  # an integer for each lane
-Table: TypeAlias = Any  # a workspace array of reals; in memory the lane is its last axis
-Batch: TypeAlias = Any  # a user's array, whose first index is an `Index` of problems
+from .values import INFINITY, NAN, ONE, ZERO, Index, Mask, Real
 
-# Each binding gives these its own type of real.
-ZERO: Real = 0.0
-ONE: Real = 1.0
-INFINITY: Real = math.inf
-NAN: Real = math.nan
 CONSTANTS = {"ZERO": ZERO, "ONE": ONE, "INFINITY": INFINITY, "NAN": NAN}
 
 

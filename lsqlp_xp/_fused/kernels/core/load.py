@@ -8,11 +8,6 @@ from . import matrix
 from .dense import fill
 from .flags import COMPRESSED, SCALE
 from .lanes import (
-    INFINITY,
-    ONE,
-    ZERO,
-    Batch,
-    Index,
     any_lane,
     larger,
     one_if,
@@ -23,6 +18,7 @@ from .lanes import (
     smaller,
     where,
 )
+from .values import INFINITY, ONE, ZERO, Batch, Index
 from .workspace import Inputs, Workspace
 
 

@@ -5,7 +5,8 @@ needs no gathers. `pattern.py` makes the lists that describe it.
 """
 
 from . import dense
-from .lanes import INFINITY, ONE, ZERO, Mask, Real, any_lane, index, looked_up, one_if, real, where
+from .lanes import any_lane, index, looked_up, one_if, real, where
+from .values import INFINITY, ONE, ZERO, Mask, Real
 from .workspace import PATTERN, Workspace
 
 

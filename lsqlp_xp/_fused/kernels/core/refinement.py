@@ -5,7 +5,8 @@ from . import layout as at
 from . import matrix
 from .allowances import allowance, magnitudes_of
 from .dense import accumulate, accumulate_magnitudes, copy, fill, largest
-from .lanes import ONE, ZERO, Mask, Real, any_lane, index, larger, real, smaller, where
+from .lanes import any_lane, index, larger, real, smaller, where
+from .values import ONE, ZERO, Mask, Real
 from .workspace import Workspace, bound_at
 
 

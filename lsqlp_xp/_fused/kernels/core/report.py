@@ -5,7 +5,8 @@ from typing import Any
 from ...._data.status import INFEASIBLE, OPTIMAL, UNBOUNDED
 from ...._data.tolerances import CANCELLATION
 from . import layout as at
-from .lanes import INFINITY, NAN, ZERO, Index, Real, any_lane, real, where
+from .lanes import any_lane, real, where
+from .values import INFINITY, NAN, ZERO, Index, Real
 from .workspace import Outputs, Workspace, bound_at
 
 

@@ -1,7 +1,8 @@
 """The option `reuse`: a lane starts from the working set and the factor that its last problem ended with."""
 
 from . import layout as at
-from .lanes import INFINITY, ONE, ZERO, any_lane, index, no, one_if, real, where
+from .lanes import any_lane, index, no, one_if, real, where
+from .values import INFINITY, ONE, ZERO
 from .workspace import Workspace
 
 # After such a start took more steps than a cold one in any lane, this many packs start cold.

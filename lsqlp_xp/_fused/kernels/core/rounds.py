@@ -5,7 +5,8 @@ from typing import Any
 
 from ...._data.status import LIMIT, NUMERICAL, RUNNING
 from . import layout as at
-from .lanes import ZERO, Index, Mask, any_lane, interrupted, no, only, real, where
+from .lanes import any_lane, interrupted, no, only, real, where
+from .values import ZERO, Index, Mask
 from .workspace import Inputs, Outputs, Workspace
 
 

@@ -6,7 +6,8 @@ matrix. They work in the user's units, since scaling makes residue look like any
 
 from ...._data.tolerances import NEAR_MISS, RESIDUE_ROUNDINGS
 from . import layout as at
-from .lanes import INFINITY, ONE, ZERO, Mask, Real, larger, real, smaller, sqrt, where
+from .lanes import larger, real, smaller, sqrt, where
+from .values import INFINITY, ONE, ZERO, Mask, Real
 from .workspace import Workspace
 
 

@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 from . import layout as at
 from .frame import integers_at, matrix_at, reals_at, table_at
-from .lanes import ZERO, Batch, Real, Table, real, where
+from .lanes import real, where
+from .values import ZERO, Batch, Real, Table
 
 # A call's `sizes` are the chunk's length, n, m, the flags, the form and the terms of a quadratic objective,
 # and `pattern.pattern_of`, whose lists start here.

@@ -6,21 +6,8 @@ from ...._data.tolerances import RELUCTANCE
 from ..core import layout as at
 from ..core import matrix
 from ..core.dense import copy, fill, multiply_sparse
-from ..core.lanes import (
-    ONE,
-    ZERO,
-    Mask,
-    Real,
-    any_lane,
-    index,
-    interrupted,
-    no,
-    one_if,
-    real,
-    reciprocal_if,
-    sqrt,
-    where,
-)
+from ..core.lanes import any_lane, index, interrupted, no, one_if, real, reciprocal_if, sqrt, where
+from ..core.values import ONE, ZERO, Mask, Real
 from ..core.workspace import Workspace
 from . import layout as on
 

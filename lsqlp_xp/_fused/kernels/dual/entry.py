@@ -11,11 +11,12 @@ from ..core.certify import proved
 from ..core.dense import copy, fill
 from ..core.flags import ALWAYS_REUSE, HAS_POINT, HAS_SIDES, REUSE, SAME_MATRIX, SAME_START, VERTEX
 from ..core.frame import LANES, REPEAT, flags_from, problems_from
-from ..core.lanes import ONE, ZERO, Index, Mask, any_lane, no, real, where
+from ..core.lanes import any_lane, no, real, where
 from ..core.load import load_bounds, load_cost, load_matrix, load_point, load_sides, read_bounds
 from ..core.report import report_linear
 from ..core.reuse import judge_reuse, may_reuse
 from ..core.rounds import round_driver
+from ..core.values import ONE, ZERO, Index, Mask
 from ..core.workspace import Inputs, Outputs, Workspace, configured_workspace, inputs_at, outputs_at
 from . import basis
 from . import layout as on

@@ -7,22 +7,8 @@ from ...._methods.lp.dual.iteration import GOLDEN, LATE_STEPS, PATIENCE
 from ..core import layout as at
 from ..core import matrix
 from ..core.dense import fill
-from ..core.lanes import (
-    INFINITY,
-    ONE,
-    ZERO,
-    Mask,
-    Real,
-    any_lane,
-    index,
-    larger,
-    no,
-    one_if,
-    real,
-    smaller,
-    sqrt,
-    where,
-)
+from ..core.lanes import any_lane, index, larger, no, one_if, real, smaller, sqrt, where
+from ..core.values import INFINITY, ONE, ZERO, Mask, Real
 from ..core.workspace import Workspace
 from . import layout as on
 from .basis import exchange, fetch_row, solve_for_column

@@ -1,7 +1,8 @@
 """The line search of the dual: pass breakpoints while the objective still rises."""
 
 from ..core import layout as at
-from ..core.lanes import INFINITY, ONE, ZERO, Mask, Real, any_lane, larger, real, smaller, where
+from ..core.lanes import any_lane, larger, real, smaller, where
+from ..core.values import INFINITY, ONE, ZERO, Mask, Real
 from ..core.workspace import Workspace
 from . import layout as on
 

@@ -6,20 +6,8 @@ from ...._data.status import INFEASIBLE, LIMIT, NUMERICAL, OPTIMAL, RUNNING, UNB
 from ...._methods.lp.dual.phases import pass_budget
 from ..core import layout as at
 from ..core.dense import copy
-from ..core.lanes import (
-    INFINITY,
-    ONE,
-    ZERO,
-    Mask,
-    any_lane,
-    index,
-    interrupted,
-    larger,
-    no,
-    real,
-    smaller,
-    where,
-)
+from ..core.lanes import any_lane, index, interrupted, larger, no, real, smaller, where
+from ..core.values import INFINITY, ONE, ZERO, Mask
 from ..core.workspace import Workspace
 from . import layout as on
 from .basis import fetch_row, solve_for_column

@@ -7,8 +7,9 @@ from ..core import layout as at
 from ..core import matrix
 from ..core.allowances import allowance, magnitudes_of
 from ..core.dense import accumulate, accumulate_magnitudes, copy, fill, largest, multiply_magnitudes
-from ..core.lanes import INFINITY, ONE, ZERO, Mask, any_lane, index, larger, real, smaller, where
+from ..core.lanes import any_lane, index, larger, real, smaller, where
 from ..core.refinement import next_limit
+from ..core.values import INFINITY, ONE, ZERO, Mask
 from ..core.workspace import Workspace
 from . import layout as on
 from .basis import solve

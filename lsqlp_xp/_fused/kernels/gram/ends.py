@@ -4,7 +4,8 @@ from ...._data.tolerances import NO_BOUND, VANISHED
 from ...._methods.qp.gram import DRIFT, FLOOR
 from ..core.dense import accumulate, accumulate_columns, copy, fill, inner
 from ..core.frame import FLAGS
-from ..core.lanes import INFINITY, ZERO, Index, Mask, Real, index, larger, real, smaller, sqrt, where
+from ..core.lanes import index, larger, real, smaller, sqrt, where
+from ..core.values import INFINITY, ZERO, Index, Mask, Real
 from . import layout as at
 from .iteration import hold_members
 from .layout import Inputs, Model, Outputs, Workspace

@@ -5,7 +5,8 @@ from typing import Any
 from ...._data.status import NUMERICAL, OPTIMAL
 from ...._data.tolerances import LAST_CORRECTION, MOST_REFINEMENTS, STALLED_CORRECTION
 from ..core.frame import FLAGS, LANES, given_at, integers_at, matrix_at, problems_from, reals_at, table_at
-from ..core.lanes import INFINITY, ONE, ZERO, Batch, Index, Mask, Real, any_lane, no, real, where
+from ..core.lanes import any_lane, no, real, where
+from ..core.values import INFINITY, ONE, ZERO, Batch, Index, Mask, Real
 from . import layout as at
 from .ends import finish, follow_steps, load, refine, report, vanishes
 from .iteration import iterate, take_start

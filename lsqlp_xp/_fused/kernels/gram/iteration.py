@@ -6,25 +6,8 @@ from ...._data.tolerances import LEAST_GRAM_PIVOT, WEAK_GRAM_PIVOT
 from ...._methods.qp.gram import DRIFT
 from ..core.dense import accumulate_columns, copy, fill, inner, multiply
 from ..core.frame import FLAGS
-from ..core.lanes import (
-    INFINITY,
-    ONE,
-    ZERO,
-    Batch,
-    Index,
-    Mask,
-    Real,
-    any_lane,
-    index,
-    interrupted,
-    larger,
-    no,
-    one_if,
-    real,
-    reciprocal_if,
-    smaller,
-    where,
-)
+from ..core.lanes import any_lane, index, interrupted, larger, no, one_if, real, reciprocal_if, smaller, where
+from ..core.values import INFINITY, ONE, ZERO, Batch, Index, Mask, Real
 from . import layout as at
 from .layout import Inputs, Model, Workspace
 from .penalties import flip, room_at, start_capped

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from ..core.lanes import Batch, Table
+from ..core.values import Batch, Table
 
 # `sizes` holds the chunk's length, n, m, the flags and these, and then the rows in the order of their places.
 # For a skyline, ENTRIES and the next two say where lists begin. The first has the number of each row's first

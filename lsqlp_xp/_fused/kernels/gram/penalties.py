@@ -1,7 +1,8 @@
 """Rows with a penalty on missing their bounds, which caps their multipliers."""
 
 from ...._data.tolerances import NEARLY_CAPPED
-from ..core.lanes import INFINITY, ZERO, Index, Mask, Real, index, real, where
+from ..core.lanes import index, real, where
+from ..core.values import INFINITY, ZERO, Index, Mask, Real
 from . import layout as at
 from .layout import Inputs, Workspace
 

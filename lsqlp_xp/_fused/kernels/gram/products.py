@@ -2,7 +2,8 @@
 
 from ..core.dense import accumulate, accumulate_columns, fill, multiply
 from ..core.frame import FLAGS
-from ..core.lanes import ONE, ZERO, Batch, Mask, Real, index, real, where
+from ..core.lanes import index, real, where
+from ..core.values import ONE, ZERO, Batch, Mask, Real
 from . import layout as at
 from . import skyline
 from .layout import Model, Workspace

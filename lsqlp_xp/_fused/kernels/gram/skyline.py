@@ -3,19 +3,8 @@
 from ...._data.tolerances import DEPENDENT_SQUARED_EQUALITY, LEAST_UNBOUNDED_PIVOT
 from ..core.dense import copy, fill
 from ..core.frame import FLAGS
-from ..core.lanes import (
-    ONE,
-    ZERO,
-    Index,
-    Mask,
-    Real,
-    Table,
-    any_lane,
-    real,
-    reciprocal_if,
-    sqrt,
-    where,
-)
+from ..core.lanes import any_lane, real, reciprocal_if, sqrt, where
+from ..core.values import ONE, ZERO, Index, Mask, Real, Table
 from . import layout as at
 from .layout import Inputs, Model, Workspace
 

@@ -3,7 +3,8 @@
 from ...._data.status import INFEASIBLE, OPTIMAL
 from ..core import factor
 from ..core import layout as at
-from ..core.lanes import INFINITY, ONE, ZERO, Mask, Real, Table, any_lane, larger, no, one_if, real, where
+from ..core.lanes import any_lane, larger, no, one_if, real, where
+from ..core.values import INFINITY, ONE, ZERO, Mask, Real, Table
 from ..core.workspace import Workspace
 
 

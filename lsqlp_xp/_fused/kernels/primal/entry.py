@@ -21,22 +21,12 @@ from ..core.flags import (
     VERTEX,
 )
 from ..core.frame import LANES, REPEAT, flags_from, problems_from
-from ..core.lanes import (
-    INFINITY,
-    ONE,
-    ZERO,
-    Index,
-    Mask,
-    any_lane,
-    interrupted,
-    no,
-    real,
-    where,
-)
+from ..core.lanes import any_lane, interrupted, no, real, where
 from ..core.load import load_bounds, load_cost, load_matrix, load_point, load_sides, read_bounds
 from ..core.report import report_linear
 from ..core.reuse import judge_reuse, may_reuse, working_set_applies
 from ..core.rounds import round_driver
+from ..core.values import INFINITY, ONE, ZERO, Index, Mask
 from ..core.workspace import Inputs, Outputs, Workspace, configured_workspace, inputs_at, outputs_at
 from . import shared
 from .iteration import step

@@ -7,22 +7,8 @@ from ...._methods.lp.dax.state import DRIFTED
 from ..core import factor, matrix
 from ..core import layout as at
 from ..core.dense import fill, inner
-from ..core.lanes import (
-    INFINITY,
-    ONE,
-    ZERO,
-    Mask,
-    Real,
-    any_lane,
-    index,
-    larger,
-    no,
-    one_if,
-    real,
-    reciprocal_if,
-    sqrt,
-    where,
-)
+from ..core.lanes import any_lane, index, larger, no, one_if, real, reciprocal_if, sqrt, where
+from ..core.values import INFINITY, ONE, ZERO, Mask, Real
 from ..core.workspace import Workspace
 from .dead_point import leave_dead_point
 from .line_search import gap_of, line_search, tie_of

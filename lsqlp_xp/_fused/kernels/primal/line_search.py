@@ -2,7 +2,8 @@
 
 from ...._data.tolerances import OVERSHOOT
 from ..core import layout as at
-from ..core.lanes import INFINITY, ONE, ZERO, Mask, Real, Table, any_lane, index, larger, no, real, where
+from ..core.lanes import any_lane, index, larger, no, real, where
+from ..core.values import INFINITY, ONE, ZERO, Mask, Real, Table
 from ..core.workspace import Workspace
 
 

@@ -15,8 +15,9 @@ from ..core.dense import (
     zero_below,
 )
 from ..core.duality_gap import is_blurred
-from ..core.lanes import ONE, ZERO, Mask, Real, any_lane, index, larger, no, real, smaller, sqrt, where
+from ..core.lanes import any_lane, index, larger, no, real, smaller, sqrt, where
 from ..core.refinement import by_slot, correct, correct_accurately, drop_rounding, next_limit, refine_vector
+from ..core.values import ONE, ZERO, Mask, Real
 from ..core.workspace import Workspace, bound_at
 from .start import renew_gradient, violation
 

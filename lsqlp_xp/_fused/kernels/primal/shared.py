@@ -5,7 +5,8 @@ The copy is kept in the second halves of the tables v and J, which only such cal
 
 from ..core import layout as at
 from ..core.dense import copy
-from ..core.lanes import ONE, ZERO, any_lane, one_if
+from ..core.lanes import any_lane, one_if
+from ..core.values import ONE, ZERO
 from ..core.workspace import Workspace
 
 _BY_SLOT = (at.USED, at.MEMBER, at.SIGN)

@@ -5,24 +5,9 @@ from typing import Any
 from ..core import factor, matrix
 from ..core import layout as at
 from ..core.dense import copy, inner, multiply
-from ..core.lanes import (
-    INFINITY,
-    ONE,
-    ZERO,
-    Mask,
-    Real,
-    Table,
-    any_lane,
-    index,
-    interrupted,
-    larger,
-    one_if,
-    real,
-    smaller,
-    sqrt,
-    where,
-)
+from ..core.lanes import any_lane, index, interrupted, larger, one_if, real, smaller, sqrt, where
 from ..core.refinement import by_slot, correct
+from ..core.values import INFINITY, ONE, ZERO, Mask, Real, Table
 from ..core.workspace import Workspace, bound_at
 
 

@@ -5,7 +5,8 @@ from ...._data.tolerances import WHOLE
 from ...._methods.lp.dax.state import DRIFTED
 from ..core import factor
 from ..core import layout as at
-from ..core.lanes import ONE, ZERO, any_lane, index, real, where
+from ..core.lanes import any_lane, index, real, where
+from ..core.values import ONE, ZERO
 from ..core.workspace import Workspace
 from .iteration import step
 from .start import renew_gradient

@@ -6,21 +6,8 @@ from ..core import layout as at
 from ..core import matrix
 from ..core.certify import proved_by
 from ..core.dense import accumulate, fill, inner, largest, multiply, multiply_magnitudes
-from ..core.lanes import (
-    INFINITY,
-    ONE,
-    ZERO,
-    Mask,
-    Real,
-    any_lane,
-    index,
-    larger,
-    no,
-    real,
-    smaller,
-    sqrt,
-    where,
-)
+from ..core.lanes import any_lane, index, larger, no, real, smaller, sqrt, where
+from ..core.values import INFINITY, ONE, ZERO, Mask, Real
 from ..core.workspace import Workspace
 from . import layout as on
 from .gradient import curve, find_gradient, is_flat, reach_of_x, ridge_terms, shift_along_x, weighted_length

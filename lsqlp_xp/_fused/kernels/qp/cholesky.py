@@ -5,21 +5,8 @@ from typing import Any
 from ...._data.tolerances import WEAK_PIVOT_POWER
 from ..core import matrix
 from ..core.dense import accumulate, accumulate_columns, fill, inner, multiply
-from ..core.lanes import (
-    INFINITY,
-    ONE,
-    ZERO,
-    Mask,
-    Real,
-    any_lane,
-    index,
-    interrupted,
-    one_if,
-    real,
-    reciprocal_if,
-    sqrt,
-    where,
-)
+from ..core.lanes import any_lane, index, interrupted, one_if, real, reciprocal_if, sqrt, where
+from ..core.values import INFINITY, ONE, ZERO, Mask, Real
 from ..core.workspace import Workspace
 from . import layout as on
 from .layout import Objective

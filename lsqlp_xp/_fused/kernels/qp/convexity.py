@@ -4,22 +4,8 @@ from typing import Any
 
 from ...._data.tolerances import SHIFT_MARGIN
 from ...._numerics.convexity import unnoticed
-from ..core.lanes import (
-    INFINITY,
-    ONE,
-    ZERO,
-    Mask,
-    Real,
-    any_lane,
-    interrupted,
-    larger,
-    no,
-    one_if,
-    real,
-    reciprocal_power_of_two,
-    sqrt,
-    where,
-)
+from ..core.lanes import any_lane, interrupted, larger, no, one_if, real, reciprocal_power_of_two, sqrt, where
+from ..core.values import INFINITY, ONE, ZERO, Mask, Real
 from ..core.workspace import Workspace
 from . import layout as on
 from .cholesky import factorise, set_ridge

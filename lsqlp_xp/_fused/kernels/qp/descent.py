@@ -8,23 +8,9 @@ from ..core import factor, matrix
 from ..core import layout as at
 from ..core.allowances import magnitudes_of
 from ..core.dense import copy, fill, largest, multiply, zero_below
-from ..core.lanes import (
-    INFINITY,
-    ONE,
-    ZERO,
-    Mask,
-    Real,
-    any_lane,
-    index,
-    interrupted,
-    larger,
-    no,
-    one_if,
-    real,
-    smaller,
-    where,
-)
+from ..core.lanes import any_lane, index, interrupted, larger, no, one_if, real, smaller, where
 from ..core.refinement import correct
+from ..core.values import INFINITY, ONE, ZERO, Mask, Real
 from ..core.workspace import Workspace
 from . import layout as on
 from .certify import is_level

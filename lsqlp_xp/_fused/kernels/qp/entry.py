@@ -20,28 +20,14 @@ from ..core.dense import copy, fill, inner
 from ..core.duality_gap import is_blurred
 from ..core.flags import ALWAYS_REUSE, HAS_POINT, HAS_SIDES, REUSE, SAME_HESSIAN, SAME_MATRIX
 from ..core.frame import LANES, REPEAT, flags_from, matrix_at, problems_from, reals_at, table_at
-from ..core.lanes import (
-    NAN,
-    ONE,
-    ZERO,
-    Index,
-    Mask,
-    Real,
-    any_lane,
-    interrupted,
-    larger,
-    no,
-    real,
-    smaller,
-    sqrt,
-    where,
-)
+from ..core.lanes import any_lane, interrupted, larger, no, real, smaller, sqrt, where
 from ..core.layout import SETTING_COUNT
 from ..core.load import load_bounds, load_matrix, load_sides, read_bounds
 from ..core.refinement import correct_accurately
 from ..core.report import report
 from ..core.reuse import judge_reuse, may_reuse, working_set_applies
 from ..core.rounds import round_driver
+from ..core.values import NAN, ONE, ZERO, Index, Mask, Real
 from ..core.workspace import Inputs, Outputs, Workspace, configured_workspace, inputs_at, outputs_at
 from . import layout as on
 from .certify import proved

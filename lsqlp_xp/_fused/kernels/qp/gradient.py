@@ -2,7 +2,8 @@
 
 from ..core import layout as at
 from ..core.dense import accumulate, fill, inner, largest, multiply
-from ..core.lanes import ZERO, Mask, Real, any_lane, real, sqrt, where
+from ..core.lanes import any_lane, real, sqrt, where
+from ..core.values import ZERO, Mask, Real
 from ..core.workspace import Workspace
 from . import layout as on
 from .layout import Objective

@@ -6,11 +6,6 @@ from ...._data.tolerances import SINGULAR_IN_ROUNDINGS
 from ..core import layout as at
 from ..core.dense import fill
 from ..core.lanes import (
-    ONE,
-    ZERO,
-    Batch,
-    Index,
-    Real,
     any_lane,
     larger,
     no,
@@ -21,6 +16,7 @@ from ..core.lanes import (
     sqrt,
     where,
 )
+from ..core.values import ONE, ZERO, Batch, Index, Real
 from ..core.workspace import Workspace
 from . import layout as on
 from .cholesky import factorise, set_ridge, take_root

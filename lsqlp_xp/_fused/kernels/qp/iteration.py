@@ -4,7 +4,8 @@ from ...._data.status import INFEASIBLE, LIMIT, OPTIMAL, RUNNING
 from ..core import layout as at
 from ..core import matrix
 from ..core.allowances import magnitudes_of
-from ..core.lanes import INFINITY, ONE, ZERO, Mask, Real, any_lane, index, larger, no, one_if, real, where
+from ..core.lanes import any_lane, index, larger, no, one_if, real, where
+from ..core.values import INFINITY, ONE, ZERO, Mask, Real
 from ..core.workspace import Workspace
 from . import layout as on
 from .layout import Objective

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from ...._data import tolerances
 from ...._data.tolerances import DRIFT_IN_ROUNDOFFS
 from ..core import layout as at
-from ..core.lanes import Batch, Table
+from ..core.values import Batch, Table
 
 # A kernel's arithmetic is always float64's.
 FLAT, ROUNDED, RIDGE_SHARE, MOST_CONDITION = (

@@ -5,21 +5,9 @@ from ..core import factor, matrix
 from ..core import layout as at
 from ..core.allowances import magnitudes_of
 from ..core.dense import copy, fill, largest, multiply_magnitudes, multiply_sparse
-from ..core.lanes import (
-    ONE,
-    ZERO,
-    Mask,
-    any_lane,
-    index,
-    larger,
-    no,
-    one_if,
-    real,
-    reciprocal_if,
-    smaller,
-    where,
-)
+from ..core.lanes import any_lane, index, larger, no, one_if, real, reciprocal_if, smaller, where
 from ..core.refinement import by_slot, correct, refine_vector
+from ..core.values import ONE, ZERO, Mask
 from ..core.workspace import Workspace, bound_at
 from . import layout as on
 from .gradient import find_gradient, ridge_terms

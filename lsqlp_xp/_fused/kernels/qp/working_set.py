@@ -6,25 +6,8 @@ from ..core import factor, matrix
 from ..core import layout as at
 from ..core.allowances import magnitudes_of
 from ..core.dense import fill, inner, multiply_sparse
-from ..core.lanes import (
-    INFINITY,
-    ONE,
-    ZERO,
-    Batch,
-    Index,
-    Mask,
-    Real,
-    any_lane,
-    index,
-    interrupted,
-    no,
-    one_if,
-    real,
-    reciprocal_if,
-    smaller,
-    sqrt,
-    where,
-)
+from ..core.lanes import any_lane, index, interrupted, no, one_if, real, reciprocal_if, smaller, sqrt, where
+from ..core.values import INFINITY, ONE, ZERO, Batch, Index, Mask, Real
 from ..core.workspace import Workspace, bound_at
 from . import layout as on
 from .gradient import curve
