@@ -35,10 +35,8 @@ def gap_excess(
 ) -> Array:
     """The duality gap over its allowance, (B,). It is meaningful only under the mask `among`."""
     xp = namespace(x)
-    claim, linear = (
-        _Claim(model, x, duals, abs(model.c) if cost_terms is None else cost_terms),
-        cost_terms is None,
-    )
+    claim = _Claim(model, x, duals, abs(model.c) if cost_terms is None else cost_terms)
+    linear = cost_terms is None
     exact, share = (tolerances.fine, tolerances.fine_gap) if linear else (tolerances.exact, tolerances.gap)
 
     def excess(claim: _Claim, precise: bool) -> Array:

@@ -135,10 +135,8 @@ def ill_conditioned(model: Model, answer: Answer, tolerances: Tolerances) -> tup
 def _gains_unseen(model: Model, ray: Array, share: float) -> Array:
     """Whether the entries with a cost are under this `share` of the terms of a row that the ray keeps."""
     xp, n, magnitudes = namespace(ray), model.n, abs(model.A)
-    least, costed = (
-        share * matvec(magnitudes, abs(ray)),
-        matvec(magnitudes, xp.where(model.c == 0, 0.0, abs(ray))),
-    )
+    least = share * matvec(magnitudes, abs(ray))
+    costed = matvec(magnitudes, xp.where(model.c == 0, 0.0, abs(ray)))
     is_kept = (abs(matvec(model.A, ray)) <= least) & (xp.isfinite(model.lower) | xp.isfinite(model.upper))[
         :, n:
     ]

@@ -158,10 +158,8 @@ def excesses(
         xp.any((optimal | unbounded) & ((misses > 1) | xp.any(abs(residual) > allowed, axis=1)))
     ):
         floors = floors_at(model, quadratic.roots, x, tolerances)
-        excess, allowed = (
-            optimality_excess(linear, x, duals, tolerances, floors.primal),
-            allowed + floors.dual,
-        )
+        excess = optimality_excess(linear, x, duals, tolerances, floors.primal)
+        allowed = allowed + floors.dual
     gap = gap_excess(linear, x, duals, tolerances, optimal, _weighty(model, x, terms, tolerances))
     found = {
         "primal": (optimal | unbounded, xp.where(bounds_cross(model), math.inf, excess.primal)),

@@ -75,10 +75,8 @@ def solve(
     for done in range(REFINEMENTS + 1):
         residual = matvec(A, x) - b
         gradient = vecmat(residual, A)
-        step, enough = (
-            _step(state, gradient),
-            tolerances.eps * (LAST_STEP_IN_EPS if done else FIRST_STEP_IN_EPS),
-        )
+        step = _step(state, gradient)
+        enough = tolerances.eps * (LAST_STEP_IN_EPS if done else FIRST_STEP_IN_EPS)
         pending = pending & ~(largest(step * sizes) <= enough * _terms(data, x))
         if done == REFINEMENTS or not bool(xp.any(pending)):
             break
@@ -102,10 +100,8 @@ def _round(data: _Data, state: State) -> State:
     sound = xp.all(~passive | (least * (xp.linalg.diagonal(inverse) * data.sizes) ** 2 < 1), axis=1)
     x = state.x + _step(state._replace(inverse=inverse), _gradient(data, state.x))
     inside, rounding = clip(x, data.lower, data.upper), tolerances.noise * _terms(data, x)[:, None]
-    leaving, entering = (
-        inside != x,
-        ~passive & (_descent(data, x, _gradient(data, x)) > rounding * data.sizes),
-    )
+    leaving = inside != x
+    entering = ~passive & (_descent(data, x, _gradient(data, x)) > rounding * data.sizes)
     changes = xp.count_nonzero(leaving | entering, axis=1)
     status = xp.where(changes == 0, OPTIMAL, state.status)
     status = xp.where(sound & (state.nit + changes <= data.maxiter), status, NUMERICAL)

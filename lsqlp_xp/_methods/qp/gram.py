@@ -168,10 +168,8 @@ def _bounds(data: _Data, flips: Array) -> _Bounds:
 
 
 def _rooms(bounds: _Bounds, state: _State) -> Array:
-    xp, (up, down) = (
-        namespace(state.sides),
-        (gather(one, state.member) for one in (bounds.room_up, bounds.room_down)),
-    )
+    xp = namespace(state.sides)
+    up, down = (gather(one, state.member) for one in (bounds.room_up, bounds.room_down))
     return xp.where(state.sides > 0, up, xp.where(state.sides < 0, down, math.inf))
 
 

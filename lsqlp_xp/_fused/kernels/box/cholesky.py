@@ -32,12 +32,10 @@ def _multiply_block(w: at.Workspace, start: int, p: int, q: int) -> None:
     for i in range(m):
         left, right = A[p, i], A[q, i]
         ap, bp, cp, dp = ap + A[a, i] * left, bp + A[b, i] * left, cp + A[c, i] * left, dp + A[d, i] * left
-        aq, bq, cq, dq = (
-            aq + A[a, i] * right,
-            bq + A[b, i] * right,
-            cq + A[c, i] * right,
-            dq + A[d, i] * right,
-        )
+        aq = aq + A[a, i] * right
+        bq = bq + A[b, i] * right
+        cq = cq + A[c, i] * right
+        dq = dq + A[d, i] * right
     G[a, p], G[b, p], G[c, p], G[d, p] = ap, bp, cp, dp
     G[a, q], G[b, q], G[c, q], G[d, q] = aq, bq, cq, dq
 

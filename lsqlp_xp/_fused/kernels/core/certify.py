@@ -24,11 +24,9 @@ def proved_by(w: Workspace, cost_terms: int, gap_terms: int, refined: bool) -> t
     """
     s = w.scalars
     status = s[at.STATUS]
-    optimal, unbounded, infeasible = (
-        status == real(OPTIMAL),
-        status == real(UNBOUNDED),
-        status == real(INFEASIBLE),
-    )
+    optimal = status == real(OPTIMAL)
+    unbounded = status == real(UNBOUNDED)
+    infeasible = status == real(INFEASIBLE)
     passed = inconclusive = suspect = ONE < ZERO
     if any_lane(optimal | unbounded):
         feasible, complementary, far_point = _primal_holds(

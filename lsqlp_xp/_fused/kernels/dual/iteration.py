@@ -48,10 +48,8 @@ def step(w: Workspace, refined: bool) -> None:
     status = where(dual_step < INFINITY, status, real(INFEASIBLE))
     status = where(abs(v[at.RATE, index(leaving)] - side) <= s[at.DRIFT], status, real(DRIFTED))
     s[at.STATUS] = where(moving, status, s[at.STATUS])
-    s[on.LEAVING], s[on.LEAVING_SIDE] = (
-        where(moving, leaving, s[on.LEAVING]),
-        where(moving, side, s[on.LEAVING_SIDE]),
-    )
+    s[on.LEAVING] = where(moving, leaving, s[on.LEAVING])
+    s[on.LEAVING_SIDE] = where(moving, side, s[on.LEAVING_SIDE])
     moving = moving & (status == real(RUNNING))
     dual_step = where(moving, dual_step, ZERO)
     if any_lane(dual_step != ZERO):
@@ -75,11 +73,9 @@ def step(w: Workspace, refined: bool) -> None:
 def rest(w: Workspace, constraint: Real, value: Real, resting: Mask) -> None:
     """Hold a constraint that is not basic at this value."""
     v, k = w.vectors, index(where(resting, constraint, real(w.n + w.m)))
-    v[at.VALUE, k], v[on.RISE, k], v[on.FALL, k] = (
-        value,
-        v[on.WORK_UPPER, k] - value,
-        value - v[on.WORK_LOWER, k],
-    )
+    v[at.VALUE, k] = value
+    v[on.RISE, k] = v[on.WORK_UPPER, k] - value
+    v[on.FALL, k] = value - v[on.WORK_LOWER, k]
 
 
 def pivot(w: Workspace, slot: Real, entering: Real, change: Real, target: Real, pivoting: Mask) -> None:

@@ -35,11 +35,9 @@ def line_search(
         tied = (ratio >= turn) & (ratio <= limit) & (ratio < INFINITY)
         spread = where(tied, v[on.SPREAD, place] * (ONE + s[at.PREFERENCE] * owner), INFINITY)
         better = spread < best
-        entering, step, best = (
-            where(better, owner, entering),
-            where(better, ratio, step),
-            smaller(spread, best),
-        )
+        entering = where(better, owner, entering)
+        step = where(better, ratio, step)
+        best = smaller(spread, best)
     return entering, step, turn, count
 
 
@@ -51,10 +49,8 @@ def _list_breakpoints(
     for k in range(start, end):
         rate = v[at.RATE, k]
         speed, rising = abs(rate), rate < ZERO
-        room, slack = (
-            where(rising, v[on.RISE, k], v[on.FALL, k]),
-            where(rising, v[at.DUAL, k], -v[at.DUAL, k]),
-        )
+        room = where(rising, v[on.RISE, k], v[on.FALL, k])
+        slack = where(rising, v[at.DUAL, k], -v[at.DUAL, k])
         ahead = (room > ZERO) & (speed > least_pivot * v[on.SIZE, k]) & (slack <= limit * speed)
         if any_lane(ahead):
             per_speed, loss = ONE / speed, where(ahead, speed * room, ZERO)
@@ -94,10 +90,8 @@ def _turning_point(w: Workspace, count: int, slope: Real) -> Real:
             ratio = v[on.RATIO, place]
             passed = ratio <= middle
             lost += where(passed, v[on.LOSS, place], ZERO)
-            below, above = (
-                larger(where(passed, ratio, ZERO), below),
-                smaller(where(passed, INFINITY, ratio), above),
-            )
+            below = larger(where(passed, ratio, ZERO), below)
+            above = smaller(where(passed, INFINITY, ratio), above)
         searching, rising = low < high, lost < slope
         low, high = where(searching & rising, above, low), where(searching & (lost >= slope), below, high)
         # An end that stays twice counts for less, so that the next point falls beyond the turn.

@@ -89,12 +89,10 @@ def _place(w: Workspace, phase1: Mask) -> None:
         bound = where(dual > ZERO, low, high)
         pointing = (dual != ZERO) & (abs(bound) < INFINITY)
         value, basic = where(pointing, bound, larger(low, smaller(high, start))), v[on.BASIC, k] != ZERO
-        v[on.WORK_LOWER, k], v[on.WORK_UPPER, k], v[at.VALUE, k], v[at.DUAL, k] = (
-            low,
-            high,
-            value,
-            where(pointing, dual, ZERO),
-        )
+        v[on.WORK_LOWER, k] = low
+        v[on.WORK_UPPER, k] = high
+        v[at.VALUE, k] = value
+        v[at.DUAL, k] = where(pointing, dual, ZERO)
         v[on.RISE, k], v[on.FALL, k] = where(basic, ZERO, high - value), where(basic, ZERO, value - low)
     for i in range(w.m):
         member = index(v[at.MEMBER, i])
@@ -110,10 +108,8 @@ def _push_to_vertex(w: Workspace, stop: Any) -> None:
             continue
         solve_for_column(w, real(k), loose)
         rising = v[on.RISE, k] <= v[on.FALL, k]
-        change, target = (
-            where(rising, v[on.RISE, k], -v[on.FALL, k]),
-            where(rising, v[on.WORK_UPPER, k], v[on.WORK_LOWER, k]),
-        )
+        change = where(rising, v[on.RISE, k], -v[on.FALL, k])
+        target = where(rising, v[on.WORK_UPPER, k], v[on.WORK_LOWER, k])
         slot, least = -ONE, s[at.DEPENDENT] * v[on.SIZE, k]
         for i in range(w.m):
             rate, value = v[on.COLUMN, i], v[on.BASIC_VALUE, i]
@@ -125,11 +121,9 @@ def _push_to_vertex(w: Workspace, stop: Any) -> None:
             sooner = (rate * rate > least * least * v[on.LENGTH2, i]) & (
                 abs((value - nearest) / rate) < abs(change)
             )
-            slot, change, target = (
-                where(sooner, real(i), slot),
-                where(sooner, (value - nearest) / rate, change),
-                where(sooner, nearest, target),
-            )
+            slot = where(sooner, real(i), slot)
+            change = where(sooner, (value - nearest) / rate, change)
+            target = where(sooner, nearest, target)
         moving = loose & (abs(change) < INFINITY)
         if w.m:
             fetch_row(w, larger(slot, ZERO))

@@ -264,9 +264,7 @@ def _vacate(w: Workspace, model: Model, used: int, slot: Real, wanted: Mask) -> 
     for i in range(used):
         gone = wanted & (slot == real(i))
         if any_lane(gone):
-            v[at.SIDE, i], v[at.PRICE, i] = (
-                where(gone, ZERO, v[at.SIDE, i]),
-                where(gone, ZERO, v[at.PRICE, i]),
-            )
+            v[at.SIDE, i] = where(gone, ZERO, v[at.SIDE, i])
+            v[at.PRICE, i] = where(gone, ZERO, v[at.PRICE, i])
             for j in range(used):
                 inverse[i, j] = inverse[j, i] = where(gone, ZERO, inverse[i, j])

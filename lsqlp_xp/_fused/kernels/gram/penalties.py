@@ -14,10 +14,8 @@ def load_penalties(w: Workspace, inputs: Inputs, problems: Index) -> None:
         v[at.LOWER_PENALTY, k] = v[at.UPPER_PENALTY, k] = INFINITY
     for k in range(w.n, w.last):
         i = w.sizes[at.ROWS + k - w.n]
-        v[at.LOWER_PENALTY, k], v[at.UPPER_PENALTY, k] = (
-            inputs.lower_penalty[problems, i],
-            inputs.upper_penalty[problems, i],
-        )
+        v[at.LOWER_PENALTY, k] = inputs.lower_penalty[problems, i]
+        v[at.UPPER_PENALTY, k] = inputs.upper_penalty[problems, i]
 
 
 def room_at(w: Workspace, k: Index, side: Real) -> Real:

@@ -41,10 +41,8 @@ def _steepest_edge(w: Workspace, frozen: int, asking: Mask, slope: Real) -> tupl
         price = v[at.PRICE, i] * (ONE - s[at.PREFERENCE] * v[at.MEMBER, i])
         better = _is_wrong(v, i, slope) & (price * price * best_length2 > best * v[at.LENGTH2, i])
         slot = where(better, real(i), slot)
-        best, best_length2 = (
-            where(better, price * price, best),
-            where(better, v[at.LENGTH2, i], best_length2),
-        )
+        best = where(better, price * price, best)
+        best_length2 = where(better, v[at.LENGTH2, i], best_length2)
     return slot, best >= ZERO
 
 
@@ -66,11 +64,9 @@ def _bounded_line_search(w: Workspace, frozen: int, slope: Real) -> tuple[Real, 
         fraction = where(y < ZERO, -ONE, where(_is_wrong(v, i, slope), y / (y - target), INFINITY))
         rank = fraction * (ONE + s[at.PREFERENCE] * v[at.MEMBER, i])
         better = rank < best
-        slot, rho, best = (
-            where(better, real(i), slot),
-            where(better, fraction, rho),
-            where(better, rank, best),
-        )
+        slot = where(better, real(i), slot)
+        rho = where(better, fraction, rho)
+        best = where(better, rank, best)
     bounded = s[at.BOUNDED] != ZERO
     shrinking, searching = bounded & (rho < INFINITY), bounded & (rho >= ZERO)
     for i in range(frozen, n):

@@ -81,10 +81,8 @@ def _run_round(
     # The multipliers can shrink again only if the costs in use have.
     cheaper = optimal & (s[at.SHARP] == ZERO) & (s[at.OBJECTIVE_TERMS] < real(0.5) * s[at.LAST_TERMS])
     hopeful = running & (cheaper | (no(passed) & has_rounds_left))
-    s[at.LAST_TERMS], s[at.RELAXATION] = (
-        s[at.OBJECTIVE_TERMS],
-        where(hopeful & no(optimal), real(FIRST_RELAXATION), ZERO) if refined else ZERO,
-    )
+    s[at.LAST_TERMS] = s[at.OBJECTIVE_TERMS]
+    s[at.RELAXATION] = where(hopeful & no(optimal), real(FIRST_RELAXATION), ZERO) if refined else ZERO
     if refined or not any_lane(s[at.STATUS] == real(DRIFTED)):
         s[at.REFINED_ROUNDS] += ONE
     return passed & no(inconclusive), hopeful

@@ -27,10 +27,10 @@ def push_to_vertex(w: Workspace) -> None:
                 v[at.PRICE, i] = where(pushing & (v[at.USED, i] == ZERO), ZERO, v[at.PRICE, i])
             push = real(1 if turn % 2 else -1) * (ONE + s[at.GRADIENT_SIZE])
             v[at.PRICE, turn // 2] = where(pushing, push, v[at.PRICE, turn // 2])
-            s[at.STATUS], pushed = (
-                where(pushing, real(RUNNING), where(status == real(RUNNING), real(DRIFTED), status)),
-                True,
+            s[at.STATUS] = where(
+                pushing, real(RUNNING), where(status == real(RUNNING), real(DRIFTED), status)
             )
+            pushed = True
             step(w, (0, 0, w.m), False)
             s[at.STATUS] = where(pushing & (s[at.STATUS] == real(DRIFTED)), real(DRIFTED), status)
     if pushed:

@@ -130,10 +130,8 @@ def _room(w: Workspace, level: Mask) -> tuple[Real, Real]:
             blocking = seeking & (v[at.SIDE, k] == ZERO) & (abs(rate) > s[at.MARGIN] * share * v[at.TERMS, k])
             distance = ahead + blur / abs(rate)
             nearer = blocking & (distance < nearest)
-            room, blocker, nearest = (
-                where(nearer, ahead, room),
-                where(nearer, real(k), blocker),
-                where(nearer, distance, nearest),
-            )
+            room = where(nearer, ahead, room)
+            blocker = where(nearer, real(k), blocker)
+            nearest = where(nearer, distance, nearest)
         seeking = level & (room == INFINITY)
     return room, blocker

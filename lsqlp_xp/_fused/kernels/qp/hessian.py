@@ -52,10 +52,8 @@ def scale_objective(w: Workspace, objective: Objective, costs: Batch, problems: 
     top_root = top_cost = ZERO
     for j in range(n):
         v[on.LINEAR, j] = s[at.SENSE] * costs[problems, j] * v[at.UNIT, j]
-        top_root, top_cost = (
-            larger(v[on.OWN_ROOT, j] * v[at.UNIT, j], top_root),
-            larger(abs(v[on.LINEAR, j]), top_cost),
-        )
+        top_root = larger(v[on.OWN_ROOT, j] * v[at.UNIT, j], top_root)
+        top_cost = larger(abs(v[on.LINEAR, j]), top_cost)
     factor = scale_factor(s[at.FACTOR_LIMIT], where(top_root > ZERO, top_root, sqrt(top_cost)))
     s[at.COST_UNIT] = s[at.SENSE] * reciprocal_power_of_two(factor * factor)
     for j in range(n):

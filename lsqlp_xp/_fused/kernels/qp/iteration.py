@@ -21,10 +21,8 @@ def step(w: Workspace, objective: Objective, refined: bool) -> None:
     matrix.multiply(w, at.VALUE, 0, w.m)
     found, found_side = _most_violated(w, refined)
     starting = choosing & no(releasing)
-    constraint, side = (
-        where(starting, found, s[on.ENTERING]),
-        where(starting, found_side, s[on.ENTERING_SIDE]),
-    )
+    constraint = where(starting, found, s[on.ENTERING])
+    side = where(starting, found_side, s[on.ENTERING_SIDE])
     status = where(running & (s[at.NIT] >= s[at.MAXITER]), real(LIMIT), s[at.STATUS])
     s[at.STATUS] = status = where(starting & (found < ZERO), real(OPTIMAL), status)
     moving, releasing = (status == real(RUNNING)) & no(releasing), (status == real(RUNNING)) & releasing
@@ -84,10 +82,8 @@ def _most_violated(w: Workspace, refined: bool) -> tuple[Real, Real]:
     size = ZERO
     for j in range(n):
         size = larger(abs(v[at.VALUE, j]), size)
-    share, drift = (
-        s[at.MARGIN] * s[at.MARGIN] * s[at.EXACT],
-        real(on.DRIFT) * s[at.REACH],
-    )
+    share = s[at.MARGIN] * s[at.MARGIN] * s[at.EXACT]
+    drift = real(on.DRIFT) * s[at.REACH]
     own_share = s[at.MARGIN] * s[at.MARGIN] * s[at.FINE]
     if refined:
         magnitudes_of(w, at.VALUE, at.TERMS)
@@ -98,11 +94,9 @@ def _most_violated(w: Workspace, refined: bool) -> tuple[Real, Real]:
             tie = drift + (own_share if k < n else share) * v[at.TERMS, k]
         score = violation * (ONE - s[at.PREFERENCE] * position)
         score = where((violation > tie) & (v[at.SIDE, k] == ZERO), score, ZERO)
-        constraint, best, position = (
-            where(score > best, position, constraint),
-            larger(score, best),
-            position + ONE,
-        )
+        constraint = where(score > best, position, constraint)
+        best = larger(score, best)
+        position = position + ONE
     place = index(larger(constraint, ZERO))
     return constraint, where(v[at.VALUE, place] < v[at.LOWER, place], ONE, -ONE)
 
@@ -117,11 +111,9 @@ def _first_to_vanish(w: Workspace, side: Real, share: Real) -> tuple[Real, Real]
     for i in range(n):
         price, rate = larger(v[at.SIGN, i] * v[at.Y, i], ZERO), side * v[at.SIGN, i] * v[at.COORDINATE, i]
         sooner = (rate > share * top) & (price * best_rate < best_price * rate)
-        slot, best_price, best_rate = (
-            where(sooner, real(i), slot),
-            where(sooner, price, best_price),
-            where(sooner, rate, best_rate),
-        )
+        slot = where(sooner, real(i), slot)
+        best_price = where(sooner, price, best_price)
+        best_rate = where(sooner, rate, best_rate)
     return slot, best_price / best_rate
 
 

@@ -69,10 +69,8 @@ def has_moved(w: Workspace) -> Mask:
     """Whether x differs from BEFORE in its leading digits."""
     v, size, stride = w.vectors, ZERO, ZERO
     for j in range(w.n):
-        size, stride = (
-            larger(abs(v[at.VALUE, j]), size),
-            larger(abs(v[at.VALUE, j] - v[on.BEFORE, j]), stride),
-        )
+        size = larger(abs(v[at.VALUE, j]), size)
+        stride = larger(abs(v[at.VALUE, j] - v[on.BEFORE, j]), stride)
     return stride > w.scalars[at.DEPENDENT] * size
 
 

@@ -129,10 +129,8 @@ def change(
         own = index(where(changing, slot, ZERO))
         for j in range(n):
             J[own, j] = where(changing, v[at.NEW_ROW, j], J[own, j])
-    k, place = (
-        index(where(adding, constraint, where(dropping, v[at.MEMBER, index(slot)], spare))),
-        index(slot),
-    )
+    k = index(where(adding, constraint, where(dropping, v[at.MEMBER, index(slot)], spare)))
+    place = index(slot)
     v[at.SIDE, k], v[at.MEMBER, place], v[at.Y, place] = where(adding, side, ZERO), constraint, ZERO
     v[at.SIGN, place] = where(adding & (v[at.LOWER, k] != v[at.UPPER, k]), side, ZERO)
     return slot

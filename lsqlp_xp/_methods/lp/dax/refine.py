@@ -53,10 +53,8 @@ def refined_direction(data: Data, state: State, direction: Array) -> tuple[Array
     length = largest(direction)
     direction = xp.where(abs(direction) <= data.tolerances.noise * length[:, None], 0.0, direction)
     direction, error = refined_vector(_on(data), state, direction, 0.0 * state.sides, length)
-    direction, magnitudes = (
-        with_small_entries(_on(data), state, direction, 0.0 * state.sides, length),
-        abs(data.model.A),
-    )
+    direction = with_small_entries(_on(data), state, direction, 0.0 * state.sides, length)
+    magnitudes = abs(data.model.A)
     allowed = data.tolerances.margin * data.tolerances.fine * values_at(magnitudes, abs(direction))
     return direction, xp.minimum(values_at(magnitudes, error), allowed)
 

@@ -17,10 +17,8 @@ def at_vertex(rules: Rules, model: Model, settings: Settings, answer: Answer) ->
     xp = namespace(answer.x)
 
     def pushed(model: Model, answer: Answer) -> Answer:
-        data, sides = (
-            data_of(rules, model, settings),
-            xp.astype(answer.duals > 0, model.c.dtype) - xp.astype(answer.duals < 0, model.c.dtype),
-        )
+        data = data_of(rules, model, settings)
+        sides = xp.astype(answer.duals > 0, model.c.dtype) - xp.astype(answer.duals < 0, model.c.dtype)
         state = begin(data, Start(answer.x, sides), settings.deadline)
         for _ in range(int(xp.max(xp.count_nonzero(~state.factor.used, axis=1)))):
             state = _filled(data, state)

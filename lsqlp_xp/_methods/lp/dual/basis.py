@@ -62,10 +62,8 @@ def slots_of(basis: Basis) -> Array:
 
 def row_of(data: Data, basis: Basis, slot: Array) -> Array:
     """Zeros stand for what is only rounding, which keeps a sparse inverse sparse."""
-    row, noise = (
-        pick(basis.inverse, slot),
-        data.tolerances.eps * namespace(slot).sqrt(pick(basis.lengths2, slot)),
-    )
+    row = pick(basis.inverse, slot)
+    noise = data.tolerances.eps * namespace(slot).sqrt(pick(basis.lengths2, slot))
     return masked(row, abs(row) > noise[:, None])
 
 
@@ -108,10 +106,8 @@ def built(data: Data, wanted: Array, deadline: float | None) -> Basis:
         weights = masked(weights, basis.member >= n)
         if expired(deadline) or not bool(xp.any(weights > 0)):
             break
-        column, least = (
-            column_of(data, basis, variable),
-            data.tolerances.pivot * pick(data.sizes, variable)[:, None],
-        )
+        column = column_of(data, basis, variable)
+        least = data.tolerances.pivot * pick(data.sizes, variable)[:, None]
         scores = masked(weights * column**2, column**2 > least**2 * basis.lengths2)
         slot = xp.argmax(scores, axis=1)
         basis = exchange(basis, slot, variable, row_of(data, basis, slot), column, pick(scores, slot) > 0)

@@ -61,10 +61,8 @@ def step(data: Data, state: State, refined: bool) -> State:
     )
     tie = (0.0 if refined else tolerances.tie) * state.reach
     basic_lower, basic_upper = state.basic_lower, state.basic_upper
-    violations, lengths = (
-        xp.maximum(basic_lower - basic_values, basic_values - basic_upper),
-        xp.sqrt(basis.lengths2),
-    )
+    violations = xp.maximum(basic_lower - basic_values, basic_values - basic_upper)
+    lengths = xp.sqrt(basis.lengths2)
     scores = (
         violations / lengths * (1.0 - tolerances.preference * xp.astype(basis.member, basic_values.dtype))
     )
@@ -73,10 +71,8 @@ def step(data: Data, state: State, refined: bool) -> State:
 
     leaving, gap, length = pick(basis.member, slot), pick(violations, slot), pick(lengths, slot)
     below = pick(basic_values, slot) < pick(basic_lower, slot)
-    side, target = (
-        2 * xp.astype(below, gap.dtype) - 1,
-        xp.where(below, pick(basic_lower, slot), pick(basic_upper, slot)),
-    )
+    side = 2 * xp.astype(below, gap.dtype) - 1
+    target = xp.where(below, pick(basic_lower, slot), pick(basic_upper, slot))
     row = row_of(data, basis, slot)
     direction = side[:, None] * row
     rates = xp.concat([sparse_vecmat(direction, model.A), -direction], axis=1)

@@ -173,10 +173,8 @@ def _points_at_no_bound(model: Model, duals: Array) -> Array:
 def _phase1(settings: Settings, refined: bool, data: Data, state: State) -> State:
     """Find the best feasible direction in a box. If it gains nothing, its multipliers are feasible."""
     xp, model, unit = namespace(state.values), data.model, divide(1.0, data.sizes, otherwise=1.0)
-    lower, upper = (
-        xp.where(model.lower == -math.inf, -unit, 0.0),
-        xp.where(model.upper == math.inf, unit, 0.0),
-    )
+    lower = xp.where(model.lower == -math.inf, -unit, 0.0)
+    upper = xp.where(model.upper == math.inf, unit, 0.0)
     cone = data._replace(model=model._replace(lower=lower, upper=upper))
     state = _iterate(settings, refined, cone, state._replace(values=0.0 * lower))
     return state._replace(
@@ -224,10 +222,8 @@ def _pushed(data: Data, state: State, constraint: Array, where: Array) -> State:
     xp, model, basis = namespace(where), data.model, state.basis
     own_bound = _nearest(*(pick(array, constraint) for array in (state.values, model.lower, model.upper)))
     own_change = own_bound - pick(state.values, constraint)
-    column, least = (
-        column_of(data, basis, constraint),
-        data.tolerances.dependent * pick(data.sizes, constraint),
-    )
+    column = column_of(data, basis, constraint)
+    least = data.tolerances.dependent * pick(data.sizes, constraint)
     bounds = _nearest(state.basic_values, state.basic_lower, state.basic_upper)
     changes = xp.where(
         column**2 > least[:, None] ** 2 * basis.lengths2,

@@ -40,10 +40,8 @@ def step(data: Data, state: State, refined: bool) -> State:
 
     least = tolerances.tie if refined else tolerances.pivot
     found = measured(data, state, constraint, least, refined)
-    gap, independent = (
-        xp.where(side > 0, pick(below, constraint), pick(above, constraint)),
-        moving & found.independent,
-    )
+    gap = xp.where(side > 0, pick(below, constraint), pick(above, constraint))
+    independent = moving & found.independent
     full = xp.where(independent, masked(gap, gap > 0) / found.rate, math.inf)
     coordinates = masked(found.coordinates, state.factor.used)
     rates = side[:, None] * state.signs * coordinates
@@ -53,10 +51,8 @@ def step(data: Data, state: State, refined: bool) -> State:
     partial = pick(partials, slot)
     adding, dropping = independent & (full <= partial), moving & (partial < full)
     length = xp.where(adding | dropping, side * xp.minimum(full, partial), 0.0)
-    stride, price = (
-        masked(length, independent)[:, None] * found.direction,
-        masked(state.entering_price, ~starting) + length,
-    )
+    stride = masked(length, independent)[:, None] * found.direction
+    price = masked(state.entering_price, ~starting) + length
     state = state._replace(
         status=xp.where(moving & ~(adding | dropping), INFEASIBLE, status),
         nit=tally(state.nit, adding | dropping | releasing),

@@ -62,10 +62,8 @@ def added(
 ) -> State:
     xp, model = namespace(side), data.model
     factor, slot = qr.add(state.factor, coordinates, where, exactly=True)
-    here, sign = (
-        one_hot(slot, model.n),
-        masked(side, pick(model.lower, constraint) != pick(model.upper, constraint)),
-    )
+    here = one_hot(slot, model.n)
+    sign = masked(side, pick(model.lower, constraint) != pick(model.upper, constraint))
     return state._replace(
         factor=factor,
         sides=xp.where(
@@ -122,10 +120,8 @@ def built(data: Data, state: State, refined: bool, deadline: float | None) -> St
         if expired(deadline):
             break
         constraint = queue[:, position]
-        side, found = (
-            pick(wanted, constraint),
-            measured(data, state, constraint, data.tolerances.dependent, refined),
-        )
+        side = pick(wanted, constraint)
+        found = measured(data, state, constraint, data.tolerances.dependent, refined)
         state = added(
             data, state, constraint, side, 0.0 * side, found.coordinates, found.independent & (side != 0)
         )
