@@ -9,7 +9,7 @@ from ..core.lanes import any_lane, index, larger, real, where
 from ..core.values import ZERO, Batch, Index, Mask, Real, Table
 from . import layout as at
 from .hessian import solve_free, subtract_product
-from .layout import SETTING_COUNT, Inputs, Outputs, Workspace
+from .layout import Inputs, Outputs, Workspace
 from .load import find_active, load_matrices
 from .steps import eliminate_rows, reduce_load, substitute
 
@@ -60,15 +60,13 @@ def entry(arrays: Any, sizes: Any, settings: Any, stop: Any) -> None:
         reals_at(arrays, 31),
         reals_at(arrays, 32),
     )
-    for place in range(SETTING_COUNT):
+    for place in range(at.SETTING_COUNT):
         s[place] = real(settings[place])
     for first in range(0, count, LANES):
-        solve_lanes(w, inputs, outputs, problems_from(first, count), flags_from(sizes, first) & REPEAT != 0)
+        _solve_lanes(w, inputs, outputs, problems_from(first, count), flags_from(sizes, first) & REPEAT != 0)
 
 
-def solve_lanes(
-    w: at.Workspace, inputs: at.Inputs, outputs: at.Outputs, problems: Index, repeat: bool
-) -> None:
+def _solve_lanes(w: Workspace, inputs: Inputs, outputs: Outputs, problems: Index, repeat: bool) -> None:
     n, m, v = w.n, w.m, w.vectors
     solved = inputs.status[problems] == real(OPTIMAL)
     load_matrices(w, inputs, problems, repeat)
@@ -100,7 +98,7 @@ def solve_lanes(
 
 
 def _find_active_at_unrounded_x(
-    w: at.Workspace, inputs: at.Inputs, problems: Index, solved: Mask, doubtful: Mask
+    w: Workspace, inputs: Inputs, problems: Index, solved: Mask, doubtful: Mask
 ) -> None:
     n, v, blur = w.n, w.vectors, w.scalars[at.ROUNDED_TIGHT]
     find_active(w, inputs, problems, solved, -blur)
@@ -125,7 +123,7 @@ def _find_active_at_unrounded_x(
 
 
 def _find_u(
-    w: at.Workspace, row_lower: Batch, row_upper: Batch, lower: Batch, upper: Batch, problems: Index
+    w: Workspace, row_lower: Batch, row_upper: Batch, lower: Batch, upper: Batch, problems: Index
 ) -> tuple[int, Mask]:
     """From U, for LOAD, TARGET and these. Returns the rows' steps; and, with curvature, if U is unique."""
     n, m, v = w.n, w.m, w.vectors
@@ -150,7 +148,7 @@ def _on_side(side: Real, lower: Batch, upper: Batch, problems: Index, i: int) ->
     return where(side < ZERO, upper[problems, i], at_lower) if any_lane(side < ZERO) else at_lower
 
 
-def _meet_rows(w: at.Workspace, steps: int) -> None:
+def _meet_rows(w: Workspace, steps: int) -> None:
     """Move the steps' variables, so that U gives the active rows their values in V."""
     n, m, v, multiples = w.n, w.m, w.vectors, w.multiples
     loaded = ZERO != ZERO
@@ -170,14 +168,14 @@ def _meet_rows(w: at.Workspace, steps: int) -> None:
         _move(w, steps)
 
 
-def _move(w: at.Workspace, steps: int) -> None:
+def _move(w: Workspace, steps: int) -> None:
     v = w.vectors
     substitute(w, 0, steps)
     for j in range(w.n):
         v[at.U, j] = v[at.U, j] + v[at.MOVE, j]
 
 
-def _find_multipliers(w: at.Workspace, steps: int) -> None:
+def _find_multipliers(w: Workspace, steps: int) -> None:
     v, multiples = w.vectors, w.multiples
     reduce_load(w, 0, steps)
     fill(v, at.V, 0, w.m, ZERO)

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from ...._numerics.adjoint import Limits
 from ..core.values import Batch, Table
 
 
@@ -90,20 +91,9 @@ HAS_P, HAS_E, SAME_A, SAME_HESSIAN, ROUNDED_X, ROUNDED_A = (1 << bit for bit in 
     VECTORS,
 ) = range(28)
 
-SETTINGS = (
-    "tight",
-    "rounded_tight",
-    "resting",
-    "pivot",
-    "rounded_pivot",
-    "flat",
-    "eps",
-    "sense",
-    "resting_weight",
-)
-TIGHT, ROUNDED_TIGHT, RESTING, PIVOT, ROUNDED_PIVOT, FLAT, EPS, SENSE, RESTING_WEIGHT, SETTING_COUNT = range(
-    len(SETTINGS) + 1
-)
+SETTINGS = (*Limits._fields, "sense", "resting_weight")
+TIGHT, ROUNDED_TIGHT, RESTING, PIVOT, ROUNDED_PIVOT, FLAT, EPS, SENSE, RESTING_WEIGHT = range(len(SETTINGS))
+SETTING_COUNT = len(SETTINGS)
 
 
 def table_shapes(n: int, m: int, p: int, flags: int) -> tuple[tuple[int, int], ...]:

@@ -9,25 +9,11 @@ from .layout import Workspace
 
 def entry(arrays: Any, sizes: Any, settings: Any, stop: Any) -> None:
     """`arrays` describes the tables, the inputs and the outputs, in the order of their fields."""
-    count, n, m = sizes[0], sizes[1], sizes[2]
-    s = table_at(arrays, 1)
-    w = Workspace(
-        n,
-        m,
-        table_at(arrays, 0),
-        s,
-        table_at(arrays, 2),
-        table_at(arrays, 3),
-        table_at(arrays, 4),
-        table_at(arrays, 5),
-    )
-    inputs = Inputs(
-        reals_at(arrays, 6),
-        reals_at(arrays, 7),
-        reals_at(arrays, 8),
-        reals_at(arrays, 9),
-        reals_at(arrays, 10),
-    )
+    count, vectors, scalars, columns = sizes[0], table_at(arrays, 0), table_at(arrays, 1), table_at(arrays, 2)
+    products, rotated, triangle = table_at(arrays, 3), table_at(arrays, 4), table_at(arrays, 5)
+    w = Workspace(sizes[1], sizes[2], vectors, scalars, columns, products, rotated, triangle)
+    A, b, lower, upper = reals_at(arrays, 6), reals_at(arrays, 7), reals_at(arrays, 8), reals_at(arrays, 9)
+    inputs = Inputs(A, b, lower, upper, x0=reals_at(arrays, 10))
     outputs = Outputs(
         status=integers_at(arrays, 11),
         fun=reals_at(arrays, 12),

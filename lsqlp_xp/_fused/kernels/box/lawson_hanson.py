@@ -11,16 +11,8 @@ from ..core.dense import accumulate, copy, fill
 from ..core.lanes import any_lane, index, interrupted, larger, no, one_if, real, smaller, where
 from ..core.values import ONE, ZERO, Mask, Real
 from . import layout as at
+from . import orthogonal as qr
 from .certify import descent, is_interior
-from .orthogonal import (
-    add_column,
-    drop_column,
-    find_slot_step,
-    least,
-    measure_column,
-    most,
-    reflect_and_price,
-)
 
 
 def solve_by_lawson_hanson(w: at.Workspace, warm: bool, stop: Any) -> None:
@@ -51,7 +43,7 @@ def _start(w: at.Workspace) -> None:
     for slot in range(min(n, m)):
         fill(R, slot, 0, min(n, m), ZERO)
     s[at.NIT], s[at.SLOTS], s[at.BLOCKED] = where(running, ZERO, s[at.NIT]), ZERO, -ONE
-    reflect_and_price(w, 0, ZERO)
+    qr.reflect_and_price(w, 0, ZERO)
 
 
 def _add_interior_columns(w: at.Workspace, stop: Any) -> None:
@@ -65,10 +57,10 @@ def _add_interior_columns(w: at.Workspace, stop: Any) -> None:
         found = column < real(n)
         if not any_lane(found):
             break
-        length = measure_column(w, column)
+        length = qr.measure_column(w, column)
         adding = found & (length > s[at.DEPENDENT] * v[at.SIZE, index(column)])
-        low = least(s[at.SLOTS], running, m)
-        reflect_and_price(w, low, _admit(w, adding, column, length))
+        low = qr.least(s[at.SLOTS], running, m)
+        qr.reflect_and_price(w, low, _admit(w, adding, column, length))
     _move(w, running)
 
 
@@ -85,11 +77,11 @@ def _make_pass(w: at.Workspace) -> None:
     adding, dropping = running & no(blocked), running & blocked
     if any_lane(dropping):
         _release(w, dropping)
-    low, weight = least(s[at.SLOTS], running, m), ZERO
+    low, weight = qr.least(s[at.SLOTS], running, m), ZERO
     if any_lane(adding):
         column = where(adding, column, ZERO)
-        weight = _admit(w, adding, column, measure_column(w, column))
-    reflect_and_price(w, low, weight)
+        weight = _admit(w, adding, column, qr.measure_column(w, column))
+    qr.reflect_and_price(w, low, weight)
     _move(w, running)
 
 
@@ -117,7 +109,7 @@ def _admit(w: at.Workspace, adding: Mask, column: Real, length: Real) -> Real:
     v[at.PASSIVE, j] = ONE
     v[at.MEMBER, slot], v[at.SLOT_X, slot] = column, v[at.X, j]
     v[at.SLOT_LOWER, slot], v[at.SLOT_UPPER, slot] = v[at.LOWER, j], v[at.UPPER, j]
-    return add_column(w, adding, length)
+    return qr.add_column(w, adding, length)
 
 
 def _release(w: at.Workspace, dropping: Mask) -> None:
@@ -125,14 +117,14 @@ def _release(w: at.Workspace, dropping: Mask) -> None:
     slot = index(where(dropping, s[at.BLOCKED], ZERO))
     j = index(where(dropping, v[at.MEMBER, slot], real(n)))
     v[at.PASSIVE, j], v[at.X, j] = ZERO, v[at.SLOT_X, slot]
-    drop_column(w, dropping)
+    qr.drop_column(w, dropping)
 
 
 def _move(w: at.Workspace, moving: Mask) -> None:
     """Go towards the passive variables' best fit, until one of them meets a bound."""
     n, m, v, s, W = w.n, w.m, w.vectors, w.scalars, w.rotated
-    high = most(s[at.SLOTS], moving, min(n, m))
-    find_slot_step(w, moving, high)
+    high = qr.most(s[at.SLOTS], moving, min(n, m))
+    qr.find_slot_step(w, moving, high)
     share, blocked = _room(w, high)
     for slot in range(high):
         step, lower, upper = v[at.STEP, slot], v[at.SLOT_LOWER, slot], v[at.SLOT_UPPER, slot]

@@ -47,9 +47,8 @@ class Workspace(NamedTuple):
 
 # The first scalars are the same for the whole call.
 SETTINGS = ("exact", "loose", "eps", "noise", "dependent", "maxiter", "factor_limit", "farthest_start")
-EXACT, LOOSE, EPS, NOISE, DEPENDENT, MAXITER, FACTOR_LIMIT, FARTHEST_START, SETTING_COUNT = range(
-    len(SETTINGS) + 1
-)
+EXACT, LOOSE, EPS, NOISE, DEPENDENT, MAXITER, FACTOR_LIMIT, FARTHEST_START = range(len(SETTINGS))
+SETTING_COUNT = len(SETTINGS)
 (
     STATUS,
     NIT,

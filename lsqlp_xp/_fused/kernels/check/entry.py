@@ -8,7 +8,7 @@ from ..core.frame import LANES, given_at, integers_at, problems_from, table_at
 from ..core.lanes import any_lane, larger, no, real, smaller, sqrt, where
 from ..core.values import INFINITY, ONE, ZERO, Batch, Index, Mask, Real
 from . import layout as at
-from .layout import FORM, Claims, Data, Workspace
+from .layout import Claims, Data, Workspace
 from .objective import curved_part
 from .rows import clear_sums, read_row
 from .strict import Doubts, are_slight, for_an_lp, with_row, with_variable
@@ -17,7 +17,7 @@ from .vanishing import find_floors, row_floor
 
 def entry(arrays: Any, sizes: Any, settings: Any, stop: Any) -> None:
     """It ignores `stop`, since no claim may leave unchecked."""
-    w = Workspace(sizes[1], sizes[2], sizes[FORM], table_at(arrays, 0), sizes, settings)
+    w = Workspace(sizes[1], sizes[2], sizes[at.FORM], table_at(arrays, 0), sizes, settings)
     data = Data(
         c=given_at(arrays, 1),
         offset=given_at(arrays, 2),
@@ -43,10 +43,10 @@ def entry(arrays: Any, sizes: Any, settings: Any, stop: Any) -> None:
     status = integers_at(arrays, 19)
     for first in range(0, sizes[0], LANES):
         problems = problems_from(first, sizes[0])
-        status[problems] = checked_status(w, data, claims, problems)
+        status[problems] = _checked_status(w, data, claims, problems)
 
 
-def checked_status(w: Workspace, data: Data, claims: Claims, problems: Index) -> Real:
+def _checked_status(w: Workspace, data: Data, claims: Claims, problems: Index) -> Real:
     """The claimed status, or NUMERICAL in place of one that the data do not bear out."""
     status = claims.status[problems]
     optimal, infeasible = status == real(OPTIMAL), status == real(INFEASIBLE)
@@ -56,7 +56,7 @@ def checked_status(w: Workspace, data: Data, claims: Claims, problems: Index) ->
     for has_floors in range(2 if w.form == at.QUADRATIC or (w.form == at.SQUARES and w.m > 0) else 1):
         if has_floors:
             find_floors(w, data, problems)
-        sound, feasible, least = _judge_point(w, data, claims, problems, optimal, infeasible, has_floors > 0)
+        sound, feasible, least = _judge_point(w, data, claims, problems, status, has_floors > 0)
         if not any_lane(((optimal | unbounded) & no(feasible)) | (optimal & no(least))):
             break
     passed = optimal & feasible & least
@@ -68,18 +68,13 @@ def checked_status(w: Workspace, data: Data, claims: Claims, problems: Index) ->
 
 
 def _judge_point(
-    w: Workspace,
-    data: Data,
-    claims: Claims,
-    problems: Index,
-    optimal: Mask,
-    infeasible: Mask,
-    has_floors: bool,
+    w: Workspace, data: Data, claims: Claims, problems: Index, status: Real, has_floors: bool
 ) -> tuple[Mask, Mask, Mask]:
     """Whether the data have no bad value, whether x is feasible, and whether it is proved the least."""
     n, v, pattern = w.n, w.vectors, w.sizes[at.ROW_PATTERN]
     loose, underflow = real(w.settings[at.LOOSE]), real(w.settings[at.UNDERFLOW])
     sense = real(w.settings[at.SENSE])
+    optimal, infeasible = status == real(OPTIMAL), status == real(INFEASIBLE)
     linear = linear_terms = top_cost = extent = ZERO
     for j in range(n):
         x = v[at.POINT, j] = where(infeasible, ZERO, claims.x[problems, j])

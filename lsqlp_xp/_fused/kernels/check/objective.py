@@ -21,9 +21,8 @@ def quadratic(w: Workspace, data: Data, problems: Index, ridge: Real) -> tuple[R
     for j in range(w.n):
         x = v[at.POINT, j]
         v[at.ROW, j] = ZERO
-        product, _ = read_row(
-            w, data.E, problems, j, pattern, at.POINT, ZERO if is_symmetric else x, pattern != 0
-        )
+        weight = ZERO if is_symmetric else x
+        product, _ = read_row(w, data.E, problems, j, pattern, at.POINT, weight, pattern != 0)
         if is_symmetric:
             v[at.SUM, j] = product
         root = v[at.ROOT, j] = sqrt(abs(v[at.ROW, j] if pattern else data.E[problems, j, j]))

@@ -35,19 +35,10 @@ def with_row(
     is_missed = is_missed | visible if w.form == at.LINEAR else is_missed
     is_lost = is_missed & (terms > real(ORDINARY_GROWTH) * bound)
     slack = abs(value - where(dual > ZERO, low, high)) + real(w.settings[at.NOISE]) * terms
-    gap = where(
-        is_lost, INFINITY, doubts.gap + where(dual == ZERO, ZERO, abs(factor * dual) * (factor * slack))
-    )
-    return Doubts(
-        gap,
-        doubts.distance,
-        doubts.dual_terms,
-        doubts.gradient,
-        larger(abs(dual), doubts.top),
-        doubts.row_terms,
-        larger(where(visible & (bound == ZERO), terms, ZERO), doubts.far),
-        _least(doubts, low, high),
-    )
+    gap = doubts.gap + where(dual == ZERO, ZERO, abs(factor * dual) * (factor * slack))
+    gap, top = where(is_lost, INFINITY, gap), larger(abs(dual), doubts.top)
+    far, least = larger(where(visible & (bound == ZERO), terms, ZERO), doubts.far), _least(doubts, low, high)
+    return Doubts(gap, doubts.distance, doubts.dual_terms, doubts.gradient, top, doubts.row_terms, far, least)
 
 
 def _least(doubts: Doubts, low: Real, high: Real) -> Real:
@@ -128,9 +119,8 @@ def _is_free(w: Workspace, data: Data, problems: Index, doubts: Doubts, size: Re
     """Whether the multipliers are too small for rounding residue to have made them."""
     share, residue = real(w.settings[at.GRADIENT_SHARE]), real(w.settings[at.RESIDUE])
     free, is_stable = share * doubts.dual_terms <= doubts.gradient, share * doubts.row_terms <= size
-    excused = (
-        no(free) & is_stable & (real(w.settings[at.EXCUSED_SHARE]) * doubts.dual_terms <= doubts.gradient)
-    )
+    is_moderate = real(w.settings[at.EXCUSED_SHARE]) * doubts.dual_terms <= doubts.gradient
+    excused = no(free) & is_stable & is_moderate
     if any_lane(excused):
         free = free | (excused & no(has_entry_within(w, data.A, problems, w.sizes[at.ROW_PATTERN], residue)))
     return free

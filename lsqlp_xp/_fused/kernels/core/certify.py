@@ -29,9 +29,8 @@ def proved_by(w: Workspace, cost_terms: int, gap_terms: int, refined: bool) -> t
     infeasible = status == real(INFEASIBLE)
     passed = inconclusive = suspect = ONE < ZERO
     if any_lane(optimal | unbounded):
-        feasible, complementary, far_point = _primal_holds(
-            w, refined, real(VANISHING) * _floor(w, at.VALUE, cost_terms, refined)
-        )
+        floor = real(VANISHING) * _floor(w, at.VALUE, cost_terms, refined)
+        feasible, complementary, far_point = _primal_holds(w, refined, floor)
         balanced, weak_duals = _dual_holds(w, cost_terms, refined)
         passed = optimal & feasible & complementary & balanced & gap_holds(w, gap_terms, refined)
         suspect = optimal & may_be_held_back(w)

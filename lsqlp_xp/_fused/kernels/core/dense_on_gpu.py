@@ -12,21 +12,21 @@ from .values import ZERO, Real, Table
 
 def _multiplier(term: Callable[[Real, Real], Real]) -> Callable[..., None]:
     def multiply(
-        matrix: Table, first: int, last: int, n: int, v: Table, source: int, target: int, shift: int
+        A: Table, first: int, last: int, n: int, v: Table, source: int, target: int, shift: int
     ) -> None:
         for i in range(first, last, 8):
             a = b = c = d = e = f = g = h = ZERO
             for j in range(n):
                 entry = v[source, j]
                 if entry != ZERO:
-                    a += term(matrix[i, j], entry)
-                    b += term(matrix[i + 1, j], entry) if i + 1 < last else ZERO
-                    c += term(matrix[i + 2, j], entry) if i + 2 < last else ZERO
-                    d += term(matrix[i + 3, j], entry) if i + 3 < last else ZERO
-                    e += term(matrix[i + 4, j], entry) if i + 4 < last else ZERO
-                    f += term(matrix[i + 5, j], entry) if i + 5 < last else ZERO
-                    g += term(matrix[i + 6, j], entry) if i + 6 < last else ZERO
-                    h += term(matrix[i + 7, j], entry) if i + 7 < last else ZERO
+                    a += term(A[i, j], entry)
+                    b += term(A[i + 1, j], entry) if i + 1 < last else ZERO
+                    c += term(A[i + 2, j], entry) if i + 2 < last else ZERO
+                    d += term(A[i + 3, j], entry) if i + 3 < last else ZERO
+                    e += term(A[i + 4, j], entry) if i + 4 < last else ZERO
+                    f += term(A[i + 5, j], entry) if i + 5 < last else ZERO
+                    g += term(A[i + 6, j], entry) if i + 6 < last else ZERO
+                    h += term(A[i + 7, j], entry) if i + 7 < last else ZERO
             for k in range(i, min(i + 8, last)):
                 v[target, shift + k] = a
                 a, b, c, d, e, f, g = b, c, d, e, f, g, h
@@ -36,7 +36,7 @@ def _multiplier(term: Callable[[Real, Real], Real]) -> Callable[..., None]:
 
 def _accumulator(term: Callable[[Real, Real], Real]) -> Callable[..., None]:
     def accumulate(
-        matrix: Table,
+        A: Table,
         first: int,
         last: int,
         left: int,
@@ -52,14 +52,14 @@ def _accumulator(term: Callable[[Real, Real], Real]) -> Callable[..., None]:
             for i in range(first, last):
                 weight = v[weights, shift + i]
                 if weight != ZERO:
-                    a, is_idle = a + term(matrix[i, j], weight), False
-                    b += term(matrix[i, j + 1], weight) if j + 1 < right else ZERO
-                    c += term(matrix[i, j + 2], weight) if j + 2 < right else ZERO
-                    d += term(matrix[i, j + 3], weight) if j + 3 < right else ZERO
-                    e += term(matrix[i, j + 4], weight) if j + 4 < right else ZERO
-                    f += term(matrix[i, j + 5], weight) if j + 5 < right else ZERO
-                    g += term(matrix[i, j + 6], weight) if j + 6 < right else ZERO
-                    h += term(matrix[i, j + 7], weight) if j + 7 < right else ZERO
+                    a, is_idle = a + term(A[i, j], weight), False
+                    b += term(A[i, j + 1], weight) if j + 1 < right else ZERO
+                    c += term(A[i, j + 2], weight) if j + 2 < right else ZERO
+                    d += term(A[i, j + 3], weight) if j + 3 < right else ZERO
+                    e += term(A[i, j + 4], weight) if j + 4 < right else ZERO
+                    f += term(A[i, j + 5], weight) if j + 5 < right else ZERO
+                    g += term(A[i, j + 6], weight) if j + 6 < right else ZERO
+                    h += term(A[i, j + 7], weight) if j + 7 < right else ZERO
             if is_idle:
                 return
             for k in range(j, min(j + 8, right)):
@@ -81,9 +81,9 @@ _accumulate_magnitudes = _accumulator(_magnitude)
 
 
 def accumulate_magnitudes(
-    matrix: Table, first: int, last: int, n: int, v: Table, weights: int, shift: int, target: int
+    A: Table, first: int, last: int, n: int, v: Table, weights: int, shift: int, target: int
 ) -> None:
-    _accumulate_magnitudes(matrix, first, last, 0, n, v, weights, shift, target)
+    _accumulate_magnitudes(A, first, last, 0, n, v, weights, shift, target)
 
 
 SUBSTITUTES: dict[Any, Any] = {

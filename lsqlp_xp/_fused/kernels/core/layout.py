@@ -59,9 +59,8 @@ GAP, ROUNDING, UNDERFLOW = map(_place, ("gap", "rounding", "underflow"))
 FINE, FINE_GAP, MOST_DUAL, MOST_TRACE = map(_place, ("fine", "fine_gap", "most_dual", "most_trace"))
 EPS, NOISE, FLOOR, TIE, SLOPE = map(_place, ("eps", "noise", "floor", "tie", "slope"))
 PIVOT, DEPENDENT, DRIFT, PREFERENCE = map(_place, ("pivot", "dependent", "drift", "preference"))
-MAXITER, SENSE, FACTOR_LIMIT, PATIENCE, FIRST_RATIO, LATER_RATIO = range(
-    len(Tolerances._fields), len(SETTINGS)
-)
+MAXITER, SENSE, FACTOR_LIMIT = map(_place, ("maxiter", "sense", "factor_limit"))
+PATIENCE, FIRST_RATIO, LATER_RATIO = map(_place, ("patience", "first_ratio", "later_ratio"))
 SETTING_COUNT = len(SETTINGS)
 
 COUNTS = ("phase1", "bounded_solves", "minor", "rebuilds", "residue")

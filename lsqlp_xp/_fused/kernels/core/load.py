@@ -84,9 +84,8 @@ def load_matrix(w: Workspace, source: Batch, problems: Index, flags: int) -> Non
         place, first, last = matrix.entries_of(w, i)
         total = ZERO
         for entry in range(first, last):
-            value = A[place, entry] = source[
-                problems, i, entry if flags & COMPRESSED else matrix.column_of(w, entry)
-            ]
+            column = entry if flags & COMPRESSED else matrix.column_of(w, entry)
+            value = A[place, entry] = source[problems, i, column]
             has_zeros, total = has_zeros | (value == ZERO), total + abs(value)
         v[at.TERMS, n + i] = total
     fill(v, at.UNIT, 0, n, ONE)

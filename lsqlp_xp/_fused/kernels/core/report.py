@@ -23,9 +23,8 @@ def report(w: Workspace, outputs: Outputs, problems: Index, objective: Real) -> 
     for j in range(n):
         outputs.x[problems, j] = where(infeasible, NAN, v[at.VALUE, j] * v[at.UNIT, j])
         outputs.ray[problems, j] = where(unbounded, v[at.RAY, j] * v[at.UNIT, j], NAN)
-        outputs.bound_duals[problems, j] = where(
-            optimal, v[at.DUAL, j] * v[at.PER_UNIT, j] * cost_unit + ZERO, NAN
-        )
+        multiplier = v[at.DUAL, j] * v[at.PER_UNIT, j]
+        outputs.bound_duals[problems, j] = where(optimal, multiplier * cost_unit + ZERO, NAN)
     for i in range(m):
         multiplier = v[at.DUAL, n + i] * v[at.PER_UNIT, n + i]
         outputs.row_duals[problems, i] = where(optimal, multiplier * cost_unit + ZERO, NAN)
@@ -49,6 +48,5 @@ def _linear_objective(w: Workspace, offset: Real) -> Real:
     for k in range(n + m):
         term = v[at.DUAL, k] * bound_at(v, k, v[at.DUAL, k])
         dual, dual_terms = dual + term, dual_terms + abs(term)
-    return offset + cost_unit * where(
-        optimal & (primal_terms > real(CANCELLATION) * dual_terms), dual, primal
-    )
+    cancels = optimal & (primal_terms > real(CANCELLATION) * dual_terms)
+    return offset + cost_unit * where(cancels, dual, primal)

@@ -61,16 +61,8 @@ def configured_workspace(arrays: Any, sizes: Any, settings: Any) -> Workspace:
     scalars = table_at(arrays, 1)
     for place in range(at.SETTING_COUNT):
         scalars[place] = real(settings[place])
-    return Workspace(
-        sizes[1],
-        sizes[2],
-        table_at(arrays, 0),
-        scalars,
-        table_at(arrays, 2),
-        matrix_at(arrays, 3),
-        sizes[PATTERN - 1],
-        sizes,
-    )
+    vectors, factor, matrix = table_at(arrays, 0), table_at(arrays, 2), matrix_at(arrays, 3)
+    return Workspace(sizes[1], sizes[2], vectors, scalars, factor, matrix, sizes[PATTERN - 1], sizes)
 
 
 def inputs_at(arrays: Any, first: int) -> Inputs:

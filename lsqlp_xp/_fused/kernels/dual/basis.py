@@ -116,9 +116,8 @@ def _bring_in(w: Workspace, variable: Real, seeking: Mask, urgent: Mask) -> tupl
     for i in range(w.m):
         pivot = v[on.COLUMN, i] * v[on.COLUMN, i]
         is_row = (v[at.MEMBER, i] >= real(n)) & (pivot > least * least * v[on.LENGTH2, i])
-        score = where(
-            is_row, pivot * where(v[at.WANTED, n + i] == ZERO, ONE, one_if(urgent) * real(RELUCTANCE)), ZERO
-        )
+        weight = where(v[at.WANTED, n + i] == ZERO, ONE, one_if(urgent) * real(RELUCTANCE))
+        score = where(is_row, pivot * weight, ZERO)
         slot, best = where(score > best, real(i), slot), where(score > best, score, best)
     pivoting = seeking & (best > ZERO)
     fetch_row(w, slot)

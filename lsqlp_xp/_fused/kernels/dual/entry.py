@@ -9,7 +9,7 @@ from ..core import matrix
 from ..core.allowances import FIRST_RELAXATION, relax_rows
 from ..core.certify import proved
 from ..core.dense import copy, fill
-from ..core.flags import ALWAYS_REUSE, HAS_POINT, HAS_SIDES, REUSE, SAME_MATRIX, SAME_START, VERTEX
+from ..core.flags import HAS_POINT, HAS_SIDES, REUSE, SAME_MATRIX, SAME_START, VERTEX
 from ..core.frame import LANES, REPEAT, flags_from, problems_from
 from ..core.lanes import any_lane, no, real, where
 from ..core.load import load_bounds, load_cost, load_matrix, load_point, load_sides, read_bounds
@@ -28,10 +28,10 @@ def entry(arrays: Any, sizes: Any, settings: Any, stop: Any) -> None:
     w = configured_workspace(arrays, sizes, settings)
     inputs, outputs = inputs_at(arrays, 4), outputs_at(arrays, 14)
     for first in range(0, sizes[0], LANES):
-        solve_lanes(w, inputs, outputs, problems_from(first, sizes[0]), flags_from(sizes, first), stop)
+        _solve_lanes(w, inputs, outputs, problems_from(first, sizes[0]), flags_from(sizes, first), stop)
 
 
-def solve_lanes(
+def _solve_lanes(
     w: Workspace, inputs: Inputs, outputs: Outputs, problems: Index, flags: int, stop: Any
 ) -> None:
     s, known = w.scalars, flags if flags & REPEAT else 0
@@ -48,8 +48,7 @@ def solve_lanes(
     if not priced and (reusing or flags & HAS_POINT != 0):
         find_duals(w, False)
     _solve_in_rounds(w, priced, inputs, outputs, problems, flags, stop)
-    if flags & REUSE and not flags & ALWAYS_REUSE:
-        judge_reuse(w, reusing)
+    judge_reuse(w, flags, reusing)
 
 
 def _round_budget(n: int) -> int:

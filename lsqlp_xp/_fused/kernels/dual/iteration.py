@@ -13,7 +13,7 @@ from ..core.workspace import Workspace
 from . import layout as on
 from .basis import exchange, fetch_row, solve_for_column
 from .line_search import line_search
-from .refine import absorb_shift, refine_basic_values
+from .refine import absorb_shift, refine_basic_values, violation_of
 
 
 def step(w: Workspace, refined: bool) -> None:
@@ -98,16 +98,10 @@ def _most_violated(w: Workspace, refined: bool) -> tuple[Real, Real]:
     slot, best, best_length2, top = ZERO, ZERO, ONE, ZERO
     # A refined pass sees violations whose squares would underflow.
     for i in range(w.m if refined else 0):
-        top = larger(
-            top,
-            larger(v[on.BASIC_LOWER, i] - v[on.BASIC_VALUE, i], v[on.BASIC_VALUE, i] - v[on.BASIC_UPPER, i]),
-        )
+        top = larger(top, violation_of(v, i))
     magnifier = where(top > ZERO, ONE / larger(top, w.scalars[at.UNDERFLOW]), ONE)
     for i in range(w.m):
-        violation = larger(
-            v[on.BASIC_LOWER, i] - v[on.BASIC_VALUE, i], v[on.BASIC_VALUE, i] - v[on.BASIC_UPPER, i]
-        )
-        violation = larger(violation, ZERO) * (ONE - preference * v[at.MEMBER, i])
+        violation = larger(violation_of(v, i), ZERO) * (ONE - preference * v[at.MEMBER, i])
         squared = (magnifier * violation) * (magnifier * violation)
         better = squared * best_length2 > best * v[on.LENGTH2, i]
         slot, best = where(better, real(i), slot), where(better, squared, best)
@@ -138,9 +132,8 @@ def _perturb(w: Workspace, stalled: Mask, shift: Real) -> None:
     n, m, v, s = w.n, w.m, w.vectors, w.scalars
     least, share = ONE, ZERO
     for k in range(n + m):
-        least = smaller(
-            least, where((v[at.DUAL, k] != ZERO) & (v[on.BASIC, k] == ZERO), abs(v[at.DUAL, k]), ONE)
-        )
+        has_multiplier = (v[at.DUAL, k] != ZERO) & (v[on.BASIC, k] == ZERO)
+        least = smaller(least, where(has_multiplier, abs(v[at.DUAL, k]), ONE))
     size = where(stalled, shift * where(s[on.DUAL_REACH] > ZERO, s[on.DUAL_REACH], least), ZERO)
     for k in range(n + m):
         side = one_if(v[on.RISE, k] > ZERO) - one_if(v[on.FALL, k] > ZERO)

@@ -47,21 +47,16 @@ def run_phases(w: Workspace, refined: bool, vertex: bool, priced: bool, stop: An
     for k in range(n + m):
         dual, value = v[at.DUAL, k], v[at.VALUE, k]
         held = where(dual > ZERO, v[at.LOWER, k], v[at.UPPER, k])
-        v[at.DUAL, k] = where(
-            ((value == held) | (infeasible & (abs(held) < INFINITY))) & no(crossed), dual, ZERO
-        )
+        kept = (value == held) | (infeasible & (abs(held) < INFINITY))
+        v[at.DUAL, k] = where(kept & no(crossed), dual, ZERO)
         v[at.VALUE, k] = larger(v[at.LOWER, k], smaller(v[at.UPPER, k], value))
 
 
 def _points_at_no_bound(w: Workspace) -> Mask:
     v, found = w.vectors, ONE < ZERO
     for k in range(w.n + w.m):
-        dual = v[at.DUAL, k]
-        found = (
-            found
-            | ((dual > ZERO) & (v[at.LOWER, k] == -INFINITY))
-            | ((dual < ZERO) & (v[at.UPPER, k] == INFINITY))
-        )
+        found = found | ((v[at.DUAL, k] > ZERO) & (v[at.LOWER, k] == -INFINITY))
+        found = found | ((v[at.DUAL, k] < ZERO) & (v[at.UPPER, k] == INFINITY))
     return found
 
 
@@ -113,21 +108,15 @@ def _push_to_vertex(w: Workspace, stop: Any) -> None:
         slot, least = -ONE, s[at.DEPENDENT] * v[on.SIZE, k]
         for i in range(w.m):
             rate, value = v[on.COLUMN, i], v[on.BASIC_VALUE, i]
-            nearest = where(
-                value - v[on.BASIC_LOWER, i] <= v[on.BASIC_UPPER, i] - value,
-                v[on.BASIC_LOWER, i],
-                v[on.BASIC_UPPER, i],
-            )
-            sooner = (rate * rate > least * least * v[on.LENGTH2, i]) & (
-                abs((value - nearest) / rate) < abs(change)
-            )
-            slot = where(sooner, real(i), slot)
-            change = where(sooner, (value - nearest) / rate, change)
+            low, high = v[on.BASIC_LOWER, i], v[on.BASIC_UPPER, i]
+            nearest = where(value - low <= high - value, low, high)
+            reaching = (value - nearest) / rate
+            sooner = (rate * rate > least * least * v[on.LENGTH2, i]) & (abs(reaching) < abs(change))
+            slot, change = where(sooner, real(i), slot), where(sooner, reaching, change)
             target = where(sooner, nearest, target)
         moving = loose & (abs(change) < INFINITY)
         if w.m:
-            fetch_row(w, larger(slot, ZERO))
-            pivot(
-                w, larger(slot, ZERO), real(k), where(moving, change, ZERO), target, moving & (slot >= ZERO)
-            )
+            place = larger(slot, ZERO)
+            fetch_row(w, place)
+            pivot(w, place, real(k), where(moving, change, ZERO), target, moving & (slot >= ZERO))
         rest(w, real(k), target, moving & (slot < ZERO))

@@ -9,10 +9,15 @@ from ..core.allowances import allowance, magnitudes_of
 from ..core.dense import accumulate, accumulate_magnitudes, copy, fill, largest, multiply_magnitudes
 from ..core.lanes import any_lane, index, larger, real, smaller, where
 from ..core.refinement import next_limit
-from ..core.values import INFINITY, ONE, ZERO, Mask
+from ..core.values import INFINITY, ONE, ZERO, Mask, Real, Table
 from ..core.workspace import Workspace
 from . import layout as on
 from .basis import solve
+
+
+def violation_of(v: Table, i: int) -> Real:
+    """By how much the basic value in slot i misses its bounds; negative between them."""
+    return larger(v[on.BASIC_LOWER, i] - v[on.BASIC_VALUE, i], v[on.BASIC_VALUE, i] - v[on.BASIC_UPPER, i])
 
 
 def absorb_shift(w: Workspace) -> None:
@@ -66,8 +71,7 @@ def refine_basic_values(w: Workspace, refined: bool, last: bool) -> None:
     near, tie = ONE < ZERO, INFINITY if refined else s[at.DRIFT] * s[at.REACH]
     for i in range(w.m):
         value = v[on.BASIC_VALUE, i]
-        excess = larger(v[on.BASIC_LOWER, i] - value, value - v[on.BASIC_UPPER, i])
-        near = near | (excess > ZERO) | ((abs(value) <= tie) & (value != ZERO))
+        near = near | (violation_of(v, i) > ZERO) | ((abs(value) <= tie) & (value != ZERO))
     if any_lane(near):
         _drop_rounding(w, near)
     _spread_basic_values(w)

@@ -13,7 +13,7 @@ from .penalties import load_penalties
 from .products import add_response, add_weighted_rows, find_residual, find_row_values
 
 
-def load(w: Workspace, model: Model, inputs: Inputs, problems: Index, sense: Real) -> Real:
+def load(w: Workspace, model: Model, inputs: Inputs, problems: Index) -> Real:
     """Returns the reach."""
     n, v, reach, terms = w.n, w.vectors, ZERO, w.sizes[at.TERMS]
     for j in range(n):
@@ -24,7 +24,7 @@ def load(w: Workspace, model: Model, inputs: Inputs, problems: Index, sense: Rea
     if w.sizes[FLAGS] & at.HAS_PENALTIES:
         load_penalties(w, inputs, problems)
     for j in range(terms):
-        v[at.LINEAR, j] = sense * inputs.linear[problems, j]
+        v[at.LINEAR, j] = w.sense * inputs.linear[problems, j]
     for k in range(w.places):
         v[at.VALUE, k] = v[at.DUAL, k] = v[at.BASE, k] = ZERO
         v[at.OPEN, k] = model.weights[at.PER_NORM, k]
@@ -142,11 +142,11 @@ def _spread(w: Workspace, used: int, source: int, target: int) -> None:
         w.vectors[target, _place_of(w, i)] = w.vectors[source, i]
 
 
-def report(w: Workspace, outputs: Outputs, problems: Index, sense: Real, fun: Real) -> None:
+def report(w: Workspace, outputs: Outputs, problems: Index, fun: Real) -> None:
     n, v = w.n, w.vectors
     outputs.fun[problems] = fun
     for j in range(n):
         outputs.x[problems, j] = v[at.VALUE, j]
-        outputs.bound_duals[problems, j] = sense * v[at.DUAL, j] + ZERO
+        outputs.bound_duals[problems, j] = w.sense * v[at.DUAL, j] + ZERO
     for k in range(n, w.places):
-        outputs.row_duals[problems, w.sizes[at.ROWS + k - n]] = sense * v[at.DUAL, k] + ZERO
+        outputs.row_duals[problems, w.sizes[at.ROWS + k - n]] = w.sense * v[at.DUAL, k] + ZERO

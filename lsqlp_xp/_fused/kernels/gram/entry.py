@@ -6,7 +6,7 @@ from ...._data.status import NUMERICAL, OPTIMAL
 from ...._data.tolerances import LAST_CORRECTION, MOST_REFINEMENTS, STALLED_CORRECTION
 from ..core.frame import FLAGS, LANES, given_at, integers_at, matrix_at, problems_from, reals_at, table_at
 from ..core.lanes import any_lane, no, real, where
-from ..core.values import INFINITY, ONE, ZERO, Batch, Index, Mask, Real
+from ..core.values import INFINITY, ONE, ZERO, Index, Mask
 from . import layout as at
 from .ends import finish, follow_steps, load, refine, report, vanishes
 from .iteration import iterate, take_start
@@ -25,9 +25,10 @@ def entry(arrays: Any, sizes: Any, settings: Any, stop: Any) -> None:
         inverse=table_at(arrays, 1),
         member_rows=table_at(arrays, 2),
         sizes=sizes,
+        sense=real(settings[0]),
     )
-    model = Model(matrix_at(arrays, 3), matrix_at(arrays, 4), matrix_at(arrays, 5), matrix_at(arrays, 6))
-    gram, sense = given_at(arrays, 3), real(settings[0])
+    responses, weights = matrix_at(arrays, 3), matrix_at(arrays, 4)
+    model = Model(responses, weights, matrix_at(arrays, 5), matrix_at(arrays, 6), given_at(arrays, 3))
     inputs = Inputs(
         linear=given_at(arrays, 7),
         offset=given_at(arrays, 8),
@@ -52,32 +53,24 @@ def entry(arrays: Any, sizes: Any, settings: Any, stop: Any) -> None:
         row_duals=reals_at(arrays, 25),
         counts=integers_at(arrays, 26),
     )
-    is_definite = ZERO < ONE
+    definite = ZERO < ONE
     for first in range(0, sizes[0], LANES):
         problems, both = problems_from(first, sizes[0]), at.A_IS_PACKED | at.P_IS_PACKED
         if sizes[FLAGS] & at.IS_SKYLINE and (first == 0 or sizes[FLAGS] & both != both):
-            is_definite = factorise(w, model, inputs, problems, sense)
-        _solve(w, model, gram, inputs, outputs, problems, sense, is_definite, stop)
+            definite = factorise(w, model, inputs, problems)
+        _solve(w, model, inputs, outputs, problems, definite, stop)
 
 
 def _solve(
-    w: Workspace,
-    model: Model,
-    gram: Batch,
-    inputs: Inputs,
-    outputs: Outputs,
-    problems: Index,
-    sense: Real,
-    is_definite: Mask,
-    stop: Any,
+    w: Workspace, model: Model, inputs: Inputs, outputs: Outputs, problems: Index, definite: Mask, stop: Any
 ) -> None:
-    used, reach = 0, load(w, model, inputs, problems, sense)
+    used, reach = 0, load(w, model, inputs, problems)
     if w.sizes[FLAGS] & at.HAS_SIDES:
-        used, reach = take_start(w, model, gram, inputs, problems, sense, reach)
-    going, is_rough, is_sound, nit, drops = is_definite, is_definite, is_definite, ZERO, ZERO
+        used, reach = take_start(w, model, inputs, problems, reach)
+    going, is_rough, is_sound, nit, drops = definite, definite, definite, ZERO, ZERO
     previous, most = INFINITY, w.sizes[at.REFINEMENTS]
     for refinement in range(MOST_REFINEMENTS + 1):
-        used, failed, steps, dropped = iterate(w, model, gram, used, reach, going, nit, stop)
+        used, failed, steps, dropped = iterate(w, model, used, reach, going, nit, stop)
         follow_steps(w, model, used)
         is_sound, going = is_sound & no(failed), going & no(failed) & (is_rough | (steps > nit))
         nit, drops = steps, drops + dropped
@@ -89,6 +82,6 @@ def _solve(
         least = where(correction < previous, real(LAST_CORRECTION), real(STALLED_CORRECTION))
         is_rough, previous = correction > least, correction
     value = finish(w, model, used, most > 0)
-    report(w, outputs, problems, sense, inputs.offset[problems] + sense * value)
+    report(w, outputs, problems, inputs.offset[problems] + w.sense * value)
     outputs.status[problems], outputs.nit[problems] = where(is_sound, real(OPTIMAL), real(NUMERICAL)), nit
     outputs.counts[problems, 0], outputs.counts[problems, 1] = drops, real(1)

@@ -7,25 +7,20 @@ from ...._methods.qp.gram import DRIFT
 from ..core.dense import accumulate_columns, copy, fill, inner, multiply
 from ..core.frame import FLAGS
 from ..core.lanes import any_lane, index, interrupted, larger, no, one_if, real, reciprocal_if, smaller, where
-from ..core.values import INFINITY, ONE, ZERO, Batch, Index, Mask, Real
+from ..core.values import INFINITY, ONE, ZERO, Index, Mask, Real
 from . import layout as at
 from .layout import Inputs, Model, Workspace
 from .penalties import flip, room_at, start_capped
 from .products import add_response, fetch_row
 
 
-def take_start(
-    w: Workspace, model: Model, gram: Batch, inputs: Inputs, problems: Index, sense: Real, reach: Real
-) -> tuple[int, Real]:
+def take_start(w: Workspace, model: Model, inputs: Inputs, problems: Index, reach: Real) -> tuple[int, Real]:
     """`_started`. Returns the number of slots in use, and the reach."""
     n, v, count, used = w.n, w.vectors, ZERO, 0
     for k in range(w.first, w.last):
-        dual = (
-            inputs.bound_duals0[problems, k]
-            if k < n
-            else inputs.row_duals0[problems, w.sizes[at.ROWS + k - n]]
-        )
-        side = v[at.WANTED, k] = one_if(sense * dual > ZERO) - one_if(sense * dual < ZERO)
+        row = 0 if k < n else w.sizes[at.ROWS + k - n]
+        dual = inputs.bound_duals0[problems, k] if k < n else inputs.row_duals0[problems, row]
+        side = v[at.WANTED, k] = one_if(w.sense * dual > ZERO) - one_if(w.sense * dual < ZERO)
         wanted = (side != ZERO) & (abs(where(side > ZERO, v[at.LOWER, k], v[at.UPPER, k])) < INFINITY)
         if w.sizes[FLAGS] & at.HAS_PENALTIES:
             wanted = wanted & no(start_capped(w, k, where(wanted, side, ZERO), dual))
@@ -39,7 +34,7 @@ def take_start(
         if not any_lane(wanted):
             break
         place = where(wanted, v[at.QUEUE, turn], real(w.first))
-        used, wanted = _admit(w, model, gram, used, wanted, place, v[at.WANTED, index(place)])
+        used, wanted = _admit(w, model, used, wanted, place, v[at.WANTED, index(place)])
         rate, slot = _measure(w, used, place, wanted), ZERO
         _update(w, used, reciprocal_if(wanted & (rate > ZERO), rate))
         for i in range(used):
@@ -75,7 +70,7 @@ def hold_members(w: Workspace, used: int) -> None:
 
 
 def iterate(
-    w: Workspace, model: Model, gram: Batch, used: int, reach: Real, running: Mask, nit: Real, stop: Any
+    w: Workspace, model: Model, used: int, reach: Real, running: Mask, nit: Real, stop: Any
 ) -> tuple[int, Mask, Real, Real]:
     """`_step`, until no lane runs. Returns how many slots are used, where it failed, `nit` and the drops."""
     v, drops, unsolved, entering = w.vectors, ZERO, running, ONE < ZERO
@@ -97,7 +92,7 @@ def iterate(
             below, above = v[at.LOWER, k] - v[at.VALUE, k], v[at.VALUE, k] - v[at.UPPER, k]
             side = where(choosing, where(below > ZERO, ONE, -ONE), side)
             gap = where(choosing, larger(below, above), gap)
-            used, admitted = _admit(w, model, gram, used, choosing, place, side)
+            used, admitted = _admit(w, model, used, choosing, place, side)
             entering = entering | admitted
 
         moving = running & entering
@@ -164,12 +159,10 @@ def _most_violated(w: Workspace, used: int) -> tuple[Real, Real]:
     return place, best
 
 
-def _admit(
-    w: Workspace, model: Model, gram: Batch, used: int, wanted: Mask, place: Real, side: Real
-) -> tuple[int, Mask]:
+def _admit(w: Workspace, model: Model, used: int, wanted: Mask, place: Real, side: Real) -> tuple[int, Mask]:
     """Give the constraint its lane's first free slot. Returns how many are used, and where it got one."""
     v, k, rows, waiting = w.vectors, index(place), w.member_rows, wanted
-    fetch_row(w, model, gram, place, wanted)
+    fetch_row(w, model, place, wanted)
     room = room_at(w, k, side) if w.sizes[FLAGS] & at.HAS_PENALTIES else INFINITY
     norm, target = model.weights[at.NORM, k], where(side > ZERO, v[at.LOWER, k], v[at.UPPER, k])
     for slot in range(w.sizes[at.SLOTS]):

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from ..core.values import Batch, Table
+from ..core.values import Batch, Real, Table
 
 # `sizes` holds the chunk's length, n, m, the flags and these, and then the rows in the order of their places.
 # For a skyline, ENTRIES and the next two say where lists begin. The first has the number of each row's first
@@ -64,6 +64,7 @@ class Workspace(NamedTuple):
     inverse: Table
     member_rows: Table  # each slot's row of the Gram matrix
     sizes: Any
+    sense: Real
 
 
 class Model(NamedTuple):
@@ -73,6 +74,7 @@ class Model(NamedTuple):
     weights: Table
     A: Table  # or one row of its entries
     objective: Table  # or two rows: P's skyline, and its factor
+    gram: Batch  # `responses` again, for loads in which each lane has its own row
 
 
 class Inputs(NamedTuple):

@@ -3,7 +3,7 @@
 from ..core.dense import accumulate, accumulate_columns, fill, multiply
 from ..core.frame import FLAGS
 from ..core.lanes import index, real, where
-from ..core.values import ONE, ZERO, Batch, Mask, Real
+from ..core.values import ONE, ZERO, Mask, Real
 from . import layout as at
 from . import skyline
 from .layout import Model, Workspace
@@ -23,7 +23,7 @@ def add_response(w: Workspace, model: Model, after_steps: bool) -> None:
             accumulate_columns(model.responses, 0, loaded, start, end, v, at.LOAD, 0, at.VALUE)
 
 
-def fetch_row(w: Workspace, model: Model, gram: Batch, place: Real, wanted: Mask) -> None:
+def fetch_row(w: Workspace, model: Model, place: Real, wanted: Mask) -> None:
     """RESPONSE gets that place's row of the Gram matrix, at least where it is `wanted`."""
     v, k = w.vectors, index(place)
     if w.sizes[FLAGS] & at.IS_SKYLINE:
@@ -32,7 +32,7 @@ def fetch_row(w: Workspace, model: Model, gram: Batch, place: Real, wanted: Mask
         skyline.respond(w, model)
     else:
         for j in range(w.first, w.last):
-            v[at.RESPONSE, j] = gram[k, j]
+            v[at.RESPONSE, j] = model.gram[k, j]
 
 
 def find_row_values(w: Workspace, model: Model) -> None:

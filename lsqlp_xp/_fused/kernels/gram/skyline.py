@@ -9,11 +9,11 @@ from . import layout as at
 from .layout import Inputs, Model, Workspace
 
 
-def factorise(w: Workspace, model: Model, inputs: Inputs, problems: Index, sense: Real) -> Mask:
+def factorise(w: Workspace, model: Model, inputs: Inputs, problems: Index) -> Mask:
     """Returns where P is safely definite."""
     n, v, lists = w.n, w.vectors, w.sizes[at.OF_EQUALITIES]
     _load_rows(w, model, inputs, problems)
-    _load_hessian(w, model, inputs, problems, sense)
+    _load_hessian(w, model, inputs, problems)
     is_definite = _cholesky(w, model.objective, 1, w.sizes[at.OF_HESSIAN], n, real(LEAST_UNBOUNDED_PIVOT))
     for j in range(n):
         norm = model.objective[1, _diagonal(w, w.sizes[at.OF_HESSIAN], j)]
@@ -121,7 +121,7 @@ def _load_rows(w: Workspace, model: Model, inputs: Inputs, problems: Index) -> N
             model.A[0, entry] = inputs.A[problems, i, entry if is_packed else _column(w, entry)]
 
 
-def _load_hessian(w: Workspace, model: Model, inputs: Inputs, problems: Index, sense: Real) -> None:
+def _load_hessian(w: Workspace, model: Model, inputs: Inputs, problems: Index) -> None:
     lists = w.sizes[at.OF_HESSIAN]
     for i in range(w.n):
         end = _diagonal(w, lists, i)
@@ -130,7 +130,7 @@ def _load_hessian(w: Workspace, model: Model, inputs: Inputs, problems: Index, s
                 entry = inputs.P[problems, 0, end - i + j]
             else:
                 entry = real(0.5) * inputs.P[problems, i, j] + real(0.5) * inputs.P[problems, j, i]
-            model.objective[0, end - i + j] = model.objective[1, end - i + j] = sense * entry
+            model.objective[0, end - i + j] = model.objective[1, end - i + j] = w.sense * entry
         model.objective[1, end] += where(model.objective[0, end] == ZERO, inputs.ridge[problems, i], ZERO)
 
 

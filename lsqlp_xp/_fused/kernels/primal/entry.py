@@ -10,7 +10,6 @@ from ..core.allowances import FIRST_RELAXATION, relax_rows
 from ..core.certify import proved
 from ..core.dense import copy, fill
 from ..core.flags import (
-    ALWAYS_REUSE,
     HAS_POINT,
     HAS_SIDES,
     REUSE,
@@ -44,18 +43,17 @@ def entry(arrays: Any, sizes: Any, settings: Any, stop: Any) -> None:
     w = configured_workspace(arrays, sizes, settings)
     inputs, outputs = inputs_at(arrays, 4), outputs_at(arrays, 14)
     for first in range(0, sizes[0], LANES):
-        solve_lanes(w, inputs, outputs, problems_from(first, sizes[0]), flags_from(sizes, first), stop)
+        _solve_lanes(w, inputs, outputs, problems_from(first, sizes[0]), flags_from(sizes, first), stop)
 
 
-def solve_lanes(
+def _solve_lanes(
     w: Workspace, inputs: Inputs, outputs: Outputs, problems: Index, flags: int, stop: Any
 ) -> None:
     s, reusing = w.scalars, _set_up(w, inputs, problems, flags, stop)
     load_cost(w, inputs.c, problems)
     s[at.REFINED_ROUNDS], s[at.RELAXATION], s[at.LAST_TERMS] = ZERO, ZERO, INFINITY
     _solve_in_rounds(w, 0, inputs, outputs, problems, flags, stop)
-    if flags & REUSE and not flags & ALWAYS_REUSE:
-        judge_reuse(w, reusing)
+    judge_reuse(w, flags, reusing)
 
 
 def _round_budget(n: int) -> int:

@@ -6,14 +6,7 @@ from ...._numerics.refinement import RECOVERIES, ROUNDS
 from ..core import factor, matrix
 from ..core import layout as at
 from ..core.allowances import allowance, cost_underflow, dual_share, magnitudes_of
-from ..core.dense import (
-    copy,
-    fill,
-    largest,
-    multiply,
-    multiply_magnitudes,
-    zero_below,
-)
+from ..core.dense import copy, fill, largest, multiply, multiply_magnitudes, zero_below
 from ..core.duality_gap import is_blurred
 from ..core.lanes import any_lane, index, larger, no, real, smaller, sqrt, where
 from ..core.refinement import by_slot, correct, correct_accurately, drop_rounding, next_limit, refine_vector

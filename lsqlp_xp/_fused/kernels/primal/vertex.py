@@ -27,10 +27,8 @@ def push_to_vertex(w: Workspace) -> None:
                 v[at.PRICE, i] = where(pushing & (v[at.USED, i] == ZERO), ZERO, v[at.PRICE, i])
             push = real(1 if turn % 2 else -1) * (ONE + s[at.GRADIENT_SIZE])
             v[at.PRICE, turn // 2] = where(pushing, push, v[at.PRICE, turn // 2])
-            s[at.STATUS] = where(
-                pushing, real(RUNNING), where(status == real(RUNNING), real(DRIFTED), status)
-            )
-            pushed = True
+            paused = where(status == real(RUNNING), real(DRIFTED), status)
+            s[at.STATUS], pushed = where(pushing, real(RUNNING), paused), True
             step(w, (0, 0, w.m), False)
             s[at.STATUS] = where(pushing & (s[at.STATUS] == real(DRIFTED)), real(DRIFTED), status)
     if pushed:
@@ -45,6 +43,5 @@ def round_whole_numbers(w: Workspace) -> None:
         x = where(abs(x) < real(_LARGEST_ROUNDED), x, ZERO)
         whole = real(index(x + where(x < ZERO, real(-0.5), real(0.5)))) * v[at.PER_UNIT, j]
         near = (abs(whole - v[at.VALUE, j]) <= tolerance) & (whole != ZERO) & (v[at.SIDE, j] == ZERO)
-        v[at.VALUE, j] = where(
-            near & (whole >= v[at.LOWER, j]) & (whole <= v[at.UPPER, j]), whole, v[at.VALUE, j]
-        )
+        inside = (whole >= v[at.LOWER, j]) & (whole <= v[at.UPPER, j])
+        v[at.VALUE, j] = where(near & inside, whole, v[at.VALUE, j])

@@ -108,9 +108,8 @@ def _gain_along_flats(w: Workspace, objective: Objective) -> Real:
     ridged, extent = real(ROUNDINGS_IN_X * on.ROUNDED) * ridge_terms(w), largest(v, at.VALUE, n)
     for j in range(n):
         slope = v[on.RIDGE, j] * per_root(w, j) * abs(v[at.SUM, j])
-        way = where(
-            slope > tilt * v[on.ROOT, j] + ridged, real(FAR) * where(extent > ZERO, extent, ONE), extent
-        )
+        is_real = slope > tilt * v[on.ROOT, j] + ridged
+        way = where(is_real, real(FAR) * where(extent > ZERO, extent, ONE), extent)
         gain += slope * smaller(way, v[at.UPPER, j] - v[at.LOWER, j])
     return gain
 

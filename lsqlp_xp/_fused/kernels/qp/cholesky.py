@@ -90,9 +90,8 @@ def take_root(w: Workspace, objective: Objective, stop: Any) -> None:
             pivot = where(going, curvature, pivot)
             for j in range(n):
                 entry = rows[k, j] = where(going, v[_PRODUCT, j] / sqrt(pivot), ZERO)
-                v[_REST, j] -= (
-                    entry * entry * reciprocal_if(v[on.OWN_ROOT, j] > ZERO, abs(v[on.OWN_DIAGONAL, j]))
-                )
+                per_diagonal = reciprocal_if(v[on.OWN_ROOT, j] > ZERO, abs(v[on.OWN_DIAGONAL, j]))
+                v[_REST, j] -= entry * entry * per_diagonal
             rank, s[on.RANK] = k + 1, s[on.RANK] + one_if(going)
         scale = ONE / sqrt(pivot)
         for j in range(n):
@@ -131,10 +130,8 @@ def _curvature(w: Workspace, objective: Objective, going: Mask) -> tuple[Real, M
     for j in range(n):
         size += abs(v[on.OWN_DIAGONAL, j]) * v[_DIRECTION, j] * v[_DIRECTION, j]
     if any_lane(going & (inner(v, _DIRECTION, _PRODUCT, n) < real(_WEAK_PIVOT) * size)):
-        with_P_as_matrix = Workspace(
-            n, n, v, w.scalars, w.factor, objective.matrix, min(w.nonzeros, -1), w.words
-        )
+        on_P = Workspace(n, n, v, w.scalars, w.factor, objective.matrix, min(w.nonzeros, -1), w.words)
         for j in range(n):
-            v[_PRODUCT, j] = -matrix.accurate_residual(with_P_as_matrix, j, _DIRECTION, ZERO)
+            v[_PRODUCT, j] = -matrix.accurate_residual(on_P, j, _DIRECTION, ZERO)
     curvature = inner(v, _DIRECTION, _PRODUCT, n)
     return curvature, going & (curvature > real(on.FLAT) * size)

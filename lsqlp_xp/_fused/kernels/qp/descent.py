@@ -47,7 +47,7 @@ def descend(w: Workspace, objective: Objective, moving: Mask, stop: Any) -> None
         moving, last = gains & (blocked | (best > ZERO)), where(blocked | level, INFINITY, squared)
         if any_lane(blocked):
             side = where(v[at.RATE, index(blocker)] < ZERO, ONE, -ONE)
-            added = take_in(w, objective, blocker, side, blocked, s[at.TIE], True)
+            added = take_in(w, blocker, side, blocked, s[at.TIE], True)
             moving, s[at.NIT] = moving & (added | no(blocked)), s[at.NIT] + one_if(added)
             correct(w, at.VALUE, ONE)
         moving = moving & no(price(w, objective))
@@ -58,18 +58,14 @@ def _choose_direction(w: Workspace, objective: Objective, low: int, squared: Rea
     n, v, drift = w.n, w.vectors, real(on.DRIFT)
     correct(w, on.CONJUGATE, ZERO)
     copy(v, on.CONJUGATE, at.RATE, n)
-    level = (
-        moving
-        & (real(2.0) * curve(w, objective, at.RATE, False) < squared)
-        & (real(objective.form) != real(on.SQUARES))
-    )
+    level = moving & (real(2.0) * curve(w, objective, at.RATE, False) < squared)
+    level = level & (real(objective.form) != real(on.SQUARES))
     if any_lane(level):
         for done in range(PURIFICATIONS):
             if done:
                 curve(w, objective, at.RATE, False)
             multiply(w.factor, low, n, n, v, on.CURVED, at.COORDINATE, 0)
-            fill(v, at.REFLECTOR, 0, n, ZERO)
-            factor.add_free_rows(w.factor, n, v, low, at.COORDINATE, ONE, at.REFLECTOR)
+            factor.find_residual(w.factor, n, v, low)
             for j in range(n):
                 v[at.RATE, j] -= v[at.REFLECTOR, j]
             correct(w, at.RATE, ZERO)
@@ -97,9 +93,8 @@ def _best_step(
         terms += v[on.COST_TERMS, j] * abs(v[at.RATE, j])
     tilt = real(on.FLAT) * weighted_length(w, at.VALUE) * weighted_length(w, at.RATE)
     near = room * largest(v, at.RATE, n) <= real(DOUBTFUL_REACH) * largest(v, at.VALUE, n)
-    gains = (level | (squared > s[at.NOISE] * terms + blur * blur)) & (
-        no(flat) | (cheaper & (near | (gain > tilt)))
-    )
+    sloping = level | (squared > s[at.NOISE] * terms + blur * blur)
+    gains = sloping & (no(flat) | (cheaper & (near | (gain > tilt))))
     best = where(curvature > ZERO, where(level, gain, squared) / curvature, INFINITY)
     idle = where(level, ZERO, smaller(best, ONE))
     return where(gains, where(flat & (room == INFINITY), ZERO, best), idle), gains

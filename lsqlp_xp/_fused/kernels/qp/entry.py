@@ -3,25 +3,15 @@
 from typing import Any
 
 from ...._data.status import INFEASIBLE, INVALID, OPTIMAL, RUNNING, UNBOUNDED
-from ...._methods.qp.auto.rounds import (
-    MOST_STALLS,
-    RELAXATION_MARGIN,
-    RELAXED_FROM,
-    SQUARES_STEPS,
-    STRICT_ROUNDS,
-    pass_budget,
-    rebuilds,
-    round_budget,
-)
+from ...._methods.qp.auto import rounds
 from ...._numerics.refinement import ROUNDS
 from ..core import layout as at
 from ..core.allowances import FIRST_RELAXATION, MOST_RELAXATION, needed_share, relax_rows
 from ..core.dense import copy, fill, inner
 from ..core.duality_gap import is_blurred
-from ..core.flags import ALWAYS_REUSE, HAS_POINT, HAS_SIDES, REUSE, SAME_HESSIAN, SAME_MATRIX
+from ..core.flags import HAS_POINT, HAS_SIDES, REUSE, SAME_HESSIAN, SAME_MATRIX
 from ..core.frame import LANES, REPEAT, flags_from, matrix_at, problems_from, reals_at, table_at
 from ..core.lanes import any_lane, interrupted, larger, no, real, smaller, sqrt, where
-from ..core.layout import SETTING_COUNT
 from ..core.load import load_bounds, load_matrix, load_sides, read_bounds
 from ..core.refinement import correct_accurately
 from ..core.report import report
@@ -30,29 +20,21 @@ from ..core.rounds import round_driver
 from ..core.values import NAN, ONE, ZERO, Index, Mask, Real
 from ..core.workspace import Inputs, Outputs, Workspace, configured_workspace, inputs_at, outputs_at
 from . import layout as on
+from . import newton
 from .certify import proved
 from .descent import descend
 from .gradient import shift_along_x, squares_in
 from .hessian import load_hessian, scale_objective
 from .iteration import step
-from .layout import CONVEXITY, COUPLED, Objective
-from .newton import (
-    has_moved,
-    newton_step,
-    onto_working_set,
-    price,
-    spread_multipliers,
-    tidy,
-    tidy_multipliers,
-)
+from .layout import Objective
 from .working_set import build, is_as_wanted, want_sides_at
 
 
 def entry(arrays: Any, sizes: Any, settings: Any, stop: Any) -> None:
     w = configured_workspace(arrays, sizes, settings)
     scalars = table_at(arrays, 1)
-    for place in range(COUPLED - CONVEXITY):
-        scalars[CONVEXITY + place] = real(settings[SETTING_COUNT + place])
+    for place in range(on.COUPLED - on.CONVEXITY):
+        scalars[on.CONVEXITY + place] = real(settings[at.SETTING_COUNT + place])
     inputs, outputs = inputs_at(arrays, 7), outputs_at(arrays, 19)
     objective = Objective(
         form=sizes[4],
@@ -65,24 +47,17 @@ def entry(arrays: Any, sizes: Any, settings: Any, stop: Any) -> None:
     )
     for first in range(0, sizes[0], LANES):
         problems = problems_from(first, sizes[0])
-        solve_lanes(w, objective, inputs, outputs, problems, flags_from(sizes, first), stop)
+        _solve_lanes(w, objective, inputs, outputs, problems, flags_from(sizes, first), stop)
 
 
-def solve_lanes(
-    w: Workspace,
-    objective: Objective,
-    inputs: Inputs,
-    outputs: Outputs,
-    problems: Index,
-    flags: int,
-    stop: Any,
+def _solve_lanes(
+    w: Workspace, own: Objective, inputs: Inputs, outputs: Outputs, problems: Index, flags: int, stop: Any
 ) -> None:
-    reusing = _set_up(w, objective, inputs, problems, flags, stop)
+    reusing = _set_up(w, own, inputs, problems, flags, stop)
     if not reusing:
-        build(w, objective, False, stop)
-    _solve_in_rounds(w, objective, inputs, outputs, problems, flags, stop)
-    if flags & REUSE and not flags & ALWAYS_REUSE:
-        judge_reuse(w, reusing)
+        build(w, own, False, stop)
+    _solve_in_rounds(w, own, inputs, outputs, problems, flags, stop)
+    judge_reuse(w, flags, reusing)
 
 
 def _run_round(
@@ -92,11 +67,11 @@ def _run_round(
     _iterate(w, objective, done > 0, stop)
     if any_lane(s[at.RELAXATION] != ZERO):
         read_bounds(w, inputs, problems)
-    passed, inconclusive = proved(w, objective, done >= STRICT_ROUNDS)
+    passed, inconclusive = proved(w, objective, done >= rounds.STRICT_ROUNDS)
     if done == 0:
         passed = passed & no((s[at.STATUS] == real(OPTIMAL)) & is_blurred(w))
     s[on.ROUND_COUNT] += ONE
-    hopeful = no(passed) & (s[on.CONVEX] != ZERO) & (s[at.STALLS] < real(MOST_STALLS))
+    hopeful = no(passed) & (s[on.CONVEX] != ZERO) & (s[at.STALLS] < real(rounds.MOST_STALLS))
     if done > 0:
         s[at.RELAXATION] = where(hopeful, _relaxation(w), ZERO)
     return passed & no(inconclusive), hopeful
@@ -104,9 +79,11 @@ def _run_round(
 
 def _relaxation(w: Workspace) -> Real:
     s, share = w.scalars, w.scalars[at.RELAXATION]
-    least = real(RELAXATION_MARGIN) * larger(needed_share(w), share)
+    least = real(rounds.RELAXATION_MARGIN) * larger(needed_share(w), share)
     least = smaller(larger(least, s[at.EPS]), real(MOST_RELAXATION))
-    share = where((share == ZERO) & (s[at.STALLS] >= real(RELAXED_FROM)), real(FIRST_RELAXATION), share)
+    share = where(
+        (share == ZERO) & (s[at.STALLS] >= real(rounds.RELAXED_FROM)), real(FIRST_RELAXATION), share
+    )
     return where(s[at.STATUS] == real(INFEASIBLE), least, share)
 
 
@@ -114,7 +91,7 @@ def _restart(w: Workspace, objective: Objective, done: int, stop: Any) -> None:
     is_relaxed = any_lane(w.scalars[at.RELAXATION] != ZERO)
     if is_relaxed:
         relax_rows(w, w.scalars[at.RELAXATION])
-    if rebuilds(done) or is_relaxed:
+    if rounds.rebuilds(done) or is_relaxed:
         copy(w.vectors, at.SIDE, at.WANTED, w.n + w.m)
         build(w, objective, True, stop)
 
@@ -153,36 +130,36 @@ def _iterate(w: Workspace, objective: Objective, refined: bool, stop: Any) -> No
     squares = squares_in(w, objective)
     # E's columns may be so nearly dependent that a small gradient hides a large error.
     insisting = exact & (real(squares) > ZERO)
-    for _ in range(SQUARES_STEPS if squares else 1):
-        onto_working_set(w)
-        newton_step(w, running & (insisting | no(price(w, objective))))
-        if not any_lane(insisting & has_moved(w)):
+    for _ in range(rounds.SQUARES_STEPS if squares else 1):
+        newton.onto_working_set(w)
+        newton.step(w, running & (insisting | no(newton.price(w, objective))))
+        if not any_lane(insisting & newton.has_moved(w)):
             break
-    tidy(w, refined)
-    tidy_multipliers(w, refined)
+    newton.tidy(w, refined)
+    newton.tidy_multipliers(w, refined)
     s[on.ENTERING], before = -ONE, s[at.NIT]
-    for _ in range(pass_budget(n, m, refined)):
+    for _ in range(rounds.pass_budget(n, m, refined)):
         if interrupted(stop) or not any_lane(s[at.STATUS] == real(RUNNING)):
             break
         step(w, objective, refined)
     s[on.PROOF_COUNT] += s[on.HAS_RAY] * (s[at.NIT] - before)
 
     optimal, infeasible = s[at.STATUS] == real(OPTIMAL), s[at.STATUS] == real(INFEASIBLE)
-    onto_working_set(w)
+    newton.onto_working_set(w)
     if refined:
         _sharpen(w, optimal)
     if any_lane(infeasible):
         for i in range(n):
             v[at.Y, i] = where(infeasible, ZERO, v[at.Y, i])
-        price(w, objective)
-    moving, had_ray = optimal & (insisting | no(price(w, objective))), s[on.HAS_RAY] != ZERO
-    newton_step(w, moving & exact)
+        newton.price(w, objective)
+    moving, had_ray = optimal & (insisting | no(newton.price(w, objective))), s[on.HAS_RAY] != ZERO
+    newton.step(w, moving & exact)
     descend(w, objective, moving & no(exact | had_ray), stop)
-    s[at.STALLS] = where(no(exact) & has_moved(w), ZERO, s[at.STALLS] + ONE)
-    tidy(w, refined)
+    s[at.STALLS] = where(no(exact) & newton.has_moved(w), ZERO, s[at.STALLS] + ONE)
+    newton.tidy(w, refined)
     for _ in range(ROUNDS if refined else 0):
-        price(w, objective)
-    tidy_multipliers(w, refined)
+        newton.price(w, objective)
+    newton.tidy_multipliers(w, refined)
     # A ray is found far away. The feasible point is sought anew, near the origin.
     anew = (s[on.HAS_RAY] != ZERO) & no(had_ray)
     s[at.STATUS] = where(anew, real(RUNNING), where(optimal & had_ray, real(UNBOUNDED), s[at.STATUS]))
@@ -193,7 +170,7 @@ def _iterate(w: Workspace, objective: Objective, refined: bool, stop: Any) -> No
 def _sharpen(w: Workspace, wanted: Mask) -> None:
     """Huge multipliers would carry the rounding of their rows into the objective."""
     v = w.vectors
-    spread_multipliers(w, False)
+    newton.spread_multipliers(w, False)
     copy(v, at.VALUE, at.UNREFINED, w.n)
     correct_accurately(w, at.DUAL)
     for j in range(w.n):
@@ -205,9 +182,8 @@ def _report(w: Workspace, objective: Objective, outputs: Outputs, problems: Inde
     invalid, twice = s[on.CONVEX] == ZERO, s[on.TWICE_VALUE]
     s[at.STATUS] = where(invalid, real(INVALID), s[at.STATUS])
     if objective.form == on.QUADRATIC:
-        fun = offset + s[at.COST_UNIT] * (
-            real(0.5) * (twice - shift_along_x(w)) + inner(v, at.VALUE, on.LINEAR, n)
-        )
+        value = real(0.5) * (twice - shift_along_x(w)) + inner(v, at.VALUE, on.LINEAR, n)
+        fun = offset + s[at.COST_UNIT] * value
     else:
         fun = sqrt(twice) * sqrt(s[at.COST_UNIT])
     if any_lane(invalid):
@@ -217,4 +193,4 @@ def _report(w: Workspace, objective: Objective, outputs: Outputs, problems: Inde
     outputs.counts[problems, at.COUNT_COUNT] = s[on.CONVEXIFIED]
 
 
-_solve_in_rounds = round_driver(round_budget, _run_round, _report, _restart)
+_solve_in_rounds = round_driver(rounds.round_budget, _run_round, _report, _restart)

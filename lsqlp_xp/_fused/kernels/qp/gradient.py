@@ -44,10 +44,8 @@ def curve(w: Workspace, objective: Objective, source: int, with_targets: bool) -
 
 def is_flat(w: Workspace, objective: Objective, vector: int, curvature: Real) -> Mask:
     length = weighted_length(w, vector)
-    return (
-        curvature
-        <= real(on.ROUNDED * on.ROUNDED if objective.form == on.SQUARES else on.FLAT) * length * length
-    )
+    share = real(on.ROUNDED * on.ROUNDED if objective.form == on.SQUARES else on.FLAT)
+    return curvature <= share * length * length
 
 
 def weighted_length(w: Workspace, vector: int) -> Real:

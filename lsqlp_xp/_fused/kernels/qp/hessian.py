@@ -59,9 +59,8 @@ def scale_objective(w: Workspace, objective: Objective, costs: Batch, problems: 
     for j in range(n):
         stretch = v[on.STRETCH, j] = factor * v[at.UNIT, j]
         v[on.ROOT, j], v[on.LINEAR, j] = stretch * v[on.OWN_ROOT, j], factor * factor * v[on.LINEAR, j]
-        v[on.RIDGE, j] = where(
-            v[on.OWN_RIDGE, j] < ZERO, real(on.RIDGE_SHARE), stretch * stretch * v[on.OWN_RIDGE, j]
-        )
+        ridge = v[on.OWN_RIDGE, j]
+        v[on.RIDGE, j] = where(ridge < ZERO, real(on.RIDGE_SHARE), stretch * stretch * ridge)
     squared = ZERO
     for i in range(objective.terms):
         target = v[on.TARGET, i] = factor * objective.targets[problems, i]
@@ -71,10 +70,8 @@ def scale_objective(w: Workspace, objective: Objective, costs: Batch, problems: 
 
 def per_root(w: Workspace, j: int) -> Real:
     """The factor by which column j of the inverse root is scaled."""
-    v = w.vectors
-    return where(
-        v[on.OWN_RIDGE, j] < ZERO, ONE / sqrt(real(on.RIDGE_SHARE)), reciprocal_power_of_two(v[on.STRETCH, j])
-    )
+    v, if_absent = w.vectors, ONE / sqrt(real(on.RIDGE_SHARE))
+    return where(v[on.OWN_RIDGE, j] < ZERO, if_absent, reciprocal_power_of_two(v[on.STRETCH, j]))
 
 
 def reset_factor(w: Workspace, objective: Objective) -> None:
@@ -99,9 +96,8 @@ def _read(w: Workspace, objective: Objective, problems: Index) -> None:
             v[on.OWN_ROOT, j] += entry * entry
     for i in range(n if objective.form == on.QUADRATIC else 0):
         for j in range(i):
-            entry = M[i, j] = M[j, i] = (
-                half * objective.source[problems, i, j] + half * objective.source[problems, j, i]
-            )
+            below, above = objective.source[problems, i, j], objective.source[problems, j, i]
+            entry = M[i, j] = M[j, i] = half * below + half * above
             v[on.OWN_RIDGE, i] += abs(entry)
             v[on.OWN_RIDGE, j] += abs(entry)
         v[on.OWN_ROOT, i] = M[i, i] = s[at.SENSE] * objective.source[problems, i, i]

@@ -9,7 +9,7 @@ from ..core.values import INFINITY, ONE, ZERO, Mask, Real
 from ..core.workspace import Workspace
 from . import layout as on
 from .layout import Objective
-from .working_set import change, measure
+from .working_set import change, measure, prepare_drop
 
 
 def step(w: Workspace, objective: Objective, refined: bool) -> None:
@@ -29,13 +29,12 @@ def step(w: Workspace, objective: Objective, refined: bool) -> None:
     if not any_lane(moving | releasing):
         return
 
-    k = index(where(moving, constraint, ZERO))
+    entering, least = where(moving, constraint, ZERO), s[at.TIE if refined else at.PIVOT]
+    k = index(entering)
     gap = where(side > ZERO, v[at.LOWER, k] - v[at.VALUE, k], v[at.VALUE, k] - v[at.UPPER, k])
-    low, squared, independent = measure(
-        w, where(moving, constraint, ZERO), moving, s[at.TIE if refined else at.PIVOT], refined
-    )
+    low, squared, independent = measure(w, entering, moving, least, refined)
     full = where(independent, larger(gap, ZERO) / squared, INFINITY)
-    slot, partial = _first_to_vanish(w, side, s[at.TIE if refined else at.PIVOT])
+    slot, partial = _first_to_vanish(w, side, least)
     adding, dropping = independent & (full <= partial), moving & (partial < full)
     s[at.STATUS] = where(moving & no(adding | dropping), real(INFEASIBLE), status)
     length = side * where(adding, full, where(dropping, partial, ZERO))
@@ -47,18 +46,9 @@ def step(w: Workspace, objective: Objective, refined: bool) -> None:
     s[at.REACH] = reach
     price = where(starting, ZERO, s[on.ENTERING_PRICE]) + length
     slot = where(releasing, wrong_slot, slot)
-    slot = change(
-        w,
-        objective,
-        low,
-        squared,
-        where(moving, constraint, ZERO),
-        side,
-        adding,
-        slot,
-        dropping | releasing,
-        refined,
-    )
+    if any_lane(dropping | releasing):
+        prepare_drop(w, objective, slot, dropping | releasing)
+    slot = change(w, low, squared, entering, side, adding, slot, dropping | releasing, refined)
     v[at.Y, index(slot)] = where(adding, price, ZERO)
     if any_lane(releasing):
         _slide(w, where(releasing, wrong_slot, ZERO), wrong_price, releasing)

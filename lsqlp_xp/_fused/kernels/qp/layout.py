@@ -55,7 +55,7 @@ class Objective(NamedTuple):
 ) = range(at.VECTORS, at.VECTORS + 17)
 
 (
-    CONVEXITY,  # this and the next are EXTRA_SETTINGS
+    CONVEXITY,  # this and the next are settings, which follow those of `core/layout.py`
     DIAGONAL_FLOOR,
     COUPLED,  # 1 if the Hessian is not diagonal
     RANK,  # the rows of P's root, where that serves for P; otherwise 0
@@ -70,7 +70,7 @@ class Objective(NamedTuple):
     TWICE_VALUE,  # of the quadratic with P's shift, at the last check
     SCALARS,
 ) = range(at.SCALARS, at.SCALARS + 14)
-EXTRA_SETTINGS = ("convexity", "diagonal_floor")
+
 
 # All but the last take the places of the LP's.
 COUNTS = ("drops", "rounds", "proof", "polish", *at.COUNTS[4:], "convexified")

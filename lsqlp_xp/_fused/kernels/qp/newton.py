@@ -51,18 +51,11 @@ def price(w: Workspace, objective: Objective) -> Mask:
     return stationary
 
 
-def newton_step(w: Workspace, moving: Mask) -> None:
+def step(w: Workspace, moving: Mask) -> None:
     """After `price`."""
     if any_lane(moving):
-        factor.add_free_rows(
-            w.factor,
-            w.n,
-            w.vectors,
-            factor.first_free(w.n, w.vectors),
-            at.PRICE,
-            -one_if(moving),
-            at.VALUE,
-        )
+        n, v = w.n, w.vectors
+        factor.add_free_rows(w.factor, n, v, factor.first_free(n, v), at.PRICE, -one_if(moving), at.VALUE)
 
 
 def has_moved(w: Workspace) -> Mask:
@@ -111,11 +104,9 @@ def tidy_multipliers(w: Workspace, refined: bool) -> None:
         by_slot(w, at.TERMS, at.SUM)
         multiply_magnitudes(w.factor, 0, n, n, v, on.OPERAND, at.WEIGHT, 0)
     for i in range(n):
-        negligible = (
-            smaller(drift * v[at.WEIGHT, i] + s[at.FLOOR] * top, drift / v[at.SUM, i])
-            if refined
-            else drift * top
-        )
+        negligible = drift * top
+        if refined:
+            negligible = smaller(drift * v[at.WEIGHT, i] + s[at.FLOOR] * top, drift / v[at.SUM, i])
         v[at.Y, i] = where(abs(v[at.Y, i]) <= negligible, ZERO, v[at.Y, i])
 
 

@@ -36,16 +36,14 @@ def build(w: Workspace, objective: Objective, refined: bool, stop: Any) -> None:
     while any_lane(position < count) and not interrupted(stop):
         constraint = where(position < count, v[on.QUEUE, index(position)], ZERO)
         side = v[at.WANTED, index(constraint)]
-        take_in(w, objective, constraint, side, position < count, s[at.DEPENDENT], refined)
+        take_in(w, constraint, side, position < count, s[at.DEPENDENT], refined)
         position += ONE
 
 
-def take_in(
-    w: Workspace, objective: Objective, constraint: Real, side: Real, wanted: Mask, least: Real, refined: bool
-) -> Mask:
+def take_in(w: Workspace, constraint: Real, side: Real, wanted: Mask, least: Real, refined: bool) -> Mask:
     """Add the constraint where it is wanted and independent, and return where that is."""
     low, squared, independent = measure(w, constraint, wanted, least, refined)
-    change(w, objective, low, squared, constraint, side, independent, ZERO, ONE < ZERO, refined)
+    change(w, low, squared, constraint, side, independent, ZERO, ONE < ZERO, refined)
     return independent
 
 
@@ -93,16 +91,12 @@ def measure(
         _lead_with_largest(w, low)
     factor.find_residual(J, n, v, low)
     squared = factor.free_length2(n, v, low, at.COORDINATE)
-    return (
-        low,
-        squared,
-        wanted & (squared > least * size * sqrt(inner(v, at.REFLECTOR, at.REFLECTOR, n))),
-    )
+    length = sqrt(inner(v, at.REFLECTOR, at.REFLECTOR, n))
+    return low, squared, wanted & (squared > least * size * length)
 
 
 def change(
     w: Workspace,
-    objective: Objective,
     low: int,
     squared: Real,
     constraint: Real,
@@ -112,16 +106,11 @@ def change(
     dropping: Mask,
     refined: bool,
 ) -> Real:
-    """After `measure`, add the constraint or drop `slot`; return the slot that changed.
-
-    Where it drops, COORDINATE gets the multipliers' rates along LEAVING, that slot's row at unit length.
-    """
+    """After `measure`, add the constraint; or after `prepare_drop`, drop `slot`. Returns the slot changed."""
     n, m, v, J = w.n, w.m, w.vectors, w.factor
     spare = real(n + m)
     if not any_lane(adding | dropping):
         return spare
-    if any_lane(dropping):
-        _prepare_drop(w, objective, slot, dropping)
     changing = adding | dropping
     slot = where(changing, factor.change_measured(J, n, v, low, squared, adding, dropping, slot), spare)
     if refined:
@@ -136,7 +125,8 @@ def change(
     return slot
 
 
-def _prepare_drop(w: Workspace, objective: Objective, slot: Real, dropping: Mask) -> None:
+def prepare_drop(w: Workspace, objective: Objective, slot: Real, dropping: Mask) -> None:
+    """COORDINATE gets the multipliers' rates along LEAVING, the slot's row at unit length."""
     n, v, J = w.n, w.vectors, w.factor
     for j in range(n):
         v[at.LEAVING, j] = where(dropping, J[index(where(dropping, slot, ZERO)), j], ZERO)
@@ -162,7 +152,4 @@ def _lead_with_largest(w: Workspace, low: int) -> None:
     one, other = index(first), index(where(best > ZERO, largest, first))
     for j in range(n):
         J[one, j], J[other, j] = J[other, j], J[one, j]
-    v[at.COORDINATE, one], v[at.COORDINATE, other] = (
-        v[at.COORDINATE, other],
-        v[at.COORDINATE, one],
-    )
+    v[at.COORDINATE, one], v[at.COORDINATE, other] = v[at.COORDINATE, other], v[at.COORDINATE, one]
