@@ -7,7 +7,7 @@ import math
 from functools import lru_cache
 from typing import NamedTuple
 
-from .._arrays.ops import Array, namespace
+from .._arrays.ops import Array, namespace, positions
 
 # --- Checks and residue
 # A bound of this size or more means no bound, as in model files.
@@ -292,10 +292,13 @@ def lp_tolerances(
 def allowance(magnitude: Array, units: Array, tolerances: Tolerances) -> Array:
     """By how much a constraint whose terms sum to `magnitude` may be missed."""
     xp = namespace(magnitude)
-    capped = xp.minimum(
-        tolerances.loose * magnitude + tolerances.underflow / units, tolerances.absolute / units
-    )
-    return xp.maximum(tolerances.exact * magnitude, capped)
+    most = tolerances.loose * magnitude + tolerances.underflow / units
+    return xp.maximum(tolerances.exact * magnitude, xp.minimum(most, tolerances.absolute / units))
+
+
+def preference_of(like: Array, count: int, tolerances: Tolerances) -> Array:
+    """(1, count) weights just under 1 that break ties by index."""
+    return 1.0 - tolerances.preference * namespace(like).astype(positions(like, count), like.dtype)[None, :]
 
 
 def bits_of(array: Array) -> int:

@@ -34,6 +34,7 @@ from .._arrays.ops import (
 )
 from .._data.status import OPTIMAL
 from .._data.tolerances import DOUBTED, FLAT_IN_EPS, INHERITED, RESTING_WEIGHT, tolerances_for
+from .bounds import bound_at
 
 # The names of r, s, t and g, and of their responses.
 LOADS = ("on_x", "on_row_lower", "on_row_upper", "on_lower", "on_upper", "on_f")
@@ -113,11 +114,8 @@ def _unrounded_sides(system: Arrays, hessian: "_Hessian", sides: _Sides, limits:
     doubtful = xp.any(certain[0] != sides[0], axis=1) | xp.any(certain[1] != sides[1], axis=1)
     if not needed(doubtful):
         return sides
-    loads = {
-        f"on_{name}": system[name]
-        for name in ("row_lower", "row_upper", "lower", "upper", "f")
-        if name in system
-    }
+    names = ("row_lower", "row_upper", "lower", "upper", "f")
+    loads = {f"on_{name}": system[name] for name in names if name in system}
     loads["on_x"] = -system["c"] if "c" in system else xp.zeros_like(x)
     (unrounded, *_), unique = _responses(system | loads, hessian, certain, x, limits)
     found = doubtful & unique & (largest(unrounded - x) <= limits.rounded_tight * largest(x))
@@ -142,8 +140,8 @@ def _responses(
     for step in steps:
         side, free = xp.where(step.variable == 0, side, 0.0), free & (step.variable == 0)
 
-    u = xp.where(side == 0, start, _on_side(side, system["on_lower"], system["on_upper"]))
-    missing = _on_side(row_side, system["on_row_lower"], system["on_row_upper"]) - matvec(A, u)
+    u = xp.where(side == 0, start, bound_at(side, system["on_lower"], system["on_upper"]))
+    missing = bound_at(row_side, system["on_row_lower"], system["on_row_upper"]) - matvec(A, u)
     u = u + _substituted(steps, list(_row_moves(row_steps, missing)), xp.zeros_like(u))
     if curved := list(hessian.steps(steps, free)):
         _, load = _reduced(steps, hessian.unmet(system, u)[0])
@@ -162,11 +160,6 @@ def _side(dual: Array, value: Array, blur: Array, lower: Array, upper: Array) ->
     at_lower = (value - lower <= blur) | (lower == upper)
     resting = xp.where(at_lower, 1.0, -xp.astype(upper - value <= blur, dual.dtype))
     return xp.where(dual == 0, resting, sign(dual))
-
-
-def _on_side(side: Array, lower: Array, upper: Array) -> Array:
-    xp = namespace(side)
-    return xp.where(side > 0, lower, xp.where(side < 0, upper, 0.0))
 
 
 def _by_side(side: Array, values: Array) -> tuple[Array, Array]:

@@ -1,4 +1,4 @@
-"""Moves within a box, which every active-set solver here makes in the same way."""
+"""Bounds, and the moves within them that every active-set solver here makes in the same way."""
 
 import math
 
@@ -11,13 +11,17 @@ def clip(x: Array, lower: Array, upper: Array) -> Array:
     return xp.minimum(xp.maximum(x, lower), upper)
 
 
+def bound_at(side: Array, lower: Array, upper: Array) -> Array:
+    """`lower` where `side`, or a multiplier, is positive; `upper` where it is negative; otherwise 0."""
+    xp = namespace(side)
+    return xp.where(side > 0, lower, xp.where(side < 0, upper, 0.0))
+
+
 def room(x: Array, change: Array, lower: Array, upper: Array) -> Array:
     """(B, n): the share of `change` that takes each variable to its bound."""
-    xp = namespace(x)
-    moving = change != 0
-    return xp.where(
-        moving, (xp.where(change < 0, lower, upper) - x) / xp.where(moving, change, 1.0), math.inf
-    )
+    xp, moving = namespace(x), change != 0
+    distance = xp.where(change < 0, lower, upper) - x
+    return xp.where(moving, distance / xp.where(moving, change, 1.0), math.inf)
 
 
 def advance(x: Array, change: Array, length: Array, stopped: Array, lower: Array, upper: Array) -> Array:

@@ -39,9 +39,8 @@ def inverse_root(P: Array | None, E: Array | None, ridge: Array) -> Array:
             columns = columns[:, 1:, :] - (products[:, 1:] / products[:, :1])[:, :, None] * column[:, None, :]
             products = xp.concat([0.0 * ridge[:, :i], products], axis=1)
         scale = 1.0 / xp.sqrt(products[:, i : i + 1])
-        inverse = xp.concat(
-            [inverse, (scale * (identity[i, :] - vecmat(above, inverse)))[:, None, :]], axis=1
-        )
+        row = scale * (identity[i, :] - vecmat(above, inverse))
+        inverse = xp.concat([inverse, row[:, None, :]], axis=1)
         triangle = xp.concat([triangle, (scale * products)[:, None, :]], axis=1)
     return inverse
 

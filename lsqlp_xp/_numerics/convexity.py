@@ -43,14 +43,12 @@ def convexity_of(P: Array, limit: float) -> Convexity:
     weights, shortfall = _measured(P, floor)
     # The floor would swamp the curvature of small variables, so it serves only where nothing else does.
     if needed(refused := shortfall > limit):
-        floor = xp.where(
-            refused[:, None] & (sizes > 0), diagonal_floor(n, limit) * largest(sizes)[:, None], 0.0
-        )
+        rounding = diagonal_floor(n, limit) * largest(sizes)[:, None]
+        floor = xp.where(refused[:, None] & (sizes > 0), rounding, 0.0)
         weights, shortfall = _measured(P, floor)
     convex, noticed = shortfall <= limit, shortfall > least
-    share = masked(
-        SHIFT_MARGIN * 2.0 ** xp.ceil(xp.log2(xp.where(convex & noticed, shortfall, 1.0))), noticed
-    )
+    power = 2.0 ** xp.ceil(xp.log2(xp.where(convex & noticed, shortfall, 1.0)))
+    share = masked(SHIFT_MARGIN * power, noticed)
     return Convexity(select(convex, floor + share[:, None] * weights, 0.0), shortfall, convex)
 
 

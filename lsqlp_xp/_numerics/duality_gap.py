@@ -16,6 +16,7 @@ from .._data.model import Model, values_at
 from .._data.tolerances import BLURRING, EXCUSED_ROUNDINGS, ORDINARY_GROWTH, Tolerances, allowance
 from . import lockstep
 from .accurate import accurate_residual
+from .bounds import bound_at
 
 
 class _Claim(NamedTuple):
@@ -23,6 +24,7 @@ class _Claim(NamedTuple):
     x: Array
     duals: Array
     cost_terms: Array
+    is_linear: bool
 
 
 def gap_excess(
@@ -35,8 +37,8 @@ def gap_excess(
 ) -> Array:
     """The duality gap over its allowance, (B,). It is meaningful only under the mask `among`."""
     xp = namespace(x)
-    claim = _Claim(model, x, duals, abs(model.c) if cost_terms is None else cost_terms)
     linear = cost_terms is None
+    claim = _Claim(model, x, duals, abs(model.c) if linear else cost_terms, linear)
     exact, share = (tolerances.fine, tolerances.fine_gap) if linear else (tolerances.exact, tolerances.gap)
 
     def excess(claim: _Claim, precise: bool) -> Array:
@@ -44,7 +46,7 @@ def gap_excess(
         units = claim.model.cost_units
         top = largest(claim.cost_terms * units)[:, None]
         negligible = exact * xp.where(top < 1, top, 1.0) / units
-        return _excess(claim, tolerances, share, negligible, precise, linear)
+        return _excess(claim, tolerances, share, negligible, precise)
 
     plain = excess(claim, False)
     return lockstep.revise(among & (plain > 1), lambda claim, _: excess(claim, True), claim, plain)
@@ -54,7 +56,7 @@ def is_sharp(model: Model, x: Array, duals: Array, tolerances: Tolerances) -> Ar
     """Whether the gap is as small as ordinary multipliers would make it, however tiny the costs."""
     loose = min(tolerances.loose, tolerances.most_dual)
     share = min(tolerances.fine_gap, max(loose, ORDINARY_GROWTH * _rounding(model, tolerances, False)[0]))
-    return _excess(_Claim(model, x, duals, abs(model.c)), tolerances, share, 0.0, False, True) <= 1
+    return _excess(_Claim(model, x, duals, abs(model.c), True), tolerances, share, 0.0, False) <= 1
 
 
 def is_blurred(model: Model, x: Array, duals: Array, ratio: float = BLURRING) -> Array:
@@ -72,21 +74,16 @@ def _rounding(model: Model, tolerances: Tolerances, precise: bool) -> tuple[floa
 
 
 def _excess(
-    claim: _Claim,
-    tolerances: Tolerances,
-    share: float,
-    negligible: Array | float,
-    precise: bool,
-    linear: bool,
+    claim: _Claim, tolerances: Tolerances, share: float, negligible: Array | float, precise: bool
 ) -> Array:
     """`share` of the objective's terms is allowed. An error in a cost of up to `negligible` always is."""
-    model, x, duals, cost_terms = claim
+    model, x, duals, cost_terms, linear = claim
     xp, n, magnitudes = namespace(x), model.n, abs(model.A)
     (rounding, output), y = _rounding(model, tolerances, precise), duals[:, n:]
     # A solver judges its answer before it is rounded, an LP's by `fine_gap`. Afterwards that is excused.
     leeway = tolerances.fine_gap / tolerances.gap if linear else 1.0
     rounding -= output if tolerances.fine_gap == tolerances.gap else 0.0
-    bounds = xp.where(duals == 0, 0.0, xp.where(duals > 0, model.lower, model.upper))
+    bounds = bound_at(duals, model.lower, model.upper)
     if precise:
         reduced = accurate_residual([model.c], model.A.mT, y[:, None, :])
         slacks = accurate_residual([bounds[:, n:]], model.A, x[:, None, :])
@@ -118,7 +115,6 @@ def _excess(
     # An optimum near zero, as in an exact fit, is only as good as its rows. Their allowances count as far as
     # the multipliers do not swamp any cost.
     rows = dot(abs(y), allowance(terms[:, n:], model.units[:, n:], tolerances))
-    allowed = share * dot(cost_terms, abs(x)) + xp.minimum(
-        rows, divide(row_terms, largest(dual_terms / resolution), otherwise=math.inf)
-    )
+    most = divide(row_terms, largest(dual_terms / resolution), otherwise=math.inf)
+    allowed = share * dot(cost_terms, abs(x)) + xp.minimum(rows, most)
     return xp.where(gap <= 0, 0.0, gap / (allowed + tolerances.underflow / abs(model.cost_unit)))

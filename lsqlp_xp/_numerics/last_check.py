@@ -40,9 +40,7 @@ def _doubled(bits: int, tol: float | None) -> Strictness:
         margin=own.margin / 8,
         noise=own.noise / 2,
     )
-    return Strictness(
-        own, product=own.loose, gap=0.0, gradient_share=0.0, excused_share=0.0, residue=0.0, most=0.0
-    )
+    return Strictness(own, own.loose, gap=0.0, gradient_share=0.0, excused_share=0.0, residue=0.0, most=0.0)
 
 
 def absent_fields(names: Container[str], n: int, m: int) -> dict[str, tuple[tuple[int, ...], float]]:

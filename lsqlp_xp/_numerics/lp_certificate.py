@@ -37,9 +37,8 @@ def optimality_excess(
     residual = model.c - combination(model.A, duals)
     terms = abs(model.c) + combination(magnitudes, abs(duals))
     # Scaling may push a cost this far below the largest into underflow, where it loses digits.
-    underflow = (
-        tolerances.underflow / model.cost_units + tolerances.underflow**0.75 * largest(model.c)[:, None]
-    )
+    lost = tolerances.underflow**0.75 * largest(model.c)[:, None]
+    underflow = tolerances.underflow / model.cost_units + lost
     return Excess(
         primal=_worst(xp.where(violation < 0, 0.0, violation), allowed),
         dual=_worst(residual, min(tolerances.loose, tolerances.most_dual) * terms + underflow),
@@ -137,9 +136,8 @@ def _gains_unseen(model: Model, ray: Array, share: float) -> Array:
     xp, n, magnitudes = namespace(ray), model.n, abs(model.A)
     least = share * matvec(magnitudes, abs(ray))
     costed = matvec(magnitudes, xp.where(model.c == 0, 0.0, abs(ray)))
-    is_kept = (abs(matvec(model.A, ray)) <= least) & (xp.isfinite(model.lower) | xp.isfinite(model.upper))[
-        :, n:
-    ]
+    is_bounded = xp.isfinite(model.lower) | xp.isfinite(model.upper)
+    is_kept = (abs(matvec(model.A, ray)) <= least) & is_bounded[:, n:]
     return xp.any(is_kept & (costed > 0) & (costed < least), axis=1)
 
 

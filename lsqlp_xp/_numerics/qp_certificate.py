@@ -28,9 +28,8 @@ from .vanishing import floors_at
 def level_excess(quadratic: Quadratic, ray: Array, tolerances: Tolerances) -> Array:
     xp, (product, curvature) = namespace(ray), curved(quadratic, ray)
     allowed = tolerances.fine * quadratic.roots * length_of(quadratic, ray)[:, None]
-    return xp.maximum(
-        flatness(quadratic, ray, curvature), largest(xp.where(product == 0, 0.0, product / allowed))
-    )
+    curved_entries = largest(xp.where(product == 0, 0.0, product / allowed))
+    return xp.maximum(flatness(quadratic, ray, curvature), curved_entries)
 
 
 def rests_on_shift(model: Model, quadratic: Quadratic, x: Array) -> Array:
@@ -103,9 +102,8 @@ def _gain_along_flats(model: Model, quadratic: Quadratic, x: Array, coordinates:
     xp, n, extent = namespace(x), model.n, largest(x)[:, None]
     slope = quadratic.ridge * quadratic.per_root * abs(vecmat(coordinates, quadratic.inverse_root))
     # Rounding in P tilts its flat directions. A slope that is no more says nothing of points far away.
-    tilt = (
-        (0.0 if quadratic.P is None else quadratic.flat) * quadratic.roots * reach_of(quadratic, x)[:, None]
-    )
+    share = 0.0 if quadratic.P is None else quadratic.flat
+    tilt = share * quadratic.roots * reach_of(quadratic, x)[:, None]
     doubtful = slope <= tilt + ROUNDINGS_IN_X * ROUNDED[bits_of(x)] * ridge_terms(quadratic, x)
     way = xp.where(doubtful, extent, FAR * xp.where(extent > 0, extent, 1.0))
     return dot(slope, xp.minimum(way, model.upper[:, :n] - model.lower[:, :n]))
@@ -150,9 +148,8 @@ def excesses(
     linear, terms = linearised(model, quadratic, x, tolerances, lenient)
     excess, residual = optimality_excess(linear, x, duals, tolerances), linear.c - combination(model.A, duals)
     share = tolerances.loose if lenient else tolerances.margin * tolerances.exact
-    allowed = (
-        share * (terms + combination(abs(model.A), abs(duals))) + tolerances.underflow / model.cost_units
-    )
+    dual_terms = terms + combination(abs(model.A), abs(duals))
+    allowed = share * dual_terms + tolerances.underflow / model.cost_units
     misses = xp.maximum(excess.primal, excess.complementarity)
     if lenient and bool(
         xp.any((optimal | unbounded) & ((misses > 1) | xp.any(abs(residual) > allowed, axis=1)))
@@ -161,37 +158,23 @@ def excesses(
         excess = optimality_excess(linear, x, duals, tolerances, floors.primal)
         allowed = allowed + floors.dual
     gap = gap_excess(linear, x, duals, tolerances, optimal, _weighty(model, x, terms, tolerances))
+    gap = xp.maximum(gap, error_excess(model, quadratic, x, duals, tolerances))
+    dual = xp.where(xp.isfinite(allowed), xp.where(residual == 0, 0.0, residual / allowed), math.inf)
+    ray = farkas = math.nan * excess.primal
+    if bool(xp.any(unbounded | infeasible)):
+        ray = ray_excess(model, answer.ray, tolerances)
+        ray = xp.maximum(ray, _ray_is_level(quadratic, answer.ray, tolerances))
+        farkas = farkas_excess(model, duals[:, model.n :], tolerances, x)
     found = {
         "primal": (optimal | unbounded, xp.where(bounds_cross(model), math.inf, excess.primal)),
-        "dual": (
-            optimal,
-            largest(
-                xp.where(xp.isfinite(allowed), xp.where(residual == 0, 0.0, residual / allowed), math.inf)
-            ),
-        ),
+        "dual": (optimal, largest(dual)),
         "complementarity": (optimal, excess.complementarity),
-        "gap": (
-            optimal,
-            xp.where(
-                _is_far_along_a_ray(model, quadratic, x, tolerances),
-                math.inf,
-                xp.maximum(gap, error_excess(model, quadratic, x, duals, tolerances)),
-            ),
-        ),
-        "ray": (unbounded, math.nan * excess.primal),
-        "farkas": (infeasible, math.nan * excess.primal),
+        "gap": (optimal, xp.where(_is_far_along_a_ray(model, quadratic, x, tolerances), math.inf, gap)),
+        "ray": (unbounded, ray),
+        "farkas": (infeasible, farkas),
     }
-    if bool(xp.any(unbounded | infeasible)):
-        found["ray"] = (
-            unbounded,
-            xp.maximum(
-                ray_excess(model, answer.ray, tolerances), _ray_is_level(quadratic, answer.ray, tolerances)
-            ),
-        )
-        found["farkas"] = infeasible, farkas_excess(model, duals[:, model.n :], tolerances, x)
     passed = optimal | infeasible | unbounded
     for applies, share in found.values():
         passed = passed & (~applies | (share <= 1))
-    return {"passed": passed} | {
-        name: xp.where(applies, share, math.nan) for name, (applies, share) in found.items()
-    }
+    shares = {name: xp.where(applies, share, math.nan) for name, (applies, share) in found.items()}
+    return {"passed": passed} | shares

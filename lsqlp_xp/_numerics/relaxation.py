@@ -3,6 +3,7 @@
 from .._arrays.ops import Array, divide, dot, namespace, positions
 from .._data.model import Model, values_at
 from .._data.tolerances import DATA_ROUNDINGS, RELAXATIONS, Tolerances, allowance
+from .bounds import bound_at
 
 
 def relaxed_rows(model: Model, x: Array, share: Array | float, tolerances: Tolerances) -> Model:
@@ -19,8 +20,7 @@ def relaxed_rows(model: Model, x: Array, share: Array | float, tolerances: Toler
 
 def needed_share(model: Model, x: Array, farkas: Array, tolerances: Tolerances) -> Array:
     """(B,): the share that ends the contradiction with these multipliers (B, n + m)."""
-    xp = namespace(x)
-    bounds = xp.where(farkas > 0, model.lower, xp.where(farkas < 0, model.upper, 0.0))
+    bounds = bound_at(farkas, model.lower, model.upper)
     return divide(dot(farkas, bounds), dot(abs(farkas), _allowances(model, x, tolerances)[1]))
 
 

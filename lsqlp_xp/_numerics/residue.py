@@ -16,7 +16,7 @@ from .._arrays.ops import Array, divide, dot, largest, matvec, namespace, needed
 from .._data.model import Answer, Model, combination, values_at
 from .._data.status import INFEASIBLE, NUMERICAL, OPTIMAL, UNBOUNDED
 from .._data.tolerances import LAST_BITS, ORDINARY_GROWTH, RESIDUE_ROUNDINGS, Tolerances
-from .bounds import clip
+from .bounds import bound_at, clip
 from .duality_gap import is_blurred
 from .equilibration import finite_bounds, least_known, sizes_with_objective, variable_sizes
 
@@ -206,9 +206,8 @@ def share_of_widths(model: Model, answer: Answer, rule: Rule) -> Array:
 def _proof(model: Model, answer: Answer, rule: Rule) -> tuple[Array, Array, Array]:
     """Its multipliers, what they gain, and by how much two bounds cross."""
     xp, multipliers = namespace(model.c), _farkas_multipliers(model, answer, rule)
-    bounds = xp.where(multipliers > 0, model.lower, xp.where(multipliers < 0, model.upper, 0.0))
     crossing = largest(xp.where(model.lower > model.upper, model.lower - model.upper, 0.0))
-    return multipliers, dot(multipliers, bounds), crossing
+    return multipliers, dot(multipliers, bound_at(multipliers, model.lower, model.upper)), crossing
 
 
 def bound_scale(model: Model) -> Array:

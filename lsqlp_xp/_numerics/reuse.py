@@ -17,17 +17,14 @@ def leader_start(model: Model, solve: Callable[[Model], Answer]) -> Start | None
     leader = solve(first_of(model, model.c))
     if int(leader.status[0]) != OPTIMAL:
         return None
-    return Start(
-        xp.broadcast_to(leader.x, model.c.shape), xp.broadcast_to(sign(leader.duals), model.lower.shape)
-    )
+    sides = xp.broadcast_to(sign(leader.duals), model.lower.shape)
+    return Start(xp.broadcast_to(leader.x, model.c.shape), sides)
 
 
 def share_a_factor(model: Model, *choices: Array) -> bool:
     """Whether several problems have one matrix and the same `choices` (B, .). This waits for the device."""
-    xp = namespace(model.c)
-    return model.A.shape[0] == 1 < model.c.shape[0] and all(
-        bool(xp.all(one == one[:1, :])) for one in choices
-    )
+    xp, has_one_matrix = namespace(model.c), model.A.shape[0] == 1 < model.c.shape[0]
+    return has_one_matrix and all(bool(xp.all(one == one[:1, :])) for one in choices)
 
 
 def first_of(tree: lockstep.Tree, like: Array) -> lockstep.Tree:

@@ -51,9 +51,8 @@ def in_units_of(model: Model, own: Model, answer: Answer) -> Answer:
     """The answer to `own`, a scaling of the same problem, as an answer to `model`."""
     ratio, cost = own.units / model.units, (own.cost_unit / model.cost_unit)[:, None]
     duals = select(answer.status == INFEASIBLE, answer.duals, answer.duals * cost) / ratio
-    return answer._replace(
-        x=answer.x * ratio[:, : model.n], ray=answer.ray * ratio[:, : model.n], duals=duals
-    )
+    variables = ratio[:, : model.n]
+    return answer._replace(x=answer.x * variables, ray=answer.ray * variables, duals=duals)
 
 
 def reciprocal_power_of_two(size: Array) -> Array:

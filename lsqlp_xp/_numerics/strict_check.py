@@ -112,9 +112,8 @@ def is_beyond_doubt(
     if strictness.is_linear:
         allowed = allowed + _for_a_close_fit(model, x, dual_terms, strictness)
         # A column without a cost has none to lose in rounding, and its units alone may make its terms large.
-        dual_terms = xp.where(
-            model.c == 0, xp.minimum(dual_terms, largest(duals[:, n:])[:, None]), dual_terms
-        )
+        capped = xp.minimum(dual_terms, largest(duals[:, n:])[:, None])
+        dual_terms = xp.where(model.c == 0, capped, dual_terms)
     top, gradient = largest(dual_terms), largest(combination(model.A, duals))
     is_free = strictness.gradient_share * top <= gradient
     # The large multipliers of an unstable plant go with small terms. Those of a row's rounded copy do not.

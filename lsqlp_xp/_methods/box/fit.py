@@ -43,9 +43,8 @@ class Fit(NamedTuple):
 
 def factor_elements(method: str, m: int, n: int) -> int:
     """About how many numbers one problem's factors and vectors take."""
-    factors = {"fnnls": 4 * n * n, "ldp": 20 * n * n}.get(
-        method, (7 if method == "auto" and m >= n else 3) * min(m, n) ** 2
-    )
+    usual = (7 if method == "auto" and m >= n else 3) * min(m, n) ** 2
+    factors = {"fnnls": 4 * n * n, "ldp": 20 * n * n}.get(method, usual)
     return factors + 30 * (n + min(m, n)) + 6 * m
 
 
@@ -65,9 +64,8 @@ def prepare(method: str, A: Array) -> Prepared:
     A = A * columns[:, None, :]
     if method == "fnnls":
         return Prepared(method, A, columns, None, A.mT @ A)
-    return Prepared(
-        method, A, columns, triangular(A), A.mT @ A if method == "auto" and A.shape[1] >= A.shape[2] else None
-    )
+    gram = A.mT @ A if method == "auto" and A.shape[1] >= A.shape[2] else None
+    return Prepared(method, A, columns, triangular(A), gram)
 
 
 def solve(
@@ -138,9 +136,8 @@ def _run(
         quick = pivoting.solve(prepared.A, prepared.gram, b, lower, upper, x, tolerances, maxiter, deadline)
         given = prepared._replace(gram=None), b, lower, upper, x
         ended = quick.status, quick.x, quick.nit, 0 * quick.nit
-        return lockstep.revise(
-            quick.status != OPTIMAL, lambda given, _: _run(*given, tolerances, limits), given, ended
-        )
+        unproved = quick.status != OPTIMAL
+        return lockstep.revise(unproved, lambda given, _: _run(*given, tolerances, limits), given, ended)
     R, b = prepared.factors.R, reduced(prepared.factors, b)
     rules = _RULES.get(method, active_set.LAWSON_HANSON)
     system = active_set.system_of(R, b, tolerances, maxiter, lower=lower, upper=upper, rules=rules)
@@ -148,9 +145,8 @@ def _run(
         system = system._replace(weights=weights)
     if method == "ldp":
         rounds = svd.solve(R, b, lower, upper, tolerances, maxiter, deadline)
-        state = active_set.solve(
-            system, active_set.start(system, rounds.x)._replace(nit=rounds.nit), deadline
-        )
+        state = active_set.start(system, rounds.x)._replace(nit=rounds.nit)
+        state = active_set.solve(system, state, deadline)
         status = xp.where(rounds.nit > maxiter, LIMIT, state.status)
         return status, state.x, rounds.nit, state.nit - rounds.nit
     if method == "dax" and x is None:
@@ -162,10 +158,8 @@ def _run(
 def _unconstrained(system: active_set.System) -> Array:
     """Dax's start, before clipping: the solution without bounds, on the first independent columns."""
     xp, matrices = namespace(system.b), system.columns.shape[0]
-    one_each = system._replace(
-        **{name: getattr(system, name)[:matrices, :] for name in ("b", "lower", "upper")}
-    )
-    state = active_set.start(one_each, passive=system.sizes > 0)
+    vectors = {name: getattr(system, name)[:matrices, :] for name in ("b", "lower", "upper")}
+    state = active_set.start(system._replace(**vectors), passive=system.sizes > 0)
     coefficients = matvec(state.factor.rows, system.b)
     slot = xp.broadcast_to(state.slot, system.lower.shape)
     return active_set.by_column(state._replace(slot=slot), coefficients)

@@ -67,9 +67,8 @@ def solve(
     xp, (batch, n), count = namespace(b), x.shape, integers(b, 0)
     sizes = xp.sqrt(xp.linalg.diagonal(gram))
     data = Data(A, gram, sizes, weights, b, vecmat(b, A), tolerances, maxiter)
-    state = State(
-        count + RUNNING, count, x, full(x, (batch, n, n), 0.0), x < 0, x > 0, x < 0, 0 * x, count != 0
-    )
+    root = full(x, (batch, n, n), 0.0)
+    state = State(count + RUNNING, count, x, root, x < 0, x > 0, x < 0, 0 * x, count != 0)
     passes = (maxiter + 2) * (n + 3)
     state = lockstep.run(partial(_step, refined=False), data, state, passes, deadline)
     status = xp.where(state.status == OPTIMAL, RUNNING, state.status)
@@ -95,9 +94,8 @@ def _step(data: Data, state: State, refined: bool) -> State:
 
     ready = running & ~blocked
     correlated = (abs(correlation) > noise[:, None] * data.sizes) & ((correlation > 0) | (state.x > 0))
-    candidates = (
-        select(warming, state.waiting, correlated & ~(state.passive | state.rejected)) & ready[:, None]
-    )
+    eligible = correlated & ~(state.passive | state.rejected)
+    candidates = select(warming, state.waiting, eligible) & ready[:, None]
     column, found = box.best(abs(correlation) * data.weights, candidates)
     idle = ready & ~found
     # The refined passes follow the quick ones, so only they need a second look.

@@ -61,14 +61,9 @@ def solve(
     x = clip(xp.zeros_like(lower), lower, upper) if start is None else start
     # A warm start knows its passive set. A cold one takes every variable that could go downhill.
     passive = _descent(data, x, _gradient(data, x)) > 0 if start is None else (x > lower) & (x < upper)
-    count = xp.count_nonzero(passive & (sizes > 0), axis=1)
-    state = State(
-        0 * count + RUNNING,
-        count * int(start is None),
-        x,
-        passive & (sizes > 0),
-        products + 0.0 * x[:, :, None],
-    )
+    passive = passive & (sizes > 0)
+    count = xp.count_nonzero(passive, axis=1)
+    state = State(0 * count + RUNNING, count * int(start is None), x, passive, products + 0.0 * x[:, :, None])
     state = lockstep.run(_round, data, state, ROUNDS, deadline)
 
     x, pending = state.x, state.status == OPTIMAL
@@ -84,11 +79,8 @@ def solve(
     # A slope within rounding of zero may hide a gain, if the column nearly depends on the passive ones.
     rounding = tolerances.noise * _terms(data, x)
     clear = xp.all(state.passive | (_descent(data, x, gradient) <= -rounding[:, None] * sizes), axis=1)
-    proved = (
-        ~pending
-        & (clear | (norm(residual) <= NOISE_GROWTH * rounding))
-        & is_box_minimum(A, b, x, lower, upper, tolerances)
-    )
+    is_decisive = clear | (norm(residual) <= NOISE_GROWTH * rounding)
+    proved = ~pending & is_decisive & is_box_minimum(A, b, x, lower, upper, tolerances)
     return state._replace(status=xp.where(proved, state.status, NUMERICAL), x=x)
 
 
@@ -105,9 +97,8 @@ def _round(data: _Data, state: State) -> State:
     changes = xp.count_nonzero(leaving | entering, axis=1)
     status = xp.where(changes == 0, OPTIMAL, state.status)
     status = xp.where(sound & (state.nit + changes <= data.maxiter), status, NUMERICAL)
-    changed = State(
-        status, state.nit + xp.where(sound, changes, 0), inside, (passive & ~leaving) | entering, inverse
-    )
+    nit = state.nit + xp.where(sound, changes, 0)
+    changed = State(status, nit, inside, (passive & ~leaving) | entering, inverse)
     return lockstep.choose(state.status == RUNNING, changed, state)
 
 
@@ -123,9 +114,8 @@ def _step(state: State, gradient: Array) -> Array:
 def _descent(data: _Data, x: Array, gradient: Array) -> Array:
     """The steepest slope down along which the bounds let each variable move; negative if all go up."""
     xp = namespace(x)
-    return xp.maximum(
-        xp.where(x < data.upper, -gradient, -math.inf), xp.where(x > data.lower, gradient, -math.inf)
-    )
+    rising = xp.where(x < data.upper, -gradient, -math.inf)
+    return xp.maximum(rising, xp.where(x > data.lower, gradient, -math.inf))
 
 
 def _terms(data: _Data, x: Array) -> Array:

@@ -28,9 +28,8 @@ def side_of(n: int, m: int, options: Mapping[str, Any]) -> str:
 
 def on_dual_side(n: int, m: int) -> bool:
     """By the sizes alone, so that an answer does not depend on its batch."""
-    return n > tuning.FEW_VARIABLES and m <= n * (
-        tuning.DUAL_ROWS_IF_MANY if n > tuning.MANY_VARIABLES else tuning.DUAL_ROWS
-    )
+    share = tuning.DUAL_ROWS_IF_MANY if n > tuning.MANY_VARIABLES else tuning.DUAL_ROWS
+    return n > tuning.FEW_VARIABLES and m <= n * share
 
 
 def elements(n: int, m: int, side: str = "auto") -> int:

@@ -36,25 +36,15 @@ from ..._arrays.ops import (
     times,
     vecmat,
 )
+from ..._data import tolerances
 from ..._data.status import NUMERICAL, OPTIMAL, RUNNING
-from ..._data.tolerances import (
-    DRIFT_IN_ROUNDOFFS,
-    LAST_CORRECTION,
-    LEAST_GRAM_PIVOT,
-    MOST_REFINEMENTS,
-    NEARLY_CAPPED,
-    STALLED_CORRECTION,
-    VANISHED,
-    WEAK_GRAM_PIVOT,
-    tolerances_for,
-)
 from ..._numerics import lockstep
-from ..._numerics.bounds import clip
+from ..._numerics.bounds import bound_at, clip
 from ..._prepare.gram import Gram
 
-DRIFT = DRIFT_IN_ROUNDOFFS * 2.0**-53
+DRIFT = tolerances.DRIFT_IN_ROUNDOFFS * 2.0**-53
 # What a refinement leaves of an entry that should be zero, beside them all.
-FLOOR = tolerances_for(64, 64).floor
+FLOOR = tolerances.tolerances_for(64, 64).floor
 # A problem that has used all its slots waits until the batch gets more.
 _FULL, _FIRST_SLOTS = -2, 4
 
@@ -131,7 +121,7 @@ def propose(
         state = _started(data, state, duals[:, :last])
     limit = min(maxiter, pass_budget(last))
     found, before, is_rough, previous = start, xp.zeros_like(start), zero == 0, math.inf
-    for refinement in range(MOST_REFINEMENTS + 1):
+    for refinement in range(tolerances.MOST_REFINEMENTS + 1):
         nit, state = state.nit, lockstep.run(partial(_step, limit), data, state, limit + 1, deadline)
         while bool(xp.any(state.status == _FULL)) and not expired(deadline):
             state = lockstep.run(partial(_step, limit), data, _with_room(state), limit + 1, deadline)
@@ -141,23 +131,20 @@ def propose(
         found, state = _held(gram, data, found, state)
         is_chained = not gram.refinements and found.shape[1] - last > 1
         if is_chained and bool(xp.any(going & _vanishes(gram, found, state))):
-            gram = gram._replace(refinements=MOST_REFINEMENTS)
+            gram = gram._replace(refinements=tolerances.MOST_REFINEMENTS)
         if refinement == gram.refinements or not bool(xp.any(going)):
             break
         found, state, correction = _refined(gram, data, found, state, going)
-        is_rough = (correction > STALLED_CORRECTION) | (
-            (correction > LAST_CORRECTION) & (correction < previous)
-        )
+        is_converging = (correction > tolerances.LAST_CORRECTION) & (correction < previous)
+        is_rough = (correction > tolerances.STALLED_CORRECTION) | is_converging
         before, previous = _duals(data, state, found), correction
     return _finished(gram, data, found, state)
 
 
 def _bounds(data: _Data, flips: Array) -> _Bounds:
     xp, last, up, down = namespace(flips), flips.shape[1], flips > 0, flips < 0
-    given = data.given
-    low, high, below, above = (
-        one[:, :last] for one in (given.lower, given.upper, given.lower_penalty, given.upper_penalty)
-    )
+    low, high = data.given.lower[:, :last], data.given.upper[:, :last]
+    below, above = data.given.lower_penalty[:, :last], data.given.upper_penalty[:, :last]
     return _Bounds(
         lower=xp.where(up, -math.inf, xp.where(down, high, low)),
         upper=xp.where(down, math.inf, xp.where(up, low, high)),
@@ -191,7 +178,7 @@ def _started(data: _Data, state: _State, duals: Array) -> _State:
     """As many of the wanted constraints as are independent, with the multipliers that hold them."""
     xp, bounds = namespace(duals), _bounds(data, state.flips)
     wanted = masked(sign(duals), xp.isfinite(xp.where(duals > 0, bounds.lower, bounds.upper)))
-    is_capped = abs(duals) >= NEARLY_CAPPED * xp.where(duals > 0, bounds.room_up, bounds.room_down)
+    is_capped = abs(duals) >= tolerances.NEARLY_CAPPED * xp.where(duals > 0, bounds.room_up, bounds.room_down)
     state, wanted = state._replace(flips=masked(wanted, is_capped)), masked(wanted, ~is_capped)
     bounds = _bounds(data, state.flips)
     count = int(xp.max(xp.count_nonzero(wanted, axis=1)))
@@ -209,9 +196,8 @@ def _started(data: _Data, state: _State, duals: Array) -> _State:
     values = state.values + vecmat(bounds.base, data.gram)
     prices = matvec(state.inverse, _shortfalls(bounds, state, values))
     values = values + vecmat(_spread(state, prices, values.shape[1]), data.gram)
-    reach = (
-        state.reach + dot(abs(prices), gather(data.norms, state.member)) + dot(abs(bounds.base), data.norms)
-    )
+    reach = state.reach + dot(abs(prices), gather(data.norms, state.member))
+    reach = reach + dot(abs(bounds.base), data.norms)
     return state._replace(values=values, prices=prices, reach=reach, status=0 * state.status + _FULL)
 
 
@@ -285,13 +271,13 @@ def _measured(data: _Data, state: _State) -> tuple[Array, Array]:
     change = xp.astype(here, products.dtype) - matvec(state.inverse, products)
     rate, terms = dot(change, products), xp.sum((change * gather(data.norms, state.member)) ** 2, axis=1)
     # The updates leave errors in the inverse, which would swamp a pivot that is small beside its terms.
-    is_weak = (state.entering >= 0) & (rate < WEAK_GRAM_PIVOT * terms)
+    is_weak = (state.entering >= 0) & (rate < tolerances.WEAK_GRAM_PIVOT * terms)
     if needed(is_weak):
         residual = gather(vecmat(_spread(state, change, data.gram.shape[-1]), data.gram), state.member)
         rate = xp.where(is_weak, dot(change, residual), rate)
         change = select(is_weak, change - matvec(state.inverse, residual), change)
     has_room = xp.sum(abs(state.sides), axis=1) <= data.variables
-    return change, xp.where((rate > LEAST_GRAM_PIVOT * terms) & has_room, rate, 0.0)
+    return change, xp.where((rate > tolerances.LEAST_GRAM_PIVOT * terms) & has_room, rate, 0.0)
 
 
 def _updated(inverse: Array, vector: Array, weight: Array) -> Array:
@@ -337,7 +323,7 @@ def _vanishes(gram: Gram, found: Array, state: _State) -> Array:
     """Whether a variable that nothing holds is tiny beside the rest, as when a controller steers to zero."""
     xp, n, sizes = namespace(found), gram.n, abs(found * gram.sizes)[:, : gram.n]
     is_open = (_spread(state, state.sides, n) == 0) & (gram.norms[..., :n] > 0)
-    return xp.any(is_open & (sizes < VANISHED * xp.sum(sizes, axis=1, keepdims=True)), axis=1)
+    return xp.any(is_open & (sizes < tolerances.VANISHED * xp.sum(sizes, axis=1, keepdims=True)), axis=1)
 
 
 def _refined(gram: Gram, data: _Data, old: Array, state: _State, going: Array) -> tuple[Array, _State, Array]:
@@ -366,7 +352,6 @@ def _finished(gram: Gram, data: _Data, found: Array, state: _State) -> Proposal:
         value = norm(x @ gram.objective.mT - values.linear)
     else:
         # At an optimum, x'Px is the multipliers times their bounds, less the linear cost.
-        held = xp.where(duals > 0, values.lower, xp.where(duals < 0, values.upper, 0.0))
-        value = (dot(values.linear, x) + dot(duals, held)) / 2
+        value = (dot(values.linear, x) + dot(duals, bound_at(duals, values.lower, values.upper))) / 2
     status = xp.where(state.status == OPTIMAL, state.status, NUMERICAL)
     return Proposal(status, x, duals, value, state.nit, state.drops)

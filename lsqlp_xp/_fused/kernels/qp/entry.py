@@ -81,9 +81,8 @@ def _relaxation(w: Workspace) -> Real:
     s, share = w.scalars, w.scalars[at.RELAXATION]
     least = real(rounds.RELAXATION_MARGIN) * larger(needed_share(w), share)
     least = smaller(larger(least, s[at.EPS]), real(MOST_RELAXATION))
-    share = where(
-        (share == ZERO) & (s[at.STALLS] >= real(rounds.RELAXED_FROM)), real(FIRST_RELAXATION), share
-    )
+    is_stalled = s[at.STALLS] >= real(rounds.RELAXED_FROM)
+    share = where((share == ZERO) & is_stalled, real(FIRST_RELAXATION), share)
     return where(s[at.STATUS] == real(INFEASIBLE), least, share)
 
 

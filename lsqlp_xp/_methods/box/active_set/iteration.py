@@ -140,9 +140,8 @@ def _solve_passive(system: System, state: State, running: Array) -> tuple[State,
     # Each error must matter, and be more than a fresh factor would make.
     leaking = state.passive & (abs(leak) > tolerances.noise * system.sizes * norm(rough)[:, None])
     oblique = namespace(leak).any(leaking, axis=1) & (norm(correction) > tolerances.dependent * norm(rough))
-    off_target = norm(missed) > tolerances.dependent * norm(current) + tolerances.noise * norm(
-        system.sizes * change
-    )
+    rounding = tolerances.noise * norm(system.sizes * change)
+    off_target = norm(missed) > tolerances.dependent * norm(current) + rounding
     return state._replace(
         residual=select(running, residual, state.residual),
         pull=select(running, matvec(system.columns, residual), state.pull),
@@ -161,9 +160,8 @@ def _move(system: System, state: State, change: Array, running: Array) -> tuple[
     if system.rules.leap:
         state, leaving, length = _leap(state, room, leaving, length, running & ~blocked)
     # The column just added moves with the sign of its correlation. If it does not, that was rounding.
-    backwards = box.opposed(state.entered, change) & (
-        (room < 1) if system.rules.coordinate_step else (room <= 0)
-    )
+    is_stopped = (room < 1) if system.rules.coordinate_step else (room <= 0)
+    backwards = box.opposed(state.entered, change) & is_stopped
     culprit, undone = box.best(abs(change), backwards)
     leaving, length = xp.where(undone, culprit, leaving), xp.where(undone, 0.0, length)
     progress = xp.any(state.entered != 0, axis=1) & ~undone
@@ -205,10 +203,8 @@ def _enter(system: System, state: State, ready: Array) -> State:
     candidates &= box.may_follow(state.pull, state.x, system.lower, system.upper)
     column, found = box.best(abs(state.pull) * _weights(system, state), candidates)
     idle = ready & ~found
-    state = state._replace(
-        status=xp.where(idle & state.quiet, OPTIMAL, state.status),
-        quiet=xp.where(ready, idle, state.quiet),
-    )
+    status = xp.where(idle & state.quiet, OPTIMAL, state.status)
+    state = state._replace(status=status, quiet=xp.where(ready, idle, state.quiet))
     if not needed(found):
         return state
 

@@ -24,7 +24,6 @@ OPTIONS = {
 
 def solve(model: Model, settings: Settings, start: Start | None) -> Answer:
     options = settings.options
-    rules = Rules(
-        options["strategy"], bounded_solver=solve_bounded if options["bounded_solver"] == "ldp" else None
-    )
+    solver = solve_bounded if options["bounded_solver"] == "ldp" else None
+    rules = Rules(options["strategy"], bounded_solver=solver)
     return (solve_in_two_phases if options["phase1"] == "theta" else solve_by)(rules, model, settings, start)

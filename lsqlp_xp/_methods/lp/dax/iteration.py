@@ -11,7 +11,7 @@ from .dead_point import leave_dead_point
 from .line_search import Block, line_search
 from .refine import is_fine, refined_direction, refined_point, refined_prices
 from .start import flag_violations
-from .state import DRIFTED, Data, State, admit, gradient_of, in_phase1
+from .state import DRIFTED, Data, State, admit, gradient_of, in_phase1, tie_of
 
 # With more relapses than this, the two phases are undoing each other's steps within rounding.
 MAX_RELAPSES = 6
@@ -21,7 +21,7 @@ def step(data: Data, state: State, refined: bool) -> State:
     """One pass. A refined one uses iterative refinement, and judges each entry by its own error bound."""
     xp, model = namespace(state.x), data.model
     running = state.status == RUNNING
-    state, tie = _settle(data, state, running) if refined else (state, _tie(data, state))
+    state, tie = _settle(data, state, running) if refined else (state, tie_of(data, state))
     phase1 = in_phase1(state)
 
     # Step 1: the least-squares multipliers and residual.
@@ -63,18 +63,13 @@ def step(data: Data, state: State, refined: bool) -> State:
         status = xp.where(moving & (state.relapses > MAX_RELAPSES), NUMERICAL, status)
     spurious = block.blocked & (block.speed < LEAK_GAIN * leak) & (not refined)
     status = xp.where(moving & (spurious | (leak > data.tolerances.drift)), DRIFTED, status)
-    state = state._replace(
-        status=status, ray=select(endless, direction, state.ray) if needed(endless) else state.ray
-    )
+    ray = select(endless, direction, state.ray) if needed(endless) else state.ray
+    state = state._replace(status=status, ray=ray)
     moving = moving & (status == RUNNING)
     moved = _advance(data, state, block, rates, phase1, tie, moving)
     if refined:
         return moved._replace(reach=xp.where(moving & (block.step > 0), block.step, state.reach))
     return moved._replace(reach=xp.maximum(state.reach, largest(moved.x)))
-
-
-def _tie(data: Data, state: State) -> Array:
-    return (data.tolerances.tie * state.reach)[:, None] * data.sizes
 
 
 def _slope(data: Data, gradient: Array, phase1: Array) -> Array:
@@ -91,9 +86,8 @@ def _settle(data: Data, state: State, running: Array) -> tuple[State, Array]:
     # Section 5's multipliers belong to one gradient.
     same_gradient = namespace(x).all(violated == state.violated, axis=1)
     relapses = tally(state.relapses, ~same_gradient & ~in_phase1(state) & ~is_fine(data, state))
-    return settled._replace(
-        violated=violated, relapses=relapses, bounded=state.bounded & same_gradient
-    ), 0.5 * tie
+    bounded = state.bounded & same_gradient
+    return settled._replace(violated=violated, relapses=relapses, bounded=bounded), 0.5 * tie
 
 
 def _advance(

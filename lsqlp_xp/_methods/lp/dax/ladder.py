@@ -19,7 +19,7 @@ from functools import partial
 from ...._arrays.ops import Array, dot, full, largest, masked, namespace, positions, select
 from ...._data.model import Answer, Model, Settings, Start, values_at
 from ...._data.status import LIMIT, NUMERICAL, OPTIMAL, RUNNING, UNBOUNDED
-from ...._data.tolerances import CLEARANCE, RELAXATIONS
+from ...._data.tolerances import CLEARANCE, RELAXATIONS, preference_of
 from ...._numerics import lockstep
 from ...._numerics.duality_gap import is_blurred, is_sharp
 from ...._numerics.lp_certificate import holds, ill_conditioned, is_claim
@@ -34,8 +34,7 @@ def elements(n: int, m: int) -> int:
 
 
 def data_of(rules: Rules, model: Model, settings: Settings) -> Data:
-    index = namespace(model.c).astype(positions(model.c, model.n + model.m), model.c.dtype)
-    preference = (1.0 - settings.tolerances.preference * index)[None, :]
+    preference = preference_of(model.c, model.n + model.m, settings.tolerances)
     return Data(model, sizes_of(model.A), preference, settings.tolerances, settings.maxiter, rules)
 
 
@@ -49,9 +48,8 @@ def solve_by(rules: Rules, model: Model, settings: Settings, start: Start | None
     inconclusive = (state.status == NUMERICAL) | far_point | weak_proof
     if not bool(xp.any(inconclusive)):
         return answer
-    return answer_of(
-        lockstep.revise(inconclusive, partial(_by_side_problems, settings._replace(watch=None)), data, state)
-    )
+    settings = settings._replace(watch=None)
+    return answer_of(lockstep.revise(inconclusive, partial(_by_side_problems, settings), data, state))
 
 
 def _by_iterating(settings: Settings, data: Data, start: Start | None) -> State:
@@ -60,14 +58,10 @@ def _by_iterating(settings: Settings, data: Data, start: Start | None) -> State:
     settings = settings._replace(watch=None)
     state = lockstep.revise(state.status != LIMIT, partial(_checked, settings, None), data, state)
     blurred = (state.status == OPTIMAL) & is_blurred(data.model, state.x, answer_of(state).duals)
-    state = lockstep.revise(blurred, partial(_sharpened, settings), data._replace(precise=True), state)
-    return lockstep.in_rounds(
-        (0.0, *RELAXATIONS),
-        lambda last: last.status == NUMERICAL,
-        partial(_checked, settings),
-        data._replace(precise=True),
-        state,
-    )
+    data, shares = data._replace(precise=True), (0.0, *RELAXATIONS)
+    state = lockstep.revise(blurred, partial(_sharpened, settings), data, state)
+    again = partial(_checked, settings)
+    return lockstep.in_rounds(shares, lambda last: last.status == NUMERICAL, again, data, state)
 
 
 def _checked(settings: Settings, share: float | None, data: Data, state: State) -> State:
@@ -122,10 +116,8 @@ def _by_side_problems(settings: Settings, data: Data, state: State) -> State:
         ray=select(found, ray, select(state.status == UNBOUNDED, state.ray, 0.0)),
     )
     state = _prefer(data, unbounded_or_infeasible, state)
-    relaxed = _solve_where(
-        settings, data, far_point | (state.status == NUMERICAL), _near_the_origin(data, point.x)
-    )
-    state = _prefer(data, relaxed, state)
+    wanted = far_point | (state.status == NUMERICAL)
+    state = _prefer(data, _solve_where(settings, data, wanted, _near_the_origin(data, point.x)), state)
     return lockstep.revise(far_point & (state.status == OPTIMAL), partial(_nearer, settings), data, state)
 
 

@@ -11,7 +11,7 @@ from ...._data.status import RUNNING
 from ...._numerics import lockstep
 from ...box import active_set, svd
 from .start import begin
-from .state import Data, State, gradient_of, in_phase1
+from .state import Data, State, gradient_of, in_phase1, tie_of
 
 
 def solve_bounded(data: Data, state: State) -> State:
@@ -49,8 +49,7 @@ def _new_working_set(data: Data, state: State) -> State:
 
 def _active_sides(data: Data, state: State) -> Array:
     """As `State.sides`, but for every active constraint, in the working set or not."""
-    xp, model = namespace(state.x), data.model
-    tie = (data.tolerances.tie * state.reach)[:, None] * data.sizes
+    xp, model, tie = namespace(state.x), data.model, tie_of(data, state)
     at_upper = xp.astype(abs(state.values - model.upper) <= tie, tie.dtype)
     sides = xp.where(abs(state.values - model.lower) <= tie, 1.0, -at_upper)
     return xp.where(state.sides == 0, sides, state.sides)

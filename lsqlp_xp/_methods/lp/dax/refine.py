@@ -8,26 +8,19 @@ from ...._arrays.ops import Array, largest, matvec, namespace, norm, select
 from ...._data.model import combination, values_at
 from ...._data.tolerances import allowance
 from ...._numerics import factor as qr
+from ...._numerics import refinement
 from ...._numerics.accurate import accurate_residual
+from ...._numerics.bounds import bound_at
 from ...._numerics.factor import by_constraint, by_slot, slots_of
-from ...._numerics.refinement import (
-    ROUNDS,
-    Refinement,
-    next_limit,
-    recoveries,
-    refined_vector,
-    residual_noise,
-    with_small_entries,
-)
 from .state import Data, State
 
 
 def refined_point(data: Data, state: State) -> tuple[Array, Array]:
     """x exactly on the working set, and by how much each constraint may be violated through rounding."""
     xp, model, tolerances = namespace(state.x), data.model, data.tolerances
-    targets = xp.where(state.sides == 0, 0.0, xp.where(state.sides > 0, model.lower, model.upper))
+    targets = bound_at(state.sides, model.lower, model.upper)
     size = xp.maximum(state.reach, largest(state.x))
-    x, error = refined_vector(_on(data), state, state.x, targets, size)
+    x, error = refinement.refined_vector(_on(data), state, state.x, targets, size)
     lower, upper = model.lower[:, : model.n], model.upper[:, : model.n]
     x = xp.where((x < lower) & (x >= lower - error), lower, x)
     x = xp.where((x > upper) & (x <= upper + error), upper, x)
@@ -35,7 +28,7 @@ def refined_point(data: Data, state: State) -> tuple[Array, Array]:
     x = select(fine, xp.where(abs(state.x) <= rounding, 0.0, state.x), x)
     x = xp.where(state.sides[:, : model.n] != 0, targets[:, : model.n], x)
     error = select(fine, xp.minimum(error, rounding), error)
-    x, magnitudes = with_small_entries(_on(data), state, x, targets, size), abs(model.A)
+    x, magnitudes = refinement.with_small_entries(_on(data), state, x, targets, size), abs(model.A)
     terms = values_at(magnitudes, abs(x))
     own = tolerances.noise if data.precise else tolerances.margin * tolerances.exact
     rounding = values_at(magnitudes, error) + own * terms
@@ -52,8 +45,8 @@ def refined_direction(data: Data, state: State, direction: Array) -> tuple[Array
     xp = namespace(direction)
     length = largest(direction)
     direction = xp.where(abs(direction) <= data.tolerances.noise * length[:, None], 0.0, direction)
-    direction, error = refined_vector(_on(data), state, direction, 0.0 * state.sides, length)
-    direction = with_small_entries(_on(data), state, direction, 0.0 * state.sides, length)
+    direction, error = refinement.refined_vector(_on(data), state, direction, 0.0 * state.sides, length)
+    direction = refinement.with_small_entries(_on(data), state, direction, 0.0 * state.sides, length)
     magnitudes = abs(data.model.A)
     allowed = data.tolerances.margin * data.tolerances.fine * values_at(magnitudes, abs(direction))
     return direction, xp.minimum(values_at(magnitudes, error), allowed)
@@ -64,12 +57,12 @@ def refined_prices(data: Data, state: State, gradient: Array, phase1: Array) -> 
     xp, model, factor, tolerances = namespace(gradient), data.model, state.factor, data.tolerances
     slots, cost = slots_of(state), select(phase1, 0.0, model.c)
     prices = qr.coordinates(factor, gradient)
-    for _ in range(ROUNDS):
+    for _ in range(refinement.ROUNDS):
         unexplained = _unexplained(data, cost, by_constraint(state, slots, prices) + state.violated)
         prices = xp.where(factor.used, prices, 0.0) + qr.coordinates(factor, unexplained)
     weights = abs(by_constraint(state, slots, prices)) + abs(state.violated)
     terms = combination(abs(model.A), weights) + abs(cost)
-    error = residual_noise(_on(data)) * matvec(abs(factor.rows), terms)
+    error = refinement.residual_noise(_on(data)) * matvec(abs(factor.rows), terms)
     error = error + tolerances.floor * largest(terms)[:, None] * norm(factor.rows)
     prices = xp.where(abs(prices) <= error, 0.0, prices)
     if data.precise:
@@ -82,13 +75,13 @@ def _with_small_prices(data: Data, state: State, prices: Array, cost: Array, siz
     xp, A, factor, tolerances = namespace(prices), data.model.A, state.factor, data.tolerances
     slots, limit = slots_of(state), tolerances.pivot * size
     loose = min(tolerances.loose, tolerances.most_dual)
-    for _ in recoveries(_on(data)):
+    for _ in refinement.recoveries(_on(data)):
         duals = by_constraint(state, slots, prices) + state.violated
         unexplained, terms = cost - combination(A, duals), abs(cost) + combination(abs(A), abs(duals))
         dead = xp.all(factor.used | (prices == 0), axis=1, keepdims=True)
         allowed = tolerances.margin * (tolerances.fine * terms + tolerances.underflow / data.model.cost_units)
         missed = dead & (abs(unexplained) > allowed)
-        limit = next_limit(xp.where(missed, unexplained, 0.0), limit)
+        limit = refinement.next_limit(xp.where(missed, unexplained, 0.0), limit)
         missed = missed & (limit > 0)[:, None]
         if not bool(xp.any(missed)):
             break
@@ -107,9 +100,8 @@ def _with_small_prices(data: Data, state: State, prices: Array, cost: Array, siz
 def _without_negligible(data: Data, state: State, prices: Array, terms: Array) -> Array:
     """Precise residuals also resolve the rounding of the data. Drop what no column would miss."""
     xp, tolerances = namespace(prices), data.tolerances
-    per_allowed = 1.0 / (
-        tolerances.margin * tolerances.fine * terms + tolerances.floor * largest(terms)[:, None]
-    )
+    floor = tolerances.floor * largest(terms)[:, None]
+    per_allowed = 1.0 / (tolerances.margin * tolerances.fine * terms + floor)
     harmless = abs(prices) * by_slot(state, values_at(abs(data.model.A), per_allowed)) <= 1
     level = largest(qr.residual(state.factor, prices) * per_allowed) <= 1
     return xp.where(xp.where(state.factor.used, harmless, level[:, None]), 0.0, prices)
@@ -122,5 +114,5 @@ def _unexplained(data: Data, cost: Array, duals: Array) -> Array:
     return accurate_residual([cost, -duals[:, :n]], A.mT, duals[:, None, n:])
 
 
-def _on(data: Data) -> Refinement:
-    return Refinement(data.model, data.tolerances, data.precise)
+def _on(data: Data) -> refinement.Refinement:
+    return refinement.Refinement(data.model, data.tolerances, data.precise)

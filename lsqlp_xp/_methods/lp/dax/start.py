@@ -17,9 +17,10 @@ from ...._arrays.ops import (
 from ...._data.model import Start, normal_of, values_at
 from ...._data.status import RUNNING
 from ...._numerics import factor as qr
+from ...._numerics.bounds import bound_at
 from ...._numerics.factor import by_slot
 from ...._numerics.reuse import first_of, repeated, share_a_factor
-from .state import Counts, Data, State, admit
+from .state import Counts, Data, State, admit, tie_of
 
 
 def begin(data: Data, start: Start, deadline: float | None, urgency: Array | None = None) -> State:
@@ -69,7 +70,7 @@ def begin(data: Data, start: Start, deadline: float | None, urgency: Array | Non
     x = x + vecmat(by_slot(state, targets - values_at(model.A, x)), state.factor.rows)
     reach = xp.maximum(state.reach, largest(x))
     state = state._replace(x=x, values=values_at(model.A, x), reach=reach)
-    return flag_violations(data, state, data.tolerances.tie * reach[:, None] * data.sizes)
+    return flag_violations(data, state, tie_of(data, state))
 
 
 def rebuild(data: Data, state: State, deadline: float | None) -> State:
@@ -88,7 +89,7 @@ def reselect(data: Data, state: State, deadline: float | None) -> State:
     tie = data.tolerances.exact * terms
     sides = xp.where(values <= model.lower + tie, 1.0, -xp.astype(values >= model.upper - tie, x.dtype))
     sides = xp.where(state.sides == 0, sides, state.sides)
-    size = (terms + abs(xp.where(sides > 0, model.lower, xp.where(sides < 0, model.upper, 0.0)))) / data.sizes
+    size = (terms + abs(bound_at(sides, model.lower, model.upper))) / data.sizes
     urgency = 1.0 / (size + xp.finfo(x.dtype).smallest_normal)
     return _continued(state, begin(data, Start(x, sides), deadline, urgency))
 

@@ -71,6 +71,11 @@ def in_phase1(state: State) -> Array:
     return namespace(state.x).any(state.violated != 0, axis=1)
 
 
+def tie_of(data: Data, state: State) -> Array:
+    """(B, n + m): in a quick pass, slacks up to this count as zero."""
+    return (data.tolerances.tie * state.reach)[:, None] * data.sizes
+
+
 def gradient_of(model: Model, state: State, phase1: Array) -> Array:
     """The cost, or in phase 1 the gradient of the sum of violations (section 6)."""
     return select(phase1, -combination(model.A, state.violated), model.c)

@@ -53,9 +53,8 @@ def solve_in_two_phases(rules: Rules, model: Model, settings: Settings, start: S
         lower=select(infeasible, -math.inf, model.lower),
         upper=select(infeasible, math.inf, model.upper),
     )
-    settings = settings._replace(
-        maxiter=cast(int, settings.maxiter - first.nit), watch=watch and watch_second
-    )
+    left = cast(int, settings.maxiter - first.nit)
+    settings = settings._replace(maxiter=left, watch=watch and watch_second)
     second = solve_by(rules, remaining, settings, lockstep.choose(sought, Start(x, sides), start))
     counts = {name: count + second.counts[name] for name, count in first.counts.items()}
     counts["phase1"] = first.nit + second.counts["phase1"]

@@ -1,6 +1,6 @@
 """From an optimum to an optimal vertex, with whole numbers where they belong."""
 
-from ...._arrays.ops import Array, largest, namespace, pick, tally
+from ...._arrays.ops import Array, largest, namespace, pick, sign, tally
 from ...._data.model import Answer, Model, Settings, Start, normal_of, values_at
 from ...._data.status import OPTIMAL
 from ...._data.tolerances import WHOLE
@@ -10,7 +10,7 @@ from ...._numerics.lp_certificate import holds
 from .ladder import data_of, solve_by
 from .line_search import line_search
 from .start import begin
-from .state import Data, Rules, State, admit
+from .state import Data, Rules, State, admit, tie_of
 
 
 def at_vertex(rules: Rules, model: Model, settings: Settings, answer: Answer) -> Answer:
@@ -18,7 +18,7 @@ def at_vertex(rules: Rules, model: Model, settings: Settings, answer: Answer) ->
 
     def pushed(model: Model, answer: Answer) -> Answer:
         data = data_of(rules, model, settings)
-        sides = xp.astype(answer.duals > 0, model.c.dtype) - xp.astype(answer.duals < 0, model.c.dtype)
+        sides = xp.astype(sign(answer.duals), model.c.dtype)
         state = begin(data, Start(answer.x, sides), settings.deadline)
         for _ in range(int(xp.max(xp.count_nonzero(~state.factor.used, axis=1)))):
             state = _filled(data, state)
@@ -27,9 +27,8 @@ def at_vertex(rules: Rules, model: Model, settings: Settings, answer: Answer) ->
         return lockstep.choose(found.status == OPTIMAL, found, answer)
 
     # With n multipliers, x is a vertex already.
-    answer = lockstep.revise(
-        (answer.status == OPTIMAL) & (xp.count_nonzero(answer.duals, axis=1) < model.n), pushed, model, answer
-    )
+    has_room = xp.count_nonzero(answer.duals, axis=1) < model.n
+    answer = lockstep.revise((answer.status == OPTIMAL) & has_room, pushed, model, answer)
     x, n = with_whole_numbers(answer.x, model.units[:, : model.n]), model.n
     is_within = (x != 0) & (x >= model.lower[:, :n]) & (x <= model.upper[:, :n])
     rounded = answer._replace(x=xp.where(is_within, x, answer.x))
@@ -53,7 +52,7 @@ def _filled(data: Data, state: State) -> State:
     xp, model, tolerances = namespace(state.x), data.model, data.tolerances
     slot = xp.argmin(xp.astype(state.factor.used, xp.int8), axis=1)
     rates, free = values_at(model.A, pick(state.factor.rows, slot)), ~pick(state.factor.used, slot)
-    tie, pivot = tolerances.tie * state.reach[:, None] * data.sizes, tolerances.pivot * data.sizes
+    tie, pivot = tie_of(data, state), tolerances.pivot * data.sizes
     forward, back = (line_search(data, state, way, free & False, tie, pivot) for way in (rates, -rates))
     block, rates = lockstep.choose(forward.blocked, (forward, rates), (back, -rates))
     moving = free & block.blocked

@@ -44,9 +44,8 @@ def rows_own(model: Model) -> Basis:
     xp, c, n, m = namespace(model.c), model.c, model.n, model.m
     inverse = xp.tile(0.0 - xp.eye(m, dtype=c.dtype, device=device_of(c)), (c.shape[0], 1, 1))
     zero = integers(c, 0)[:, None]
-    return Basis(
-        inverse, zero + n + positions(c, m), zero + positions(c, n + m) >= n, full(c, inverse.shape[:2], 1.0)
-    )
+    member, basic = zero + n + positions(c, m), zero + positions(c, n + m) >= n
+    return Basis(inverse, member, basic, full(c, inverse.shape[:2], 1.0))
 
 
 def by_slot(basis: Basis, by_constraint: Array) -> Array:
@@ -98,12 +97,8 @@ def built(data: Data, wanted: Array, deadline: float | None) -> Basis:
     for position in range(n):
         variable = queue[:, position]
         priority = pick(wanted, variable)[:, None]
-        weights = xp.where(
-            unwanted,
-            xp.astype(priority > 0, priority.dtype),
-            RELUCTANCE * xp.astype(priority > 1, priority.dtype),
-        )
-        weights = masked(weights, basis.member >= n)
+        is_wanted, is_urgent = xp.astype(priority > 0, wanted.dtype), xp.astype(priority > 1, wanted.dtype)
+        weights = masked(xp.where(unwanted, is_wanted, RELUCTANCE * is_urgent), basis.member >= n)
         if expired(deadline) or not bool(xp.any(weights > 0)):
             break
         column = column_of(data, basis, variable)

@@ -56,23 +56,19 @@ def step(data: Data, state: State, refined: bool) -> State:
     """
     xp, model, basis, tolerances = namespace(state.values), data.model, state.basis, data.tolerances
     running = state.status == RUNNING
-    basic_values = (
-        by_slot(basis, refined_values(data, basis, state.values, True)) if refined else state.basic_values
-    )
+    if refined:
+        state = state._replace(basic_values=by_slot(basis, refined_values(data, basis, state.values, True)))
     tie = (0.0 if refined else tolerances.tie) * state.reach
-    basic_lower, basic_upper = state.basic_lower, state.basic_upper
-    violations = xp.maximum(basic_lower - basic_values, basic_values - basic_upper)
-    lengths = xp.sqrt(basis.lengths2)
-    scores = (
-        violations / lengths * (1.0 - tolerances.preference * xp.astype(basis.member, basic_values.dtype))
-    )
+    values, lower, upper = state.basic_values, state.basic_lower, state.basic_upper
+    violations, lengths = xp.maximum(lower - values, values - upper), xp.sqrt(basis.lengths2)
+    scores = violations / lengths * (1.0 - tolerances.preference * xp.astype(basis.member, values.dtype))
     slot = xp.argmax(scores, axis=1)
     moving = running & (pick(scores, slot) > tie)
 
     leaving, gap, length = pick(basis.member, slot), pick(violations, slot), pick(lengths, slot)
-    below = pick(basic_values, slot) < pick(basic_lower, slot)
+    below = pick(values, slot) < pick(lower, slot)
     side = 2 * xp.astype(below, gap.dtype) - 1
-    target = xp.where(below, pick(basic_lower, slot), pick(basic_upper, slot))
+    target = xp.where(below, pick(lower, slot), pick(upper, slot))
     row = row_of(data, basis, slot)
     direction = side[:, None] * row
     rates = xp.concat([sparse_vecmat(direction, model.A), -direction], axis=1)
@@ -80,22 +76,15 @@ def step(data: Data, state: State, refined: bool) -> State:
     room = abs(other_bounds - state.values)
     slope = xp.where(moving, gap - xp.maximum(tie * length, tolerances.noise * gap), 0.0)
     width = tolerances.noise if refined else tolerances.drift
-    window = width * state.dual_reach
-    block = line_search(
-        data, state.duals, rates, room, ~basis.basic, slope, tolerances.pivot * length, window
-    )
+    window, least_pivot = width * state.dual_reach, tolerances.pivot * length
+    block = line_search(data, state.duals, rates, room, ~basis.basic, slope, least_pivot, window)
 
-    status = xp.where(
-        moving & (state.nit >= data.maxiter), LIMIT, xp.where(running & ~moving, OPTIMAL, state.status)
-    )
+    status = xp.where(running & ~moving, OPTIMAL, state.status)
+    status = xp.where(moving & (state.nit >= data.maxiter), LIMIT, status)
     status = xp.where(moving & ~(block.step < math.inf), INFEASIBLE, status)
     status = xp.where(moving & ~(abs(pick(rates, leaving) - side) <= tolerances.drift), DRIFTED, status)
-    state = state._replace(
-        status=status,
-        basic_values=basic_values,
-        leaving=xp.where(moving, leaving, state.leaving),
-        side=xp.where(moving, side, state.side),
-    )
+    last_leaving, last_side = xp.where(moving, leaving, state.leaving), xp.where(moving, side, state.side)
+    state = state._replace(status=status, leaving=last_leaving, side=last_side)
     moving = moving & (status == RUNNING)
     dual_step = xp.where(moving, block.step, 0.0)
     duals = put(state.duals + dual_step[:, None] * rates, leaving, side * dual_step, moving)
@@ -111,11 +100,8 @@ def step(data: Data, state: State, refined: bool) -> State:
         dual_reach=xp.maximum(state.dual_reach, dual_step * length),
         stalls=xp.where(moving & stalled, state.stalls + 1, 0),
     )
-    return (
-        _perturbed(data, state, PERTURBATION * width / tolerances.drift)
-        if needed(state.stalls >= PATIENCE)
-        else state
-    )
+    shift = PERTURBATION * width / tolerances.drift
+    return _perturbed(data, state, shift) if needed(state.stalls >= PATIENCE) else state
 
 
 def pivot(
@@ -125,12 +111,10 @@ def pivot(
     xp, basis = namespace(slot), state.basis
     column = column_of(data, basis, entering)
     change = xp.where(where, (pick(state.basic_values, slot) - target) / pick(column, slot), 0.0)
-    basic_values = put(
-        state.basic_values - change[:, None] * column, slot, pick(state.values, entering) + change, where
-    )
+    moved = state.basic_values - change[:, None] * column
     return state._replace(
         values=put(state.values, pick(basis.member, slot), target, where),
-        basic_values=basic_values,
+        basic_values=put(moved, slot, pick(state.values, entering) + change, where),
         basic_lower=put(state.basic_lower, slot, pick(data.model.lower, entering), where),
         basic_upper=put(state.basic_upper, slot, pick(data.model.upper, entering), where),
         reach=xp.maximum(state.reach, abs(change) * pick(data.sizes, entering)),
@@ -154,9 +138,8 @@ def _perturbed(data: Data, state: State, shift: float) -> State:
     xp, model, duals, stalled = namespace(state.duals), data.model, state.duals, state.stalls >= PATIENCE
     least = xp.min(xp.where((duals == 0) | state.basis.basic, 1.0, abs(duals)), axis=1)
     size = shift * xp.where(state.dual_reach > 0, state.dual_reach, least)
-    sides = xp.astype(state.values < model.upper, duals.dtype) - xp.astype(
-        state.values > model.lower, duals.dtype
-    )
+    may_rise, may_fall = state.values < model.upper, state.values > model.lower
+    sides = xp.astype(may_rise, duals.dtype) - xp.astype(may_fall, duals.dtype)
     shares = 1.0 + (GOLDEN * xp.astype(positions(duals, duals.shape[1]), duals.dtype)) % 1.0
     shifted = duals + masked(sides * size[:, None] * shares * data.sizes, ~state.basis.basic)
     return state._replace(duals=select(stalled, shifted, duals), stalls=xp.where(stalled, 0, state.stalls))

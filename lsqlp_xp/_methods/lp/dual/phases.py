@@ -16,13 +16,13 @@ from ...._arrays.ops import (
     needed,
     one_hot,
     pick,
-    positions,
+    put,
     select,
     vecmat,
 )
 from ...._data.model import Answer, Model, Settings, Start, values_at
 from ...._data.status import INFEASIBLE, LIMIT, NUMERICAL, OPTIMAL, RUNNING, UNBOUNDED
-from ...._data.tolerances import RELAXATIONS
+from ...._data.tolerances import RELAXATIONS, preference_of
 from ...._numerics import lockstep
 from ...._numerics.bounds import clip
 from ...._numerics.duality_gap import is_blurred
@@ -66,8 +66,8 @@ def solve(model: Model, settings: Settings, start: Start | None) -> Answer:
     xp, c, tolerances, zero = namespace(model.c), model.c, settings.tolerances, integers(model.c, 0)
     ones = full(c, model.A.shape[:2], 1.0)
     sizes = xp.concat([vecmat(ones, abs(model.A)), ones], axis=1)
-    preference = 1.0 - tolerances.preference * xp.astype(positions(c, model.n + model.m), c.dtype)
-    data = Data(model, sizes, divide(1.0, sizes), preference[None, :], tolerances, settings.maxiter)
+    preference = preference_of(c, model.n + model.m, tolerances)
+    data = Data(model, sizes, divide(1.0, sizes), preference, tolerances, settings.maxiter)
     if start is None:
         basis, values = rows_own(model), full(c, model.lower.shape, 0.0)
     else:
@@ -75,16 +75,10 @@ def solve(model: Model, settings: Settings, start: Start | None) -> Answer:
         basis = built(data, _suggested(data, start, values), settings.deadline)
     counts = dict.fromkeys(("phase1", "bounded_solves", "minor", "rebuilds"), zero)
     ended = _run(settings, 0, data, _Round(Answer(zero, c, values, c, zero, counts), basis, values, zero > 0))
-    ended = lockstep.in_rounds(
-        range(1, MAX_ROUNDS),
-        lambda last: last.answer.status == NUMERICAL,
-        partial(_again, settings),
-        data,
-        ended,
-    )
+    rounds, again = range(1, MAX_ROUNDS), partial(_again, settings)
+    ended = lockstep.in_rounds(rounds, lambda last: last.answer.status == NUMERICAL, again, data, ended)
     is_narrow = (ended.answer.status == NUMERICAL) & ended.is_contradicted
-    ended = lockstep.revise(is_narrow, partial(_again, settings, MAX_ROUNDS), data, ended)
-    return ended.answer
+    return lockstep.revise(is_narrow, partial(again, MAX_ROUNDS), data, ended).answer
 
 
 def _with_free_row(model: Model) -> Model:
@@ -133,9 +127,8 @@ def _run(settings: Settings, done: int, data: Data, last: _Round) -> _Round:
         **dict.fromkeys(("reach", "dual_reach", "side"), zeros),
         **dict.fromkeys(("stalls", "leaving"), 0 * nit),
     )
-    state = lockstep.revise(
-        _points_at_no_bound(model, duals), partial(_phase1, settings, refined), data, state
-    )
+    seeking = _points_at_no_bound(model, duals)
+    state = lockstep.revise(seeking, partial(_phase1, settings, refined), data, state)
     has_ray, ray = _points_at_no_bound(model, state.duals), state.values[:, : model.n]
     counts = counts | {"phase1": counts["phase1"] + state.nit - nit}
 
@@ -146,12 +139,9 @@ def _run(settings: Settings, done: int, data: Data, last: _Round) -> _Round:
     unmended = -state.side[:, None] * xp.astype(one_hot(state.leaving, costs.shape[1]), costs.dtype)
     values = refined_values(data, state.basis, state.values, refined)
     duals = refined_duals(data, state.basis, select(infeasible, unmended, costs), refined)
-    values = lockstep.revise(
-        (state.status == OPTIMAL) & is_blurred(model, values[:, : model.n], duals),
-        lambda given, values: refined_values(given[0], given[1], values, refined, accurately=True),
-        (data, state.basis),
-        values,
-    )
+    blurred = (state.status == OPTIMAL) & is_blurred(model, values[:, : model.n], duals)
+    sharpened = partial(refined_values, refined=refined, accurately=True)
+    values = lockstep.revise(blurred, lambda given, old: sharpened(*given, old), (data, state.basis), values)
     held = xp.where(duals > 0, model.lower, model.upper)
     duals = xp.where((values == held) | (infeasible[:, None] & xp.isfinite(held)), duals, 0.0)
     status = xp.where(has_ray & (state.status == OPTIMAL), UNBOUNDED, state.status)
@@ -225,20 +215,13 @@ def _pushed(data: Data, state: State, constraint: Array, where: Array) -> State:
     column = column_of(data, basis, constraint)
     least = data.tolerances.dependent * pick(data.sizes, constraint)
     bounds = _nearest(state.basic_values, state.basic_lower, state.basic_upper)
-    changes = xp.where(
-        column**2 > least[:, None] ** 2 * basis.lengths2,
-        abs((state.basic_values - bounds) / column),
-        math.inf,
-    )
+    is_pivot = column**2 > least[:, None] ** 2 * basis.lengths2
+    changes = xp.where(is_pivot, abs((state.basic_values - bounds) / column), math.inf)
     slot = xp.argmin(changes, axis=1)
     blocked = where & (pick(changes, slot) < abs(own_change))
     resting = where & ~blocked & (abs(own_change) < math.inf)
     state = state._replace(
-        values=xp.where(
-            one_hot(xp.where(resting, constraint, -1), state.values.shape[1]),
-            own_bound[:, None],
-            state.values,
-        ),
+        values=put(state.values, constraint, own_bound, resting),
         basic_values=state.basic_values - xp.where(resting, own_change, 0.0)[:, None] * column,
     )
     return pivot(data, state, slot, constraint, pick(bounds, slot), row_of(data, basis, slot), blocked)

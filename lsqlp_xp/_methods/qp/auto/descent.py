@@ -36,9 +36,8 @@ def descended(deadline: float | None, given: tuple[Data, Array, Array], state: S
         moving = moving & (squared > 0) & (state.nit < data.maxiter)
         if expired(deadline) or not bool(xp.any(moving)):
             break
-        conjugate = select(
-            moving, (squared / last)[:, None] * conjugate - qr.residual(state.factor, free), 0.0
-        )
+        conjugate = (squared / last)[:, None] * conjugate - qr.residual(state.factor, free)
+        conjugate = select(moving, conjugate, 0.0)
         direction, level = _direction(data, state, conjugate, squared, moving)
         room, blocker, side = _room(data, state, direction, level)
         curvature, gain = curved(quadratic, direction)[1], -dot(data.model.c, direction)
@@ -49,11 +48,8 @@ def descended(deadline: float | None, given: tuple[Data, Array, Array], state: S
         sloping = level | (squared > data.tolerances.noise * dot(terms, abs(direction)) + blur**2)
         gains = sloping & (~flat | _lowers_the_cost(data, state, direction, room))
         endless = moving & gains & level & (room == math.inf)
-        best = xp.where(
-            gains,
-            xp.where(flat & (room == math.inf), 0.0, best),
-            masked(xp.where(best < 1, best, 1.0), ~level),
-        )
+        idle = masked(xp.where(best < 1, best, 1.0), ~level)
+        best = xp.where(gains, xp.where(flat & (room == math.inf), 0.0, best), idle)
         blocked = moving & gains & (room <= best)
         state = state._replace(
             x=state.x + select(moving, xp.minimum(room, best)[:, None] * direction, 0.0),
@@ -87,9 +83,8 @@ def _direction(data: Data, state: State, first: Array, squared: Array, moving: A
                 break
         direction = direction / largest(direction)[:, None]
         direction = masked(direction, abs(direction) > data.tolerances.tie)
-        level = (
-            level & _is_cheaper(data, direction) & (level_excess(quadratic, direction, data.tolerances) <= 1)
-        )
+        level = level & _is_cheaper(data, direction)
+        level = level & (level_excess(quadratic, direction, data.tolerances) <= 1)
     # Only a constraint ends a flat direction. One that rounding alone approaches would be far away.
     return select(level, direction, _without_noise(first)), level
 
@@ -119,14 +114,9 @@ def _room(data: Data, state: State, direction: Array, level: Array) -> tuple[Arr
     blocking = (abs(rates) > tolerances.margin * tolerances.exact * terms) & (ahead < math.inf)
     # A rounded copy of a member does not block a step, but no ray may cross it.
     exposed = (level & ~xp.any(blocking, axis=1))[:, None]
-    ahead = xp.where(
-        blocking | (exposed & (abs(rates) > tolerances.margin * tolerances.fine * terms)), ahead, math.inf
-    )
+    blocking = blocking | (exposed & (abs(rates) > tolerances.margin * tolerances.fine * terms))
+    ahead = xp.where(blocking, ahead, math.inf)
     # Of those that tie, the one that is approached fastest is the safest pivot.
-    blocker = xp.argmin(
-        xp.where(
-            ahead < math.inf, ahead + drift_of(rates) * largest(state.x)[:, None] / abs(rates), math.inf
-        ),
-        axis=1,
-    )
+    ties = drift_of(rates) * largest(state.x)[:, None] / abs(rates)
+    blocker = xp.argmin(xp.where(ahead < math.inf, ahead + ties, math.inf), axis=1)
     return pick(ahead, blocker), blocker, 2 * xp.astype(pick(rates, blocker) < 0, rates.dtype) - 1

@@ -31,9 +31,8 @@ def step(data: Data, state: State, refined: bool) -> State:
     tie = drift_of(values) * state.reach[:, None] + tolerances.margin**2 * share * terms
     scores = xp.where((state.sides == 0) & (violations > tie), violations * data.preference, 0.0)
     constraint = xp.where(state.entering < 0, xp.argmax(scores, axis=1), state.entering)
-    side = xp.where(
-        starting, 2 * xp.astype(pick(below, constraint) > 0, values.dtype) - 1, state.entering_side
-    )
+    side = 2 * xp.astype(pick(below, constraint) > 0, values.dtype) - 1
+    side = xp.where(starting, side, state.entering_side)
     status = xp.where(running & (state.nit >= data.maxiter), LIMIT, state.status)
     status = xp.where(starting & (pick(scores, constraint) == 0), OPTIMAL, status)
     moving, releasing = (status == RUNNING) & ~releasing, (status == RUNNING) & releasing

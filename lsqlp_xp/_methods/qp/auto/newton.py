@@ -4,7 +4,7 @@ from ...._arrays.ops import Array, largest, masked, matvec, namespace, needed, s
 from ...._data.model import combination, normal_of, values_at
 from ...._data.status import INFEASIBLE
 from ...._numerics import factor as qr
-from ...._numerics.bounds import clip
+from ...._numerics.bounds import bound_at, clip
 from ...._numerics.factor import by_constraint, by_slot, slots_of
 from ...._numerics.quadratic import gradient_at, ridge_terms
 from ...._numerics.refinement import Refinement, refined_vector, with_small_entries
@@ -17,8 +17,7 @@ def onto_working_set(data: Data, state: State, vector: Array, targets: Array | f
 
 
 def held_values(data: Data, state: State) -> Array:
-    xp = namespace(state.x)
-    return xp.where(state.sides == 0, 0.0, xp.where(state.sides > 0, data.model.lower, data.model.upper))
+    return bound_at(state.sides, data.model.lower, data.model.upper)
 
 
 def multipliers(state: State, prices: Array) -> Array:
@@ -81,8 +80,7 @@ def tidied_multipliers(data: Data, state: State, terms: Array, refined: bool) ->
         # A multiplier within its error stays if a variable with a cost or a curvature would miss it.
         costed = (model.c != 0) | (data.quadratic.roots * largest(state.x)[:, None] > 0)
         missed = by_slot(state, values_at(abs(model.A), xp.where(costed & (terms > 0), 1.0 / terms, 0.0)))
-        error = (
-            drift * matvec(abs(state.factor.rows), terms) + data.tolerances.floor * largest(sizes)[:, None]
-        )
+        floor = data.tolerances.floor * largest(sizes)[:, None]
+        error = drift * matvec(abs(state.factor.rows), terms) + floor
         negligible = (sizes <= error) & (sizes * missed <= drift)
     return state._replace(prices=xp.where(negligible, 0.0, state.prices))

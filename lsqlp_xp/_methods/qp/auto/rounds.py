@@ -19,7 +19,7 @@ from ...._arrays.ops import (
 )
 from ...._data.model import Answer, Model, Settings, Start
 from ...._data.status import INFEASIBLE, LIMIT, NUMERICAL, OPTIMAL, RUNNING, UNBOUNDED
-from ...._data.tolerances import RELAXATIONS, Tolerances, bits_of, tolerances_for
+from ...._data.tolerances import RELAXATIONS, Tolerances, bits_of, preference_of, tolerances_for
 from ...._numerics import factor as qr
 from ...._numerics import lockstep
 from ...._numerics.accurate import accurate_shortfalls
@@ -93,8 +93,7 @@ def _by_rounds(
 ) -> Answer:
     xp, c, n, zero = namespace(model.c), model.c, model.n, integers(model.c, 0)
     tolerances, zeros = for_iterations(settings.tolerances, bits_of(c)), xp.zeros_like(c)
-    preference = 1.0 - tolerances.preference * xp.astype(positions(c, n + model.m), c.dtype)
-    data = Data(model, quadratic, preference[None, :], tolerances, settings.maxiter)
+    data = Data(model, quadratic, preference_of(c, n + model.m, tolerances), tolerances, settings.maxiter)
     state = State(
         status=status,
         nit=zero,
@@ -159,20 +158,13 @@ def _round(
     for _ in range(SQUARES_STEPS if squares else 1):
         before = state.x
         state, coordinates, stationary, terms = priced(data, _held(data, state))
-        state = state._replace(
-            x=state.x - select(insisting | ~stationary, qr.residual(state.factor, coordinates), 0.0)
-        )
+        stride = select(insisting | ~stationary, qr.residual(state.factor, coordinates), 0.0)
+        state = state._replace(x=state.x - stride)
         if not needed(insisting & (largest(state.x - before) > data.tolerances.dependent * largest(state.x))):
             break
     state, nit = tidied_multipliers(data, tidied(data, state, before, refined), terms, refined), state.nit
-    state = lockstep.run(
-        partial(step, refined=refined),
-        data,
-        state,
-        pass_budget(model.n, model.m, refined),
-        settings.deadline,
-        observe,
-    )
+    budget = pass_budget(model.n, model.m, refined)
+    state = lockstep.run(partial(step, refined=refined), data, state, budget, settings.deadline, observe)
 
     optimal, infeasible, before = state.status == OPTIMAL, state.status == INFEASIBLE, state.x
     had_ray = xp.any(state.ray != 0, axis=1)
@@ -184,9 +176,8 @@ def _round(
     state, coordinates, stationary, terms = priced(data, state)
     moving = optimal & (insisting | ~stationary)
     state = state._replace(x=state.x - select(moving & exact, qr.residual(state.factor, coordinates), 0.0))
-    state = lockstep.revise(
-        moving & ~exact & ~had_ray, partial(descended, settings.deadline), (data, coordinates, terms), state
-    )
+    descend = partial(descended, settings.deadline)
+    state = lockstep.revise(moving & ~exact & ~had_ray, descend, (data, coordinates, terms), state)
     advanced = largest(state.x - before) > data.tolerances.dependent * largest(state.x)
     state = tidied(data, state, before, refined)
     for _ in range(ROUNDS if refined else 0):
@@ -214,12 +205,9 @@ def _round(
 def _relaxation(model: Model, tolerances: Tolerances, state: State) -> Array:
     """No more than it takes: at an equality that only the limits can meet, the multipliers are huge."""
     xp, share = namespace(state.x), state.relaxation
-    least = RELAXATION_MARGIN * xp.maximum(
-        needed_share(model, state.x, _answer(state).duals, tolerances), share
-    )
-    least = xp.where(
-        least < RELAXATIONS[-1], xp.where(least > tolerances.eps, least, tolerances.eps), RELAXATIONS[-1]
-    )
+    needed_now, most = needed_share(model, state.x, _answer(state).duals, tolerances), RELAXATIONS[-1]
+    least = RELAXATION_MARGIN * xp.maximum(needed_now, share)
+    least = xp.where(least < most, xp.where(least > tolerances.eps, least, tolerances.eps), most)
     share = xp.where((share == 0) & (state.stalls >= RELAXED_FROM), RELAXATIONS[0], share)
     return xp.where(state.status == INFEASIBLE, least, share)
 

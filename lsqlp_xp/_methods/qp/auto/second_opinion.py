@@ -31,9 +31,8 @@ def second_opinion(
     proved = (proof.status != OPTIMAL) & excesses(model, quadratic, proof, settings.tolerances)["passed"]
     # An answer that passed far away stands only if some point is known to be feasible.
     answer = answer._replace(status=xp.where(point.status == OPTIMAL, answer.status, NUMERICAL))
-    return lockstep.choose(proved, proof, answer)._replace(
-        counts=answer.counts | {"proof": answer.counts["proof"] + steps}
-    )
+    counts = answer.counts | {"proof": answer.counts["proof"] + steps}
+    return lockstep.choose(proved, proof, answer)._replace(counts=counts)
 
 
 def _level_ray(settings: Settings, given: tuple[Model, Quadratic]) -> Answer:
@@ -51,6 +50,5 @@ def _flattest_ray(
     """A shifted P has lost its null space. The minimum over the cone lies where the curvature is least."""
     exact = settings._replace(tolerances=tolerances_for(bits_of(level.x), bits_of(level.x)))
     found = solve(*given, exact, None, 0 * level.status + NUMERICAL)
-    return level._replace(
-        ray=select(found.status == UNBOUNDED, found.ray, found.x), nit=level.nit + found.nit
-    )
+    ray = select(found.status == UNBOUNDED, found.ray, found.x)
+    return level._replace(ray=ray, nit=level.nit + found.nit)

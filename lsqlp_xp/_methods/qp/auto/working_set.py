@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ...._arrays.limits import expired
-from ...._arrays.ops import Array, dot, masked, matvec, namespace, norm, one_hot, pick, select
+from ...._arrays.ops import Array, dot, masked, matvec, namespace, norm, one_hot, pick, put, select
 from ...._data.model import Model, normal_of, values_at
 from ...._data.tolerances import Tolerances
 from ...._numerics import factor as qr
@@ -52,9 +52,8 @@ def measured(data: Data, state: State, constraint: Array, least: float, refined:
         rounding = data.tolerances.noise * norm(factor.rows) * norm(normal)[:, None]
         coordinates = masked(coordinates, factor.used | (abs(coordinates) > rounding))
     free, direction = qr.free_part(factor, coordinates), qr.residual(factor, coordinates)
-    return Measured(
-        coordinates, direction, dot(free, free), dot(free, free) > least * norm(normal) * norm(direction)
-    )
+    rate = dot(free, free)
+    return Measured(coordinates, direction, rate, rate > least * norm(normal) * norm(direction))
 
 
 def added(
@@ -66,9 +65,7 @@ def added(
     sign = masked(side, pick(model.lower, constraint) != pick(model.upper, constraint))
     return state._replace(
         factor=factor,
-        sides=xp.where(
-            one_hot(xp.where(where, constraint, -1), model.n + model.m), side[:, None], state.sides
-        ),
+        sides=put(state.sides, constraint, side, where),
         member=xp.where(here, constraint[:, None], state.member),
         signs=xp.where(here, sign[:, None], state.signs),
         prices=xp.where(here, price[:, None], state.prices),
@@ -89,9 +86,7 @@ def dropped(data: Data, state: State, slot: Array, sliding: Array, where: Array)
         x=state.x + length * unit,
         reach=xp.maximum(state.reach, xp.max(abs(length * unit), axis=1)),
         factor=qr.Factor(rows, state.factor.used & ~here),
-        sides=xp.where(
-            one_hot(xp.where(where, pick(state.member, slot), -1), state.sides.shape[1]), 0.0, state.sides
-        ),
+        sides=put(state.sides, pick(state.member, slot), 0.0, where),
         signs=xp.where(here, 0.0, state.signs),
         prices=xp.where(here, 0.0, state.prices + length * overlap),
     )
@@ -111,10 +106,8 @@ def built(data: Data, state: State, refined: bool, deadline: float | None) -> St
     wanted = xp.where(equality, 1.0, state.sides)
     wanted = masked(wanted, xp.isfinite(xp.where(wanted > 0, model.lower, model.upper)))
     rows = data.quadratic.inverse_root * data.quadratic.per_root[:, None, :]
-    x = xp.where(xp.isfinite(state.x), state.x, 0.0)
-    state = state._replace(
-        x=x, factor=qr.Factor(rows, zeros != 0), sides=0.0 * wanted, signs=zeros, prices=zeros
-    )
+    x, factor = xp.where(xp.isfinite(state.x), state.x, 0.0), qr.Factor(rows, zeros != 0)
+    state = state._replace(x=x, factor=factor, sides=0.0 * wanted, signs=zeros, prices=zeros)
     queue = xp.argsort(-abs(wanted) - xp.astype(equality, wanted.dtype), axis=1, stable=True)
     for position in range(int(xp.max(xp.count_nonzero(wanted, axis=1)))):
         if expired(deadline):
@@ -122,7 +115,6 @@ def built(data: Data, state: State, refined: bool, deadline: float | None) -> St
         constraint = queue[:, position]
         side = pick(wanted, constraint)
         found = measured(data, state, constraint, data.tolerances.dependent, refined)
-        state = added(
-            data, state, constraint, side, 0.0 * side, found.coordinates, found.independent & (side != 0)
-        )
+        adding = found.independent & (side != 0)
+        state = added(data, state, constraint, side, 0.0 * side, found.coordinates, adding)
     return state
