@@ -15,23 +15,8 @@ on earlier ones is left out, and a variable along which the objective is flat st
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from .._arrays.ops import (
-    Array,
-    Arrays,
-    divide,
-    dot,
-    full,
-    largest,
-    masked,
-    matvec,
-    namespace,
-    needed,
-    one_hot,
-    pick,
-    select,
-    sign,
-    vecmat,
-)
+from .._arrays import ops
+from .._arrays.ops import Array, Arrays, dot, largest, masked, matvec, namespace, needed, pick, select, vecmat
 from .._data.status import OPTIMAL
 from .._data.tolerances import DOUBTED, FLAT_IN_EPS, INHERITED, RESTING_WEIGHT, tolerances_for
 from .bounds import bound_at
@@ -134,7 +119,7 @@ def _responses(
     movable = movable & (system["status"] == OPTIMAL)[:, None]
 
     weight = masked(xp.where(side == 0, hessian.weight, RESTING_WEIGHT * hessian.weight), movable)
-    trace = masked(full(y, y.shape, limits.rounded_pivot), y == 0)
+    trace = masked(ops.full(y, y.shape, limits.rounded_pivot), y == 0)
     row_steps = list(_eliminate_rows(A, priority, weight, trace, limits))
     steps, free = [one.step for one in row_steps], (side == 0) & movable
     for step in steps:
@@ -159,7 +144,7 @@ def _side(dual: Array, value: Array, blur: Array, lower: Array, upper: Array) ->
     xp = namespace(dual)
     at_lower = (value - lower <= blur) | (lower == upper)
     resting = xp.where(at_lower, 1.0, -xp.astype(upper - value <= blur, dual.dtype))
-    return xp.where(dual == 0, resting, sign(dual))
+    return xp.where(dual == 0, resting, ops.sign(dual))
 
 
 def _by_side(side: Array, values: Array) -> tuple[Array, Array]:
@@ -171,7 +156,7 @@ def _first_best(scores: Array) -> tuple[Array, Array]:
     """The place of the largest score; and that as a one-hot vector, or zeros if none is positive."""
     xp = namespace(scores)
     place = xp.argmax(scores, axis=1)
-    return place, xp.astype(one_hot(place, scores.shape[1]) & (scores > 0), scores.dtype)
+    return place, xp.astype(ops.one_hot(place, scores.shape[1]) & (scores > 0), scores.dtype)
 
 
 def _eliminate_rows(
@@ -193,7 +178,7 @@ def _eliminate_rows(
             return
         row = pick(clear, i)
         _, variable = _first_best(masked(abs(row) * weight, pick(pivots, i)))
-        per_pivot, column = divide(1.0, dot(row, variable)), matvec(clear, variable)
+        per_pivot, column = ops.divide(1.0, dot(row, variable)), matvec(clear, variable)
         row, scale = row * per_pivot[:, None], abs(per_pivot)[:, None]
         yield _RowStep(_Step(variable, row, per_pivot), constraint, column)
         update = column[:, :, None] * row[:, None, :]
@@ -243,14 +228,14 @@ class _Hessian:
     def __init__(self, system: Arrays, sense: float, limits: Limits) -> None:
         xp, self._sense, self._flat = namespace(system["x"]), sense, limits.flat
         self._E, self._P = system.get("E"), (system["P"] + system["P"].mT) / 2 if "P" in system else None
-        self._diagonal = full(system["x"], system["x"].shape, 0.0)
+        self._diagonal = ops.full(system["x"], system["x"].shape, 0.0)
         if self._E is not None:
             self._diagonal = self._diagonal + xp.sum(self._E**2, axis=1)
         elif self._P is not None:
             self._diagonal = self._diagonal + abs(xp.linalg.diagonal(self._P))
         # Eliminating the variables of least curvature keeps the others' from being swamped.
         least = limits.eps * largest(self._diagonal)[:, None]
-        self.weight = divide(1.0, xp.sqrt(xp.maximum(self._diagonal, least)), 1.0)
+        self.weight = ops.divide(1.0, xp.sqrt(xp.maximum(self._diagonal, least)), 1.0)
 
     def unmet(self, loads: Arrays, u: Array) -> tuple[Array, Array]:
         """What H u leaves of the load on x, and E u - g."""
@@ -271,7 +256,7 @@ class _Hessian:
             if not squares:
                 rest = rest - step.row[:, :, None] * vecmat(step.variable, rest)[:, None, :]
         # Column j: how the eliminated variables follow variable j, each times the root of its terms.
-        followers = full(terms, (free.shape[0], 0, free.shape[1]), 0.0)
+        followers = ops.full(terms, (free.shape[0], 0, free.shape[1]), 0.0)
         for step in earlier:
             followers = _followed(followers, step, terms)
         for _ in range(min(rest.shape[1:])):
@@ -282,7 +267,7 @@ class _Hessian:
             _, variable = _first_best(xp.astype(free, rest.dtype))
             column = matvec(rest, variable)
             row = masked(vecmat(column, rest) if squares else column, free)
-            per_pivot = divide(1.0, dot(row, variable))
+            per_pivot = ops.divide(1.0, dot(row, variable))
             yield (step := _Step(variable, row * per_pivot[:, None], per_pivot))
             rest, free = rest - column[:, :, None] * step.row[:, None, :], free & (variable == 0)
             followers = _followed(followers, step, terms)

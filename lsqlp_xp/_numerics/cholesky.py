@@ -2,19 +2,8 @@
 
 from typing import NamedTuple
 
-from .._arrays.ops import (
-    Array,
-    device_of,
-    divide,
-    dot,
-    full,
-    matvec,
-    namespace,
-    needed,
-    one_hot,
-    select,
-    vecmat,
-)
+from .._arrays import ops
+from .._arrays.ops import Array, divide, dot, full, matvec, namespace, needed, one_hot, select, vecmat
 from .._data.tolerances import WEAK_PIVOT_POWER
 from .accurate import accurate_residual
 
@@ -26,7 +15,7 @@ def inverse_root(P: Array | None, E: Array | None, ridge: Array) -> Array:
     positive gives NaN or infinity, where the libraries' own `cholesky` would raise for the whole batch.
     """
     xp, (batch, n) = namespace(ridge), ridge.shape
-    identity = xp.eye(n, dtype=ridge.dtype, device=device_of(ridge))
+    identity = xp.eye(n, dtype=ridge.dtype, device=ops.device_of(ridge))
     triangle = inverse = full(ridge, (batch, 0, n), 0.0)
     if E is not None:
         columns = xp.concat([E.mT, xp.sqrt(ridge)[:, :, None] * identity], axis=2)

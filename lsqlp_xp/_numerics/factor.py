@@ -10,22 +10,8 @@ The updates work in place where the library allows it: use only the factor that 
 
 from typing import NamedTuple, Protocol
 
-from .._arrays.ops import (
-    Array,
-    device_of,
-    divide,
-    dot,
-    full,
-    gather,
-    masked,
-    matvec,
-    namespace,
-    needed,
-    one_hot,
-    pick,
-    select,
-    vecmat,
-)
+from .._arrays import ops
+from .._arrays.ops import Array, divide, dot, gather, masked, matvec, namespace, needed, pick, select, vecmat
 
 
 class Factor(NamedTuple):
@@ -36,8 +22,8 @@ class Factor(NamedTuple):
 def empty_factor(like: Array, batch: int, n: int) -> Factor:
     """The factor of no vectors. Marking slot j as used adds the j-th unit vector to it."""
     xp = namespace(like)
-    rows = full(like, (batch, n, n), 0.0) + xp.eye(n, dtype=like.dtype, device=device_of(like))
-    return Factor(rows, full(like, (batch, n), False, xp.bool))
+    rows = ops.full(like, (batch, n, n), 0.0) + xp.eye(n, dtype=like.dtype, device=ops.device_of(like))
+    return Factor(rows, ops.full(like, (batch, n), False, xp.bool))
 
 
 def coordinates(factor: Factor, vector: Array) -> Array:
@@ -75,7 +61,7 @@ def add(factor: Factor, coordinates: Array, where: Array, exactly: bool = False)
     reflected = free * divide(1.0, squared + signed_length * lead)[:, None]
 
     slot = xp.where(where, slot, -1)
-    here = one_hot(slot, rows.shape[1])
+    here = ops.one_hot(slot, rows.shape[1])
     # The reflection's weight is set so that it turns the slot's own row into a multiple of the new row.
     on_reflector = xp.where(here, divide(1.0, signed_length)[:, None], reflected)
     on_new_row = xp.where(here, -1.0 - signed_length[:, None], coordinates - free)
@@ -90,7 +76,7 @@ def drop(factor: Factor, slot: Array, where: Array) -> Factor:
     xp, rows = namespace(slot), factor.rows
     leaving = xp.where(where[:, None], pick(rows, xp.where(where, slot, 0)), 0.0)
     unit = leaving * divide(1.0, xp.sqrt(dot(leaving, leaving)))[:, None]
-    here = one_hot(xp.where(where, slot, -1), rows.shape[1])
+    here = ops.one_hot(xp.where(where, slot, -1), rows.shape[1])
     overlap = masked(matvec(rows, unit), factor.used)
     own = xp.astype(here, rows.dtype)
     rows -= xp.stack([xp.where(here, 0.0, overlap), own], axis=2) @ xp.stack([unit, leaving - unit], axis=1)

@@ -8,22 +8,8 @@ import math
 from functools import partial
 from typing import NamedTuple
 
-from ..._arrays.ops import (
-    Array,
-    divide,
-    dot,
-    full,
-    integers,
-    matvec,
-    namespace,
-    needed,
-    norm,
-    one_hot,
-    pick,
-    select,
-    tally,
-    vecmat,
-)
+from ..._arrays import ops
+from ..._arrays.ops import Array, divide, dot, full, matvec, namespace, needed, norm, pick, select, vecmat
 from ..._data.status import LIMIT, OPTIMAL, RUNNING
 from ..._data.tolerances import Tolerances
 from ..._numerics import bounds as box
@@ -64,7 +50,7 @@ def solve(
     deadline: float | None,
 ) -> State:
     """Start from x (B, n), which is not negative, with its positive variables as the passive set."""
-    xp, (batch, n), count = namespace(b), x.shape, integers(b, 0)
+    xp, (batch, n), count = namespace(b), x.shape, ops.integers(b, 0)
     sizes = xp.sqrt(xp.linalg.diagonal(gram))
     data = Data(A, gram, sizes, weights, b, vecmat(b, A), tolerances, maxiter)
     root = full(x, (batch, n, n), 0.0)
@@ -132,12 +118,12 @@ def _move(data: Data, state: State, change: Array) -> tuple[State, Array]:
     leaving = xp.where(blocked & ~spent, leaving, -1)
     state = state._replace(
         status=xp.where(spent, LIMIT, state.status),
-        nit=tally(state.nit, blocked & ~spent),
+        nit=ops.tally(state.nit, blocked & ~spent),
         x=box.advance(state.x, change, length, leaving, lower, upper),
         rejected=(state.rejected & ~progress[:, None]) | backwards,
         entered=0 * state.entered,
     )
-    return (_drop(state, one_hot(leaving, change.shape[1])) if needed(blocked) else state), blocked
+    return (_drop(state, ops.one_hot(leaving, change.shape[1])) if needed(blocked) else state), blocked
 
 
 def _drop(state: State, here: Array) -> State:
@@ -154,7 +140,7 @@ def _drop(state: State, here: Array) -> State:
 
 def _enter(data: Data, state: State, column: Array, correlation: Array, refined: bool) -> State:
     """Add `column` (B,), where it is not -1, if it is independent of the passive ones."""
-    xp, here = namespace(column), one_hot(column, state.x.shape[1])
+    xp, here = namespace(column), ops.one_hot(column, state.x.shape[1])
     unit = xp.astype(here, state.x.dtype)
     if refined:
         coefficients, outside = _fit(data, state, matvec(data.A, unit))
@@ -171,7 +157,7 @@ def _enter(data: Data, state: State, column: Array, correlation: Array, refined:
     row = row * divide(1.0, xp.sqrt(abs(pivot)))[:, None]
     return state._replace(
         status=xp.where(spent, LIMIT, state.status),
-        nit=tally(state.nit, counted & ~spent),
+        nit=ops.tally(state.nit, counted & ~spent),
         root=xp.where(adding[:, :, None], row[:, None, :], state.root),
         passive=state.passive | adding,
         waiting=state.waiting & ~here,

@@ -15,27 +15,9 @@ import math
 from functools import partial
 from typing import NamedTuple
 
+from ..._arrays import ops
 from ..._arrays.limits import expired
-from ..._arrays.ops import (
-    Array,
-    divide,
-    dot,
-    full,
-    gather,
-    integers,
-    masked,
-    matvec,
-    namespace,
-    needed,
-    norm,
-    one_hot,
-    pick,
-    select,
-    sign,
-    tally,
-    times,
-    vecmat,
-)
+from ..._arrays.ops import Array, divide, dot, masked, matvec, namespace, pick, select, sign, times, vecmat
 from ..._data import tolerances
 from ..._data.status import NUMERICAL, OPTIMAL, RUNNING
 from ..._numerics import lockstep
@@ -108,12 +90,12 @@ def propose(
     gram: Gram, values: Values, duals: Array | None, maxiter: int, deadline: float | None
 ) -> Proposal:
     """`duals` (B, n + m) are those of a warm start."""
-    xp, (_, first, last, _), zero = namespace(values.lower), gram.places, integers(values.lower, 0)
+    xp, (_, first, last, _), zero = namespace(values.lower), gram.places, ops.integers(values.lower, 0)
     blank = 0.0 * values.lower[:, :0]
-    loads = _loads(gram, values, full(blank, (zero.shape[0], gram.n), 0.0), None)
+    loads = _loads(gram, values, ops.full(blank, (zero.shape[0], gram.n), 0.0), None)
     start, norms = times(gram.responses.mT, loads), xp.broadcast_to(gram.norms, loads.shape)
     table = xp.reshape(gram.responses, (-1, *gram.responses.shape[-2:]))[:, :last, :last]
-    data = _Data(values, table, norms[:, :last], full(start, zero.shape, gram.n))
+    data = _Data(values, table, norms[:, :last], ops.full(start, zero.shape, gram.n))
     member, inverse, found = xp.astype(blank, zero.dtype), blank[:, :, None][:, :, :0], start[:, :last]
     reach, flips = dot(abs(loads), norms), xp.zeros_like(found)
     state = _State(zero + _FULL, zero, zero, reach, zero - 1, found, flips, member, blank, blank, inverse)
@@ -156,7 +138,7 @@ def _bounds(data: _Data, flips: Array) -> _Bounds:
 
 def _rooms(bounds: _Bounds, state: _State) -> Array:
     xp = namespace(state.sides)
-    up, down = (gather(one, state.member) for one in (bounds.room_up, bounds.room_down))
+    up, down = (ops.gather(one, state.member) for one in (bounds.room_up, bounds.room_down))
     return xp.where(state.sides > 0, up, xp.where(state.sides < 0, down, math.inf))
 
 
@@ -165,7 +147,7 @@ def _with_room(state: _State, least: int = _FIRST_SLOTS) -> _State:
 
     def padded(array: Array, axis: int = 1) -> Array:
         shape = (*array.shape[:axis], more, *array.shape[axis + 1 :])
-        return xp.concat([array, full(array, shape, 0, array.dtype)], axis=axis)
+        return xp.concat([array, ops.full(array, shape, 0, array.dtype)], axis=axis)
 
     return state._replace(
         status=xp.where(state.status == _FULL, RUNNING, state.status),
@@ -187,7 +169,7 @@ def _started(data: _Data, state: _State, duals: Array) -> _State:
         side = pick(wanted, queue[:, slot])
         state = _admitted(state, side != 0, 0 * state.nit + slot, queue[:, slot], side)
         change, rate = _measured(data, state)
-        here, adding = one_hot(state.entering, change.shape[1]), rate > 0
+        here, adding = ops.one_hot(state.entering, change.shape[1]), rate > 0
         state = state._replace(
             inverse=_updated(state.inverse, change, divide(1.0, rate)),
             sides=xp.where(here & ~adding[:, None], 0.0, state.sides),
@@ -196,7 +178,7 @@ def _started(data: _Data, state: _State, duals: Array) -> _State:
     values = state.values + vecmat(bounds.base, data.gram)
     prices = matvec(state.inverse, _shortfalls(bounds, state, values))
     values = values + vecmat(_spread(state, prices, values.shape[1]), data.gram)
-    reach = state.reach + dot(abs(prices), gather(data.norms, state.member))
+    reach = state.reach + dot(abs(prices), ops.gather(data.norms, state.member))
     reach = reach + dot(abs(bounds.base), data.norms)
     return state._replace(values=values, prices=prices, reach=reach, status=0 * state.status + _FULL)
 
@@ -218,7 +200,7 @@ def _step(limit: int, data: _Data, state: _State) -> _State:
     running, side = status == RUNNING, 2 * xp.astype(pick(values < bounds.lower, worst), values.dtype) - 1
     state = _admitted(state, choosing & running, xp.argmin(abs(state.sides), axis=1), worst, side)
 
-    moving, releasing, here = running & ~releasing, running & releasing, one_hot(state.entering, slots)
+    moving, releasing, here = running & ~releasing, running & releasing, ops.one_hot(state.entering, slots)
     change, rate = _measured(data, state)
     side, signed = xp.sum(masked(state.sides, here), axis=1), state.sides * state.prices
     gap = side * xp.sum(masked(_shortfalls(bounds, state, values), here), axis=1)
@@ -230,10 +212,10 @@ def _step(limit: int, data: _Data, state: _State) -> _State:
     adding, dropping = moving & (rate > 0) & (whole <= short), moving & (short < whole)
     length = xp.where(adding | dropping, xp.minimum(whole, short), 0.0)
     step = (side * length)[:, None] * change
-    flipping = one_hot(xp.where(dropping & (pick(falling, leaving) < 0), leaving, -1), slots)
+    flipping = ops.one_hot(xp.where(dropping & (pick(falling, leaving) < 0), leaving, -1), slots)
 
     leaving, dropping = xp.where(releasing, wrong, leaving), dropping | releasing
-    row, gone = pick(state.inverse, leaving), one_hot(xp.where(dropping, leaving, -1), slots)
+    row, gone = pick(state.inverse, leaving), ops.one_hot(xp.where(dropping, leaving, -1), slots)
     weight = xp.where(dropping, -divide(1.0, pick(row, leaving)), xp.where(adding, 1.0 / rate, 0.0))
     step = select(releasing, (weight * pick(state.prices, leaving))[:, None] * row, step)
     # A dependent constraint moves only the multipliers. However large they are, the values keep their digits.
@@ -241,9 +223,9 @@ def _step(limit: int, data: _Data, state: _State) -> _State:
     inverse = _updated(state.inverse, select(dropping, row, change), weight)
     return state._replace(
         status=xp.where(moving & ~(adding | dropping), NUMERICAL, status),
-        nit=tally(state.nit, adding | dropping),
-        drops=tally(state.drops, dropping),
-        reach=state.reach + dot(abs(move), gather(data.norms, state.member)),
+        nit=ops.tally(state.nit, adding | dropping),
+        drops=ops.tally(state.drops, dropping),
+        reach=state.reach + dot(abs(move), ops.gather(data.norms, state.member)),
         values=values + vecmat(_spread(state, move, last), data.gram),
         entering=xp.where(adding | xp.any(gone & here, axis=1), -1, state.entering),
         flips=state.flips + _spread(state, masked(state.sides, flipping), last),
@@ -255,7 +237,7 @@ def _step(limit: int, data: _Data, state: _State) -> _State:
 
 def _admitted(state: _State, where: Array, slot: Array, place: Array, side: Array) -> _State:
     xp = namespace(slot)
-    here = one_hot(xp.where(where, slot, -1), state.sides.shape[1])
+    here = ops.one_hot(xp.where(where, slot, -1), state.sides.shape[1])
     return state._replace(
         entering=xp.where(where, slot, state.entering),
         member=xp.where(here, place[:, None], state.member),
@@ -265,15 +247,15 @@ def _admitted(state: _State, where: Array, slot: Array, place: Array, side: Arra
 
 def _measured(data: _Data, state: _State) -> tuple[Array, Array]:
     """How the multipliers change with the entering one, and how its value does: 0 if it is dependent."""
-    xp, here = namespace(state.prices), one_hot(state.entering, state.prices.shape[1])
+    xp, here = namespace(state.prices), ops.one_hot(state.entering, state.prices.shape[1])
     place = xp.sum(masked(state.member, here), axis=1)
-    products = gather(pick(data.gram, place), state.member)
+    products = ops.gather(pick(data.gram, place), state.member)
     change = xp.astype(here, products.dtype) - matvec(state.inverse, products)
-    rate, terms = dot(change, products), xp.sum((change * gather(data.norms, state.member)) ** 2, axis=1)
+    rate, terms = dot(change, products), xp.sum((change * ops.gather(data.norms, state.member)) ** 2, axis=1)
     # The updates leave errors in the inverse, which would swamp a pivot that is small beside its terms.
     is_weak = (state.entering >= 0) & (rate < tolerances.WEAK_GRAM_PIVOT * terms)
-    if needed(is_weak):
-        residual = gather(vecmat(_spread(state, change, data.gram.shape[-1]), data.gram), state.member)
+    if ops.needed(is_weak):
+        residual = ops.gather(vecmat(_spread(state, change, data.gram.shape[-1]), data.gram), state.member)
         rate = xp.where(is_weak, dot(change, residual), rate)
         change = select(is_weak, change - matvec(state.inverse, residual), change)
     has_room = xp.sum(abs(state.sides), axis=1) <= data.variables
@@ -291,8 +273,9 @@ def _spread(state: _State, by_slot: Array, places: int) -> Array:
 
 
 def _shortfalls(bounds: _Bounds, state: _State, values: Array) -> Array:
-    xp, low, high = namespace(values), gather(bounds.lower, state.member), gather(bounds.upper, state.member)
-    found = xp.where(state.sides > 0, low, high) - gather(values, state.member)
+    xp = namespace(values)
+    low, high = ops.gather(bounds.lower, state.member), ops.gather(bounds.upper, state.member)
+    found = xp.where(state.sides > 0, low, high) - ops.gather(values, state.member)
     return xp.where(state.sides == 0, 0.0, found)
 
 
@@ -349,7 +332,7 @@ def _finished(gram: Gram, data: _Data, found: Array, state: _State) -> Proposal:
     prices = state.sides * clip(state.sides * state.prices, 0.0 * state.prices, _rooms(bounds, state))
     duals = xp.concat([bounds.base + _spread(state, prices, last), found[:, last:]], axis=1)
     if gram.is_squares:
-        value = norm(x @ gram.objective.mT - values.linear)
+        value = ops.norm(x @ gram.objective.mT - values.linear)
     else:
         # At an optimum, x'Px is the multipliers times their bounds, less the linear cost.
         value = (dot(values.linear, x) + dot(duals, bound_at(duals, values.lower, values.upper))) / 2

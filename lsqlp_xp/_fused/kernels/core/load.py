@@ -3,21 +3,11 @@
 from ...._data.status import INFEASIBLE, RUNNING
 from ...._data.tolerances import NO_BOUND
 from ...._numerics.scaling import MOST_STRETCH, most_passes
+from . import lanes, matrix
 from . import layout as at
-from . import matrix
 from .dense import fill
 from .flags import COMPRESSED, SCALE
-from .lanes import (
-    any_lane,
-    larger,
-    one_if,
-    real,
-    reciprocal_if,
-    reciprocal_power_of_two,
-    scale_factor,
-    smaller,
-    where,
-)
+from .lanes import any_lane, larger, one_if, real, reciprocal_if, reciprocal_power_of_two, smaller, where
 from .values import INFINITY, ONE, ZERO, Batch, Index
 from .workspace import Inputs, Workspace
 
@@ -28,7 +18,7 @@ def load_cost(w: Workspace, source: Batch, problems: Index) -> None:
     for j in range(n):
         v[at.COST, j] = source[problems, j] * v[at.UNIT, j]
         top = larger(top, abs(v[at.COST, j]))
-    factor = scale_factor(s[at.FACTOR_LIMIT], top)
+    factor = lanes.scale_factor(s[at.FACTOR_LIMIT], top)
     s[at.COST_UNIT] = s[at.SENSE] * reciprocal_power_of_two(factor)
     for j in range(n):
         v[at.COST, j] = v[at.COST, j] * (s[at.SENSE] * factor)
@@ -91,12 +81,12 @@ def load_matrix(w: Workspace, source: Batch, problems: Index, flags: int) -> Non
     fill(v, at.UNIT, 0, n, ONE)
     if flags & SCALE != 0 and _balance_columns(w, any_lane(has_zeros) or w.nonzeros >= 0):
         for j in range(n):
-            v[at.UNIT, j] = reciprocal_power_of_two(scale_factor(s[at.FACTOR_LIMIT], v[at.UNIT, j]))
+            v[at.UNIT, j] = reciprocal_power_of_two(lanes.scale_factor(s[at.FACTOR_LIMIT], v[at.UNIT, j]))
         matrix.multiply_magnitudes(w, at.UNIT, at.TERMS)
     for j in range(n):
         v[at.PER_UNIT, j] = reciprocal_power_of_two(v[at.UNIT, j])
     for i in range(m):
-        factor = scale_factor(s[at.FACTOR_LIMIT], v[at.TERMS, n + i])
+        factor = lanes.scale_factor(s[at.FACTOR_LIMIT], v[at.TERMS, n + i])
         v[at.PER_UNIT, n + i] = factor
         v[at.UNIT, n + i] = reciprocal_power_of_two(factor)
         place, first, last = matrix.entries_of(w, i)

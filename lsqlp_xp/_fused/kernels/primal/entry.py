@@ -5,20 +5,11 @@ from typing import Any
 from ...._data.status import OPTIMAL, RUNNING
 from ...._methods.lp.dax.attempts import MAX_REBUILDS, pass_budget
 from ...._methods.lp.dax.state import DRIFTED
+from ..core import flags as flag
 from ..core import layout as at
 from ..core.allowances import FIRST_RELAXATION, relax_rows
 from ..core.certify import proved
 from ..core.dense import copy, fill
-from ..core.flags import (
-    HAS_POINT,
-    HAS_SIDES,
-    REUSE,
-    SAME_BOUNDS,
-    SAME_FACTOR,
-    SAME_MATRIX,
-    SAME_START,
-    VERTEX,
-)
 from ..core.frame import LANES, REPEAT, flags_from, problems_from
 from ..core.lanes import any_lane, interrupted, no, real, where
 from ..core.load import load_bounds, load_cost, load_matrix, load_point, load_sides, read_bounds
@@ -67,10 +58,10 @@ def _run_round(
     running, refined = s[at.STATUS] != real(at.REPORTED), any_lane(s[at.REFINED_ROUNDS] > ZERO)
     has_rounds_left = s[at.REFINED_ROUNDS] < real(_REFINED_ROUNDS)
     frozen = _iterate(w, refined, stop)
-    if flags & VERTEX:
+    if flags & flag.VERTEX:
         push_to_vertex(w)
     prepare_certificates(w, frozen, refined)
-    if flags & VERTEX and any_lane(has_rounds_left):
+    if flags & flag.VERTEX and any_lane(has_rounds_left):
         round_whole_numbers(w)
     if any_lane(s[at.RELAXATION] != ZERO):
         read_bounds(w, inputs, problems)
@@ -111,32 +102,32 @@ def _want_resting_variables(w: Workspace) -> None:
 def _set_up(w: Workspace, inputs: Inputs, problems: Index, flags: int, stop: Any) -> bool:
     """What does not depend on the cost, up to the factor. Returns whether that is the last pack's."""
     v, known = w.vectors, flags if flags & REPEAT else 0
-    if known & REUSE and may_reuse(w):
+    if known & flag.REUSE and may_reuse(w):
         copy(v, at.VALUE, at.RAY, w.n)
         load_bounds(w, inputs, problems)
         if working_set_applies(w):
             for j in range(w.n):
                 v[at.VALUE, j] = where(abs(v[at.RAY, j]) < INFINITY, v[at.RAY, j], ZERO)
             return True
-    if known & SAME_BOUNDS:
+    if known & flag.SAME_BOUNDS:
         shared.recall_factor(w)
         shared.recall_point(w)
         return False
-    if not known & SAME_MATRIX:
+    if not known & flag.SAME_MATRIX:
         load_matrix(w, inputs.A, problems, flags)
     load_bounds(w, inputs, problems)
-    if flags & HAS_POINT:
+    if flags & flag.HAS_POINT:
         load_point(w, inputs.x0, problems)
-    if known & (SAME_FACTOR | SAME_START) and shared.has_remembered_equalities(w):
+    if known & (flag.SAME_FACTOR | flag.SAME_START) and shared.has_remembered_equalities(w):
         shared.recall_factor(w)
-        if known & SAME_FACTOR or working_set_applies(w):
+        if known & flag.SAME_FACTOR or working_set_applies(w):
             return False
-    if flags & HAS_SIDES:
+    if flags & flag.HAS_SIDES:
         load_sides(w, inputs.bound_duals0, inputs.row_duals0, problems)
     factor_working_set(w, stop)
-    if flags & SAME_BOUNDS:
+    if flags & flag.SAME_BOUNDS:
         _run_phase1(w, stop)
-    if flags & (SAME_FACTOR | SAME_START):
+    if flags & (flag.SAME_FACTOR | flag.SAME_START):
         shared.remember(w)
     return False
 

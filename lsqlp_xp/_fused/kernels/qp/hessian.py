@@ -3,19 +3,10 @@
 from typing import Any
 
 from ...._data.tolerances import SINGULAR_IN_ROUNDINGS
+from ..core import lanes
 from ..core import layout as at
 from ..core.dense import fill
-from ..core.lanes import (
-    any_lane,
-    larger,
-    no,
-    one_if,
-    real,
-    reciprocal_power_of_two,
-    scale_factor,
-    sqrt,
-    where,
-)
+from ..core.lanes import any_lane, larger, no, one_if, real, reciprocal_power_of_two, sqrt, where
 from ..core.values import ONE, ZERO, Batch, Index, Real
 from ..core.workspace import Workspace
 from . import layout as on
@@ -54,7 +45,7 @@ def scale_objective(w: Workspace, objective: Objective, costs: Batch, problems: 
         v[on.LINEAR, j] = s[at.SENSE] * costs[problems, j] * v[at.UNIT, j]
         top_root = larger(v[on.OWN_ROOT, j] * v[at.UNIT, j], top_root)
         top_cost = larger(abs(v[on.LINEAR, j]), top_cost)
-    factor = scale_factor(s[at.FACTOR_LIMIT], where(top_root > ZERO, top_root, sqrt(top_cost)))
+    factor = lanes.scale_factor(s[at.FACTOR_LIMIT], where(top_root > ZERO, top_root, sqrt(top_cost)))
     s[at.COST_UNIT] = s[at.SENSE] * reciprocal_power_of_two(factor * factor)
     for j in range(n):
         stretch = v[on.STRETCH, j] = factor * v[at.UNIT, j]

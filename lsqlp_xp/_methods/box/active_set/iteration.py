@@ -3,23 +3,8 @@
 import math
 from collections.abc import Callable
 
-from ...._arrays.ops import (
-    Array,
-    divide,
-    dot,
-    full,
-    gather,
-    integers,
-    matvec,
-    namespace,
-    needed,
-    norm,
-    one_hot,
-    pick,
-    select,
-    tally,
-    vecmat,
-)
+from ...._arrays import ops
+from ...._arrays.ops import Array, divide, dot, full, matvec, namespace, needed, norm, pick, select, vecmat
 from ...._data.status import LIMIT, NUMERICAL, OPTIMAL, RUNNING
 from ...._numerics import bounds as box
 from ...._numerics import factor as qr
@@ -38,7 +23,7 @@ def start(system: System, x: Array | None = None, passive: Array | None = None) 
     """
     b, xp = system.b, namespace(system.b)
     (batch, m), n = b.shape, system.sizes.shape[1]
-    zeros, count, nothing = full(b, (batch, n), 0.0), integers(b, 0), full(b, (batch, n), False, xp.bool)
+    zeros, count, nothing = full(b, (batch, n), 0.0), ops.integers(b, 0), full(b, (batch, n), False, xp.bool)
     state = State(
         status=count + RUNNING,
         nit=count,
@@ -181,7 +166,7 @@ def _leap(
 ) -> tuple[State, Array, Array]:
     """Übi's choice of the leaving column and of the step's length, where a problem still leaps."""
     xp, leaping = namespace(room), state.record >= 0
-    newest, _ = box.best(xp.astype(gather(state.age, state.slot), room.dtype), room < 1)
+    newest, _ = box.best(xp.astype(ops.gather(state.age, state.slot), room.dtype), room < 1)
     squared = dot(state.residual, state.residual)
     record = xp.where(squared < state.record, squared, -1.0)
     judged = at_minimum & leaping & ~state.quiet
@@ -214,7 +199,7 @@ def _enter(system: System, state: State, ready: Array) -> State:
     error = dot(abs(coordinates), by_slot(state, tolerances.noise * terms + abs(state.pull) * 2))
     outside = qr.residual(state.factor, coordinates)
     genuine = independent & (abs(correlation) > error + dot(abs(outside), rounding))
-    here = one_hot(xp.where(found, column, -1), state.x.shape[1])
+    here = ops.one_hot(xp.where(found, column, -1), state.x.shape[1])
     state, adding = _count(system, state, found & genuine)
     state = add(system, state, column, coordinates, adding)
     correlation = xp.where(here & adding[:, None], state.pull, 0.0)
@@ -237,4 +222,4 @@ def _count(system: System, state: State, changing: Array) -> tuple[State, Array]
     spent = changing & (state.nit >= system.maxiter)
     changing = changing & ~spent
     status = namespace(spent).where(spent, LIMIT, state.status)
-    return state._replace(status=status, nit=tally(state.nit, changing)), changing
+    return state._replace(status=status, nit=ops.tally(state.nit, changing)), changing

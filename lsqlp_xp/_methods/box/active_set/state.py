@@ -3,20 +3,8 @@
 import math
 from typing import NamedTuple
 
-from ...._arrays.ops import (
-    Array,
-    divide,
-    dot,
-    full,
-    gather,
-    matvec,
-    namespace,
-    norm,
-    one_hot,
-    pick,
-    select,
-    tally,
-)
+from ...._arrays import ops
+from ...._arrays.ops import Array, divide, dot, full, gather, matvec, namespace, norm, one_hot, pick, select
 from ...._data.status import OPTIMAL, RUNNING
 from ...._data.tolerances import Tolerances
 from ...._numerics import bounds as box
@@ -142,7 +130,7 @@ def drop(system: System, state: State, column: Array, where: Array) -> State:
     factor = qr.drop(state.factor, slot, where)
     return state._replace(
         factor=factor,
-        drops=tally(state.drops, where),
+        drops=ops.tally(state.drops, where),
         worn=state.worn | where,
         passive=state.passive & ~one_hot(xp.where(where, column, -1), state.x.shape[1]),
         outside=_shift_outside(system, state, factor, slot, where, 1.0),

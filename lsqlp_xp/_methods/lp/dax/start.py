@@ -1,19 +1,8 @@
 """Factor a working set and move the point onto it: the cold start, the warm start and the rebuild."""
 
+from ...._arrays import ops
 from ...._arrays.limits import expired
-from ...._arrays.ops import (
-    Array,
-    full,
-    integers,
-    largest,
-    namespace,
-    norm,
-    one_hot,
-    pick,
-    positions,
-    tally,
-    vecmat,
-)
+from ...._arrays.ops import Array, integers, largest, namespace, norm, one_hot, pick, positions, tally, vecmat
 from ...._data.model import Start, normal_of, values_at
 from ...._data.status import RUNNING
 from ...._numerics import factor as qr
@@ -38,7 +27,7 @@ def begin(data: Data, start: Start, deadline: float | None, urgency: Array | Non
     # Unit normals are factored already, so the bounds go in at no cost.
     at_bound = sides[:, :n] != 0
     x = xp.where(at_bound, targets[:, :n], start.x)
-    zero, zeros = integers(x, 0), full(x, (batch, n), 0.0)
+    zero, zeros = integers(x, 0), ops.full(x, (batch, n), 0.0)
     state = State(
         status=integers(x, RUNNING),
         nit=zero,

@@ -2,22 +2,9 @@
 
 from typing import NamedTuple
 
+from ...._arrays import ops
 from ...._arrays.limits import expired
-from ...._arrays.ops import (
-    Array,
-    device_of,
-    divide,
-    full,
-    gather,
-    integers,
-    masked,
-    namespace,
-    needed,
-    pick,
-    positions,
-    put,
-    select,
-)
+from ...._arrays.ops import Array, divide, gather, masked, namespace, needed, pick, positions, put, select
 from ...._arrays.zeros import eliminated, sparse_vecmat
 from ...._data.model import Model
 from ...._data.tolerances import RELUCTANCE, Tolerances
@@ -42,10 +29,10 @@ class Basis(NamedTuple):
 
 def rows_own(model: Model) -> Basis:
     xp, c, n, m = namespace(model.c), model.c, model.n, model.m
-    inverse = xp.tile(0.0 - xp.eye(m, dtype=c.dtype, device=device_of(c)), (c.shape[0], 1, 1))
-    zero = integers(c, 0)[:, None]
+    inverse = xp.tile(0.0 - xp.eye(m, dtype=c.dtype, device=ops.device_of(c)), (c.shape[0], 1, 1))
+    zero = ops.integers(c, 0)[:, None]
     member, basic = zero + n + positions(c, m), zero + positions(c, n + m) >= n
-    return Basis(inverse, member, basic, full(c, inverse.shape[:2], 1.0))
+    return Basis(inverse, member, basic, ops.full(c, inverse.shape[:2], 1.0))
 
 
 def by_slot(basis: Basis, by_constraint: Array) -> Array:

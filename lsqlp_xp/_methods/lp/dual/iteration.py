@@ -3,18 +3,7 @@
 import math
 from typing import NamedTuple
 
-from ...._arrays.ops import (
-    Array,
-    largest,
-    masked,
-    namespace,
-    needed,
-    pick,
-    positions,
-    put,
-    select,
-    tally,
-)
+from ...._arrays.ops import Array, largest, masked, namespace, needed, pick, positions, put, select, tally
 from ...._arrays.zeros import sparse_vecmat
 from ...._data.status import INFEASIBLE, LIMIT, OPTIMAL, RUNNING
 from ...._data.tolerances import PERTURBATION

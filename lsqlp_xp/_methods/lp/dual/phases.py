@@ -4,22 +4,9 @@ import math
 from functools import partial
 from typing import NamedTuple
 
+from ...._arrays import ops
 from ...._arrays.limits import expired
-from ...._arrays.ops import (
-    Array,
-    divide,
-    full,
-    integers,
-    largest,
-    matvec,
-    namespace,
-    needed,
-    one_hot,
-    pick,
-    put,
-    select,
-    vecmat,
-)
+from ...._arrays.ops import Array, divide, full, largest, matvec, namespace, needed, pick, put, select, vecmat
 from ...._data.model import Answer, Model, Settings, Start, values_at
 from ...._data.status import INFEASIBLE, LIMIT, NUMERICAL, OPTIMAL, RUNNING, UNBOUNDED
 from ...._data.tolerances import RELAXATIONS, preference_of
@@ -63,7 +50,7 @@ def solve(model: Model, settings: Settings, start: Start | None) -> Answer:
     if model.m == 0:
         answer = solve(_with_free_row(model), settings, None)
         return answer._replace(duals=answer.duals[:, :-1])
-    xp, c, tolerances, zero = namespace(model.c), model.c, settings.tolerances, integers(model.c, 0)
+    xp, c, tolerances, zero = namespace(model.c), model.c, settings.tolerances, ops.integers(model.c, 0)
     ones = full(c, model.A.shape[:2], 1.0)
     sizes = xp.concat([vecmat(ones, abs(model.A)), ones], axis=1)
     preference = preference_of(c, model.n + model.m, tolerances)
@@ -136,7 +123,7 @@ def _run(settings: Settings, done: int, data: Data, last: _Round) -> _Round:
     if settings.options.get("vertex"):
         state = at_vertex(data, state)
     infeasible = state.status == INFEASIBLE
-    unmended = -state.side[:, None] * xp.astype(one_hot(state.leaving, costs.shape[1]), costs.dtype)
+    unmended = -state.side[:, None] * xp.astype(ops.one_hot(state.leaving, costs.shape[1]), costs.dtype)
     values = refined_values(data, state.basis, state.values, refined)
     duals = refined_duals(data, state.basis, select(infeasible, unmended, costs), refined)
     blurred = (state.status == OPTIMAL) & is_blurred(model, values[:, : model.n], duals)
@@ -204,7 +191,7 @@ def at_vertex(data: Data, state: State) -> State:
     for _ in range(int(xp.max(xp.count_nonzero(loose, axis=1)))):
         constraint = xp.argmax(xp.astype(loose, xp.int8), axis=1)
         state = _pushed(data, state, constraint, pick(loose, constraint))
-        loose = loose & ~one_hot(constraint, loose.shape[1])
+        loose = loose & ~ops.one_hot(constraint, loose.shape[1])
     return state
 
 

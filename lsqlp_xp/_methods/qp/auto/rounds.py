@@ -3,20 +3,9 @@
 from collections.abc import Callable
 from functools import partial
 
+from ...._arrays import ops
 from ...._arrays.limits import expired
-from ...._arrays.ops import (
-    Array,
-    full,
-    integers,
-    largest,
-    namespace,
-    needed,
-    one_hot,
-    positions,
-    select,
-    tally,
-    vecmat,
-)
+from ...._arrays.ops import Array, largest, namespace, needed, one_hot, positions, select, tally, vecmat
 from ...._data.model import Answer, Model, Settings, Start
 from ...._data.status import INFEASIBLE, LIMIT, NUMERICAL, OPTIMAL, RUNNING, UNBOUNDED
 from ...._data.tolerances import RELAXATIONS, Tolerances, bits_of, preference_of, tolerances_for
@@ -91,7 +80,7 @@ def solve(
 def _by_rounds(
     model: Model, quadratic: Quadratic, settings: Settings, start: Start | None, status: Array
 ) -> Answer:
-    xp, c, n, zero = namespace(model.c), model.c, model.n, integers(model.c, 0)
+    xp, c, n, zero = namespace(model.c), model.c, model.n, ops.integers(model.c, 0)
     tolerances, zeros = for_iterations(settings.tolerances, bits_of(c)), xp.zeros_like(c)
     data = Data(model, quadratic, preference_of(c, n + model.m, tolerances), tolerances, settings.maxiter)
     state = State(
@@ -103,7 +92,7 @@ def _by_rounds(
         x=clip(zeros, model.lower[:, :n], model.upper[:, :n]),
         reach=zeros[:, 0],
         factor=qr.empty_factor(c, c.shape[0], n),
-        sides=full(c, model.lower.shape, 0.0) if start is None else start.sides,
+        sides=ops.full(c, model.lower.shape, 0.0) if start is None else start.sides,
         member=zero[:, None] + positions(c, n),
         signs=zeros,
         prices=zeros,
