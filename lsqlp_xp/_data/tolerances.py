@@ -42,8 +42,8 @@ EXCUSED_ROUNDINGS = 2 * DATA_ROUNDINGS
 # Shares of their allowance by which rows that keep failing are relaxed. The first leaves twelve digits. The
 # second is the most, and is more than any contradiction needs that is too narrow for a proof.
 RELAXATIONS = (1e-3, 0.6)
-# For residue, rows move by these multiples of the least that their proof of infeasibility calls for, since
-# another contradiction may lie behind it. The last takes all that the rule allows.
+# For residue, rows are relaxed by these multiples of the least that their proof of infeasibility calls for,
+# since another contradiction may lie behind it. The last takes all that the rule allows.
 RESIDUE_REACHES = (2.0, math.inf)
 
 # --- The primal side of an LP
@@ -200,50 +200,31 @@ class Tolerances(NamedTuple):
     most_trace: float = 1.0  # on `exact`, for a column that cancels in a proof of infeasibility
 
 
-_CHECK = {
-    64: {
-        "exact": 1e-12,
-        "loose": 1e-9,
-        "absolute": 1e-7,
-        "margin": 0.25,
-        "gap": 1e-7,
-        "rounding": 2.0**-53,
-        "underflow": 1e-290,
-    },
-    32: {
-        "exact": 4e-6,
-        "loose": 2e-5,
-        "absolute": 1e-4,
-        "margin": 0.25,
-        "gap": 1e-3,
-        "rounding": 2.0**-24,
-        "underflow": 1e-36,
-    },
-}
-_ITERATION = {
-    64: {
-        "eps": 2.0**-52,
-        "noise": 4e-15,
-        "floor": 1e-24,
-        "tie": 1e-12,
-        "slope": 1e-11,
-        "pivot": 1e-10,
-        "dependent": 1e-7,
-        "drift": 1e-9,
-        "preference": 1e-9,
-    },
-    32: {
-        "eps": 2.0**-23,
-        "noise": 3e-7,
-        "floor": 1e-11,
-        "tie": 1e-6,
-        "slope": 4e-6,
-        "pivot": 2e-5,
-        "dependent": 1e-4,
-        "drift": 1e-4,
-        "preference": 1e-5,
-    },
-}
+def _by_bits(**pairs: tuple[float, float]) -> dict[int, dict[str, float]]:
+    """Each pair is for float64 and for float32."""
+    return {bits: {name: pair[i] for name, pair in pairs.items()} for i, bits in enumerate((64, 32))}
+
+
+_CHECK = _by_bits(
+    exact=(1e-12, 4e-6),
+    loose=(1e-9, 2e-5),
+    absolute=(1e-7, 1e-4),
+    margin=(0.25, 0.25),
+    gap=(1e-7, 1e-3),
+    rounding=(2.0**-53, 2.0**-24),
+    underflow=(1e-290, 1e-36),
+)
+_ITERATION = _by_bits(
+    eps=(2.0**-52, 2.0**-23),
+    noise=(4e-15, 3e-7),
+    floor=(1e-24, 1e-11),
+    tie=(1e-12, 1e-6),
+    slope=(1e-11, 4e-6),
+    pivot=(1e-10, 2e-5),
+    dependent=(1e-7, 1e-4),
+    drift=(1e-9, 1e-4),
+    preference=(1e-9, 1e-5),
+)
 
 
 @lru_cache(maxsize=32)

@@ -11,10 +11,7 @@ from ..._numerics.fit_certificate import is_box_minimum
 from ..._numerics.triangular import Triangular, reduced, triangular
 from . import active_set, fnnls, pivoting, svd
 
-_RULES = {
-    "ls1": active_set.Rules("angle", leap=True),
-    "dax": active_set.Rules(coordinate_step=True),
-}
+_RULES = {"ls1": active_set.Rules("angle", leap=True), "dax": active_set.Rules(coordinate_step=True)}
 
 
 class Prepared(NamedTuple):

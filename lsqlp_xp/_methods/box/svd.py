@@ -22,7 +22,6 @@ class Rounds(NamedTuple):
     status: Array  # (B,) OPTIMAL once `x` passed the check, or LIMIT after the last round
     x: Array  # (B, n) in the box; exactly on the bounds that the least-distance problem found active
     nit: Array  # (B,) changes of the passive set, over all NNLS problems
-    rounds: Array  # (B,)
 
 
 class _Data(NamedTuple):
@@ -48,7 +47,7 @@ def solve(
     """A is (B or 1, m, n), of any rank and best with columns of like size; the bounds are (B or 1, n)."""
     data = _Data(A, *_decompose(A, tolerances), b, lower, upper, tolerances, maxiter)
     x, count = box.clip(full(b, (b.shape[0], A.shape[2]), 0.0), lower, upper), integers(b, 0)
-    return lockstep.run(_round, data, Rounds(count + RUNNING, x, count, count), MAX_ROUNDS, deadline)
+    return lockstep.run(_round, data, Rounds(count + RUNNING, x, count), MAX_ROUNDS, deadline)
 
 
 def _decompose(A: Array, tolerances: Tolerances) -> tuple[Array, Array]:
@@ -77,9 +76,5 @@ def _round(data: _Data, state: Rounds) -> Rounds:
     x = xp.where(active[:, :n], data.lower, xp.where(active[:, n:], data.upper, x))
     x = select(running & (distance.status == OPTIMAL), x, state.x)
     passed = is_box_minimum(data.A, data.b, x, data.lower, data.upper, data.tolerances)
-    return Rounds(
-        status=xp.where(running & passed, OPTIMAL, state.status),
-        x=x,
-        nit=state.nit + xp.where(running, distance.nit, 0),
-        rounds=state.rounds + xp.astype(running, state.rounds.dtype),
-    )
+    status = xp.where(running & passed, OPTIMAL, state.status)
+    return Rounds(status, x, state.nit + xp.where(running, distance.nit, 0))

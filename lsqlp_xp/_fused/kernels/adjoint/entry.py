@@ -16,21 +16,11 @@ from .steps import eliminate_rows, reduce_load, substitute
 
 def entry(arrays: Any, sizes: Any, settings: Any, stop: Any) -> None:
     """`arrays` describes the tables, the inputs and the outputs, in the order of their fields."""
-    count, s = sizes[0], table_at(arrays, 1)
-    w = Workspace(
-        sizes[1],
-        sizes[2],
-        sizes[4],
-        sizes[3],
-        table_at(arrays, 0),
-        s,
-        table_at(arrays, 2),
-        table_at(arrays, 3),
-        table_at(arrays, 4),
-        table_at(arrays, 5),
-        table_at(arrays, 6),
-        table_at(arrays, 7),
-    )
+    count, n, m, flags, p = sizes[0], sizes[1], sizes[2], sizes[3], sizes[4]
+    v, s, A, hessian = table_at(arrays, 0), table_at(arrays, 1), table_at(arrays, 2), table_at(arrays, 3)
+    rest, rows = table_at(arrays, 4), table_at(arrays, 5)
+    multiples, passed = table_at(arrays, 6), table_at(arrays, 7)
+    w = Workspace(n, m, p, flags, v, s, A, hessian, rest, rows, multiples, passed)
     inputs = Inputs(
         reals_at(arrays, 8),
         reals_at(arrays, 9),

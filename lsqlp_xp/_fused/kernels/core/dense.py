@@ -1,7 +1,7 @@
 """Products of a matrix A with the named vectors of a workspace.
 
-Each takes A's rows from `first` to before `last`, of length `n`. Row i pairs with entry `shift + i` of
-a vector. The busiest take four rows at once, so that they share loads and hide latency; a short last block
+Each takes A's rows from `first` to before `last`, of length `n`. Row i pairs with entry `shift + i` of a
+vector. The busiest take four rows at once, so that they share loads and hide latency; a short last block
 repeats its final row.
 """
 

@@ -73,8 +73,8 @@ def _bounded_line_search(
     Returns which problems were stopped so, and the slot that stopped each.
     """
     xp, y = namespace(target), state.y
-    doomed = y < 0
-    fraction = xp.where(doomed, -1.0, xp.where(wrong, divide(y, y - target), math.inf))
+    goes_first = y < 0
+    fraction = xp.where(goes_first, -1.0, xp.where(wrong, divide(y, y - target), math.inf))
     slot = xp.argmin(fraction / preference, axis=1)
     rho = pick(fraction, slot)
     shrinking = state.bounded & (rho < math.inf)

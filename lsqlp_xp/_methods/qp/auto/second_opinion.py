@@ -39,16 +39,16 @@ def _level_ray(settings: Settings, given: tuple[Model, Quadratic]) -> Answer:
     """The best direction of the cone within P's null space, which no rounding of the data enlarges."""
     (cone, quadratic), bits = given, bits_of(given[0].c)
     rows = quadratic.P if quadratic.E is None else quadratic.E
-    level = scale(weighted.with_null_space(cone, rows * quadratic.stretch[:, None, :]))
-    found = linear.solve(level, settings._replace(tolerances=tolerances_for(bits, bits)), None)
-    return found._replace(ray=found.ray * level.units[:, : cone.n] / cone.units[:, : cone.n])
+    lp = scale(weighted.with_null_space(cone, rows * quadratic.stretch[:, None, :]))
+    found = linear.solve(lp, settings._replace(tolerances=tolerances_for(bits, bits)), None)
+    return found._replace(ray=found.ray * lp.units[:, : cone.n] / cone.units[:, : cone.n])
 
 
 def _flattest_ray(
-    settings: Settings, solve: Callable[..., Answer], given: tuple[Model, Quadratic], level: Answer
+    settings: Settings, solve: Callable[..., Answer], given: tuple[Model, Quadratic], first: Answer
 ) -> Answer:
     """A shifted P has lost its null space. The minimum over the cone lies where the curvature is least."""
-    exact = settings._replace(tolerances=tolerances_for(bits_of(level.x), bits_of(level.x)))
-    found = solve(*given, exact, None, 0 * level.status + NUMERICAL)
+    exact = settings._replace(tolerances=tolerances_for(bits_of(first.x), bits_of(first.x)))
+    found = solve(*given, exact, None, 0 * first.status + NUMERICAL)
     ray = select(found.status == UNBOUNDED, found.ray, found.x)
-    return level._replace(ray=ray, nit=level.nit + found.nit)
+    return first._replace(ray=ray, nit=first.nit + found.nit)
