@@ -17,6 +17,7 @@ import real_work
 import scaling
 import startup
 import throughput
+import variations
 from threadpoolctl import threadpool_limits
 
 from lsqlp_xp._arrays.threads import usable_cpus
@@ -54,6 +55,7 @@ SECTIONS = {
     "more_written": real_work.more_written,
     "clients": real_work.clients,
     "regressor": real_work.quantile_regressor,
+    "variations": variations.solved_again,
     "sweeps": real_work.sweeps,
     "robots": real_work.robots,
     "semidefinite": real_work.semidefinite,
@@ -72,6 +74,7 @@ SECTIONS = {
     "netlib": netlib.models,
     "layers": gradients.layers,
     "cvxpy": cvxpy_layers.forward,
+    "condensed": cvxpy_layers.condensed,
     "cvxpylayers": cvxpy_layers.both_passes,
     "scan": gradients.scan,
     "linrax": jax_peer.linrax,

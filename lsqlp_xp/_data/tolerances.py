@@ -160,8 +160,6 @@ LEAST_UNBOUNDED_PIVOT = 1e-6
 PROXIMAL_RIDGE = 2e-5
 # For a variable without curvature, beside the least that its rows pass on. A refinement still gains a digit.
 MOST_PROXIMAL_RIDGE = 0.1
-# Residuals under this share of their terms have lost enough digits to fail the strict check.
-CLOSE_FIT = 0.03
 # Squares of the equalities are factored, so one with less than this share of its own is a combination.
 DEPENDENT_SQUARED_EQUALITY = 1e-13
 # An entry of a batch that follows from others to within this share of its spread is no direction of its own.

@@ -20,7 +20,7 @@ from .._numerics import lockstep
 from .._numerics.duality_gap import is_blurred
 from .._numerics.equilibration import equilibrated
 from .._numerics.lp_certificate import certified, ill_conditioned
-from .._numerics.residue import bound_scale, drowns_a_bound, hangs_on_last_bits
+from .._numerics.residue import bound_scale, hangs_on_last_bits, misses_a_bound
 from .._numerics.scaling import scale
 from . import lp_check
 from .chunk import answer_of, narrowed, start_of, without_variables
@@ -104,8 +104,8 @@ def _solve_chunk(request: Request, chunk: Arrays, span: range) -> Arrays:
     if exact_rows != tolerances:
         # Among huge terms, rows that really differ may have passed for rounded copies.
         claim = answer_of(original, arrays)
-        is_drowned = (claim.status == OPTIMAL) & drowns_a_bound(original, claim.x)
-        arrays = lockstep.revise(is_drowned, partial(second_try, scale), original, arrays)
+        is_missed = (claim.status == OPTIMAL) & misses_a_bound(original, claim.x)
+        arrays = lockstep.revise(is_missed, partial(second_try, scale), original, arrays)
     if bits_of(model.c) == 32:
         arrays = _unless_by_last_bits(original, arrays, tolerances)
     flags = lp_check.residue_flags(request, original, arrays)
@@ -119,10 +119,10 @@ def _unless_by_last_bits(model: Model, arrays: Arrays, tolerances: Tolerances) -
     """float32 arithmetic cannot vouch for an answer that the last bits may have made."""
     answer = answer_of(model, arrays)
     remote = tolerances.exact * largest(answer.x) > bound_scale(model)
-    drowned = remote & ill_conditioned(model, answer, tolerances)[0]
+    unproved = remote & ill_conditioned(model, answer, tolerances)[0]
     blurred = (answer.status == OPTIMAL) & is_blurred(model, answer.x, answer.duals, BLURRING_IN_FLOAT32)
     undecided = result_arrays(model, answer._replace(status=0 * answer.status + NUMERICAL, nit=arrays["nit"]))
-    return lockstep.choose(drowned | blurred, arrays | undecided, arrays)
+    return lockstep.choose(unproved | blurred, arrays | undecided, arrays)
 
 
 def _checked_answer(method: Method, model: Model, settings: Settings, start: Start | None) -> Answer:

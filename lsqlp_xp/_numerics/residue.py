@@ -152,7 +152,7 @@ def is_remote(model: Model, answer: Answer) -> Array:
     return remote & ((answer.status == OPTIMAL) | (answer.status == UNBOUNDED))
 
 
-def drowns_a_bound(model: Model, x: Array) -> Array:
+def misses_a_bound(model: Model, x: Array) -> Array:
     """Whether x misses a bound, other than zero, by far more than that bound's own last bits."""
     xp, values = namespace(x), values_at(model.A, x)
     bound = abs(xp.where(values < model.lower, model.lower, model.upper))

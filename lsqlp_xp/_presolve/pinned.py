@@ -63,14 +63,14 @@ def _pinned(form: Form, entries: np.ndarray, second: tuple[np.ndarray, Array] | 
     def restore(found: Solution) -> Solution:
         e, y = taken(normals.times(found.x), order), spread(found.y, kept_rows, form.m)
         total, value = taken(y, rows) + known, xp.where(takes_first, (s - e) / a, t)
-        pull = a * total
+        balanced = a * total
         if second is not None:
             value = xp.where(takes_second, (r - ratio * e) / b, value)
-            y2 = xp.where(both, (costs - pull) / gap, masked(total / ratio, ~holds))
+            y2 = xp.where(both, (costs - balanced) / gap, masked(total / ratio, ~holds))
             total = masked(total - ratio * y2, holds)
-            y, pull = replaced(y, others, y2), a * total + b * y2
+            y, balanced = replaced(y, others, y2), a * total + b * y2
         x = replaced(spread(found.x, kept, form.n), variables, value)
-        z = replaced(spread(found.z, kept, form.n), variables, masked(costs - pull, is_fixed))
+        z = replaced(spread(found.z, kept, form.n), variables, masked(costs - balanced, is_fixed))
         return Solution(found.status, x, z, replaced(y, rows, total), None)
 
     return Step(new, restore)

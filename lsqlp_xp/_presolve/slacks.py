@@ -55,12 +55,12 @@ def _slacks(form: Form, allowed: np.ndarray) -> Step | None:
     def restore(found: Solution) -> Solution:
         found = on_kinks(new, found)
         x, z = replaced(rests, kept, found.x), spread(found.z, kept, form.n)
-        ray, levels = None if found.ray is None else spread(found.ray, kept, form.n), new.A.times(found.x)
+        ray, rows_at_x = None if found.ray is None else spread(found.ray, kept, form.n), new.A.times(found.x)
         for side, own, slacks, entry, bound in sides:
-            costs, pull = found.if_feasible(taken(form.c, slacks)), entry * taken(found.y, own)
-            duals = cleaned(costs - pull, abs(costs))
+            costs, balanced = found.if_feasible(taken(form.c, slacks)), entry * taken(found.y, own)
+            duals = cleaned(costs - balanced, abs(costs))
             moves = (duals == 0) | (found.status != OPTIMAL)[:, None]
-            needed = masked(shortfall(side, bound, taken(levels, own)), moves) / entry
+            needed = masked(shortfall(side, bound, taken(rows_at_x, own)), moves) / entry
             x, z = replaced(x, slacks, taken(rests, slacks) + needed), replaced(z, slacks, duals)
             if ray is not None:
                 rates = taken(new.A.times(found.ray), own)
@@ -97,7 +97,7 @@ def on_kinks(form: Form, found: Solution) -> Solution:
     return found._replace(x=x)
 
 
-def shortfall(side: float, bound: Array, level: Array) -> Array:
+def shortfall(side: float, bound: Array, value: Array) -> Array:
     """What must be added to reach a lower bound, for side 1, or an upper one."""
-    xp, gap, blur = namespace(level), bound - level, side * ROUNDED[64] * abs(level)
+    xp, gap, blur = namespace(value), bound - value, side * ROUNDED[64] * abs(value)
     return xp.where(gap > blur if side > 0 else gap < blur, gap, 0.0)

@@ -12,7 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import lsqlp_xp as lx
 from lsqlp_xp import _tuning as tuning
 from lsqlp_xp._data.tolerances import tolerances_for
-from lsqlp_xp._fused.kernels.box import certify, kernel, layout
+from lsqlp_xp._fused.kernels.box import certify, layout
+from lsqlp_xp._fused.kernels.box import entry as kernel
 from lsqlp_xp._fused.run import cpu
 from lsqlp_xp._fused.run.describe import box as host
 
@@ -174,7 +175,7 @@ def test_what_the_kernel_cannot_prove_is_redone_and_counted(monkeypatch):
 def test_the_check_refuses_points_that_are_not_the_minimum():
     v, s, *matrices = map(np.zeros, layout.table_shapes(2, 2))
     w = layout.Workspace(2, 2, v, s[0], *matrices)
-    kernel.configure(w, host.settings_of(tolerances_for(64, 64), 9))
+    w.scalars[: layout.SETTING_COUNT] = host.settings_of(tolerances_for(64, 64), 9)
     kernel.load_matrix(w, np.eye(2)[None], 0)
     kernel.load_bounds(w, np.zeros((1, 2)), np.full((1, 2), np.inf), 0)
     kernel.load_target(w, np.array([[1.0, -1]]), 0)

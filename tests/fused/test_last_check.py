@@ -12,7 +12,7 @@ import lsqlp_xp as lx
 from lsqlp_xp._data.fields import bad_entries
 from lsqlp_xp._fused.build.native import kernel_for
 from lsqlp_xp._fused.build.target import host_target
-from lsqlp_xp._fused.kernels.box import kernel as box
+from lsqlp_xp._fused.kernels.box import entry as box
 from lsqlp_xp._fused.kernels.core import flags
 from lsqlp_xp._fused.kernels.core.frame import FLAGS
 from lsqlp_xp._fused.run import cpu, stage

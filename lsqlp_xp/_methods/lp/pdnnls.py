@@ -145,7 +145,7 @@ def _ascend(system: nnls.System, state: State, fitted: Array) -> State:
     xp, fit, tolerances = namespace(state.y), state.fit, system.tolerances
     length, size = norm(fit.residual), norm(system.b)
     rounding = tolerances.noise * (size + dot(fit.x, system.sizes))
-    rates = xp.where(state.z > 0, fit.pull, 0.0)
+    rates = xp.where(state.z > 0, fit.correlation, 0.0)
     # Any rate limits the step, but only one beyond rounding shows that there is a limit.
     rate_error = xp.minimum(tolerances.pivot * length + rounding, tolerances.dependent * length)
     limited = xp.any(rates > rate_error[:, None] * system.sizes, axis=1)
@@ -158,7 +158,7 @@ def _ascend(system: nnls.System, state: State, fitted: Array) -> State:
     status = xp.where(fitted & (length <= tolerances.tie * size + rounding), OPTIMAL, status)
     moving = fitted & (status == RUNNING)
     step = xp.where(moving, step, 0.0)[:, None]
-    y, z = state.y + step * fit.residual, state.z - step * fit.pull
+    y, z = state.y + step * fit.residual, state.z - step * fit.correlation
     # The fit's columns are orthogonal to its residual, so they stay active and start the next fit.
     active = (z <= _tie(system, y)) | fit.passive | one_hot(blocker, z.shape[1])
     z = xp.where(moving[:, None] & active, 0.0, z)

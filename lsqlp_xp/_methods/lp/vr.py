@@ -37,7 +37,9 @@ def solve(model: Model, settings: Settings, start: Start | None) -> Answer:
     epsilon = float(options["epsilon"] or settings.tolerances.eps**0.38)
     state, reached, solves = _solve_weighted(model, settings, start, epsilon)
     violation, shortfall = state.residual[:, :m], state.residual[:, m]
-    duals = xp.concat([-state.pull[:, :n], violation], axis=1) * divide(-1 / epsilon, shortfall)[:, None]
+    duals = (
+        xp.concat([-state.correlation[:, :n], violation], axis=1) * divide(-1 / epsilon, shortfall)[:, None]
+    )
     answer = Answer(
         status=xp.where(state.status == LIMIT, state.status, APPROXIMATE),
         x=state.x[:, :n],

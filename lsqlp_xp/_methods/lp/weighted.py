@@ -112,7 +112,7 @@ def descent(cone: Model, settings: Settings) -> Answer:
     state = active_set.solve(system, active_set.start(system), settings.deadline)
     found = largest(state.residual) <= tolerances.exact * (1.0 + largest(state.x))
     # Otherwise the residual, divided by its last entry, holds the multipliers that bound the objective.
-    duals = xp.concat([-state.pull[:, :n], state.residual[:, :m]], axis=1)
+    duals = xp.concat([-state.correlation[:, :n], state.residual[:, :m]], axis=1)
     duals = without_traces(duals, tolerances.tie, largest(state.residual)) / -state.residual[:, m:]
     status = xp.where(found, UNBOUNDED, integers(cone.c, OPTIMAL))
     return Answer(

@@ -192,7 +192,7 @@ def _after_round(answer: Answer, state: active_set.State, x: Array, weight: Arra
     return answer._replace(
         status=xp.where(state.status == LIMIT, state.status, answer.status),
         x=x,
-        duals=xp.where(state.passive, 0.0, -state.pull / weight[:, None] ** 2),
+        duals=xp.where(state.passive, 0.0, -state.correlation / weight[:, None] ** 2),
         nit=state.nit,
         counts=counts | {"drops": state.drops, "rounds": counts["rounds"] + 1, "polish": polished},
     )

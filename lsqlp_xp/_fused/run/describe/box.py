@@ -7,7 +7,7 @@ from ...._arrays.chunks import Field
 from ...._data.request import Request
 from ...._data.tolerances import Tolerances
 from ...._methods.box.fit import farthest_start
-from ...kernels.box import kernel, layout
+from ...kernels.box import entry, layout
 from ..call import KernelCall, result_outputs
 
 
@@ -16,16 +16,16 @@ def describe(request: Request, tolerances: Tolerances, in_full: bool) -> KernelC
     n, m, total = request.n, request.m, request.total
     answer = result_outputs(n, 0, "polish")
     flags = (
-        kernel.HAS_POINT * ("x0" in request.arrays)
-        | kernel.SAME_MATRIX * (total > 1 and Field(request.arrays["A"], 2).is_shared)
-        | kernel.FULL_REPORT * in_full
+        entry.HAS_POINT * ("x0" in request.arrays)
+        | entry.SAME_MATRIX * (total > 1 and Field(request.arrays["A"], 2).is_shared)
+        | entry.FULL_REPORT * in_full
     )
     return KernelCall(
         kernel="box",
         in_lanes=n * m <= tuning.BOX_ENTRIES_IN_LANES and total > 1,
         tables=layout.table_shapes(n, m),
-        inputs=kernel.Inputs._fields,
-        outputs=kernel.Outputs._fields,
+        inputs=entry.Inputs._fields,
+        outputs=entry.Outputs._fields,
         answer=answer if in_full else {name: answer[name] for name in ("status", "fun", "x")},
         counts=(),
         sizes=(n, m, flags),

@@ -30,7 +30,7 @@ def start(system: System, x: Array | None = None, passive: Array | None = None) 
         drops=count,
         x=box.clip(zeros if x is None else zeros + x, system.lower, system.upper),
         residual=b,
-        pull=zeros,
+        correlation=zeros,
         factor=qr.empty_factor(b, batch, m),
         passive=nothing,
         slot=full(count, (batch, n), 0),
@@ -129,7 +129,7 @@ def _solve_passive(system: System, state: State, running: Array) -> tuple[State,
     off_target = norm(missed) > tolerances.dependent * norm(current) + rounding
     return state._replace(
         residual=select(running, residual, state.residual),
-        pull=select(running, matvec(system.columns, residual), state.pull),
+        correlation=select(running, matvec(system.columns, residual), state.correlation),
         drifted=state.drifted | (running & state.worn & (oblique | off_target)),
     ), select(running, change, 0.0)
 
@@ -183,10 +183,10 @@ def _enter(system: System, state: State, ready: Array) -> State:
     rounding = tolerances.eps * (abs(system.b) + vecmat(abs(state.x), system.magnitudes))
     inexact = xp.any(abs(state.residual) > rounding, axis=1) & ready
     floor = tolerances.floor * system.sizes * norm(state.residual)[:, None]
-    correlated = (abs(state.pull) > tolerances.noise * terms + floor) & inexact[:, None]
+    correlated = (abs(state.correlation) > tolerances.noise * terms + floor) & inexact[:, None]
     candidates = correlated & system.allowed & ~(state.passive | state.rejected)
-    candidates &= box.may_follow(state.pull, state.x, system.lower, system.upper)
-    column, found = box.best(abs(state.pull) * _weights(system, state), candidates)
+    candidates &= box.may_follow(state.correlation, state.x, system.lower, system.upper)
+    column, found = box.best(abs(state.correlation) * _weights(system, state), candidates)
     idle = ready & ~found
     status = xp.where(idle & state.quiet, OPTIMAL, state.status)
     state = state._replace(status=status, quiet=xp.where(ready, idle, state.quiet))
@@ -194,15 +194,15 @@ def _enter(system: System, state: State, ready: Array) -> State:
         return state
 
     coordinates, independent = examine(system, state, column)
-    correlation = pick(state.pull, column)
+    correlation = pick(state.correlation, column)
     # What rounding can add to the correlation: through the passive columns' share, and through b - A x.
-    error = dot(abs(coordinates), by_slot(state, tolerances.noise * terms + abs(state.pull) * 2))
+    error = dot(abs(coordinates), by_slot(state, tolerances.noise * terms + abs(state.correlation) * 2))
     outside = qr.residual(state.factor, coordinates)
     genuine = independent & (abs(correlation) > error + dot(abs(outside), rounding))
     here = ops.one_hot(xp.where(found, column, -1), state.x.shape[1])
     state, adding = _count(system, state, found & genuine)
     state = add(system, state, column, coordinates, adding)
-    correlation = xp.where(here & adding[:, None], state.pull, 0.0)
+    correlation = xp.where(here & adding[:, None], state.correlation, 0.0)
     if system.rules.coordinate_step:
         alone = correlation * divide(1.0, system.sizes**2)
         state = state._replace(x=box.clip(state.x + alone, system.lower, system.upper))

@@ -47,7 +47,7 @@ class State(NamedTuple):
     drops: Array  # (B,) columns dropped
     x: Array  # (B, n) always in the box
     residual: Array  # (B, m) b - A x at the passive columns' solution, refined to be orthogonal to them
-    pull: Array  # (B, n) A' residual: each column's correlation with it
+    correlation: Array  # (B, n) A' residual: each column's correlation with it
     factor: qr.Factor  # of the passive columns
     passive: Array  # (B, n) bool
     slot: Array  # (B, n) of each passive column
