@@ -108,14 +108,28 @@ def _condensed_control(start, steps=15):
     A = np.block([[powers[i - j] @ G * (j <= i) for j in range(steps)] for i in range(steps)])
     free = start @ np.concatenate(powers[1:]).T
     rows = {"A": A, "row_lower": -4 - free, "row_upper": 4 - free}
-    return {"P": 2 * A.T @ A + 0.2 * np.eye(2 * steps), "q": 2 * free @ A, **rows, "lower": -0.5, "upper": 0.5}
+    return {
+        "P": 2 * A.T @ A + 0.2 * np.eye(2 * steps),
+        "q": 2 * free @ A,
+        **rows,
+        "lower": -0.5,
+        "upper": 0.5,
+    }
 
 
 def condensed():
     import cvxpy_models
 
     problem, parameters, inputs, sample = cvxpy_models.control()
-    layer, (start,) = lx.cvxpy.Layer(problem, parameters, [inputs], **SETTINGS), sample(np.random.default_rng(0), BATCH)
+    layer, (start,) = (
+        lx.cvxpy.Layer(problem, parameters, [inputs], **SETTINGS),
+        sample(np.random.default_rng(0), BATCH),
+    )
     given = _condensed_control(start)
-    times = race({"layer": lambda: layer(start)[0][:, 0, 0], "qp": lambda: lx.qp(**given, **SETTINGS).x[:, 0]}, 15)
-    return table(["`Layer`", "`qp`, condensed by hand", "ratio"], [[*times.values(), _times(times["layer"] / times["qp"])]])
+    times = race(
+        {"layer": lambda: layer(start)[0][:, 0, 0], "qp": lambda: lx.qp(**given, **SETTINGS).x[:, 0]}, 15
+    )
+    return table(
+        ["`Layer`", "`qp`, condensed by hand", "ratio"],
+        [[*times.values(), _times(times["layer"] / times["qp"])]],
+    )

@@ -261,6 +261,24 @@ def quantile_regressor():
     return table(["samples", "`lx.linprog` (ms)", "SciPy (ms)", "gain"], rows)
 
 
+def _phase_plane(count):
+    """Growth by the supplies of glucose and oxygen: with those as bounds, and as rows, which manylp needs."""
+    model, chosen = client_jobs.metabolism("core"), [27, 35]
+    m, n = model["A"].shape
+    supplies, lower = (
+        np.random.default_rng(0).uniform([2, 5], 20, (count, 2)),
+        np.tile(model["lower"], (count, 1)),
+    )
+    lower[:, chosen] = -supplies
+    rows = {
+        "A": np.r_[model["A"], -np.eye(n)[chosen]],
+        "row_lower": np.r_[np.zeros(m), -np.inf, -np.inf],
+        "row_upper": np.c_[np.zeros((count, m)), supplies],
+        "lower": np.where(np.isin(np.arange(n), chosen), -1000, model["lower"]),
+    }
+    return model | {"lower": lower}, model | rows
+
+
 def sweeps():
     rows = []
     for count in (4096, 65_536):
@@ -275,6 +293,14 @@ def sweeps():
                 peer or "",
                 _times(peer / times["reuse"]) if peer else "",
             ]
+        )
+    for count in (4096, 65_536) if client_jobs.DATA.is_dir() else ():
+        ours, as_rows = _phase_plane(count)
+        times = race({"reuse": _ours(ours)} | peers.manylp_if_installed(_problem(as_rows)))
+        peer = times.get("manylp")
+        gain = _times(peer / times["reuse"]) if peer else ""
+        rows.append(
+            [f"{count:,} values of two uptakes in E. coli", times["reuse"], "manylp", peer or "", gain]
         )
     for name, model in {
         "production plan": given | {"row_upper": given["row_upper"][0]},

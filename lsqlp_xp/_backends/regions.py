@@ -9,7 +9,7 @@ from .. import _tuning as tuning
 from .._arrays.chunks import problems_at
 from .._arrays.compressed import dense
 from .._arrays.limits import expired
-from .._data.fields import Arrays, fields_of
+from .._data.fields import Arrays, dense_fields, fields_of
 from .._data.model import model_of
 from .._data.request import Request
 from .._data.status import OPTIMAL
@@ -19,6 +19,7 @@ from .._kinds.kind import Kind
 from .._methods.lp.dax.vertex import with_whole_numbers
 from .._numerics import lockstep
 from .._prepare.regions import Region, contains, directions_of, regions_of
+from .._prepare.structure import is_shared
 from . import engines
 from .check import check_claims
 from .outcome import Outcome, part_of, shaped
@@ -55,8 +56,8 @@ def solve(kind: Kind, request: Request) -> Outcome | None:
 
 
 def _placed(kind: Kind, request: Request) -> _Placement | None:
-    total, rng = request.total, np.random.default_rng(0)
-    if (points := points_of(request, rng)) is None:
+    total, rng = request.total, np.random.default_rng(1)
+    if (points := _points_of(request)) is None:
         return None
     placed, left = list[tuple[Region, np.ndarray]](), np.arange(total)
     while (before := left.size) >= tuning.LEAST_FOR_REGIONS:
@@ -77,25 +78,28 @@ def _placed(kind: Kind, request: Request) -> _Placement | None:
     )
 
 
-def points_of(request: Request, rng: np.random.Generator) -> np.ndarray | None:
-    """Each problem's point as a column. The check finds those that differ in more ways than a sample."""
-    if (
-        request.total < tuning.LEAST_FOR_REGIONS
-        or not 0 < request.n * (request.m + 1) <= tuning.MOST_ENTRIES_FOR_REGIONS
-    ):
-        return None
-    fields, shape = fields_of(request.arrays), request.batch_shape
-    if not fields["A"].is_shared:
+def varying_entries(request: Request) -> list[np.ndarray] | None:
+    """The few from which a sample's other entries follow. The check finds problems that differ in more."""
+    fields, size = dense_fields(request.arrays), request.n * (request.m + 1)
+    if request.total < tuning.LEAST_FOR_REGIONS or not 0 < size <= tuning.MOST_ENTRIES_FOR_REGIONS:
         return None
     varying = [field for field in fields.values() if field.core_ndim == 1 and not field.is_shared]
-    chosen = rng.integers(math.prod(shape), size=tuning.LEAST_LEADERS)
-    samples = [problems_at(field, shape, chosen).astype(np.float64) for field in varying]
-    if not varying or not (directions := directions_of(np.concatenate(samples, axis=1))):
+    if not varying or not is_shared(request.arrays["A"]):
         return None
+    chosen = np.random.default_rng(0).integers(request.total, size=tuning.LEAST_LEADERS)
+    samples = [problems_at(field, request.batch_shape, chosen).astype(np.float64) for field in varying]
     columns = [(field.array, j) for field in varying for j in range(field.array.shape[-1])]
-    points = np.ones((len(directions) + 1, math.prod(shape)))
-    for row, (array, j) in zip(points, map(columns.__getitem__, directions), strict=False):
-        row.reshape(shape)[...] = array[..., j]
+    directions = directions_of(np.concatenate(samples, axis=1)) or []
+    return [array[..., j] for array, j in map(columns.__getitem__, directions)] or None
+
+
+def _points_of(request: Request) -> np.ndarray | None:
+    """Each problem's point as a column."""
+    if (entries := varying_entries(request)) is None:
+        return None
+    points = np.ones((len(entries) + 1, request.total))
+    for row, entry in zip(points, entries, strict=False):
+        row.reshape(request.batch_shape)[...] = entry
         low, high = row.min(), row.max()
         row[...] = (row - (low + high) / 2) / ((high - low) / 2)
     return points if np.isfinite(points).all() else None

@@ -27,6 +27,12 @@ def solve(kind: Kind, request: Request) -> Outcome:
     return continued(placed, partial(engines.solve, kind), request) if placed.pending.size else placed
 
 
+def _is_a_sweep(request: Request) -> bool:
+    """Whether it is a batch of LPs that vary in only a few directions."""
+    is_linear = "c" in request.arrays and request.hessian is None
+    return is_linear and regions.varying_entries(request) is not None
+
+
 def _applies(request: Request) -> bool:
     is_cold = request.callback is None and "x0" not in request.arrays
     return (
@@ -48,10 +54,7 @@ def _pays(kind: Kind, request: Request) -> bool:
     trial = part_of(_with_option(request, True), np.arange(2 * tuning.FEW_PROBLEMS))
     if (call := engines.ready_call(kind, trial._replace(share=trial.total / total))) is None:
         # The array engine takes as long for a few problems as for hundreds.
-        return (
-            isinstance(kind, LinearProgram)
-            and regions.points_of(request, np.random.default_rng(0)) is not None
-        )
+        return _is_a_sweep(request)
     if total * call.seconds_each < tuning.LEAST_SECONDS_TO_REUSE:
         return False
     if request.prepared is not None:
@@ -60,6 +63,8 @@ def _pays(kind: Kind, request: Request) -> bool:
     count = (cold := engines.cpu_kernel(call).lanes) + tuning.FEW_PROBLEMS
     if call.seconds_each < tuning.LEAST_SECONDS_EACH_TO_REUSE or total < tuning.LEAST_TRIALS * count:
         return False
+    if _is_a_sweep(request):
+        return True
     steps = engines.solve(kind, part_of(trial, np.arange(count))._replace(threads=1)).answer["nit"]
     return bool(steps[cold:].mean() < tuning.MOST_STEPS_FROM_A_NEIGHBOUR * steps[:cold].mean())
 

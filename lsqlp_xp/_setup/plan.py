@@ -77,7 +77,7 @@ def _attempts(kind: Kind, request: Request, uses: float | None) -> tuple[Attempt
         return (Attempt(reuse.solve), *_fallbacks(kind, request))
     first = Attempt(reuse.solve, prepare=prepared.with_model, model=model)
     if request.has_penalties:
-        return (first,)
+        return (first._replace(backend=engines.solve),)
     refined = Attempt(engines.solve_if_ready, prepare=prepared.with_refinement, model=model)
     may_refine = model is None or refining(model) is not None
     return (first, *[refined] * may_refine, Attempt(engines.solve_if_ready), *_fallbacks(kind, request))
