@@ -19,6 +19,7 @@ from stress import in_float32, in_units, judge
 from written import as_written
 
 import lsqlp_xp as lx
+from lsqlp_xp import _tuning as tuning
 
 KINDS = stress.KINDS | stress_quadratic.KINDS | stress_shared.KINDS
 
@@ -58,7 +59,12 @@ def main():
     )
     parser.add_argument("--units", action="store_true", help="rows and columns in units of 1e-6 to 1e6")
     parser.add_argument("--side", choices=["primal", "dual"], help="for LPs; default: by their sizes")
+    parser.add_argument(
+        "--quick", action="store_true", help="send even small and hard batches through the quick pass"
+    )
     arguments = parser.parse_args()
+    if arguments.quick:
+        tuning.LEAST_FOR_THE_QUICK_PASS = tuning.STAGE_SECONDS = tuning.QUICK_DENSITY = 0
     if unknown := set(arguments.kinds) - set(KINDS):
         parser.error(f"unknown kinds: {', '.join(sorted(unknown))}")
     if arguments.written and arguments.side:

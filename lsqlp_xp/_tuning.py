@@ -115,6 +115,17 @@ FEW_PROBLEMS = 8
 # A chunk for each matrix pays where its problems have this many entries of it in all.
 LEAST_GROUP_ENTRIES = 20_000
 
+# The quick pass
+
+# Fewer problems leave its lanes idle. If over half of the first so many fail, the rest skip it.
+LEAST_FOR_THE_QUICK_PASS = 32
+# It was measured up to this many entries of its matrices, where a pack takes 8 MB.
+QUICK_ENTRIES = 1 << 17
+# It multiplies by every entry, so for a sparser LP the careful kernel is the faster.
+QUICK_DENSITY = 0.07
+# It is about this many times as fast as a careful kernel.
+QUICK_GAIN = 1.6
+
 # Waiting for the compiler
 
 # The array engine takes about this many times as long as a kernel's own guess, and this long for any problem.

@@ -16,7 +16,7 @@ from .._fused.build.compilation import Together
 from .._fused.build.native import Kernel, compiler_installed, kernel_for
 from .._fused.build.target import host_target
 from .._fused.run import cpu, policy
-from .._fused.run.call import Functions, KernelCall
+from .._fused.run.call import Functions, GivenUp, KernelCall
 from .._fused.run.cuda import policy as cuda_policy
 from .._fused.run.describe import check
 from .._kinds.kind import Kind
@@ -34,7 +34,10 @@ def solve(kind: Kind, request: Request) -> Outcome:
             return placement.on_host(partial(solve, kind), request)
         return gpu_engine.solve(kind, request, call) or array_engine.solve(kind, request)
     if call is not None and (functions := cpu_function(request, call)) is not None:
-        answer = cpu.run(call, functions, cpu_kernel(call).lanes, request)
+        try:
+            answer = cpu.run(call, functions, cpu_kernel(call).lanes, request)
+        except GivenUp:
+            return solve(kind, request._replace(options={**request.options, "quick": False}))
         return Outcome(shaped(answer, request), "fused", np.flatnonzero(answer["status"] == NUMERICAL))
     with doing_without(call):
         return array_engine.solve(kind, request)

@@ -1,7 +1,7 @@
 """What a back end gives, and how the next one takes the problems that it has left."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from .._arrays.chunks import problems_at
 from .._arrays.limits import expired
 from .._arrays.ops import namespace
 from .._arrays.progress import progress_bar
-from .._data.fields import Arrays, dense_fields
+from .._data.fields import STARTS, Arrays, dense_fields
 from .._data.request import Request
 
 RESCUED = "counts.rescued"
@@ -25,7 +25,11 @@ class Outcome(NamedTuple):
 
 
 def continued(
-    last: Outcome, solve: Callable[[Request], Outcome | None], request: Request, is_rescue: bool = False
+    last: Outcome,
+    solve: Callable[[Request], Outcome | None],
+    request: Request,
+    is_rescue: bool = False,
+    is_warm: bool = False,
 ) -> Outcome:
     """With `solve`'s answers for the pending problems. What falls to the array engine is always a rescue."""
 
@@ -36,15 +40,22 @@ def continued(
         is_marked = is_rescue or found.engine == "array" != last.engine
         return found.answer | {RESCUED: 0 * marks + 1 if is_marked else marks}
 
+    def started(part: Request, answer: Arrays, block: Any = ...) -> Request:
+        starts = {name: answer[field][block] for name, field in STARTS.items() if is_warm}
+        return part._replace(arrays=part.arrays | starts)
+
     if last.pending.size == request.total:
-        found = solve(request)
+        found = solve(started(request, last.answer))
         return (
             last if found is None else found._replace(answer=marked(found, last.answer), engine=last.engine)
         )
     answer, pending, rejected = flattened(last.answer, request), [NONE], [last.rejected]
     with progress_bar(last.pending.size, request.progress) as advance:
         for block in blocks_of(request, last.pending):
-            if expired(request.deadline) or (found := solve(part_of(request, block))) is None:
+            if (
+                expired(request.deadline)
+                or (found := solve(started(part_of(request, block), answer, block))) is None
+            ):
                 pending.append(block)
             else:
                 earlier = {name: answer[name][block] for name in answer.keys() & {RESCUED}}

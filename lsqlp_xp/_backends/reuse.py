@@ -28,9 +28,10 @@ def solve(kind: Kind, request: Request) -> Outcome:
 
 
 def _is_a_sweep(request: Request) -> bool:
-    """Whether it is a batch of LPs that vary in only a few directions."""
+    """Whether it is a batch of LPs that vary in so few directions that neighbours are alike."""
     is_linear = "c" in request.arrays and request.hessian is None
-    return is_linear and regions.varying_entries(request) is not None
+    entries = regions.varying_entries(request) if is_linear else None
+    return entries is not None and tuning.LEAST_IN_A_DIRECTION ** len(entries) <= request.total
 
 
 def _applies(request: Request) -> bool:
@@ -66,7 +67,8 @@ def _pays(kind: Kind, request: Request) -> bool:
     if _is_a_sweep(request):
         return True
     steps = engines.solve(kind, part_of(trial, np.arange(count))._replace(threads=1)).answer["nit"]
-    return bool(steps[cold:].mean() < tuning.MOST_STEPS_FROM_A_NEIGHBOUR * steps[:cold].mean())
+    share = tuning.MOST_STEPS_FROM_A_NEIGHBOUR / (tuning.QUICK_GAIN if request.options.get("quick") else 1)
+    return bool(steps[cold:].mean() < share * steps[:cold].mean())
 
 
 def _with_common_start(kind: Kind, request: Request) -> Request:

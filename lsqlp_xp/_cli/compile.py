@@ -13,6 +13,7 @@ from .._fused.build import cache, native
 from .._fused.build.compilation import Compilation
 from .._fused.build.cuda import binaries
 from .._fused.build.target import host_target
+from .._fused.kernels import QUICK
 from .output import SOLVED, print_aligned
 
 # A compiler takes about half a gigabyte.
@@ -41,7 +42,8 @@ def run(arguments: argparse.Namespace) -> int:
 def _cpu_kernels() -> list[Compilation]:
     if not native.compiler_installed():
         return []
-    return [native.kernel_for(name, lanes) for name in native.KERNELS for lanes in (host_target().lanes, 1)]
+    in_lanes: list[Compilation] = [native.kernel_for(name, host_target().lanes) for name in native.KERNELS]
+    return in_lanes + [native.kernel_for(name, 1) for name in native.KERNELS if name != QUICK]
 
 
 def _cuda_kernels() -> list[Compilation]:
@@ -51,6 +53,7 @@ def _cuda_kernels() -> list[Compilation]:
         binaries.kernel_for(binaries.Variant(name, capability))
         for capability in _capabilities()
         for name in native.KERNELS
+        if name != QUICK
     ]
 
 

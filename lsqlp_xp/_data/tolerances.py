@@ -57,6 +57,18 @@ WHOLE = 2.0**-44
 # Quick passes end with errors of some tens of roundings; entries that small are taken for zero.
 QUICK_NOISE_GAIN = 16.0
 
+# --- The quick pass, in float32. A wrong choice here only sends the problem on to a careful method.
+# Slacks under this share of the way travelled are zero, and so are slopes under this share of the gradient.
+QUICK_TIE = 2.0**-22
+# A constraint whose normal meets the direction at a smaller cosine would spoil the factor.
+QUICK_PIVOT = 2.0**-14
+# Its square is still a normal float.
+TINY_IN_FLOAT32 = 2.0**-50
+# Times n: a least eigenvalue above this share of P's diagonal is not made by rounding in P's root.
+QUICK_CURVATURE = 2.0**-22
+# Each refinement gains four to six digits. After a correction this small, the next would be rounding.
+QUICK_REFINEMENTS, QUICK_CONVERGED = 8, 2.0**-33
+
 # --- The dual side
 # A variable takes the place of a row that should stay basic only if no other pivot is this large, squared.
 RELUCTANCE = 1e-8

@@ -15,6 +15,7 @@ from .._data.status import INFEASIBLE, NUMERICAL, OPTIMAL
 from .._data.tolerances import BLURRING_IN_FLOAT32, Tolerances, bits_of, lp_tolerances
 from .._fused.run.call import KernelCall
 from .._fused.run.describe import lp as host
+from .._fused.run.describe import quick as quick_host
 from .._methods.lp import Method, dual, method_named, sides
 from .._numerics import lockstep
 from .._numerics.duality_gap import is_blurred
@@ -22,7 +23,7 @@ from .._numerics.equilibration import equilibrated
 from .._numerics.lp_certificate import certified, ill_conditioned
 from .._numerics.residue import bound_scale, hangs_on_last_bits, misses_a_bound
 from .._numerics.scaling import scale
-from . import lp_check
+from . import lp_check, quick
 from .chunk import answer_of, narrowed, start_of, without_variables
 from .kind import ChunkSolver, Kind
 from .watcher import Watcher
@@ -50,11 +51,14 @@ class LinearProgram(Kind):
         return self.elements(request)
 
     def solver(self, request: Request) -> ChunkSolver:
-        return partial(_solve_chunk, request)
+        careful = partial(_solve_chunk, request)
+        return quick.solver(request, careful) if quick.is_asked_for(request) else careful
 
     def kernel(self, request: Request, on_gpu: bool) -> KernelCall | str:
         if request.n == 0:
             return "the problem has no variables"
+        if quick.is_asked_for(request):
+            return quick_host.describe(request, quick.counts_of(request))
         call = host.describe(request, on_gpu, sides.side_of(request.n, request.m, request.options) == "dual")
         tolerances = _tolerances(request, 64)
         return call._replace(settings=(*tolerances, *call.settings[len(tolerances) :]))

@@ -17,6 +17,7 @@ from .._data.tolerances import Tolerances, bits_of, tolerances_for
 from .._fused.run.call import KernelCall
 from .._fused.run.describe import gram as gram_host
 from .._fused.run.describe import qp as host
+from .._fused.run.describe import quick as quick_host
 from .._methods.box.fit import normaliser
 from .._methods.lp import weighted
 from .._methods.lp.vr import OPTIONS as VR_OPTIONS
@@ -33,7 +34,7 @@ from .._numerics.triangular import triangular
 from .._prepare.choice import model_for
 from .._prepare.gram import Gram, refining
 from .._prepare.skyline import Skyline
-from . import gram
+from . import gram, quick
 from .chunk import (
     constraints_of,
     narrowed,
@@ -83,6 +84,8 @@ class QuadraticProgram(Kind):
             return "the problem has no variables"
         if request.prepared is not None:
             return gram_host.describe(request, request.prepared, gram.IDLE_COUNTS, on_gpu)
+        if quick.is_asked_for(request):
+            return quick_host.describe(request, quick.counts_of(request))
         return host.describe(request, on_gpu)
 
     def prepared(self, request: Request, uses: float) -> Gram | Skyline | None:
@@ -94,7 +97,9 @@ class QuadraticProgram(Kind):
 
     def solver(self, request: Request) -> ChunkSolver:
         as_given, model = self._general_solver(request), request.prepared
-        return as_given if model is None else gram.solver(request, refining(model) or model, as_given)
+        if model is not None:
+            return gram.solver(request, refining(model) or model, as_given)
+        return quick.solver(request, as_given) if quick.is_asked_for(request) else as_given
 
     def _general_solver(self, request: Request) -> ChunkSolver:
         bits, arithmetic = (

@@ -60,11 +60,11 @@ def gram_of_each(skyline: Skyline, P: Array, A: Array) -> tuple[Gram, Array]:
     count, diagonal = max(P.shape[0], A.shape[0]), xp.linalg.diagonal(P)
     A = xp.broadcast_to(xp.take(A, places.rows, axis=1), (count, *A.shape[1:]))
     eye, ridge = xp.eye(n, dtype=P.dtype, device=device_of(P)), skyline.ridge
-    root, shares = _inverse_root(P + eye * masked(ridge, diagonal == 0)[:, None, :], LEAST_UNBOUNDED_PIVOT)
+    root, shares = inverse_root(P + eye * masked(ridge, diagonal == 0)[:, None, :], LEAST_UNBOUNDED_PIVOT)
     root = xp.broadcast_to(root, (count, n, n))
     every = xp.concat([root.mT, A @ root.mT], axis=1)
     normals, held = every[:, : places.last, :], every[:, places.last :, :]
-    solver = _inverse_root(held @ held.mT, DEPENDENT_SQUARED_EQUALITY)[0]
+    solver = inverse_root(held @ held.mT, DEPENDENT_SQUARED_EQUALITY)[0]
     along = normals @ held.mT @ solver.mT
     responses = xp.concat(
         [
@@ -82,7 +82,7 @@ def gram_of_each(skyline: Skyline, P: Array, A: Array) -> tuple[Gram, Array]:
     return gram, xp.all(shares > 0, axis=1)
 
 
-def _inverse_root(matrix: Array, least: float) -> tuple[Array, Array]:
+def inverse_root(matrix: Array, least: float) -> tuple[Array, Array]:
     """The inverse of Cholesky's lower factor, and its diagonal. A row with too small a pivot is zero."""
     xp, (count, n, _) = namespace(matrix), matrix.shape
     eye, inverse = xp.eye(n, dtype=matrix.dtype, device=device_of(matrix)), full(matrix, (count, 0, n), 0.0)

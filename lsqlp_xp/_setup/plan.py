@@ -14,6 +14,7 @@ from .._prepare.gram import Gram, refining
 from .._prepare.skyline import Skyline
 from .._prepare.structure import resampled, shares_matrices
 from .._presolve.dual import needs_the_dual
+from . import quick
 from .search import Presolve, presolve_of, reduced_request
 
 
@@ -23,6 +24,7 @@ class Attempt(NamedTuple):
     prepare: Callable[[Kind, Request], Request | None] | None = None  # gives the request its prepared model
     model: Gram | Skyline | None = None  # for `prepare`, if the set-up could make it already
     options: Mapping[str, Any] = {}  # in place of the call's
+    is_warm: bool = False  # whether it starts from the last attempt's active set
 
     def solve(self, kind: Kind, request: Request) -> Outcome | None:
         """None if the back end cannot serve these problems, which are reduced already."""
@@ -49,15 +51,15 @@ def plan_with(kind: Kind, request: Request, presolve: Presolve | None) -> Plan:
     # A `Solver`'s next call may bring other matrices.
     is_known = request.workspace is None or request.is_kept
     if presolve is None:
-        return Plan(_attempts(kind, request, uses if is_known else None))
-    last = _attempts(kind, request, None)
+        return Plan(_attempts(kind, request, uses if is_known else None, request.total))
+    last = _attempts(kind, request, None, 0)
     if needs_the_dual(presolve.sample):
         return Plan((Attempt(reuse.solve, presolve), Attempt(array_engine.solve_leftovers, presolve), *last))
     count = min(request.total, tuning.MATRIX_SAMPLE)
     sample = reduced_request(request, presolve.sample, False)._replace(batch_shape=(count,), samples={})
     # A GPU's reduced matrices differ from its sample's by rounding.
     is_known = is_known and shares_matrices(sample) and not request.samples
-    reduced = _attempts(kind, sample, uses if is_known else None)
+    reduced = _attempts(kind, sample, uses if is_known else None, request.total)
     return Plan((*(one._replace(presolve=presolve) for one in reduced), *last))
 
 
@@ -66,14 +68,25 @@ def plain_plan(kind: Kind, request: Request) -> Plan:
     return Plan((Attempt(engines.solve), *_fallbacks(kind, request)))
 
 
-def _attempts(kind: Kind, request: Request, uses: float | None) -> tuple[Attempt, ...]:
-    """A model for so many `uses` is prepared now. With None, each attempt prepares its own."""
+def quick_plan(kind: Kind, request: Request) -> Plan:
+    """What the quick pass leaves goes to a careful kernel from its active set, and then from nothing."""
+    first, warm = Attempt(reuse.solve, options={"quick": True}), Attempt(engines.solve, is_warm=True)
+    return Plan((first, warm, Attempt(engines.solve_if_ready), *_fallbacks(kind, request)))
+
+
+def _attempts(kind: Kind, request: Request, uses: float | None, total: int) -> tuple[Attempt, ...]:
+    """A model for so many `uses` is prepared now. With None, each attempt prepares its own.
+
+    About `total` problems will come.
+    """
     model = (
         None
         if uses is None or request.hessian is None
         else request.prepared or prepared.model_of(kind, request, uses)
     )
     if request.hessian is None or (uses is not None and model is None):
+        if quick.applies(kind, request, total):
+            return quick_plan(kind, request).attempts
         return (Attempt(reuse.solve), *_fallbacks(kind, request))
     first = Attempt(reuse.solve, prepare=prepared.with_model, model=model)
     if request.has_penalties:

@@ -26,7 +26,7 @@ def run(plan: Plan, kind: Kind, request: Request, outcome: Outcome | None = None
         if outcome.rejected.size and not is_reduced:
             outcome = outcome._replace(pending=np.union1d(outcome.pending, outcome.rejected), rejected=NONE)
         if outcome.pending.size and not expired(request.deadline):
-            outcome = continued(outcome, solve, request, is_rescue=was_reduced and not is_reduced)
+            outcome = continued(outcome, solve, request, was_reduced and not is_reduced, attempt.is_warm)
     if (
         outcome is None
         or not (outcome.pending.size or outcome.rejected.size)

@@ -6,7 +6,7 @@ from typing import Any
 import llvmlite.binding as llvm
 from numba import types
 
-from ..kernels import entry_module
+from ..kernels import QUICK, entry_module
 from . import simd
 from .binding import bind
 from .lowering import Program
@@ -18,7 +18,7 @@ _WORDS, _REALS = types.CPointer(types.int64), types.CPointer(types.float64)
 def kernel_module(kernel: str, lanes: int) -> Any:
     """The unoptimised LLVM module of a kernel."""
     program = Program()
-    vocabulary = simd.install(lanes, _has_avx(host_target().machine()))
+    vocabulary = simd.install(lanes, _has_avx(host_target().machine()), is_single=kernel == QUICK)
     entry = bind(import_module(entry_module(kernel)).entry, program.add, vocabulary)
     return program.module(entry, (_WORDS, _WORDS, _REALS, _WORDS), ENTRY_NAME)
 

@@ -6,6 +6,8 @@ from llvmlite import ir
 from numba.core import cgutils, types
 
 DOUBLE, INT, BIT, INT32 = ir.DoubleType(), ir.IntType(64), ir.IntType(1), ir.IntType(32)
+FLOAT = ir.FloatType()
+_BYTES = {FLOAT: 4, DOUBLE: 8, INT: 8}
 _EXPONENT_BITS = 0x7FF << 52
 _TWICE_BIAS = 2046 << 52
 # LLVM's codes for a prefetch: to read, into the second-level cache, of data.
@@ -24,16 +26,15 @@ class Memory(types.Type):
 
 TABLE, MATRIX = Memory("Table", DOUBLE, True), Memory("Matrix", DOUBLE, True)
 REALS, INTEGERS = Memory("Reals", DOUBLE, False), Memory("Integers", INT, False)
-GIVEN = Memory("Given", DOUBLE, False)
+GIVEN, SINGLE_TABLE = Memory("Given", DOUBLE, False), Memory("SingleTable", FLOAT, True)
 
 
 class Emitter:
     """Builds the instructions for one width."""
 
-    truth = BIT  # one lane of a mask
-
-    def __init__(self, width: int) -> None:
-        self.width = width
+    def __init__(self, width: int, real: ir.Type = DOUBLE) -> None:
+        self.width, self.real = width, real
+        self.truth = BIT  # one lane of a mask
         # Across lanes, sums keep their order. Within one problem they must be free to vectorise.
         self.flags = ("contract",) if width > 1 else ("contract", "reassoc")
 
@@ -55,7 +56,7 @@ class Emitter:
         return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
 
     def math(self, builder: ir.IRBuilder, name: str, value: Any) -> Any:
-        suffix = f"v{self.width}f64" if self.width > 1 else "f64"
+        suffix = f"v{self.width}{value.type.element.intrinsic_name}" if self.width > 1 else "f64"
         return self.call(builder, f"llvm.{name}.{suffix}", value.type, value)
 
     def compare(self, builder: ir.IRBuilder, left: Any, right: Any, symbol: str) -> Any:
@@ -92,7 +93,7 @@ class Emitter:
         return self.to_real(builder, found)
 
     def to_real(self, builder: ir.IRBuilder, value: Any) -> Any:
-        return builder.sitofp(builder.trunc(value, self.wide(INT32)), self.wide(DOUBLE))
+        return builder.sitofp(builder.trunc(value, self.wide(INT32)), self.wide(self.real))
 
     def to_index(self, builder: ir.IRBuilder, value: Any) -> Any:
         # Only AVX-512 converts doubles straight to 64-bit integers.
@@ -163,20 +164,30 @@ class Emitter:
     ) -> Any:
         """Load, or store `value`. A key with an integer for each lane makes it a gather or a scatter."""
         strides = [builder.extract_value(memory, axis + 1) for axis in range(len(key))]
+        size = _BYTES[kind.element]
         if kind.is_table:
-            strides[-1] = INT(8 * self.width)
+            strides[-1] = INT(size * self.width)
         base, per_lane = builder.extract_value(memory, 0), None
         for part, stride in zip(key, strides, strict=True):
             if part.type == INT:
                 base = builder.gep(base, [builder.mul(part, stride, flags=["nsw"])], inbounds=True)
-            else:
+            elif per_lane is None:
                 per_lane = part, stride
+            else:
+                offsets = (
+                    builder.mul(one, self.splat(builder, step)) for one, step in (per_lane, (part, stride))
+                )
+                per_lane = builder.add(*offsets), INT(1)
         wide = self.wide(kind.element)
         if value is not None and kind.element == INT:
             value = builder.fptosi(value, wide)
         if per_lane is not None:
-            return self.access_lanes(builder, kind, base, *per_lane, value)
-        pointer, alignment = builder.bitcast(base, wide.as_pointer()), 8 * self.width if kind.is_table else 1
+            access = self.access_lanes if self.real == DOUBLE else self.access_each_lane
+            return access(builder, kind, base, *per_lane, value)
+        pointer, alignment = (
+            builder.bitcast(base, wide.as_pointer()),
+            min(size * self.width, 64) if kind.is_table else 1,
+        )
         if value is None:
             return builder.load(pointer, align=alignment)
         return builder.store(value, pointer, align=alignment)
@@ -210,7 +221,7 @@ class Emitter:
         loaded = ir.Constant(self.wide(kind.element), ir.Undefined)
         for lane in range(self.width):
             place = builder.extract_element(places, INT32(lane))
-            offset = builder.add(builder.mul(place, stride), INT(8 * lane * kind.is_table))
+            offset = builder.add(builder.mul(place, stride), INT(_BYTES[kind.element] * lane * kind.is_table))
             pointer = builder.bitcast(builder.gep(base, [offset]), kind.element.as_pointer())
             if value is None:
                 loaded = builder.insert_element(loaded, builder.load(pointer, align=1), INT32(lane))
@@ -221,26 +232,32 @@ class Emitter:
 
 
 class AvxEmitter(Emitter):
-    """Four lanes on a CPU without mask registers, where a mask is best kept as wide as its reals.
+    """One register on a CPU without mask registers, where a mask is best kept as wide as its reals.
 
     LLVM packs and unpacks masks of single bits at every branch, and turns a choice into a masked store, which
     is very slow on AMD's CPUs. It does not look through these intrinsics.
     """
 
-    truth = INT
+    def __init__(self, width: int, real: ir.Type = DOUBLE) -> None:
+        super().__init__(width, real)
+        self.truth, self._suffix = (INT, "pd") if real == DOUBLE else (INT32, "ps")
 
     def compare(self, builder: ir.IRBuilder, left: Any, right: Any, symbol: str) -> Any:
+        if left.type.element != self.real:
+            return builder.sext(super().compare(builder, left, right, symbol), self.wide(self.truth))
         code = ir.IntType(8)(_AVX_COMPARISONS[symbol])
-        mask = self.call(builder, "llvm.x86.avx.cmp.pd.256", left.type, left, right, code)
-        return builder.bitcast(mask, self.wide(INT))
+        mask = self.call(builder, f"llvm.x86.avx.cmp.{self._suffix}.256", left.type, left, right, code)
+        return builder.bitcast(mask, self.wide(self.truth))
 
     def where(self, builder: ir.IRBuilder, mask: Any, chosen: Any, other: Any) -> Any:
-        if other == self.constant(DOUBLE, 0.0):
+        if chosen.type.element != self.real:
+            return builder.select(self.as_bits(builder, mask), chosen, other)
+        if other == self.constant(self.real, 0.0):
             return builder.bitcast(builder.and_(mask, builder.bitcast(chosen, mask.type)), chosen.type)
         mask = builder.bitcast(mask, chosen.type)
-        return self.call(builder, "llvm.x86.avx.blendv.pd.256", chosen.type, other, chosen, mask)
+        return self.call(builder, f"llvm.x86.avx.blendv.{self._suffix}.256", chosen.type, other, chosen, mask)
 
     def as_bits(self, builder: ir.IRBuilder, mask: Any) -> Any:
-        return builder.icmp_signed("<", mask, self.constant(INT, 0))
+        return builder.icmp_signed("<", mask, self.constant(self.truth, 0))
 
     access_lanes = Emitter.access_each_lane

@@ -28,6 +28,7 @@ KERNELS = {
     "dual": Listing("wide linear programs", 15, 35),
     "qp": Listing("quadratic programs", 18, 45),
     "gram": Listing("quadratic programs with shared matrices", 6, 20),
+    "quick": Listing("ordinary problems, in float32", 6, 0),
     "box": Listing("bounded least squares", 8, 20),
     "adjoint": Listing("derivatives", 6, 15),
     "check": Listing("checking answers", 4, 10),

@@ -14,7 +14,20 @@ from numba.core.imputils import lower_constant
 from numba.extending import lower_builtin, models, register_model, type_callable, typeof_impl
 
 from ..kernels.core import frame, lanes
-from .emitter import DOUBLE, GIVEN, INT, INTEGERS, MATRIX, REALS, TABLE, AvxEmitter, Emitter, Memory
+from .emitter import (
+    DOUBLE,
+    FLOAT,
+    GIVEN,
+    INT,
+    INTEGERS,
+    MATRIX,
+    REALS,
+    SINGLE_TABLE,
+    TABLE,
+    AvxEmitter,
+    Emitter,
+    Memory,
+)
 from .lowering import declare
 
 
@@ -27,11 +40,17 @@ class _Constant(NamedTuple):
 
 
 REAL, MASK, INDEX = _Lanes("Real"), _Lanes("Mask"), _Lanes("Index")
+# Only beside reals of float32.
+WIDE = _Lanes("Wide")
 
 
-def install(width: int, has_avx: bool) -> dict[str, Any]:
-    """Register the vocabulary for `width` lanes, once in a process. Returns the replacements for `bind`."""
-    emit = (AvxEmitter if has_avx and width == 4 else Emitter)(width)
+def install(width: int, has_avx: bool, is_single: bool = False) -> dict[str, Any]:
+    """Register the vocabulary for `width` lanes, once in a process. Returns the replacements for `bind`.
+
+    A kernel that `is_single` has reals of float32, and twice as many lanes.
+    """
+    emitter = AvxEmitter if has_avx and width == 4 else Emitter
+    emit = emitter(2 * width, FLOAT) if is_single else emitter(width)
     _register_types(emit)
     _register_operators(emit)
     _register_primitives(emit)
@@ -39,7 +58,7 @@ def install(width: int, has_avx: bool) -> dict[str, Any]:
     return {
         **{function.__name__: function for function in (*lanes.PRIMITIVES, *frame.PRIMITIVES)},
         **{name: _Constant(number) for name, number in lanes.CONSTANTS.items()},
-        "LANES": width,
+        "LANES": emit.width,
     }
 
 
@@ -58,7 +77,9 @@ def _register_types(emit: Emitter) -> None:
     @register_model(_Lanes)
     class LanesModel(models.PrimitiveModel):
         def __init__(self, manager: Any, kind: _Lanes) -> None:
-            super().__init__(manager, kind, emit.wide({REAL: DOUBLE, MASK: emit.truth, INDEX: INT}[kind]))
+            super().__init__(
+                manager, kind, emit.wide({REAL: emit.real, WIDE: DOUBLE, MASK: emit.truth, INDEX: INT}[kind])
+            )
 
     @register_model(Memory)
     class MemoryModel(models.PrimitiveModel):
@@ -66,20 +87,25 @@ def _register_types(emit: Emitter) -> None:
             super().__init__(manager, kind, ir.LiteralStructType([cgutils.voidptr_t, INT, INT, INT]))
 
     typeof_impl.register(_Constant)(lambda value, context: REAL)
-    lower_constant(_Lanes)(lambda context, builder, kind, value: emit.constant(DOUBLE, value.number))
+    lower_constant(_Lanes)(lambda context, builder, kind, value: emit.constant(emit.real, value.number))
 
 
 def _register_operators(emit: Emitter) -> None:
     def arithmetic(name: str) -> Callable[..., Any]:
         return lambda builder, left, right: getattr(builder, name)(left, right, flags=emit.flags)
 
-    for name, instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
-        for spelling in (name, f"i{name}"):
-            _define(getattr(operator, spelling), (REAL, REAL), REAL, arithmetic(instruction))
-    for name, symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
-        _define(getattr(operator, name), (REAL, REAL), MASK, partial(emit.compare, symbol=symbol))
-    _define(operator.neg, (REAL,), REAL, ir.IRBuilder.fneg)
-    _define(abs, (REAL,), REAL, lambda builder, value: emit.math(builder, "fabs", value))
+    for kind in (REAL, WIDE):
+        for name, instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+            for spelling in (name, f"i{name}"):
+                _define(getattr(operator, spelling), (kind, kind), kind, arithmetic(instruction))
+        for name, symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
+            _define(getattr(operator, name), (kind, kind), MASK, partial(emit.compare, symbol=symbol))
+        _define(operator.neg, (kind,), kind, ir.IRBuilder.fneg)
+        _define(abs, (kind,), kind, lambda builder, value: emit.math(builder, "fabs", value))
+        _define(lanes.where, (MASK, kind, kind), kind, emit.where)
+        _define(lanes.larger, (kind, kind), kind, partial(emit.extreme, symbol=">"))
+        _define(lanes.smaller, (kind, kind), kind, partial(emit.extreme, symbol="<"))
+        _define(lanes.sqrt, (kind,), kind, lambda builder, value: emit.math(builder, "sqrt", value))
     _define(operator.and_, (MASK, MASK), MASK, ir.IRBuilder.and_)
     _define(operator.or_, (MASK, MASK), MASK, ir.IRBuilder.or_)
 
@@ -95,20 +121,22 @@ def _register_primitives(emit: Emitter) -> None:
     def interrupted(builder: ir.IRBuilder, flag: Any) -> Any:
         return builder.icmp_signed("!=", builder.load_atomic(flag, "monotonic", 8), INT(0))
 
-    _define(lanes.real, (types.float64,), REAL, emit.splat)
+    def rounded(builder: ir.IRBuilder, number: Any) -> Any:
+        return emit.splat(builder, number if emit.real == DOUBLE else builder.fptrunc(number, emit.real))
+
+    _define(lanes.real, (types.float64,), REAL, rounded)
     _define(
-        lanes.real, (types.int64,), REAL, lambda builder, n: emit.splat(builder, builder.sitofp(n, DOUBLE))
+        lanes.real, (types.int64,), REAL, lambda builder, n: emit.splat(builder, builder.sitofp(n, emit.real))
     )
+    _define(lanes.wide, (types.float64,), WIDE, emit.splat)
+    _define(lanes.wide, (REAL,), WIDE, lambda builder, value: builder.fpext(value, emit.wide(DOUBLE)))
+    _define(lanes.narrow, (WIDE,), REAL, lambda builder, value: builder.fptrunc(value, emit.wide(FLOAT)))
     _define(lanes.real, (INDEX,), REAL, emit.to_real)
     _define(lanes.index, (REAL,), INDEX, emit.to_index)
     _define(lanes.looked_up, (types.CPointer(types.int64), types.int64, REAL), REAL, emit.looked_up)
-    _define(lanes.where, (MASK, REAL, REAL), REAL, emit.where)
-    _define(lanes.larger, (REAL, REAL), REAL, partial(emit.extreme, symbol=">"))
-    _define(lanes.smaller, (REAL, REAL), REAL, partial(emit.extreme, symbol="<"))
     _define(lanes.no, (MASK,), MASK, lambda builder, mask: builder.xor(mask, emit.constant(emit.truth, -1)))
     _define(lanes.any_lane, (MASK,), types.boolean, emit.any_lane)
     _define(lanes.only, (INDEX, MASK), INDEX, only)
-    _define(lanes.sqrt, (REAL,), REAL, lambda builder, value: emit.math(builder, "sqrt", value))
     _define(lanes.reciprocal_power_of_two, (REAL,), REAL, emit.reciprocal_power_of_two)
     _define(lanes.interrupted, (types.CPointer(types.int64),), types.boolean, interrupted)
     _define(frame.problems_from, (types.int64, types.int64), INDEX, emit.problems)
@@ -124,7 +152,8 @@ def _register_memory(emit: Emitter) -> None:
             builder, [builder.inttoptr(parts[0], cgutils.voidptr_t), *parts[1:]]
         )
 
-    for function, kind in zip(frame.PRIMITIVES, (TABLE, MATRIX, REALS, INTEGERS, GIVEN), strict=False):
+    kinds = TABLE if emit.real == DOUBLE else SINGLE_TABLE, MATRIX, REALS, INTEGERS, GIVEN, TABLE
+    for function, kind in zip(frame.PRIMITIVES, kinds, strict=False):
         _define(function, (words, types.int64), kind, described_by)
 
     def access(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> Any:
@@ -133,7 +162,7 @@ def _register_memory(emit: Emitter) -> None:
         key = cgutils.unpack_tuple(builder, values[1], len(key_type)) if is_tuple else [values[1]]
         if kind is GIVEN:
             return emit.load_given(builder, values[0], key)
-        if not kind.is_table and emit.width > 1:
+        if not kind.is_table and emit.width > 1 and all(part.type == INT for part in key[1:]):
             emit.prefetch(builder, values[0], key)
         if kind is MATRIX:
             loaded = emit.access_matrix(builder, values[0], key, *values[2:])
@@ -144,10 +173,12 @@ def _register_memory(emit: Emitter) -> None:
         return emit.to_real(builder, loaded) if kind is INTEGERS else loaded
 
     def load_type(memory: Any, key: Any) -> Any:
-        return REAL if isinstance(memory, Memory) else None
+        if not isinstance(memory, Memory):
+            return None
+        return REAL if memory.element in (emit.real, INT) else WIDE
 
     def store_type(memory: Any, key: Any, value: Any) -> Any:
-        return types.none if isinstance(memory, Memory) and value == REAL else None
+        return types.none if value == load_type(memory, key) else None
 
     type_callable(operator.getitem)(lambda context: load_type)
     type_callable(operator.setitem)(lambda context: store_type)

@@ -12,6 +12,10 @@ from ..._data.fields import Arrays
 Functions: TypeAlias = Sequence[Callable[..., Any]]
 
 
+class GivenUp(Exception):
+    """Too many problems of a call's `trial` have failed."""
+
+
 class Output(NamedTuple):
     shape: tuple[int, ...] = ()  # for one problem
     is_integer: bool = False
@@ -34,6 +38,8 @@ class KernelCall(NamedTuple):
     prepared: Sequence[np.ndarray] = ()  # contiguous matrices that are described after the tables
     kept: Mapping[str, int] = {}  # the flag that says, beside `frame.REPEAT`, that this matrix is unchanged
     reuses: bool = False  # a problem starts where an earlier one ended, so similar ones should be neighbours
+    trial: int = 0  # if over half of the first so many problems fail, the run is given up
+    problems_per_lane: int = 1  # where a lane is the room for one float64
     better_alone: bool = False  # one problem at a time is faster, but not worth another compilation
     shared_tables: Sequence[int] = ()  # the places of those that are stored once
     needs_zeros: bool = True  # in its workspace, at first

@@ -17,7 +17,7 @@ from ..._data.fields import Arrays, fields_of
 from ..._data.request import Request
 from ..._data.status import LIMIT
 from ..._data.unsolved import mark
-from .call import Functions, KernelCall
+from .call import Functions, GivenUp, KernelCall
 from .memory import Memory
 from .order import order_of
 
@@ -119,9 +119,11 @@ def _spans(problems: range, job: Job, threads: int) -> Iterator[range]:
         seconds / job.call.seconds_each for seconds in (tuning.CHUNK_SECONDS, tuning.THREAD_SECONDS)
     )
     start, longest = problems.start, longest * (tuning.REUSE_GAIN if job.call.reuses else 1)
+    pack = job.lanes * job.call.problems_per_lane
     while start < problems.stop:
         size = min(longest, max(shortest, (problems.stop - start) / (2 * threads - 1)))
-        stop = min(problems.stop, start + job.lanes * math.ceil(size / job.lanes))
+        stop = min(problems.stop, start + pack * math.ceil(size / pack))
+        stop = min(stop, job.call.trial) if start < job.call.trial else stop
         stop = min(stop, start - start % job.group + job.group) if job.group else stop
         yield range(start, stop)
         start = stop
@@ -211,6 +213,9 @@ class _Worker:
                     output[rows if job.order is None else job.order[rows]] = array
         if self._checker:
             self._checker.solve(span)
+        is_trial = job.call.trial and not span.start and not self._stop.value
+        if is_trial and job.answer and 2 * np.count_nonzero(job.answer["status"][rows]) > len(span):
+            raise GivenUp
 
     def _input(self, name: str, field: Field, span: range) -> np.ndarray:
         job = self._job

@@ -25,6 +25,10 @@ def table_at(arrays: Any, place: int) -> Table:
     """The workspace table described at `place`."""
 
 
+def wide_table_at(arrays: Any, place: int) -> Table:
+    """One of `Wide` numbers."""
+
+
 def matrix_at(arrays: Any, place: int) -> Table:
     """A table that may hold each entry once for all the lanes. They must then all store the same."""
 
@@ -45,4 +49,4 @@ def problems_from(first: int, count: int) -> Index:
     """One problem for each lane, from `first` on; lanes past `count` repeat the last."""
 
 
-PRIMITIVES = (table_at, matrix_at, reals_at, integers_at, given_at, problems_from)
+PRIMITIVES = (table_at, matrix_at, reals_at, integers_at, given_at, wide_table_at, problems_from)

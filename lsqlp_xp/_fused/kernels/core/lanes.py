@@ -12,13 +12,22 @@ before they use it, since a bare literal would promote float32 to float64.
 import math
 from typing import Any
 
-from .values import INFINITY, NAN, ONE, ZERO, Index, Mask, Real
+from .values import INFINITY, NAN, ONE, ZERO, Index, Mask, Real, Wide
 
 CONSTANTS = {"ZERO": ZERO, "ONE": ONE, "INFINITY": INFINITY, "NAN": NAN}
 
 
 def real(number: float) -> Real:
     """The same number in every lane; or each lane's own `Index`."""
+    return float(number)
+
+
+def wide(number: Real) -> Wide:
+    """The same as a float64, for a kernel whose reals are float32."""
+    return float(number)
+
+
+def narrow(number: Wide) -> Real:
     return float(number)
 
 
@@ -73,6 +82,8 @@ def smaller(left: Real, right: Real) -> Real:
 
 PRIMITIVES = (
     real,
+    wide,
+    narrow,
     index,
     looked_up,
     where,

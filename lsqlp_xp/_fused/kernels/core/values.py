@@ -4,6 +4,7 @@ import math
 from typing import Any, TypeAlias
 
 Real: TypeAlias = Any
+Wide: TypeAlias = Any  # a float64, in a kernel whose reals are float32
 Mask: TypeAlias = Any
 Index: TypeAlias = Any  # an integer for each lane
 Table: TypeAlias = Any  # a workspace array of reals; in memory the lane is its last axis
