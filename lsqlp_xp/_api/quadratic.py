@@ -7,6 +7,7 @@ from typing import Any
 from .._arrays import inputs
 from .._data.arguments import converted, require_square, require_vectors, shape_constraints, was_widened
 from .._data.fields import Arrays
+from .._data.integrality import codes_of
 from .._data.request import Iterate, Keywords
 from .._data.result import LeastSquaresResult, Origin, Result, build_result
 from .._kinds.qp import QuadraticProgram, for_float32_p, method_for
@@ -56,6 +57,7 @@ def lsq(
     check_finite: bool = True,
     x0: Any = None,
     callback: Callable[[Iterate], Any] | None = None,
+    integrality: Any = None,
 ) -> LeastSquaresResult:
     """Minimise ``norm(E @ x - f)`` under linear constraints.
 
@@ -73,7 +75,7 @@ def lsq(
         ``"auto"`` (a least-distance method, on both engines) or ``"vr"`` (Übi's algorithm VR).
     engine, device, threads, warm_start, progress, x0, callback
         As in `solve`.
-    check_finite : bool
+    check_finite, integrality
         As in `Problem`.
 
     Returns
@@ -97,6 +99,8 @@ def lsq(
     inputs.require_rank("E", arrays["E"], "p, n")
     require_vectors("f", arrays["f"], arrays["E"].shape[-2], "row of E")
     _shape_constraints(arrays, given, "E")
+    if integrality is not None:
+        keywords = keywords._replace(integrality=codes_of(integrality, arrays["E"].shape[-1]))
     answer, engine = route.run(_LSQ, arrays, keywords, options, device, x0, warm_start, callback)
     return build_result(LeastSquaresResult, answer, method, engine, Origin(_LSQ.name))
 
@@ -120,6 +124,7 @@ def qp(
     check_finite: bool = True,
     x0: Any = None,
     callback: Callable[[Iterate], Any] | None = None,
+    integrality: Any = None,
 ) -> LeastSquaresResult:
     """Minimise ``x @ P @ x / 2 + q @ x`` under linear constraints.
 
@@ -131,7 +136,7 @@ def qp(
     q : array, shape (..., n)
     A, row_lower, row_upper, lower, upper
         The constraints, as in `Problem`.
-    options, engine, device, threads, method, warm_start, progress, check_finite, x0, callback
+    options, engine, device, threads, method, warm_start, progress, check_finite, x0, callback, integrality
         As in `lsq`. The option ``convexity`` is the negative curvature, as a share of P's diagonal, that
         counts as rounding: by default 1e-5, or 5e-4 if P came as float32.
 
@@ -160,6 +165,8 @@ def qp(
     require_square(arrays["P"])
     require_vectors("q", arrays["q"], arrays["P"].shape[-1], "column of P")
     _shape_constraints(arrays, given, "P")
+    if integrality is not None:
+        keywords = keywords._replace(integrality=codes_of(integrality, arrays["P"].shape[-1]))
     options = for_float32_p(options) if was_widened(P, arrays["P"]) else options
     answer, engine = route.run(_QP, arrays | sparse, keywords, options, device, x0, warm_start, callback)
     return build_result(LeastSquaresResult, answer, method, engine, Origin(_QP.name))

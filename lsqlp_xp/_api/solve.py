@@ -44,9 +44,10 @@ def solve(
         entry may be rounding residue). ``"auto"`` also takes ``vertex`` (end an LP at a vertex) and ``reuse``
         (try the active sets found elsewhere in the batch; by default wherever that pays), ``presolve`` (False
         solves the model exactly as given) and, for an LP, ``side`` (``"auto"``, ``"primal"`` or ``"dual"``).
-        A QP takes ``convexity``, as in `qp`. Other methods have their own.
+        A QP takes ``convexity``, as in `qp`. With integrality there are ``mip_rel_gap`` (the relative gap
+        at which the search stops) and ``node_limit`` (for each problem). Other methods have their own.
     x0 : array, shape (..., n), optional
-        A starting point, feasible or not.
+        A starting point, feasible or not. With integrality it is rounded, and tried as the first incumbent.
     warm_start : Result, optional
         An earlier result, of this batch or of one problem, whose point and active set are the start.
     callback : callable, optional
@@ -114,4 +115,10 @@ def how_to_solve(
         method = method_for(method, options)
         options = for_float32_p(options) if has_widened_p(problem) else options
     check_finite = check_finite if problem.check_finite else False
-    return kind, Keywords(method, engine, threads, progress, check_finite, problem.maximize), options
+    return (
+        kind,
+        Keywords(
+            method, engine, threads, progress, check_finite, problem.maximize, integrality=problem._codes
+        ),
+        options,
+    )

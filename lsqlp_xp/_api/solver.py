@@ -183,7 +183,13 @@ class Solver:
             self._thread.holder = None
             self._thread.last = result if type(result.x) is np.ndarray else result._mapped(detached)
         is_on_host = type(result.x) is type(problem.c) is np.ndarray
-        if key is not None and engine == "fused" and is_on_host and _ARRAYS.issuperset(fields):
+        if (
+            key is not None
+            and engine == "fused"
+            and is_on_host
+            and problem._codes is None
+            and _ARRAYS.issuperset(fields)
+        ):
             loops, shapes = self._thread.loops, _shapes_on_host(result)
             starts: Arrays = {} if start is None else start_arrays(arrays, None, result, None)
             arrays = self._with_known_entries(arrays) if "A" in fields else arrays

@@ -1,6 +1,7 @@
 """`verify`: the certificate check, for users to repeat."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -9,21 +10,25 @@ import numpy as np
 
 from .._arrays import inputs
 from .._arrays.chunks import map_chunks
-from .._arrays.devices import device_context, is_lazy, on_gpu
-from .._arrays.ops import namespace
+from .._arrays.devices import computing_on, device_context, is_lazy, on_gpu
+from .._arrays.ops import device_of, namespace
 from .._arrays.tracing import detached
 from .._data.display import Displayed, Summary, counted, kind_of, to_numpy
 from .._data.fields import Arrays, batch_shape_of, fields_of
+from .._data.integrality import held_bounds
 from .._data.options import COMMON, CONVEXITY, RESIDUE, checked_options
-from .._data.problem import Problem, arrays_of, has_widened_p
+from .._data.problem import FIELDS, Problem, arrays_of, has_widened_p
 from .._data.result import LeastSquaresResult, Result, origin_of
+from .._data.status import INFEASIBLE, OPTIMAL
 from .._data.tolerances import Tolerances, bits_of, tolerances_for
+from .._drivers.branching.domains import contains, domains_of
 from .._kinds import lp_check
 from .._kinds.lp import LP
 from .._kinds.qp import QP
 from .._numerics.convexity import convexity_limit
 from .._numerics.residue import Rule, rule_for
 from .._pipeline import lazy
+from .solve import solve
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,6 +135,8 @@ def verify(
     convexity = convexity_limit(convexity, 32 if has_widened_p(problem) else bits)
     arrays = {name: detached(one) for name, one in (arrays_of(problem) | _answer(problem, result)).items()}
     check = partial(_measures, problem.maximize, tolerances, rule_for(tolerances, residue), convexity)
+    if problem._codes is not None:
+        check = partial(_with_integers, check, problem._codes, problem.maximize, given)
     if is_lazy(problem.c) and problem.batch_shape:
         return Verification(**lazy.map_blocks(check, arrays, check(lazy.zero_problem(arrays)), "verify"))
     found = check(lazy.computed(arrays) if is_lazy(problem.c) else arrays)
@@ -154,6 +161,46 @@ def _measures(maximize: bool, tolerances: Tolerances, rule: Rule, convexity: flo
         batch_shape_of(arrays),
         3 * n * (m + 3 * n * ("P" in arrays)) + 20 * (n + m),
     )
+
+
+def _with_integers(
+    check: Callable[[Arrays], Arrays],
+    codes: tuple[int, ...],
+    maximize: bool,
+    options: dict[str, Any],
+    arrays: Arrays,
+) -> Arrays:
+    """An optimum is checked with its integers held. Infeasibility without a proof is searched anew."""
+    x, status, xp = arrays["x"], arrays["status"], namespace(arrays["x"])
+    with computing_on(x):
+        batch, n = batch_shape_of(arrays), len(codes)
+        lower, upper = (
+            xp.reshape(xp.broadcast_to(arrays[name], (*batch, n)), (-1, n)) for name in ("lower", "upper")
+        )
+        domains, point = domains_of(codes, lower, upper), xp.reshape(x, (-1, n))
+        is_allowed = xp.reshape(contains(domains, point), status.shape) | (status == INFEASIBLE)
+        low, high = (xp.reshape(one, (*batch, n)) for one in (domains.low, domains.high))
+        held = held_bounds(codes, x, arrays["lower"], arrays["upper"])
+        low, high = (
+            xp.where((status == OPTIMAL)[..., None], *pair) for pair in zip(held, (low, high), strict=True)
+        )
+        found = check(arrays | {"lower": low, "upper": high})
+        passed, is_searched = (
+            found["passed"] & is_allowed,
+            (status == INFEASIBLE) & xp.any(xp.isnan(arrays["farkas"]), axis=-1),
+        )
+        if bool(xp.any(is_searched)):
+            fields = {name: arrays[name] for name in arrays.keys() & {*FIELDS, "P"}}
+            # Crossed bounds end the other problems at once.
+            fields["upper"] = xp.where(is_searched[..., None], fields["upper"], -math.inf)
+            wanted = {name: value for name, value in options.items() if name != "convexity" or "P" in fields}
+            again = solve(
+                Problem(**fields, maximize=maximize, integrality=codes, check_finite=False), options=wanted
+            )
+            passed = xp.where(
+                is_searched, xp.asarray(again.status == INFEASIBLE, device=device_of(x)), passed
+            )
+    return found | {"passed": passed}
 
 
 def _with_headroom(tolerances: Tolerances) -> Tolerances:

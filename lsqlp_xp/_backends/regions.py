@@ -56,8 +56,8 @@ def solve(kind: Kind, request: Request) -> Outcome | None:
 
 
 def _placed(kind: Kind, request: Request) -> _Placement | None:
-    total, rng = request.total, np.random.default_rng(1)
-    if (points := _points_of(request)) is None:
+    total, rng = request.total, np.random.default_rng(0)
+    if (points := _points_of(request, rng)) is None:
         return None
     placed, left = list[tuple[Region, np.ndarray]](), np.arange(total)
     while (before := left.size) >= tuning.LEAST_FOR_REGIONS:
@@ -78,7 +78,7 @@ def _placed(kind: Kind, request: Request) -> _Placement | None:
     )
 
 
-def varying_entries(request: Request) -> list[np.ndarray] | None:
+def varying_entries(request: Request, rng: np.random.Generator) -> list[np.ndarray] | None:
     """The few from which a sample's other entries follow. The check finds problems that differ in more."""
     fields, size = dense_fields(request.arrays), request.n * (request.m + 1)
     if request.total < tuning.LEAST_FOR_REGIONS or not 0 < size <= tuning.MOST_ENTRIES_FOR_REGIONS:
@@ -86,16 +86,16 @@ def varying_entries(request: Request) -> list[np.ndarray] | None:
     varying = [field for field in fields.values() if field.core_ndim == 1 and not field.is_shared]
     if not varying or not is_shared(request.arrays["A"]):
         return None
-    chosen = np.random.default_rng(0).integers(request.total, size=tuning.LEAST_LEADERS)
+    chosen = rng.integers(request.total, size=tuning.LEAST_LEADERS)
     samples = [problems_at(field, request.batch_shape, chosen).astype(np.float64) for field in varying]
     columns = [(field.array, j) for field in varying for j in range(field.array.shape[-1])]
     directions = directions_of(np.concatenate(samples, axis=1)) or []
     return [array[..., j] for array, j in map(columns.__getitem__, directions)] or None
 
 
-def _points_of(request: Request) -> np.ndarray | None:
+def _points_of(request: Request, rng: np.random.Generator) -> np.ndarray | None:
     """Each problem's point as a column."""
-    if (entries := varying_entries(request)) is None:
+    if (entries := varying_entries(request, rng)) is None:
         return None
     points = np.ones((len(entries) + 1, request.total))
     for row, entry in zip(points, entries, strict=False):

@@ -30,7 +30,7 @@ def solve(kind: Kind, request: Request) -> Outcome:
 def _is_a_sweep(request: Request) -> bool:
     """Whether it is a batch of LPs that vary in so few directions that neighbours are alike."""
     is_linear = "c" in request.arrays and request.hessian is None
-    entries = regions.varying_entries(request) if is_linear else None
+    entries = regions.varying_entries(request, np.random.default_rng(0)) if is_linear else None
     return entries is not None and tuning.LEAST_IN_A_DIRECTION ** len(entries) <= request.total
 
 

@@ -14,12 +14,13 @@ from .._arrays.tracing import in_torchs_compiler, is_traced, require_recent_comp
 from . import arguments, display
 from .display import Displayed, Line, Summary, batch_text, counted, kind_of
 from .fields import BOUNDS, Arrays, batch_shape_of, core_ndim, require_values
+from .integrality import INTEGER, SEMI, Codes, codes_of
 from .options import plain
 from .selection import selected
 
 # The array fields of every problem. A quadratic one has "P" too.
 FIELDS = ("c", "A", "row_lower", "row_upper", "lower", "upper", "offset")
-_OTHER_FIELDS = ("maximize", "row_names", "column_names", "check_finite")
+_OTHER_FIELDS = ("maximize", "row_names", "column_names", "check_finite", "_codes")
 # Whether P came as float32 beside float64 data, so that it may be indefinite by float32's rounding.
 _WIDENED_P = "_widened_p"
 
@@ -57,6 +58,9 @@ class Problem(Displayed):
     check_finite : bool
         If False, a problem with a NaN, an infinite coefficient or a P that is not convex raises no error. It
         gets `Status.INVALID` when solved, and the rest of its batch is not affected.
+    integrality : int or array, shape (n,), optional
+        SciPy's codes: 0 for a continuous variable, 1 for an integer, 2 for one that is zero or within its
+        bounds, and 3 for such an integer. The batch shares them. The field is None if all are 0.
 
     Attributes
     ----------
@@ -85,6 +89,8 @@ class Problem(Displayed):
     batch_shape: tuple[int, ...]
     # The first release's pickles lack this, and P.
     check_finite: bool = True
+    # And those of the first three releases lack this.
+    _codes: Codes = None
 
     def __init__(
         self,
@@ -101,6 +107,7 @@ class Problem(Displayed):
         column_names: Sequence[str] | None = None,
         P: Any = None,
         check_finite: bool = True,
+        integrality: Any = None,
     ) -> None:
         maximize, check_finite = plain(maximize), plain(check_finite)
         for name, flag in (("maximize", maximize), ("check_finite", check_finite)):
@@ -122,7 +129,7 @@ class Problem(Displayed):
         if P is not None:
             arguments.require_square(arrays["P"], n)
         rows, columns = _names("row_names", row_names, m), _names("column_names", column_names, n)
-        _assign(self, arrays, bool(maximize), rows, columns, bool(check_finite))
+        _assign(self, arrays, bool(maximize), rows, columns, bool(check_finite), codes_of(integrality, n))
         if P is not None and arguments.was_widened(P, arrays["c"]):
             marked_as_widened(self)
         if check_finite:
@@ -135,6 +142,10 @@ class Problem(Displayed):
     @property
     def P(self) -> Array | None:
         return compressed.dense(vars(self).get("P"))
+
+    @property
+    def integrality(self) -> np.ndarray | None:
+        return None if self._codes is None else _read_only(np.array(self._codes))
 
     @property
     def n(self) -> int:
@@ -154,6 +165,9 @@ class Problem(Displayed):
         """A copy with some of the constructor's arguments changed. It shares the other arrays."""
         known: dict[str, Any] = stored_arrays(self) | {"P": vars(self).get("P")}
         known.update({name: getattr(self, name) for name in _OTHER_FIELDS})
+        codes = known.pop("_codes")
+        # One code for all the variables serves any new size.
+        known["integrality"] = codes[0] if codes and len(set(codes)) == 1 else codes
         if unknown := fields.keys() - known.keys():
             raise TypeError(f"a Problem has no field {min(unknown)!r}; it has {', '.join(known)}")
         # One number for all the entries serves any new size, and any new precision.
@@ -179,7 +193,12 @@ class Problem(Displayed):
 
     def _summary(self) -> Summary:
         sense = "maximize" if self.maximize else "minimize"
-        size = f"{counted(self.n, 'variable')}, {counted(self.m, 'row')} ({kind_of(self.c)})"
+        whole, semi = (sum(bool(code & bit) for code in self._codes or ()) for bit in (INTEGER, SEMI))
+        kinds = [
+            f"{count:,} {name}" for count, name in ((whole, "integer"), (semi, "semi-continuous")) if count
+        ]
+        discrete = f" ({', '.join(kinds)})" if kinds else ""
+        size = f"{counted(self.n, 'variable')}{discrete}, {counted(self.m, 'row')} ({kind_of(self.c)})"
         if self.batch_shape:
             title = f"Problem: {batch_text(self.batch_shape)} to {sense}, each of {size}"
             return Summary(title, _shapes(self))
@@ -222,7 +241,9 @@ class Problem(Displayed):
         return marked_as_widened(problem, others[-1])
 
     def _with(self, arrays: Arrays) -> "Problem":
-        problem = trusted_problem(arrays, self.maximize, self.row_names, self.column_names, self.check_finite)
+        problem = trusted_problem(
+            arrays, self.maximize, self.row_names, self.column_names, self.check_finite, self._codes
+        )
         return marked_as_widened(problem, has_widened_p(self))
 
 
@@ -232,10 +253,11 @@ def trusted_problem(
     row_names: tuple[str, ...] | None = None,
     column_names: tuple[str, ...] | None = None,
     check_finite: bool = True,
+    codes: Codes = None,
 ) -> Problem:
     """A problem from all its array fields, already converted, shaped and checked."""
     problem = object.__new__(Problem)
-    _assign(problem, arrays, maximize, row_names, column_names, check_finite)
+    _assign(problem, arrays, maximize, row_names, column_names, check_finite, codes)
     return problem
 
 

@@ -35,6 +35,7 @@ class Keywords(NamedTuple):
     maximize: bool = False
     workspace: Any = None  # a `Solver`'s, which keeps its plans
     is_kept: bool = False  # whether the matrices are that solver's own, which never change
+    integrality: tuple[int, ...] | None = None  # as `integrality.codes_of` gives it
     is_repeated: bool = False  # as in a compiled program, so that "auto" should wait for its kernels
 
 
@@ -55,6 +56,7 @@ class Request(NamedTuple):
     deadline: float | None = None  # by time.monotonic
     workspace: Any = None
     is_kept: bool = False
+    integrality: tuple[int, ...] | None = None
     share: float = 1.0  # of the problems that will take the same way
     is_repeated: bool = False
     prepared: Any = None  # what `Kind.prepared` made of the arrays

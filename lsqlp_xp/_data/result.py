@@ -28,6 +28,11 @@ _SENTENCES = {
     Status.APPROXIMATE: "The method's approximate answer, not polished and not checked.",
     Status.INVALID: "The problem has a NaN, an infinite coefficient or a P that is not convex.",
 }
+_AFTER_A_SEARCH = {
+    Status.OPTIMAL: "An optimal solution was found. It passed the check, and the search left no better one.",
+    Status.LIMIT: "The node, iteration or time limit was reached.",
+    Status.INFEASIBLE: "The problem is infeasible: every node of the search has a certificate of that.",
+}
 _NEAR_MISS = " Its constraints miss by only {:.1e}; options={{'residue': {:g}}} would accept that."
 _STATUSES = tuple(Status)
 _LABELS = (
@@ -100,6 +105,9 @@ class Result(Displayed, _WithOrigin):
         The method's other counters.
     method, engine : str
         What ran.
+    bound : float or array, shape (...)
+        With integrality: the proved bound on the optimum. At a limit, `x` is then the best point found, or
+        NaN. The duals are those with the integers held. For a continuous problem it is None.
     """
 
     status: Any
@@ -113,6 +121,7 @@ class Result(Displayed, _WithOrigin):
     counts: dict[str, Any]
     method: str
     engine: str
+    bound: Any = None
 
     # The vectors that a display lists before the certificate.
     _SHOWN: ClassVar[tuple[str, ...]] = ("x",)
@@ -127,6 +136,8 @@ class Result(Displayed, _WithOrigin):
     def message(self) -> str:
         """The status as a sentence; for a batch, counts by status."""
         if isinstance(self.status, int):
+            if self.bound is not None and self.status in _AFTER_A_SEARCH:
+                return _AFTER_A_SEARCH[Status(self.status)]
             near_miss = origin_of(self).near_miss if self.status == Status.INFEASIBLE else None
             return _SENTENCES[Status(self.status)] + (_NEAR_MISS.format(*near_miss) if near_miss else "")
         if is_traced(self.status):
@@ -196,6 +207,8 @@ class Result(Displayed, _WithOrigin):
         lines = [("status", f"{status.value} ({status.name.lower()})")]
         if self.fun is not None:
             lines.append(("fun", f"{self.fun + 0.0:.10g}"))
+        if self.bound is not None and status in (Status.LIMIT, Status.NUMERICAL):
+            lines.append(("bound", f"{self.bound + 0.0:.10g}"))
         for name in (() if status == Status.INFEASIBLE else self._SHOWN) + _CERTIFICATES.get(status, ()):
             vector = getattr(self, name)
             if vector is not None and vector.shape[0]:
@@ -232,6 +245,7 @@ class Result(Displayed, _WithOrigin):
 
     def _flatten(self) -> tuple[dict[str, Any], tuple[Any, ...]]:
         names = [field.name for field in fields(self) if field.name not in ("method", "engine")]
+        names = [name for name in names if name != "bound" or self.bound is not None]
         return {name: getattr(self, name) for name in names}, (self.method, self.engine, origin_of(self))
 
     @classmethod
@@ -246,6 +260,8 @@ class Result(Displayed, _WithOrigin):
             return self
         self.status, self.nit = _STATUSES[int(self.status)], int(self.nit)
         self.fun = self.fun if is_tracked(self.fun) else float(self.fun)
+        if self.bound is not None:
+            self.bound = float(self.bound)
         self.counts = {name: int(count) for name, count in self.counts.items()}
         return self
 

@@ -8,6 +8,7 @@ from .._arrays.devices import device_context
 from .._arrays.ops import Array, full, namespace
 from .arguments import was_widened
 from .fields import AXES, core_ndim
+from .integrality import Codes
 from .problem import FIELDS, Problem, has_widened_p, marked_as_widened, trusted_problem
 
 # An added variable is fixed at 0, and an added row is free.
@@ -24,6 +25,7 @@ def stack(problems: Iterable[Problem]) -> Problem:
     ----------
     problems : iterable of Problem
         All minimised or all maximised, and of one batch shape. Names are kept if all have the same.
+        Their integrality must agree on the variables that they have.
 
     Returns
     -------
@@ -61,9 +63,23 @@ def stack(problems: Iterable[Problem]) -> Problem:
         arrays = {name: namespace(like).stack([padded(one, name) for one in given]) for name in names}
     rows = first.row_names if all(one.row_names == first.row_names for one in given) else None
     columns = first.column_names if all(one.column_names == first.column_names for one in given) else None
-    batch = trusted_problem(arrays, first.maximize, rows, columns, all(one.check_finite for one in given))
+    is_checked = all(one.check_finite for one in given)
+    batch = trusted_problem(arrays, first.maximize, rows, columns, is_checked, _common_codes(given))
     widened = (one.P is not None and (has_widened_p(one) or was_widened(one.P, like)) for one in given)
     return marked_as_widened(batch, any(widened))
+
+
+def _common_codes(problems: list[Problem]) -> Codes:
+    """An added variable is zero, which suits any code."""
+    longest = max(problems, key=lambda one: one.n)
+    for place, problem in enumerate(problems):
+        own, common = (one._codes or (0,) * one.n for one in (problem, longest))
+        if differing := [j for j, code in enumerate(own) if code != common[j]]:
+            raise ValueError(
+                f"a batch shares its integrality, but problems[{place}] has the code {own[differing[0]]} "
+                f"for variable {differing[0]}, where another has {common[differing[0]]}"
+            )
+    return longest._codes
 
 
 def _require_alike(problems: list[Problem]) -> None:

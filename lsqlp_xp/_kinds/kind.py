@@ -1,16 +1,24 @@
 """The interface between the pipeline and a kind of problem."""
 
 import functools
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 from .._arrays.ops import Array
 from .._data.fields import Arrays
-from .._data.options import Option
+from .._data.options import Option, number
 from .._data.request import Request
 from .._fused.run.call import KernelCall
 
+# They have no effect on a continuous problem.
+BRANCHING = {
+    "mip_rel_gap": number(None, lambda value: 0 <= value < math.inf, "a number, 0 or more"),
+    "node_limit": number(
+        None, lambda v: v >= 1 and (v == math.inf or v == int(v)), "a whole number, 1 or more"
+    ),
+}
 # Takes a chunk's arrays, on one batch axis, and the flat positions of its problems. Gives their answer.
 ChunkSolver = Callable[[Arrays, range], Arrays]
 Prepared = TypeVar("Prepared")

@@ -25,7 +25,7 @@ from .._numerics.residue import bound_scale, hangs_on_last_bits, misses_a_bound
 from .._numerics.scaling import scale
 from . import lp_check, quick
 from .chunk import answer_of, narrowed, start_of, without_variables
-from .kind import ChunkSolver, Kind
+from .kind import BRANCHING, ChunkSolver, Kind
 from .watcher import Watcher
 
 
@@ -33,7 +33,12 @@ class LinearProgram(Kind):
     name = "linear program"
 
     def options(self, method: str) -> Mapping[str, Option]:
-        return {**COMMON, **RESIDUE, **method_named(method).OPTIONS}
+        return {
+            **COMMON,
+            **RESIDUE,
+            **method_named(method).OPTIONS,
+            **(BRANCHING if method == "auto" else {}),
+        }
 
     def sizes(self, arrays: Arrays) -> tuple[int, int]:
         return arrays["A"].shape[-1], arrays["A"].shape[-2]

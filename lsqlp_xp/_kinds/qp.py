@@ -44,7 +44,7 @@ from .chunk import (
     with_objective,
     without_variables,
 )
-from .kind import ChunkSolver, Kind, once_if, require_method
+from .kind import BRANCHING, ChunkSolver, Kind, once_if, require_method
 from .lp_check import residue_flags
 from .watcher import Watcher
 
@@ -59,7 +59,7 @@ class QuadraticProgram(Kind):
     def options(self, method: str) -> Mapping[str, Option]:
         require_method(method, self.methods, " for a quadratic objective")
         own = (_VR_OPTIONS if "vr" in self.methods else {}) | (CONVEXITY if self.name == QP.name else {})
-        own |= PRESOLVE if self.has_presolve and method == "auto" else {}
+        own |= PRESOLVE | BRANCHING if self.has_presolve and method == "auto" else {}
         return COMMON | RESIDUE | REUSE | own
 
     def sizes(self, arrays: Arrays) -> tuple[int, int]:

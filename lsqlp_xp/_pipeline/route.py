@@ -21,7 +21,7 @@ from .._data.request import Iterate, Keywords, Request
 from .._data.result import Result
 from .._data.status import INVALID, NUMERICAL
 from .._data.unsolved import marked
-from .._drivers import residue
+from .._drivers import branching, residue
 from .._kinds.kind import Kind
 from .._setup.plan import Plan, plain_plan
 from .._solve import run as attempts
@@ -75,7 +75,7 @@ def run(
     if is_lazy(request.like):
         return _lazily(kind, request)
     answer, engine = _now(kind, request, checked, staged)
-    if engine == "fused" and staged is None:
+    if engine == "fused" and staged is None and keywords.integrality is None:
         signature.set_stage(kind, given)
     return answer, engine
 
@@ -95,6 +95,9 @@ def _now(kind: Kind, request: Request, checked: bool, staged: Arrays | None = No
 
 
 def _solved(kind: Kind, request: Request, staged: Arrays | None = None) -> tuple[Arrays, str]:
+    if request.integrality is not None:
+        return branching.solve(partial(_solved, kind), request)
+
     def by_plan(part: Request) -> Outcome:
         if staged is None:
             outcome = attempts.run(plan_for(kind, part), kind, part)
@@ -120,7 +123,7 @@ def _in_pieces(kind: Kind, request: Request, copied: int, spoilt: bool) -> tuple
             batch_shape=(len(span),),
             callback=request.callback and partial(_shifted, request.callback, span.start),
             progress=False,
-            share=len(span) / max(request.total, 1),
+            share=request.share * len(span) / max(request.total, 1),
         )
         answer, used = _solved(kind, part)
         return answer if bad is None else marked(answer, bad, INVALID)
@@ -147,7 +150,9 @@ def _lazily(kind: Kind, request: Request) -> tuple[Arrays, str]:
     trial = request._replace(arrays=kind.standard(zeros), batch_shape=(1,), deadline=0.0, engine="array")
     engine = engines.choose(kind, request._replace(arrays=trial.arrays, deadline=None))
     with computing_on(trial.like):
-        sample = kind.finished(zeros, engines.solve(kind, trial).answer)
+        sample = kind.finished(
+            zeros, _solved(kind, trial)[0] if trial.integrality else engines.solve(kind, trial).answer
+        )
     # Dask already runs one task for each core.
     own = request._replace(arrays={}, threads=request.threads or 1, is_repeated=True)
     task = partial(_answer_only, kind, own if engine == "fused" else own._replace(engine=engine))
@@ -158,9 +163,9 @@ def _block(kind: Kind, request: Request, block: Arrays) -> tuple[Arrays, str]:
     if "x0" in block and "row_duals0" not in block:
         require_start(block["x0"])
     deadline = deadline_after(request.options["time_limit"])
-    return _now(
-        kind, request._replace(arrays=block, batch_shape=batch_shape_of(block), deadline=deadline), False
-    )
+    part = request._replace(arrays=block, batch_shape=batch_shape_of(block), deadline=deadline)
+    # Its plan is then the one that the whole batch would have.
+    return _now(kind, part._replace(share=part.total / max(request.total, 1)), False)
 
 
 def _answer_only(kind: Kind, request: Request, block: Arrays) -> Arrays:

@@ -102,7 +102,12 @@ def _checked_request(
     require_threads(keywords.threads)
     if not isinstance(check_finite, bool):
         raise TypeError(f"check_finite must be True or False, not {check_finite!r}")
-    checked = checked_options(options, kind.options(method), f"method {method!r}")
+    known = kind.options(method)
+    if keywords.integrality is not None and method != "auto":
+        raise ValueError(
+            f"method {method!r} takes only continuous variables; integrality needs method 'auto'"
+        )
+    checked = checked_options(options, known, f"method {method!r}")
     n, m = kind.sizes(given)
     batch_shape = batch_shape_of({name: array for name, array in given.items() if name not in STARTS})
     require_start_shapes(given, batch_shape, n, m)

@@ -50,8 +50,9 @@ def plan_with(kind: Kind, request: Request, presolve: Presolve | None) -> Plan:
     uses = math.inf if request.is_kept else request.total
     # A `Solver`'s next call may bring other matrices.
     is_known = request.workspace is None or request.is_kept
+    total = round(request.total / request.share) if request.total else 0
     if presolve is None:
-        return Plan(_attempts(kind, request, uses if is_known else None, request.total))
+        return Plan(_attempts(kind, request, uses if is_known else None, total))
     last = _attempts(kind, request, None, 0)
     if needs_the_dual(presolve.sample):
         return Plan((Attempt(reuse.solve, presolve), Attempt(array_engine.solve_leftovers, presolve), *last))
@@ -59,7 +60,7 @@ def plan_with(kind: Kind, request: Request, presolve: Presolve | None) -> Plan:
     sample = reduced_request(request, presolve.sample, False)._replace(batch_shape=(count,), samples={})
     # A GPU's reduced matrices differ from its sample's by rounding.
     is_known = is_known and shares_matrices(sample) and not request.samples
-    reduced = _attempts(kind, sample, uses if is_known else None, request.total)
+    reduced = _attempts(kind, sample, uses if is_known else None, total)
     return Plan((*(one._replace(presolve=presolve) for one in reduced), *last))
 
 
@@ -85,7 +86,7 @@ def _attempts(kind: Kind, request: Request, uses: float | None, total: int) -> t
         else request.prepared or prepared.model_of(kind, request, uses)
     )
     if request.hessian is None or (uses is not None and model is None):
-        if quick.applies(kind, request, total):
+        if quick.applies(kind, request, total) and _is_large(request, total):
             return quick_plan(kind, request).attempts
         return (Attempt(reuse.solve), *_fallbacks(kind, request))
     first = Attempt(reuse.solve, prepare=prepared.with_model, model=model)
@@ -94,6 +95,12 @@ def _attempts(kind: Kind, request: Request, uses: float | None, total: int) -> t
     refined = Attempt(engines.solve_if_ready, prepare=prepared.with_refinement, model=model)
     may_refine = model is None or refining(model) is not None
     return (first, *[refined] * may_refine, Attempt(engines.solve_if_ready), *_fallbacks(kind, request))
+
+
+def _is_large(request: Request, total: int) -> bool:
+    n, m = request.n, request.m
+    seconds = tuning.qp_seconds(n, m, 0) if request.hessian else tuning.lp_seconds(n, m, 0, False)
+    return total >= 1024 or (total >= 64 and total * seconds > tuning.STAGE_SECONDS)
 
 
 def _fallbacks(kind: Kind, request: Request) -> tuple[Attempt, ...]:

@@ -5,8 +5,10 @@ import functools
 import numpy as np
 import pytest
 from reference import assert_agrees, highs, small_integer_problems
+from routes import following
 
 import lsqlp_xp as lx
+from lsqlp_xp._setup.plan import plain_plan
 
 ENGINES = ["array", "fused"]
 BATCHES = {
@@ -30,7 +32,8 @@ def batch_and_truth(name):
 @pytest.mark.parametrize("name", BATCHES)
 def test_both_engines_agree_with_highs_and_take_the_same_path(name):
     problem, truth = batch_and_truth(name)
-    array, fused = (lx.solve(problem, engine=engine) for engine in ENGINES)
+    with following(plain_plan):
+        array, fused = (lx.solve(problem, engine=engine) for engine in ENGINES)
     for engine, result in zip(ENGINES, (array, fused), strict=True):
         assert (result.engine, result.method) == (engine, "auto")
         assert_agrees(result.status, result.fun, truth)
@@ -186,7 +189,7 @@ def test_a_warm_start_after_a_small_change_saves_two_thirds_of_the_iterations(en
 @pytest.mark.parametrize("engine", ENGINES)
 def test_limits_give_status_one_and_spare_what_fits_within_them(engine):
     problem = lx.families.dax_random(200, seed=9)
-    free = lx.solve(problem, engine=engine)
+    free = lx.solve(problem, engine=engine, options={"maxiter": 1000})
     limited = lx.solve(problem, engine=engine, options={"maxiter": 18})
     np.testing.assert_array_equal(limited.status, np.where(free.nit > 18, 1, 0))
     assert limited.nit.max() == 18 and np.isfinite(limited.x).all() and 0 < limited.success.mean() < 1

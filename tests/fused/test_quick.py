@@ -133,11 +133,10 @@ def test_if_most_of_the_first_problems_fail_the_rest_skip_it(monkeypatch):
 
 def test_the_array_engine_skips_it_too(monkeypatch):
     monkeypatch.setattr(lp.LinearProgram, "chunk_elements", lambda *_: 1 << 17)
-    with passing(quick, "proposed"), following():
-        proposed, counts = quick.proposed, []
-        monkeypatch.setattr(quick, "proposed", lambda *given: counts.append(given[2]) or proposed(*given))
+    proposed, counts = quick.proposed, []
+    monkeypatch.setattr(quick, "proposed", lambda *given: counts.append(given[2]) or proposed(*given))
+    with following(quick_plan):
         result = lx.solve(with_infeasible(slice(30), 400), engine="array")
-        monkeypatch.setattr(quick, "proposed", proposed)
     assert counts == [40] * 3 and np.bincount(result.status).tolist() == [370, 0, 30]
 
 

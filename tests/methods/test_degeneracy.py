@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 from reference import assert_agrees, highs
+from routes import following
 
 import lsqlp_xp as lx
 from lsqlp_xp._fused.run.describe import lp as host
 from lsqlp_xp._methods.lp import auto
+from lsqlp_xp._setup.plan import plain_plan
 
 
 def cones(batch, n, m, seed):
@@ -22,7 +24,8 @@ def test_auto_leaves_degenerate_points_by_bounded_least_squares(engine, monkeypa
     for module in (auto, host):
         monkeypatch.setattr(module, "RULES", auto.RULES._replace(patience=0))
     problem = cones(300, 8, 40, seed=0)
-    result = lx.solve(problem, engine=engine)
+    with following(plain_plan):
+        result = lx.solve(problem, engine=engine)
     assert_agrees(result.status, result.fun, highs(problem))
     assert result.counts["bounded_solves"].mean() > 0.5 and result.counts["minor"].mean() > 2
     assert not np.any(result.counts.get("rescued", 0))

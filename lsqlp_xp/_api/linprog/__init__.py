@@ -8,12 +8,13 @@ import numpy as np
 from ..._arrays import inputs
 from ..._arrays.devices import is_lazy
 from ..._backends.room import require_fit_unless_reducible
+from ..._data.integrality import codes_of
 from ..._data.request import Keywords
 from ..._data.result import Result
 from ..._pipeline import route
 from ..._pipeline.signatures import signature_of
 from ..rows import as_vectors
-from .arguments import refuse_integers, shaped_arrays, translate
+from .arguments import shaped_arrays, translate
 from .kind import LINPROG
 from .result import LinprogResult, last_report, linprog_result, reporter
 
@@ -66,8 +67,8 @@ def linprog(
         ``primal_feasibility_tolerance``. SciPy's others are ignored; an unknown one warns.
     x0 : array, shape (..., n), optional
         A starting point, feasible or not.
-    integrality : array, optional
-        Must be all zero: integer variables are refused.
+    integrality : int or array, shape (n,), optional
+        As for `Problem`.
     engine, device, warm_start, threads, progress
         As for `solve`.
     check_finite : bool
@@ -87,8 +88,6 @@ def linprog(
     array([-7., -9.])
     """
     method, options, display = translate(method, options)
-    if integrality is not None:
-        refuse_integers(integrality)
     named = (("c", c), ("A_ub", A_ub), ("b_ub", b_ub), ("A_eq", A_eq), ("b_eq", b_eq))
     given = {name: value for name, value in named if value is not None}
     arrays = shaped_arrays(given, bounds, lambda: _refuse_too_large(A_ub, A_eq, method, options))
@@ -97,6 +96,8 @@ def linprog(
         x0 = as_vectors(x0, arrays["c"].shape[-1])
     progress = progress or (display and not is_lazy(arrays["c"]))
     keywords = Keywords(method, engine, threads, progress, check_finite)
+    if integrality is not None:
+        keywords = keywords._replace(integrality=codes_of(integrality, arrays["c"].shape[-1]))
     report = reporter(callback, arrays, device) if callable(callback) else callback
     answer, engine = route.run(LINPROG, arrays, keywords, options, device, x0, warm_start, report)
     result = linprog_result(answer, engine, method)

@@ -16,6 +16,7 @@ from ..._data.arguments import converted, sparse_matrices
 from ..._data.fields import BOUNDS, Arrays, core_ndim
 from ..._data.options import COMMON, RESIDUE, Leeway, checked_options, positive
 from ..._data.tolerances import bits_of
+from ..._kinds.kind import BRANCHING
 from ..._methods.lp import method_named
 from ..rows import as_vectors, shape_block
 
@@ -61,17 +62,6 @@ def shaped_arrays(given: dict[str, Any], bounds: Any, before_dense: Callable[[],
         shapes = {name: array.shape[: array.ndim - core_ndim(name)] for name, array in arrays.items()}
         inputs.batch_shape_of({"bounds" if name in BOUNDS else name: shape for name, shape in shapes.items()})
     return arrays | sparse
-
-
-def refuse_integers(integrality: Any) -> None:
-    flags = inputs.as_arrays({"integrality": integrality})["integrality"]
-    with device_context(flags):
-        asked = bool(namespace(flags).any(flags != 0))
-    if asked:
-        raise ValueError(
-            "integrality asks for integer or semi-continuous variables, but only continuous ones are "
-            "supported. Use a mixed-integer solver, or leave integrality out to solve the relaxation"
-        )
 
 
 def _is_always_2d(value: Any) -> bool:
@@ -158,7 +148,7 @@ def translate(method: str, options: Mapping[str, Any] | None) -> tuple[str, dict
         return method, None, False
     if not isinstance(options, Mapping):
         raise TypeError(f"options must be a dict, not {type(options).__name__}")
-    known = {*COMMON, *RESIDUE, *method_named(method).OPTIONS}
+    known = {*COMMON, *RESIDUE, *method_named(method).OPTIONS, *(BRANCHING if method == "auto" else ())}
     if unknown := [name for name in options if name not in known | _SCIPY_OPTIONS | {"disp", _FEASIBILITY}]:
         message = f"Unrecognized options, which are ignored: {', '.join(map(repr, unknown))}"
         warnings.warn(message, _warning_class(), stacklevel=3)
@@ -168,6 +158,8 @@ def translate(method: str, options: Mapping[str, Any] | None) -> tuple[str, dict
     if options.get("maxiter") == math.inf:
         known.remove("maxiter")
     ours = {name: options[name] for name in options if name in known}
+    if "node_limit" in known and options.get("mip_max_nodes") is not None:
+        ours["node_limit"] = options["mip_max_nodes"]
     if ours.get("presolve") is not None:
         ours["presolve"] = bool(ours["presolve"])
     if options.get(_FEASIBILITY) not in (None, 0):

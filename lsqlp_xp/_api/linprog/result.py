@@ -4,9 +4,11 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
+import numpy as np
+
 from ..._arrays.chunks import chunk_of
-from ..._arrays.devices import move
-from ..._arrays.ops import Array
+from ..._arrays.devices import device_context, move
+from ..._arrays.ops import Array, namespace
 from ..._arrays.pytrees import pytree
 from ..._data.fields import Arrays, batch_shape_of, fields_of
 from ..._data.record import Record
@@ -36,6 +38,9 @@ class LinprogResult(Result, Mapping[str, Any]):
         of `fun` by `b_ub`, `b_eq` and the bounds).
     point : array, shape (..., n)
         What `solve` calls `x`. It is never None, so it keeps the feasible point of an unbounded problem.
+    mip_dual_bound, mip_gap, mip_node_count
+        With integrality: `bound`, its distance from `fun` as a share of that, and ``counts["nodes"]``.
+        Otherwise they are None, and no keys.
 
     Examples
     --------
@@ -63,22 +68,44 @@ class LinprogResult(Result, Mapping[str, Any]):
             return "Optimization terminated successfully."
         return super().message
 
+    @property
+    def mip_dual_bound(self) -> Any:
+        return self.bound
+
+    @property
+    def mip_node_count(self) -> Any:
+        return self.counts.get("nodes")
+
+    @property
+    def mip_gap(self) -> Any:
+        if self.bound is None or self.fun is None:
+            return None
+        fun = np.float64(self.fun) if isinstance(self.fun, float) else self.fun
+        with np.errstate(all="ignore"), device_context(fun):
+            gap = namespace(fun).where(fun == self.bound, 0.0, abs(fun - self.bound) / abs(fun))
+        return float(gap) if isinstance(self.fun, float) else gap
+
+    def _keys(self) -> tuple[str, ...]:
+        return (
+            _KEYS if self.bound is None else (*_KEYS, "bound", "mip_dual_bound", "mip_gap", "mip_node_count")
+        )
+
     def __getitem__(self, key: Any) -> Any:
         """A field by its name; or anything else selects from a batch."""
         if not isinstance(key, str):
             return super().__getitem__(key)._as_scipy_gives_it()
-        if key not in _KEYS:
+        if key not in self._keys():
             raise KeyError(key)
         return getattr(self, key)
 
     def __contains__(self, key: object) -> bool:
-        return isinstance(key, str) and key in _KEYS
+        return isinstance(key, str) and key in self._keys()
 
     def __iter__(self) -> Iterator[str]:
-        return iter(_KEYS)
+        return iter(self._keys())
 
     def __len__(self) -> int:
-        return len(_KEYS)
+        return len(self._keys())
 
     def _as_scipy_gives_it(self) -> Self:
         if isinstance(self.status, int) and self.status in (INFEASIBLE, UNBOUNDED):
@@ -87,7 +114,7 @@ class LinprogResult(Result, Mapping[str, Any]):
         return self
 
 
-_KEYS = ("success", "message", *(field.name for field in fields(LinprogResult)))
+_KEYS = ("success", "message", *(field.name for field in fields(LinprogResult) if field.name != "bound"))
 
 
 def linprog_result(answer: Arrays, engine: str, method: str) -> LinprogResult:

@@ -70,7 +70,9 @@ class Call(NamedTuple):
             {name: np.zeros((1, *shape), f"f{bits // 8}") for name, shape in shapes},
         )
         request = signature_of(kind, zeros, self.keywords, dict(self.options)).request._replace(arrays=zeros)
-        trial = Keywords(request.method, "array", 1, False, False, self.maximize)
+        trial = Keywords(
+            request.method, "array", 1, False, False, self.maximize, integrality=request.integrality
+        )
         sample, _ = self.run(kind, zeros, trial, dict(self.options) | {"time_limit": 0}, None)
         outputs = tuple((name, one.shape[1:], one.dtype.kind == "i") for name, one in sample.items())
         if request.engine == "fused" and not has_gpu:

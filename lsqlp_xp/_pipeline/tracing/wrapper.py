@@ -9,10 +9,12 @@ from ..._arrays.limits import deadline_after
 from ..._arrays.ops import full, namespace
 from ..._arrays.tracing import detached, is_traced, is_tracked, library_of
 from ..._data.fields import STARTS, Arrays, bad_entries, batch_shape_of
+from ..._data.integrality import held_bounds
 from ..._data.options import plain
 from ..._data.request import Keywords
 from ..._data.status import OPTIMAL
 from ..._fused.build.native import compiler_installed
+from ..._kinds.derivative import DIFFERENTIABLE
 from ..._kinds.kind import Kind
 from .. import invalid
 from ..signatures import signature_of
@@ -65,7 +67,7 @@ def _traced(binding: Any, call: Call, given: Arrays, callback: Any) -> tuple[Arr
         raise ValueError("callback does not work under jit, compile, vmap or a functional gradient")
     batch_shape = batch_shape_of({name: array for name, array in given.items() if name not in STARTS})
     require_start_shapes(given, batch_shape, *call.kind.sizes(given))
-    answer, engine = binding.solve(call, call.kind.standard(given), None)
+    answer, engine = _solved(binding, call, call.kind.standard(given), None)
     return _finished(call.kind, given, answer), engine
 
 
@@ -73,7 +75,7 @@ def _recorded(binding: Any, call: Call, given: Arrays, callback: Any) -> tuple[A
     """The values can be read, so the call raises what it would without gradients."""
     kind, request = call.kind, signature_of(call.kind, given, call.keywords, dict(call.options)).request
     deadline = deadline_after(request.options["time_limit"])
-    answer, engine = binding.solve(call, kind.standard(given), callback)
+    answer, engine = _solved(binding, call, kind.standard(given), callback)
     if bool((answer["status"] == OPTIMAL).all()):
         return kind.finished(given, answer), engine
     request = request._replace(arrays=given, deadline=deadline)
@@ -81,6 +83,28 @@ def _recorded(binding: Any, call: Call, given: Arrays, callback: Any) -> tuple[A
     invalid.require_convex(request, answer["status"])
     kind.require_solved(request, answer["status"])
     return _finished(kind, given, answer), engine
+
+
+def _solved(binding: Any, call: Call, fields: Arrays, callback: Any) -> tuple[Arrays, str]:
+    """With integrality, the search has no derivative. A second solve, with its integers held, has."""
+    if (codes := call.keywords.integrality) is None:
+        return binding.solve(call, fields, callback)
+    found, engine = binding.solve(call, {name: detached(one) for name, one in fields.items()}, callback)
+    xp, found = namespace(found["x"]), {name: detached(one) for name, one in found.items()}
+    with device_context(found["x"]):
+        x = xp.where(xp.isfinite(found["x"]), found["x"], 0.0)
+        lower, upper = held_bounds(codes, x, fields["lower"], fields["upper"])
+        held = {name: one for name, one in fields.items() if name not in STARTS} | {
+            "lower": lower,
+            "upper": upper,
+        }
+        answer, _ = binding.solve(
+            call._replace(keywords=call.keywords._replace(integrality=None)), held, None
+        )
+        solved = (found["status"] == OPTIMAL) & (answer["status"] == OPTIMAL)
+        for name in DIFFERENTIABLE:
+            found[name] = xp.where(solved if name == "fun" else solved[..., None], answer[name], found[name])
+    return found, engine
 
 
 def _finished(kind: Kind, given: Arrays, answer: Arrays) -> Arrays:

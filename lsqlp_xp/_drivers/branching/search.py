@@ -1,0 +1,212 @@
+"""Branch and bound in waves: each solves some open nodes of every problem of a chunk, as one batch.
+
+A node ends only by a relaxation whose certificate has passed its check. An incumbent is the checked optimum
+of a box in which every discrete variable is fixed, so that a large coefficient cannot hide a fraction.
+"""
+
+import math
+
+from ..._arrays.limits import expired
+from ..._arrays.ops import Array, divide, full, integers, largest, namespace, one_hot, pick, positions, select
+from ..._data.fields import Arrays
+from ..._data.request import Request
+from ..._data.status import INFEASIBLE, INVALID, LIMIT, NUMERICAL, OPTIMAL, UNBOUNDED
+from ..._data.tolerances import ROUNDED, bits_of
+from ..._data.unsolved import marked
+from ..._kinds.chunk import widened
+from ..._numerics import lockstep
+from . import _t as tuning
+from ._t import DEFAULT_MIP_GAP, NEARLY_WHOLE
+from .domains import Domains, Split, domains_of, rounded, split_at
+from .nodes import Nodes, at, best_of_each, by_problem, joined, ranks, totals, under, with_least
+from .relaxations import Relaxations
+
+DEFAULT_NODE_LIMIT = 1_000_000
+# By default a dive ends here. With free integers it could go on for ever, at two nodes in each wave.
+DEFAULT_DEPTH_LIMIT = 2000
+
+
+class Search:
+    """Its values are those of `Relaxations.values`. Each array without a node axis runs over the problems."""
+
+    def __init__(
+        self, relaxations: Relaxations, request: Request, chunk: Arrays, count: int, room: int
+    ) -> None:
+        """There is `room` for about so many nodes."""
+        assert request.integrality is not None
+        self._relaxations, self._request, self._chunk, self._room = relaxations, request, chunk, room
+        self._domains = domains_of(request.integrality, chunk["lower"], chunk["upper"])
+        self.xp = xp = namespace(chunk["lower"])
+        low, high = (xp.broadcast_to(one, (count, request.n)) for one in self._domains[1:3])
+        nothing, zeros = full(widened(low[:, 0]), (count,), math.inf), integers(low, 0)
+        self._open = Nodes(
+            positions(low, count), low, high, -nothing, zeros, zeros - 1, full(nothing, (count,), 1.0)
+        )
+        self._nodes = self._nit = zeros
+        self._incumbent, self._cutoff = nothing, nothing
+        # The least bounds of the nodes that were pruned, that met a limit, and that were left undecided.
+        self._pruned, self._limited, self._undecided = nothing, nothing, nothing
+        self._has_ray = zeros != 0
+        self._root, self._best = Arrays(), Arrays()
+        # For each variable and direction: the gains in the bound for a whole step, and how many were seen.
+        self._gains = self._seen = full(nothing, (2 * request.n,), 0.0)
+
+    def answer(self) -> Arrays:
+        xp, roots = self.xp, self._open
+        self._root = self._best = self._relaxations.solved(roots.owner, roots.low, roots.high, self._has_ray)
+        # With a ray of its relaxation, a problem that has any point is unbounded. So a point is all it needs.
+        self._has_ray = self._root["status"] == UNBOUNDED
+        if "x0" in self._chunk:
+            x0 = xp.broadcast_to(self._chunk["x0"], roots.low.shape)
+            self._try_points(*under((roots, x0), xp.all(xp.isfinite(x0), axis=1)))
+        self._open = under(roots, roots.owner < 0)
+        self._expand(roots, self._root)
+        while self._open.owner.shape[0] and not expired(self._request.deadline):
+            if (wave := self._next_wave()).owner.shape[0]:
+                self._expand(wave, self._relaxations.solved(wave.owner, wave.low, wave.high, self._has_ray))
+        self._limited = with_least(self._limited, self._open.owner, self._open.bound, self._open.owner >= 0)
+        return self._reported()
+
+    def _next_wave(self) -> Nodes:
+        """The best bounds go first, but a problem dives while it lacks an incumbent or memory."""
+        xp, nodes, limit = self.xp, self._without_pruned(self._open), self._request.options["node_limit"]
+        is_short = nodes.owner.shape[0] > self._room // 2
+        dives = xp.take(self._incumbent == math.inf, nodes.owner) | is_short
+        nodes = at(
+            nodes, by_problem(nodes.owner, xp.where(dives, 0.0, nodes.bound), -nodes.depth, nodes.distance)
+        )
+        rank, done = ranks(nodes.owner), xp.take(self._nodes, nodes.owner)
+        left = int(min(DEFAULT_NODE_LIMIT if limit is None else limit, 2**31 - 1)) - done
+        is_over = (left <= 0) | ((nodes.depth > DEFAULT_DEPTH_LIMIT + self._request.n) & (limit is None))
+        is_over = is_over | ((rank >= self._room) & is_short)
+        self._limited = with_least(self._limited, nodes.owner, nodes.bound, is_over)
+        # A wave is worth filling, but what a problem solves ahead of its incumbent may be wasted.
+        size = min(tuning.WAVE, self._room // 4) // max(int(xp.count_nonzero(rank == 0)), 1)
+        is_taken = ~is_over & (rank < left) & (rank < max(size, 1)) & (rank <= done // tuning.NODES_PER_WIDTH)
+        self._open = under(nodes, ~is_taken & ~is_over)
+        return under(nodes, is_taken)
+
+    def _expand(self, nodes: Nodes, answer: Arrays) -> None:
+        """The nodes are in order of their problems, and the `answer` is their relaxations'."""
+        xp, status, owner, count = self.xp, answer["status"], nodes.owner, self._nodes.shape[0]
+        self._nodes = self._nodes + totals(owner, xp.ones_like(owner), count)
+        self._nit = self._nit + totals(owner, answer["nit"], count)
+        has_point = (status == OPTIMAL) | (status == UNBOUNDED)
+        self._limited = with_least(self._limited, owner, nodes.bound, status == LIMIT)
+        is_undecided = ~has_point & (status != INFEASIBLE) & (status != LIMIT)
+        self._undecided = with_least(self._undecided, owner, nodes.bound, is_undecided)
+        values, (x, duals) = self._relaxations.values(answer), (answer[name] for name in ("x", "bound_duals"))
+        nodes, values, x, duals = under((nodes, values, x, duals), has_point)
+        if not nodes.owner.shape[0]:
+            return
+        noise = ROUNDED[64] * self._relaxations.terms(nodes.owner, x)
+        # A bound that rises only by rounding stays, so that such nodes tie and the deepest goes first.
+        gain = xp.where(values > nodes.bound + noise, values - nodes.bound, 0.0)
+        self._learn(nodes, gain)
+        nodes = nodes._replace(bound=xp.where(gain > 0, values, nodes.bound))
+        split = split_at(self._domains_at(nodes), nodes.low, nodes.high, x)
+        is_near = largest(xp.minimum(split.share, 1.0 - split.share)) <= NEARLY_WHOLE
+        is_leaf, is_hopeful = (
+            ~xp.any(split.is_possible, axis=1),
+            nodes.bound < xp.take(self._cutoff, nodes.owner),
+        )
+        self._try_points(*under((nodes, x), is_hopeful & (is_near | (nodes.depth == 0))))
+        # A leaf that has not become the incumbent still holds a point that nothing has beaten.
+        is_unbeaten = nodes.bound + noise < xp.take(self._cutoff, nodes.owner)
+        self._undecided = with_least(self._undecided, nodes.owner, nodes.bound, is_leaf & is_unbeaten)
+        is_open = ~is_leaf & is_unbeaten
+        self._pruned = with_least(self._pruned, nodes.owner, nodes.bound, ~is_open)
+        nodes, split, x, duals = under((nodes, split, x, duals), is_open)
+        self._open = joined(self._open, *self._children(self._tightened(nodes, x, duals), split))
+
+    def _try_points(self, nodes: Nodes, x: Array) -> None:
+        """Solve with the discrete variables rounded and fixed, and keep what beats the incumbent."""
+        if not nodes.owner.shape[0]:
+            return
+        xp, domains, options = self.xp, self._domains_at(nodes), self._request.options
+        low, high = rounded(domains, nodes.low, nodes.high, split_at(domains, nodes.low, nodes.high, x))
+        answer = self._relaxations.solved(nodes.owner, low, high, self._has_ray)
+        values = xp.where(answer["status"] == OPTIMAL, self._relaxations.values(answer), math.inf)
+        values, best = best_of_each(nodes.owner, values, self._nodes.shape[0])
+        is_better = values < self._incumbent
+        self._best = lockstep.choose(is_better, at(answer, best), self._best)
+        self._incumbent = values = xp.where(is_better, values, self._incumbent)
+        gap = options["mip_rel_gap"]
+        gap = max(DEFAULT_MIP_GAP[bits_of(x)] if gap is None else gap, xp.finfo(x.dtype).eps)
+        size = xp.minimum(abs(values), abs(values + self._relaxations.sense * self._offset()))
+        cutoff = xp.where(self._has_ray, -math.inf, values - gap * size)
+        self._cutoff = xp.where(values < math.inf, cutoff, math.inf)
+
+    def _without_pruned(self, nodes: Nodes) -> Nodes:
+        is_open = nodes.bound < self.xp.take(self._cutoff, nodes.owner)
+        self._pruned = with_least(self._pruned, nodes.owner, nodes.bound, ~is_open)
+        return under(nodes, is_open)
+
+    def _tightened(self, nodes: Nodes, x: Array, duals: Array) -> Nodes:
+        """Reduced-cost fixing: an integer may leave its active bound only as far as the incumbent allows."""
+        xp, domains, duals = self.xp, self._domains_at(nodes), self._relaxations.sense * widened(duals)
+        reach = (xp.take(self._incumbent, nodes.owner) - nodes.bound)[:, None] / abs(duals)
+        steps = xp.astype(xp.floor(reach * (1 + NEARLY_WHOLE) + NEARLY_WHOLE), x.dtype)
+        is_fixed = domains.is_whole & (domains.gap_from == domains.gap_to) & (steps < nodes.high - nodes.low)
+        return nodes._replace(
+            low=xp.where(is_fixed & (duals < 0) & (x == nodes.high), nodes.high - steps, nodes.low),
+            high=xp.where(is_fixed & (duals > 0) & (x == nodes.low), nodes.low + steps, nodes.high),
+        )
+
+    def _learn(self, nodes: Nodes, gain: Array) -> None:
+        """The pseudo-costs, which the chunk shares."""
+        xp = self.xp
+        counts = (nodes.branch >= 0) & (nodes.distance > NEARLY_WHOLE) & (gain < math.inf)
+        which = xp.astype(one_hot(nodes.branch, self._seen.shape[0]) & counts[:, None], gain.dtype)
+        self._gains = self._gains + xp.where(counts, gain / nodes.distance, 0.0) @ which
+        self._seen = self._seen + xp.sum(which, axis=0)
+
+    def _children(self, nodes: Nodes, split: Split) -> tuple[Nodes, Nodes]:
+        """By the variable whose two expected gains have the largest product."""
+        xp, n, share = self.xp, self._request.n, widened(split.share)
+        mean = divide(xp.sum(self._gains), xp.sum(self._seen))
+        costs = (
+            xp.where(self._seen > 0, divide(self._gains, self._seen * mean), 1.0) + tuning.LEAST_PSEUDO_COST
+        )
+        scores = share * (1.0 - share) * costs[:n] * costs[n:]
+        variable = xp.argmax(xp.where(split.is_possible, scores, -1.0), axis=1)
+        here, share, child = (
+            one_hot(variable, n),
+            pick(share, variable),
+            nodes._replace(depth=nodes.depth + 1),
+        )
+        high, low = xp.minimum(split.down, nodes.high), xp.maximum(split.up, nodes.low)
+        return (
+            child._replace(high=xp.where(here, high, nodes.high), branch=variable, distance=share),
+            child._replace(low=xp.where(here, low, nodes.low), branch=variable + n, distance=1.0 - share),
+        )
+
+    def _reported(self) -> Arrays:
+        xp, root, sense, has_point = self.xp, self._root, self._relaxations.sense, self._incumbent < math.inf
+        status = xp.where(has_point, xp.where(self._has_ray, UNBOUNDED, 0 * self._nit + OPTIMAL), INFEASIBLE)
+        status = xp.where(self._limited < self._cutoff, LIMIT, status)
+        status = xp.where(self._undecided < self._cutoff, NUMERICAL, status)
+        status = xp.where(root["status"] == INVALID, INVALID, status)
+        answer = marked(self._best, ~has_point, NUMERICAL)
+        bound = xp.minimum(
+            xp.minimum(self._incumbent, self._pruned), xp.minimum(self._limited, self._undecided)
+        )
+        bound = xp.where(self._has_ray & (status != INFEASIBLE), -math.inf, bound)
+        offset, dtype = self._offset(), root["x"].dtype
+        fun = xp.where(has_point & self._has_ray, -sense * math.inf, widened(answer["fun"]) + offset)
+        return answer | {
+            "status": status,
+            "fun": xp.astype(xp.where(status == INFEASIBLE, sense * math.inf, fun), dtype),
+            "bound": xp.astype(self._relaxations.objective(bound) + offset, dtype),
+            **{name: select(self._has_ray, math.nan, answer[name]) for name in ("row_duals", "bound_duals")},
+            "ray": select(status == UNBOUNDED, root["ray"], math.nan),
+            "farkas": root["farkas"],
+            "nit": self._nit,
+            "counts.nodes": self._nodes,
+        }
+
+    def _domains_at(self, nodes: Nodes) -> Domains:
+        return lockstep.take(self._domains, nodes.owner)
+
+    def _offset(self) -> Array:
+        return widened(self._chunk["offset"]) if "offset" in self._chunk else 0.0
