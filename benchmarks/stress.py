@@ -12,6 +12,7 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
 
 import stress
+import stress_integer
 import stress_quadratic
 import stress_shared
 from routes import always_reducing, on_side
@@ -21,7 +22,7 @@ from written import as_written
 import lsqlp_xp as lx
 from lsqlp_xp import _tuning as tuning
 
-KINDS = stress.KINDS | stress_quadratic.KINDS | stress_shared.KINDS
+KINDS = stress.KINDS | stress_quadratic.KINDS | stress_shared.KINDS | stress_integer.KINDS
 
 
 def run_kind(name, count, arguments):
@@ -31,7 +32,8 @@ def run_kind(name, count, arguments):
         problem, *truth = KINDS[name](arguments.batch, seed)
         kept = slice(min(arguments.batch, count - start))
         problem = as_written(problem[kept], seed) if arguments.written else problem[kept]
-        problem = in_units(problem, seed) if arguments.units else problem
+        changed = stress_integer.in_units if name in stress_integer.KINDS else in_units
+        problem = changed(problem, seed) if arguments.units else problem
         problem = in_float32(problem) if arguments.dtype == "float32" else problem
         solve = stress_shared.solve if name in stress_shared.KINDS else lx.solve
         result = solve(problem, arguments.method, engine=arguments.engine)
@@ -62,6 +64,7 @@ def main():
     parser.add_argument(
         "--quick", action="store_true", help="send even small and hard batches through the quick pass"
     )
+    parser.add_argument("--integer", action="store_true", help="the kinds with discrete variables")
     arguments = parser.parse_args()
     if arguments.quick:
         tuning.LEAST_FOR_THE_QUICK_PASS = tuning.STAGE_SECONDS = tuning.QUICK_DENSITY = 0
@@ -71,6 +74,7 @@ def main():
         parser.error("--written takes no --side")
     arguments.batch = arguments.batch or (1000 if arguments.shared else 250)
     module = stress_shared if arguments.shared else stress_quadratic if arguments.quadratic else stress
+    module = stress_integer if arguments.integer else module
     names = arguments.kinds or (module.FLOAT32_KINDS if arguments.dtype == "float32" else list(module.KINDS))
     names = [name for name in names if not (arguments.units and name in stress.IN_OWN_UNITS_ONLY)]
     count, all_wrong, all_undecided = -(-arguments.problems // len(names)), 0, 0
