@@ -192,3 +192,15 @@ def test_a_numpy_argument_may_change_between_the_passes():
     _, backward = jax.vjp(lambda q: lx.qp(P, q).x.sum(), jnp.ones(2))
     P *= 10
     np.testing.assert_allclose(backward(1.0)[0], [-1, -0.5])
+
+
+def test_a_knapsacks_value_under_jit_and_vmap():
+    values, weights = np.random.default_rng(0).uniform(1, 9, (5, 8)), np.arange(2.0, 10)[None]
+
+    def solve(c):
+        return lx.solve(
+            lx.Problem(c, weights, row_upper=17.0, lower=0, upper=1, maximize=True, integrality=1)
+        )
+
+    slopes = jax.jit(jax.vmap(jax.grad(lambda c: solve(c).fun)))(jax.numpy.asarray(values))
+    np.testing.assert_array_equal(slopes, solve(values).x)

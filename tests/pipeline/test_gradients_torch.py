@@ -334,3 +334,23 @@ def test_a_pytorch_without_its_private_names(monkeypatch):
     torch.testing.assert_close((projected(q, A), slopes(q, A)), expected)
     with pytest.raises(NotImplementedError, match="forward mode"):
         torch.func.jacfwd(projected)(q[0], A)
+
+
+def test_derivatives_hold_the_integers():
+    """x0 is an integer, and x1 takes what is left of b."""
+    c, b = (
+        torch.tensor(one, dtype=torch.float64, requires_grad=True)
+        for one in ([[-3, -1.0]] * 2, [[5.0], [-1.0]])
+    )
+    upper = torch.tensor([9.0, 9], dtype=torch.float64, requires_grad=True)
+
+    def solve(c, b):
+        result = lx.solve(lx.Problem(c, [[2.0, 1]], row_upper=b, lower=0, upper=upper, integrality=[1, 0]))
+        return result.x, result.fun, result.bound
+
+    x, fun, bound = solve(c, b)
+    assert x[0].tolist() == [2, 1] and fun.tolist() == [-7, np.inf] and bound[0] == pytest.approx(-7)
+    (fun[0] + 10 * x[0].sum()).backward()
+    assert c.grad.tolist() == [[2, 1], [0, 0]] and b.grad.tolist() == [[9], [0]] and not upper.grad.any()
+    assert torch.func.vmap(solve)(c, b)[1].tolist() == fun.tolist()
+    assert torch.compile(solve, backend="aot_eager", fullgraph=True)(c, b)[1].tolist() == fun.tolist()

@@ -1,12 +1,12 @@
 """Problems with integer or semi-continuous variables: branch and bound around the continuous solve."""
 
+from ... import _drivers_t as tuning
 from ..._arrays.chunks import map_chunks
 from ..._arrays.limits import DEFAULT_MAX_MEMORY
 from ..._data.fields import Arrays, dense_fields
 from ..._data.request import Request
 from ..._prepare.structure import shares_matrices
 from ..._solve.workspace import Workspace
-from . import _t as tuning
 from .relaxations import Relaxations, Solve
 from .search import Search
 
@@ -24,7 +24,6 @@ def solve(solve_continuous: Solve, request: Request) -> tuple[Arrays, str]:
         options=options,
         integrality=None,
         progress=False,
-        is_repeated=True,
         workspace=Workspace(),
         is_kept=is_shared,
     )

@@ -26,7 +26,9 @@ def at(tree: Tree, index: Array) -> Tree:
 
 
 def under(tree: Tree, mask: Array) -> Tree:
-    return at(tree, namespace(mask).nonzero(mask)[0])
+    xp = namespace(mask)
+    order = xp.argsort(xp.astype(~mask, xp.int8), stable=True)
+    return at(tree, order[: int(xp.count_nonzero(mask))])
 
 
 def joined(*parts: Nodes) -> Nodes:

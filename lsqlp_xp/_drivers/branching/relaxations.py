@@ -25,16 +25,23 @@ class Relaxations:
         self._sparse = {name: one for name, one in request.arrays.items() if type(one) is Compressed}
         self.sense = -1.0 if request.maximize else 1.0
 
-    def solved(self, owner: Array, low: Array, high: Array, has_no_cost: Array) -> Arrays:
-        """A problem that `has_no_cost` is only searched for a point."""
+    def solved(
+        self, owner: Array, low: Array, high: Array, has_no_cost: Array, is_urgent: bool = False
+    ) -> Arrays:
+        """A problem that `has_no_cost` is only searched for a point. What `is_urgent` has no deadline."""
+        xp, part = namespace(owner), self.request_for(owner, low, high)
+        if "c" in part.arrays and bool(xp.any(has_no_cost)):
+            part.arrays["c"] = select(
+                xp.take(has_no_cost, owner), 0.0, xp.broadcast_to(part.arrays["c"], low.shape)
+            )
+        answer, self.engine = self._solve(part._replace(deadline=None) if is_urgent else part)
+        return answer
+
+    def request_for(self, owner: Array, low: Array, high: Array) -> Request:
         xp, arrays = namespace(owner), {"lower": low, "upper": high}
         for name, field in self._fields.items():
             arrays[name] = field[0, ...] if field.shape[0] == 1 else xp.take(field, owner, axis=0)
-        if "c" in arrays and bool(xp.any(has_no_cost)):
-            arrays["c"] = select(xp.take(has_no_cost, owner), 0.0, xp.broadcast_to(arrays["c"], low.shape))
-        part = self._request._replace(arrays=arrays | self._sparse, batch_shape=owner.shape)
-        answer, self.engine = self._solve(part)
-        return answer
+        return self._request._replace(arrays=arrays | self._sparse, batch_shape=owner.shape)
 
     def values(self, answer: Arrays) -> Array:
         """What is minimised, and what the multipliers belong to: for squares, half the squared norm.

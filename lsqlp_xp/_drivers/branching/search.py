@@ -6,6 +6,7 @@ of a box in which every discrete variable is fixed, so that a large coefficient 
 
 import math
 
+from ... import _drivers_t as tuning
 from ..._arrays.limits import expired
 from ..._arrays.ops import Array, divide, full, integers, largest, namespace, one_hot, pick, positions, select
 from ..._data.fields import Arrays
@@ -13,10 +14,10 @@ from ..._data.request import Request
 from ..._data.status import INFEASIBLE, INVALID, LIMIT, NUMERICAL, OPTIMAL, UNBOUNDED
 from ..._data.tolerances import ROUNDED, bits_of
 from ..._data.unsolved import marked
+from ..._drivers_t import DEFAULT_MIP_GAP, LEAST_MIP_GAP, NEARLY_WHOLE
 from ..._kinds.chunk import widened
 from ..._numerics import lockstep
-from . import _t as tuning
-from ._t import DEFAULT_MIP_GAP, NEARLY_WHOLE
+from . import compiled
 from .domains import Domains, Split, domains_of, rounded, split_at
 from .nodes import Nodes, at, best_of_each, by_problem, joined, ranks, totals, under, with_least
 from .relaxations import Relaxations
@@ -47,25 +48,55 @@ class Search:
         # The least bounds of the nodes that were pruned, that met a limit, and that were left undecided.
         self._pruned, self._limited, self._undecided = nothing, nothing, nothing
         self._has_ray = zeros != 0
+        # The first relaxations' answer, and the incumbents'. Either may stay empty.
         self._root, self._best = Arrays(), Arrays()
+        gap, limit, bits = request.options["mip_rel_gap"], request.options["node_limit"], bits_of(low)
+        self._gap = max(DEFAULT_MIP_GAP[bits] if gap is None else gap, LEAST_MIP_GAP[bits])
+        self._node_limit = int(min(DEFAULT_NODE_LIMIT if limit is None else limit, 2**31 - 1))
         # For each variable and direction: the gains in the bound for a whole step, and how many were seen.
         self._gains = self._seen = full(nothing, (2 * request.n,), 0.0)
 
     def answer(self) -> Arrays:
         xp, roots = self.xp, self._open
-        self._root = self._best = self._relaxations.solved(roots.owner, roots.low, roots.high, self._has_ray)
-        # With a ray of its relaxation, a problem that has any point is unbounded. So a point is all it needs.
-        self._has_ray = self._root["status"] == UNBOUNDED
         if "x0" in self._chunk:
             x0 = xp.broadcast_to(self._chunk["x0"], roots.low.shape)
             self._try_points(*under((roots, x0), xp.all(xp.isfinite(x0), axis=1)))
         self._open = under(roots, roots.owner < 0)
-        self._expand(roots, self._root)
+        self._begin(self._after_the_kernel(roots))
         while self._open.owner.shape[0] and not expired(self._request.deadline):
             if (wave := self._next_wave()).owner.shape[0]:
                 self._expand(wave, self._relaxations.solved(wave.owner, wave.low, wave.high, self._has_ray))
         self._limited = with_least(self._limited, self._open.owner, self._open.bound, self._open.owner >= 0)
         return self._reported()
+
+    def _after_the_kernel(self, roots: Nodes) -> Nodes:
+        """Those whose proved bound no checked point has reached. Their search goes on here."""
+        xp, part = self.xp, self._relaxations.request_for(roots.owner, roots.low, roots.high)
+        part = part._replace(
+            arrays=part.arrays | {"fun": self._incumbent}, integrality=self._request.integrality
+        )
+        # The other half of the gap is for the checked point, which may differ from the kernel's by rounding.
+        if (found := compiled.searched(part, self._gap / 2, self._node_limit)) is None:
+            return roots
+        self._nodes, self._nit, x = found["nodes"], found["nit"], xp.astype(found["x"], roots.low.dtype)
+        self._try_points(*under((roots, x), xp.all(xp.isfinite(x), axis=1)), is_last=True)
+        roots = roots._replace(bound=xp.where(xp.isnan(found["bound"]), -math.inf, found["bound"]))
+        is_done = (roots.bound >= self._cutoff) & (self._incumbent < math.inf)
+        self._pruned = xp.where(is_done, roots.bound, self._pruned)
+        # A root counts once.
+        self._nodes = xp.where(is_done | (self._nodes == 0), self._nodes, self._nodes - 1)
+        return under(roots, ~is_done)
+
+    def _begin(self, roots: Nodes) -> None:
+        if not roots.owner.shape[0]:
+            return
+        answer = self._relaxations.solved(roots.owner, roots.low, roots.high, self._has_ray)
+        is_there, places = best_of_each(roots.owner, 0.0 * roots.distance, self._nodes.shape[0])
+        self._root = marked(at(answer, places), is_there != 0, OPTIMAL)
+        # With a ray of its relaxation, a problem that has any point is unbounded. So a point is all it needs.
+        self._has_ray = self._root["status"] == UNBOUNDED
+        self._cutoff = self.xp.where(self._has_ray & (self._incumbent < math.inf), -math.inf, self._cutoff)
+        self._expand(roots, answer)
 
     def _next_wave(self) -> Nodes:
         """The best bounds go first, but a problem dives while it lacks an incumbent or memory."""
@@ -76,7 +107,7 @@ class Search:
             nodes, by_problem(nodes.owner, xp.where(dives, 0.0, nodes.bound), -nodes.depth, nodes.distance)
         )
         rank, done = ranks(nodes.owner), xp.take(self._nodes, nodes.owner)
-        left = int(min(DEFAULT_NODE_LIMIT if limit is None else limit, 2**31 - 1)) - done
+        left = self._node_limit - done
         is_over = (left <= 0) | ((nodes.depth > DEFAULT_DEPTH_LIMIT + self._request.n) & (limit is None))
         is_over = is_over | ((rank >= self._room) & is_short)
         self._limited = with_least(self._limited, nodes.owner, nodes.bound, is_over)
@@ -116,25 +147,26 @@ class Search:
         self._undecided = with_least(self._undecided, nodes.owner, nodes.bound, is_leaf & is_unbeaten)
         is_open = ~is_leaf & is_unbeaten
         self._pruned = with_least(self._pruned, nodes.owner, nodes.bound, ~is_open)
-        nodes, split, x, duals = under((nodes, split, x, duals), is_open)
-        self._open = joined(self._open, *self._children(self._tightened(nodes, x, duals), split))
+        nodes, split, values, x, duals = under((nodes, split, values, x, duals), is_open)
+        self._open = joined(self._open, *self._children(self._tightened(nodes, values, x, duals), split))
 
-    def _try_points(self, nodes: Nodes, x: Array) -> None:
-        """Solve with the discrete variables rounded and fixed, and keep what beats the incumbent."""
+    def _try_points(self, nodes: Nodes, x: Array, is_last: bool = False) -> None:
+        """Solve with the discrete variables rounded and fixed, and keep what beats the incumbent.
+
+        What `is_last` is checked even after the deadline, since it is all that a search has to show.
+        """
         if not nodes.owner.shape[0]:
             return
-        xp, domains, options = self.xp, self._domains_at(nodes), self._request.options
+        xp, domains = self.xp, self._domains_at(nodes)
         low, high = rounded(domains, nodes.low, nodes.high, split_at(domains, nodes.low, nodes.high, x))
-        answer = self._relaxations.solved(nodes.owner, low, high, self._has_ray)
+        answer = self._relaxations.solved(nodes.owner, low, high, self._has_ray, is_last)
         values = xp.where(answer["status"] == OPTIMAL, self._relaxations.values(answer), math.inf)
         values, best = best_of_each(nodes.owner, values, self._nodes.shape[0])
         is_better = values < self._incumbent
-        self._best = lockstep.choose(is_better, at(answer, best), self._best)
+        self._best = lockstep.choose(is_better, at(answer, best), self._best or at(answer, best))
         self._incumbent = values = xp.where(is_better, values, self._incumbent)
-        gap = options["mip_rel_gap"]
-        gap = max(DEFAULT_MIP_GAP[bits_of(x)] if gap is None else gap, xp.finfo(x.dtype).eps)
         size = xp.minimum(abs(values), abs(values + self._relaxations.sense * self._offset()))
-        cutoff = xp.where(self._has_ray, -math.inf, values - gap * size)
+        cutoff = xp.where(self._has_ray, -math.inf, values - self._gap * size)
         self._cutoff = xp.where(values < math.inf, cutoff, math.inf)
 
     def _without_pruned(self, nodes: Nodes) -> Nodes:
@@ -142,10 +174,11 @@ class Search:
         self._pruned = with_least(self._pruned, nodes.owner, nodes.bound, ~is_open)
         return under(nodes, is_open)
 
-    def _tightened(self, nodes: Nodes, x: Array, duals: Array) -> Nodes:
+    def _tightened(self, nodes: Nodes, values: Array, x: Array, duals: Array) -> Nodes:
         """Reduced-cost fixing: an integer may leave its active bound only as far as the incumbent allows."""
         xp, domains, duals = self.xp, self._domains_at(nodes), self._relaxations.sense * widened(duals)
-        reach = (xp.take(self._incumbent, nodes.owner) - nodes.bound)[:, None] / abs(duals)
+        # The multipliers belong to the relaxation's own value. An inherited bound may be higher.
+        reach = (xp.take(self._incumbent, nodes.owner) - values)[:, None] / abs(duals)
         steps = xp.astype(xp.floor(reach * (1 + NEARLY_WHOLE) + NEARLY_WHOLE), x.dtype)
         is_fixed = domains.is_whole & (domains.gap_from == domains.gap_to) & (steps < nodes.high - nodes.low)
         return nodes._replace(
@@ -182,12 +215,17 @@ class Search:
         )
 
     def _reported(self) -> Arrays:
-        xp, root, sense, has_point = self.xp, self._root, self._relaxations.sense, self._incumbent < math.inf
+        xp, root, sense, has_point = (
+            self.xp,
+            self._root or self._best,
+            self._relaxations.sense,
+            self._incumbent < math.inf,
+        )
         status = xp.where(has_point, xp.where(self._has_ray, UNBOUNDED, 0 * self._nit + OPTIMAL), INFEASIBLE)
         status = xp.where(self._limited < self._cutoff, LIMIT, status)
         status = xp.where(self._undecided < self._cutoff, NUMERICAL, status)
         status = xp.where(root["status"] == INVALID, INVALID, status)
-        answer = marked(self._best, ~has_point, NUMERICAL)
+        answer = marked(self._best or root, ~has_point, NUMERICAL)
         bound = xp.minimum(
             xp.minimum(self._incumbent, self._pruned), xp.minimum(self._limited, self._undecided)
         )
@@ -200,7 +238,7 @@ class Search:
             "bound": xp.astype(self._relaxations.objective(bound) + offset, dtype),
             **{name: select(self._has_ray, math.nan, answer[name]) for name in ("row_duals", "bound_duals")},
             "ray": select(status == UNBOUNDED, root["ray"], math.nan),
-            "farkas": root["farkas"],
+            "farkas": select(status == INFEASIBLE, root["farkas"], math.nan),
             "nit": self._nit,
             "counts.nodes": self._nodes,
         }

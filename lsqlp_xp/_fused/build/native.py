@@ -29,6 +29,7 @@ KERNELS = {
     "qp": Listing("quadratic programs", 18, 45),
     "gram": Listing("quadratic programs with shared matrices", 6, 20),
     "quick": Listing("ordinary problems, in float32", 6, 0),
+    "tree": Listing("integer programs", 5, 0),
     "box": Listing("bounded least squares", 8, 20),
     "adjoint": Listing("derivatives", 6, 15),
     "check": Listing("checking answers", 4, 10),

@@ -2,6 +2,8 @@
 
 # This one computes in float32. It is bound only to SIMD lanes, of which it has twice as many.
 QUICK = "quick"
+# This one branches too much for lanes, or for a GPU.
+TREE = "tree"
 
 
 def entry_module(kernel: str) -> str:

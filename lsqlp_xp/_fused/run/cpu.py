@@ -35,9 +35,13 @@ class Job(NamedTuple):
     answer: Arrays | None = None  # a solver's, in which the chunks after a deadline are only marked
 
 
-def run(call: KernelCall, functions: Functions, lanes: int, request: Request) -> Arrays:
-    """The answer on one batch axis. At the deadline, the kernel ends the problems of its present chunk."""
-    dtype = request.like.dtype if call.norms is None else np.float64
+def run(call: KernelCall, functions: Functions, lanes: int, request: Request, wanted: Any = None) -> Arrays:
+    """The answer on one batch axis, by default of the request's dtype.
+
+    At the deadline, the kernel ends the problems of its present chunk.
+    """
+    wanted = request.like.dtype if wanted is None else wanted
+    dtype = wanted if call.norms is None else np.float64
     answer, outputs = call.allocate(
         lambda shape, is_integer: np.empty(shape, np.int64 if is_integer else dtype), request.total
     )
@@ -50,13 +54,10 @@ def run(call: KernelCall, functions: Functions, lanes: int, request: Request) ->
     else:
         _run(job, request)
         check(call.check, functions[1], lanes, request, answer)
-    if dtype == request.like.dtype:
+    if dtype == wanted:
         return answer
     with np.errstate(over="ignore"):
-        return {
-            name: one.astype(request.like.dtype) if one.dtype == dtype else one
-            for name, one in answer.items()
-        }
+        return {name: one.astype(wanted) if one.dtype == dtype else one for name, one in answer.items()}
 
 
 def check(

@@ -1,0 +1,88 @@
+"""The tree's loop over a chunk, whose problems share their pseudo-costs."""
+
+from typing import Any, NamedTuple
+
+from ...._data.tolerances import NO_BOUND
+from ..core.dense import fill, largest
+from ..core.frame import given_at, integers_at, problems_from, reals_at, table_at
+from ..core.lanes import real, scale_factor, where
+from ..core.values import INFINITY, NAN, ONE, ZERO, Batch, Index, Real
+from . import layout as at
+from .layout import Workspace
+from .search import search
+
+# A scale beyond this could overflow the data.
+_MOST_SCALE = 2.0**100
+
+
+class Inputs(NamedTuple):
+    """The integers' bounds are whole numbers. `fun` is an incumbent's value, as minimised, or infinity."""
+
+    c: Batch
+    A: Batch
+    lower: Batch
+    upper: Batch
+    row_lower: Batch
+    row_upper: Batch
+    fun: Batch
+
+
+OUTPUTS = ("x", "bound", "nodes", "nit")
+
+
+def entry(arrays: Any, sizes: Any, settings: Any, stop: Any) -> None:
+    n, m, v = sizes[1], sizes[2], table_at(arrays, 0)
+    w = Workspace(n, m, v, table_at(arrays, 1), table_at(arrays, 2), table_at(arrays, 3), sizes, settings)
+    c, A, lower, upper = given_at(arrays, 4), given_at(arrays, 5), given_at(arrays, 6), given_at(arrays, 7)
+    inputs = Inputs(c, A, lower, upper, given_at(arrays, 8), given_at(arrays, 9), given_at(arrays, 10))
+    x, bounds, nodes, nit = (
+        reals_at(arrays, 11),
+        reals_at(arrays, 12),
+        integers_at(arrays, 13),
+        integers_at(arrays, 14),
+    )
+    for vector in range(at.DOWN_GAIN, at.UP_SEEN + 1):
+        fill(v, vector, 0, n, ZERO)
+    for first in range(sizes[0]):
+        problem = problems_from(first, sizes[0])
+        cost_scale, incumbent = _load(w, inputs, problem)
+        bound, count, pivots = search(w, incumbent, stop)
+        bounds[problem], nodes[problem], nit[problem] = bound / cost_scale, real(count), real(pivots)
+        for j in range(n):
+            x[problem, j] = v[at.BEST, j] / v[at.SCALE, j]
+
+
+def _load(w: Workspace, inputs: Inputs, problem: Index) -> tuple[Real, Real]:
+    """Returns the costs' scale, and the incumbent's value in it.
+
+    A continuous variable is scaled by its range, and a row by its largest entry.
+    """
+    n, v, most = w.n, w.vectors, real(_MOST_SCALE)
+    for j in range(n):
+        width = inputs.upper[problem, j] - inputs.lower[problem, j]
+        v[at.SCALE, j], v[at.BEST, j] = scale_factor(most, where(width < INFINITY, width, ONE)), NAN
+    for place in range(at.INTEGERS, at.INTEGERS + w.sizes[at.INTEGER_COUNT]):
+        v[at.SCALE, w.sizes[place]] = ONE
+    for j in range(n):
+        v[at.LOWER, j], v[at.UPPER, j] = (
+            inputs.lower[problem, j] * v[at.SCALE, j],
+            inputs.upper[problem, j] * v[at.SCALE, j],
+        )
+        v[at.TERMS, j] = ONE / v[at.SCALE, j]
+        v[at.COST, j] = real(w.settings[at.SENSE]) * inputs.c[problem, j] * v[at.TERMS, j]
+    for i in range(w.m):
+        for j in range(n):
+            w.matrix[i, j] = inputs.A[problem, i, j] * v[at.TERMS, j]
+        scale, low, high = (
+            scale_factor(most, largest(w.matrix, i, n)),
+            inputs.row_lower[problem, i],
+            inputs.row_upper[problem, i],
+        )
+        for j in range(n):
+            w.matrix[i, j] *= scale
+        v[at.LOWER, n + i] = where(low <= real(-NO_BOUND), -INFINITY, low * scale)
+        v[at.UPPER, n + i] = where(high >= real(NO_BOUND), INFINITY, high * scale)
+    cost_scale = scale_factor(most, largest(v, at.COST, n))
+    for j in range(n):
+        v[at.COST, j] *= cost_scale
+    return cost_scale, inputs.fun[problem] * cost_scale

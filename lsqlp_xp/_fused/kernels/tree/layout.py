@@ -1,0 +1,53 @@
+"""The tree's workspace. Constraints are the bounds and then the rows, scaled exactly, by powers of two."""
+
+from typing import Any, NamedTuple
+
+from ..core.values import Table
+
+# Places in `settings`.
+SENSE, GAP, FEASIBILITY, MOST_NODES, NEARLY_WHOLE, LEAST_PSEUDO_COST = range(6)
+# In `sizes`, after the chunk's length, n, m and the flags: the trail's room, and then the integers' numbers.
+ROOM, INTEGER_COUNT, INTEGERS = 4, 5, 6
+
+(
+    SCALE,  # by constraint
+    LOWER,
+    UPPER,
+    VALUE,
+    IS_HIGH,  # where it last rested, if it is not basic
+    WEIGHT,  # in a proof
+    COST,  # by variable
+    REDUCED_COST,  # of the last proof
+    TERMS,
+    BEST,
+    DOWN_GAIN,  # the pseudo-costs' sums, and their counts
+    UP_GAIN,
+    DOWN_SEEN,
+    UP_SEEN,
+    NONBASIC,  # by the tableau's column: its constraint
+    RESTING,  # that one's value
+    WAY,  # in which it may move: 1, -1 or 0
+    BASIC,  # by the tableau's row: its constraint
+    BASIC_VALUE,  # and after those the objective
+    VECTORS,
+) = range(20)
+
+# The trail has one entry for each change of a variable's bounds. A branch also has its other child's.
+VARIABLE, OLD_LOWER, OLD_UPPER, OTHER_SIDE, POINT, PARENT_BOUND, TRAIL_FIELDS = range(7)
+
+
+class Workspace(NamedTuple):
+    n: int
+    m: int
+    vectors: Table
+    matrix: Table  # A, which the proofs read
+    tableau: Table  # the basic values, and then the objective, in terms of the others
+    trail: Table
+    sizes: Any
+    settings: Any
+
+
+def table_shapes(n: int, m: int, room: int) -> tuple[tuple[int, int], ...]:
+    # Whole registers, so that the rows are aligned alike.
+    row = -(-n // 8) * 8
+    return (VECTORS, n + m + 1), (m, row), (m + 1, row), (TRAIL_FIELDS, room)

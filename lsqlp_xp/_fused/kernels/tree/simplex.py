@@ -1,0 +1,107 @@
+"""The dual simplex method on one dense tableau, which serves every node in turn and is never restored."""
+
+from ...._data.status import INFEASIBLE, LIMIT, NUMERICAL, OPTIMAL
+from ..core.lanes import any_lane, index, larger, one_if, real, smaller, where
+from ..core.values import INFINITY, ONE, ZERO, Real
+from . import layout as at
+from ._t import TREE_ARTIFICIAL_BOUND, TREE_NOISE, TREE_PIVOT, TREE_TIE
+from .layout import Workspace
+
+# A node that takes more pivots than this, for each constraint, is cycling.
+_MOST_PIVOTS = 10
+
+
+def begin_with_rows_basic(w: Workspace) -> None:
+    n, m, v, T = w.n, w.m, w.vectors, w.tableau
+    for i in range(m):
+        v[at.BASIC, i] = real(n + i)
+        for j in range(n):
+            T[i, j] = w.matrix[i, j]
+    for j in range(n):
+        v[at.NONBASIC, j], T[m, j], v[at.IS_HIGH, j] = real(j), v[at.COST, j], ZERO
+
+
+def solve_node(w: Workspace, cutoff: Real) -> tuple[int, int, Real, int]:
+    """A status, with LIMIT at the cutoff; an infeasible one's row and side; and the pivots."""
+    _rest_on_bounds(w)
+    for pivots in range(_MOST_PIVOTS * (w.n + w.m)):
+        if any_lane(w.vectors[at.BASIC_VALUE, w.m] >= cutoff):
+            return LIMIT, 0, ZERO, pivots
+        row, side = _leaving(w)
+        if row < 0:
+            return OPTIMAL, 0, ZERO, pivots
+        column = _entering(w, row, side)
+        if column < 0:
+            return INFEASIBLE, row, side, pivots
+        _pivot(w, row, column, side)
+    return NUMERICAL, 0, ZERO, _MOST_PIVOTS * (w.n + w.m)
+
+
+def spread_values(w: Workspace) -> None:
+    v = w.vectors
+    for j in range(w.n):
+        v[at.VALUE, index(v[at.NONBASIC, j])] = v[at.RESTING, j]
+    for i in range(w.m):
+        v[at.VALUE, index(v[at.BASIC, i])] = v[at.BASIC_VALUE, i]
+
+
+def _rest_on_bounds(w: Workspace) -> None:
+    """Each on the bound that its reduced cost asks for, so that any basis is dual feasible."""
+    v, T, far = w.vectors, w.tableau, real(TREE_ARTIFICIAL_BOUND)
+    for j in range(w.n):
+        k, cost = index(v[at.NONBASIC, j]), T[w.m, j]
+        low, high = v[at.LOWER, k], v[at.UPPER, k]
+        was_high = (high < INFINITY) & ((v[at.IS_HIGH, k] > ZERO) | (low == -INFINITY))
+        is_high = (cost < real(-TREE_TIE)) | ((cost <= real(TREE_TIE)) & was_high)
+        v[at.RESTING, j] = where(
+            is_high, smaller(high, larger(low, ZERO) + far), larger(low, smaller(high, ZERO) - far)
+        )
+        v[at.WAY, j], v[at.IS_HIGH, k] = where(low < high, where(is_high, -ONE, ONE), ZERO), one_if(is_high)
+    for i in range(w.m + 1):
+        total = ZERO
+        for j in range(w.n):
+            total += T[i, j] * v[at.RESTING, j]
+        v[at.BASIC_VALUE, i] = total
+
+
+def _leaving(w: Workspace) -> tuple[int, Real]:
+    """The row that misses a bound by the most, or -1; and 1 if that is its lower one, or else -1."""
+    v, row, worst, side = w.vectors, -1, ZERO, ZERO
+    for i in range(w.m):
+        k, value = index(v[at.BASIC, i]), v[at.BASIC_VALUE, i]
+        below, above = v[at.LOWER, k] - value, value - v[at.UPPER, k]
+        miss = larger(below, above)
+        if any_lane((miss > worst) & (miss > real(w.settings[at.FEASIBILITY]) * (ONE + abs(value)))):
+            row, worst, side = i, miss, where(below > above, ONE, -ONE)
+    return row, side
+
+
+def _entering(w: Workspace, row: int, side: Real) -> int:
+    """Among near ties the largest pivot wins."""
+    v, T, column, best_cost, best_rate = w.vectors, w.tableau, -1, ONE, ZERO
+    for j in range(w.n):
+        rate = side * v[at.WAY, j] * T[row, j]
+        cost = larger(v[at.WAY, j] * T[w.m, j], ZERO) + real(TREE_TIE)
+        if any_lane((rate > real(TREE_PIVOT)) & (cost * best_rate < best_cost * rate)):
+            column, best_cost, best_rate = j, cost, rate
+    return column
+
+
+def _pivot(w: Workspace, row: int, column: int, side: Real) -> None:
+    n, v, T = w.n, w.vectors, w.tableau
+    leaving, per_pivot = v[at.BASIC, row], ONE / T[row, column]
+    low, high = v[at.LOWER, index(leaving)], v[at.UPPER, index(leaving)]
+    target = where(side > ZERO, low, high)
+    step = (target - v[at.BASIC_VALUE, row]) * per_pivot
+    for j in range(n):
+        T[row, j] = where(abs(T[row, j]) > real(TREE_NOISE), -T[row, j] * per_pivot, ZERO)
+    T[row, column] = per_pivot
+    for i in range(w.m + 1):
+        share = T[i, column]
+        if i != row and any_lane(share != ZERO):
+            v[at.BASIC_VALUE, i], T[i, column] = v[at.BASIC_VALUE, i] + step * share, ZERO
+            for j in range(n if any_lane(abs(share) > real(TREE_NOISE)) else 0):
+                T[i, j] += share * T[row, j]
+    v[at.BASIC, row], v[at.BASIC_VALUE, row] = v[at.NONBASIC, column], v[at.RESTING, column] + step
+    v[at.NONBASIC, column], v[at.RESTING, column] = leaving, target
+    v[at.WAY, column], v[at.IS_HIGH, index(leaving)] = where(low < high, side, ZERO), one_if(side < ZERO)

@@ -1,0 +1,39 @@
+"""Describe MILPs to the kernel that searches their trees."""
+
+import numpy as np
+
+from .... import _tuning as tuning
+from ...._data.request import Request
+from ...._data.tolerances import LAST_BITS, bits_of, tolerances_for
+from ...._drivers_t import LEAST_PSEUDO_COST, NEARLY_WHOLE
+from ...kernels import TREE
+from ...kernels.tree import entry, layout
+from ..call import KernelCall, Output
+
+# Entries of the trail, beyond two for each variable. A longer dive is left to the driver.
+_SPARE_ROOM = 4096
+
+
+def describe(request: Request, gap: float, most_nodes: float) -> KernelCall:
+    n, m, integers = request.n, request.m, np.flatnonzero(request.integrality or ())
+    feasibility = LAST_BITS if bits_of(request.like) == 32 else tolerances_for(64, 64).loose
+    count = Output(is_integer=True)
+    return KernelCall(
+        kernel=TREE,
+        in_lanes=False,
+        tables=layout.table_shapes(n, m, 2 * n + _SPARE_ROOM),
+        inputs=entry.Inputs._fields,
+        outputs=entry.OUTPUTS,
+        answer={"x": Output((n,)), "bound": Output(), "nodes": count, "nit": count},
+        counts=(),
+        sizes=np.r_[n, m, 0, 2 * n + _SPARE_ROOM, integers.size, integers],
+        settings=(
+            -1.0 if request.maximize else 1.0,
+            gap,
+            feasibility,
+            most_nodes,
+            NEARLY_WHOLE,
+            LEAST_PSEUDO_COST,
+        ),
+        seconds_each=integers.size * tuning.lp_seconds(n, m, m * n, True),
+    )
