@@ -9,6 +9,7 @@ from pathlib import Path
 import cvxpy_layers
 import families
 import gradients
+import integers
 import jax_peer
 import least_squares
 import methods
@@ -59,6 +60,8 @@ SECTIONS = {
     "sweeps": real_work.sweeps,
     "robots": real_work.robots,
     "semidefinite": real_work.semidefinite,
+    "milp": integers.linear,
+    "miqp": integers.quadratic,
     "small": real_work.small_calls,
     "shapes": throughput.five_shapes,
     "degenerate": throughput.degenerate,
