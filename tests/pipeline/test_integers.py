@@ -71,6 +71,19 @@ def test_the_kernel_and_its_definition_agree_with_highs(name, engine):
 
 
 @needs_numba
+@pytest.mark.parametrize("name", integer_jobs.MIQP)
+def test_the_kernel_agrees_with_its_definition_on_qps(name, engine):
+    problem = job(name, 3)
+    with passing(Search, "_after_the_kernel", lambda left, *_: left.owner.size == 0):
+        kernel = lx.solve(problem, engine=engine)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(compiled, "searched", lambda *_: None)
+        definition = lx.solve(problem, engine=engine)
+    assert kernel.success.all() and definition.success.all()
+    assert_allclose([kernel.fun, kernel.bound], [definition.fun] * 2, rtol=1e-8)
+
+
+@needs_numba
 @pytest.mark.parametrize("fault", ["x", "no point", "weak bound"])
 def test_a_wrong_proposal_of_the_kernel_only_costs_time(fault, engine, monkeypatch):
     problem, searched = job("knapsack", items=12), compiled.searched

@@ -1,4 +1,4 @@
-"""On a CPU, a kernel searches a MILP's tree first. It leaves the driver a point to check, and a bound."""
+"""On a CPU, a kernel searches each tree first. It leaves the driver a point to check, and a bound."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ..._fused.run.describe import tree
 
 def searched(request: Request, gap: float, most_nodes: float) -> Arrays | None:
     """The kernel's outputs, in float64 on one batch axis; or None if it cannot serve."""
-    is_plain = request.hessian is None and max(request.integrality or ()) == INTEGER
+    is_plain = request.hessian != "E" and max(request.integrality or ()) == INTEGER
     if not is_plain or request.engine == "array" or type(request.like) is not np.ndarray:
         return None
     call = tree.describe(request, gap, most_nodes)

@@ -4,11 +4,13 @@ from typing import Any, NamedTuple
 
 from ...._data.tolerances import NO_BOUND
 from ..core.dense import fill, largest
-from ..core.frame import given_at, integers_at, problems_from, reals_at, table_at
-from ..core.lanes import real, scale_factor, where
+from ..core.frame import FLAGS, given_at, integers_at, problems_from, reals_at, table_at
+from ..core.lanes import any_lane, larger, real, scale_factor, where
 from ..core.values import INFINITY, NAN, ONE, ZERO, Batch, Index, Real
 from . import layout as at
+from ._t import TREE_RIDGE
 from .layout import Workspace
+from .quadratic import invert_root
 from .search import search
 
 # A scale beyond this could overflow the data.
@@ -24,6 +26,7 @@ class Inputs(NamedTuple):
     upper: Batch
     row_lower: Batch
     row_upper: Batch
+    P: Batch
     fun: Batch
 
 
@@ -32,15 +35,21 @@ OUTPUTS = ("x", "bound", "nodes", "nit")
 
 def entry(arrays: Any, sizes: Any, settings: Any, stop: Any) -> None:
     n, m, v = sizes[1], sizes[2], table_at(arrays, 0)
-    w = Workspace(n, m, v, table_at(arrays, 1), table_at(arrays, 2), table_at(arrays, 3), sizes, settings)
-    c, A, lower, upper = given_at(arrays, 4), given_at(arrays, 5), given_at(arrays, 6), given_at(arrays, 7)
-    inputs = Inputs(c, A, lower, upper, given_at(arrays, 8), given_at(arrays, 9), given_at(arrays, 10))
-    x, bounds, nodes, nit = (
-        reals_at(arrays, 11),
-        reals_at(arrays, 12),
-        integers_at(arrays, 13),
-        integers_at(arrays, 14),
+    matrix, tableau, trail, root = (
+        table_at(arrays, 1),
+        table_at(arrays, 2),
+        table_at(arrays, 3),
+        table_at(arrays, 4),
     )
+    w = Workspace(n, m, sizes[FLAGS] & 1 != 0, v, matrix, tableau, trail, root, sizes, settings)
+    c, A, lower, upper = given_at(arrays, 5), given_at(arrays, 6), given_at(arrays, 7), given_at(arrays, 8)
+    low, high, P, fun = given_at(arrays, 9), given_at(arrays, 10), given_at(arrays, 11), given_at(arrays, 12)
+    inputs, x, bounds = (
+        Inputs(c, A, lower, upper, low, high, P, fun),
+        reals_at(arrays, 13),
+        reals_at(arrays, 14),
+    )
+    nodes, nit = integers_at(arrays, 15), integers_at(arrays, 16)
     for vector in range(at.DOWN_GAIN, at.UP_SEEN + 1):
         fill(v, vector, 0, n, ZERO)
     for first in range(sizes[0]):
@@ -82,7 +91,38 @@ def _load(w: Workspace, inputs: Inputs, problem: Index) -> tuple[Real, Real]:
             w.matrix[i, j] *= scale
         v[at.LOWER, n + i] = where(low <= real(-NO_BOUND), -INFINITY, low * scale)
         v[at.UPPER, n + i] = where(high >= real(NO_BOUND), INFINITY, high * scale)
-    cost_scale = scale_factor(most, largest(v, at.COST, n))
-    for j in range(n):
+    top = _load_hessian(w, inputs.P, problem) if w.is_quadratic else ZERO
+    cost_scale = scale_factor(most, larger(top, largest(v, at.COST, n)))
+    for j in range(n + 1):
         v[at.COST, j] *= cost_scale
+    if w.is_quadratic:
+        for i in range(n):
+            for j in range(i + 1):
+                w.root[i, j] *= cost_scale
+        invert_root(w)
     return cost_scale, inputs.fun[problem] * cost_scale
+
+
+def _load_hessian(w: Workspace, P: Batch, problem: Index) -> Real:
+    """Returns its largest entry.
+
+    An integer with at most two values l and u adds a multiple of (x - l)(x - u). That is zero at both and
+    negative between, so it gives curvature and keeps every bound valid.
+    """
+    n, v, H, top = w.n, w.vectors, w.root, ZERO
+    for i in range(n):
+        factor = real(w.settings[at.SENSE] / 2) * v[at.TERMS, i]
+        for j in range(i + 1):
+            H[i, j] = factor * v[at.TERMS, j] * (P[problem, i, j] + P[problem, j, i])
+        top = larger(top, H[i, i])
+    v[at.COST, n], ridge = ZERO, real(TREE_RIDGE) * top
+    for place in range(at.INTEGERS, at.INTEGERS + w.sizes[at.INTEGER_COUNT]):
+        j = w.sizes[place]
+        low, high = v[at.LOWER, j], v[at.UPPER, j]
+        if any_lane(high - low <= ONE):
+            H[j, j] += ridge + ridge
+            v[at.COST, j], v[at.COST, n] = (
+                v[at.COST, j] - ridge * (low + high),
+                v[at.COST, n] + ridge * low * high,
+            )
+    return top

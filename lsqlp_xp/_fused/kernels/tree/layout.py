@@ -16,7 +16,7 @@ ROOM, INTEGER_COUNT, INTEGERS = 4, 5, 6
     VALUE,
     IS_HIGH,  # where it last rested, if it is not basic
     WEIGHT,  # in a proof
-    COST,  # by variable
+    COST,  # by variable; and after those a constant
     REDUCED_COST,  # of the last proof
     TERMS,
     BEST,
@@ -29,8 +29,11 @@ ROOM, INTEGER_COUNT, INTEGERS = 4, 5, 6
     WAY,  # in which it may move: 1, -1 or 0
     BASIC,  # by the tableau's row: its constraint
     BASIC_VALUE,  # and after those the objective
+    # In a QP the last five go by constraint, and WAY is an active one's side.
+    UNCONSTRAINED,  # its value at the minimum without constraints; and after those the objective there
+    OWN_RESPONSE,  # to its own multiplier, with none active
     VECTORS,
-) = range(20)
+) = range(22)
 
 # The trail has one entry for each change of a variable's bounds. A branch also has its other child's.
 VARIABLE, OLD_LOWER, OLD_UPPER, OTHER_SIDE, POINT, PARENT_BOUND, TRAIL_FIELDS = range(7)
@@ -39,15 +42,18 @@ VARIABLE, OLD_LOWER, OLD_UPPER, OTHER_SIDE, POINT, PARENT_BOUND, TRAIL_FIELDS = 
 class Workspace(NamedTuple):
     n: int
     m: int
+    is_quadratic: bool
     vectors: Table
     matrix: Table  # A, which the proofs read
     tableau: Table  # the basic values, and then the objective, in terms of the others
     trail: Table
+    root: Table  # of a QP's Hessian, inverted
     sizes: Any
     settings: Any
 
 
-def table_shapes(n: int, m: int, room: int) -> tuple[tuple[int, int], ...]:
+def table_shapes(n: int, m: int, room: int, is_quadratic: bool) -> tuple[tuple[int, int], ...]:
     # Whole registers, so that the rows are aligned alike.
-    row = -(-n // 8) * 8
-    return (VECTORS, n + m + 1), (m, row), (m + 1, row), (TRAIL_FIELDS, room)
+    row, longer = (-(-length // 8) * 8 for length in (n, n + m + 1))
+    tableau = (n + m, longer) if is_quadratic else (m + 1, row)
+    return (VECTORS, longer), (m, row), tableau, (TRAIL_FIELDS, room), (n * is_quadratic, row)

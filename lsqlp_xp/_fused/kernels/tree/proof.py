@@ -4,8 +4,8 @@ They follow Neumaier and Shcherbina, "Safe bounds in linear and mixed-integer pr
 """
 
 from ...._data.tolerances import ROUNDED
-from ..core.dense import fill
-from ..core.lanes import any_lane, index, real, where
+from ..core.dense import inner, multiply
+from ..core.lanes import any_lane, real, where
 from ..core.values import INFINITY, ONE, ZERO, Mask, Real
 from . import layout as at
 from ._t import TREE_NOISE
@@ -15,29 +15,21 @@ _ROUNDED = ROUNDED[64]
 
 
 def proved_bound(w: Workspace) -> tuple[Real, Real]:
-    """On the objective in the node's box, and by how much rounding may have moved it."""
-    _take_weights(w, w.m, ONE)
-    bound, terms = _least_value(w, ONE)
+    """On the objective in the node's box, by the multipliers in WEIGHT; and how far rounding may move it."""
+    bound, terms = _by_rows(w, ONE)
+    bound, terms = _by_curvature(w, bound, terms) if w.is_quadratic else _by_box(w, bound, terms)
     return bound, real(_ROUNDED) * terms
 
 
-def is_proved_empty(w: Workspace, row: int, side: Real) -> Mask:
+def is_proved_empty(w: Workspace) -> Mask:
     """By more than half of what a point may miss its bounds by."""
-    _take_weights(w, row, -side)
-    w.vectors[at.WEIGHT, index(w.vectors[at.BASIC, row])] = side
-    bound, terms = _least_value(w, ZERO)
+    bound, terms = _by_rows(w, ZERO)
+    bound, terms = _by_box(w, bound, terms)
     return bound > real(w.settings[at.FEASIBILITY] / 2) * terms
 
 
-def _take_weights(w: Workspace, row: int, sign: Real) -> None:
-    v = w.vectors
-    fill(v, at.WEIGHT, w.n, w.n + w.m, ZERO)
-    for j in range(w.n):
-        v[at.WEIGHT, index(v[at.NONBASIC, j])] = sign * w.tableau[row, j]
-
-
-def _least_value(w: Workspace, cost_weight: Real) -> tuple[Real, Real]:
-    """Of y'(A x) + (c - A'y)'x, with each term at its own least; and the sum of the terms' sizes."""
+def _by_rows(w: Workspace, cost_weight: Real) -> tuple[Real, Real]:
+    """The least value of y'(A x), and the sum of its terms' sizes. REDUCED_COST gets c - A'y."""
     n, v, least, terms = w.n, w.vectors, ZERO, ZERO
     for j in range(n):
         v[at.REDUCED_COST, j] = cost_weight * v[at.COST, j]
@@ -50,7 +42,13 @@ def _least_value(w: Workspace, cost_weight: Real) -> tuple[Real, Real]:
             for j in range(n):
                 v[at.REDUCED_COST, j] -= y * w.matrix[k - n, j]
                 v[at.TERMS, j] += abs(y * w.matrix[k - n, j])
-    for j in range(n):
+    return least, terms
+
+
+def _by_box(w: Workspace, least: Real, terms: Real) -> tuple[Real, Real]:
+    """With the least value of the reduced costs in the box."""
+    v = w.vectors
+    for j in range(w.n):
         cost = v[at.REDUCED_COST, j]
         bound = where(cost > ZERO, v[at.LOWER, j], v[at.UPPER, j])
         # As in every check, what is left where terms cancel must not meet an absent bound.
@@ -59,3 +57,19 @@ def _least_value(w: Workspace, cost_weight: Real) -> tuple[Real, Real]:
         )
         least, terms = least + cost * bound, terms + abs(cost * bound)
     return least, where(terms < INFINITY, terms, ZERO)
+
+
+def _by_curvature(w: Workspace, least: Real, terms: Real) -> tuple[Real, Real]:
+    """The Lagrangian's minimum. REDUCED_COST gets the bounds' multipliers, which price a step as in an LP."""
+    n, v = w.n, w.vectors
+    for j in range(n):
+        bound = where(v[at.WEIGHT, j] > ZERO, v[at.LOWER, j], v[at.UPPER, j])
+        z, bound = (
+            where(abs(bound) < INFINITY, v[at.WEIGHT, j], ZERO),
+            where(abs(bound) < INFINITY, bound, ZERO),
+        )
+        v[at.TERMS, j], v[at.REDUCED_COST, j] = v[at.REDUCED_COST, j] - z, z
+        least, terms = least + z * bound, terms + abs(z * bound)
+    multiply(w.root, 0, n, n, v, at.TERMS, at.WEIGHT, 0)
+    fall = real(0.5) * inner(v, at.WEIGHT, at.WEIGHT, n)
+    return least + v[at.COST, n] - fall, terms + abs(v[at.COST, n]) + fall

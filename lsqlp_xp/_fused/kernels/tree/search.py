@@ -7,9 +7,9 @@ from ..core.dense import copy
 from ..core.lanes import any_lane, index, interrupted, larger, one_if, real, smaller, where
 from ..core.values import INFINITY, ONE, ZERO, Real
 from . import layout as at
+from . import quadratic, simplex
 from .layout import Workspace
 from .proof import is_proved_empty, proved_bound
-from .simplex import begin_with_rows_basic, solve_node, spread_values
 
 # Beyond this, `index` would overflow.
 _LARGEST = 2.0**30
@@ -22,22 +22,21 @@ def search(w: Workspace, incumbent: Real, stop: Any) -> tuple[Real, int, int]:
     """
     v, trail, length, nodes, pivots = w.vectors, w.trail, 0, 0, 0
     pruned, parent, distance, is_new = INFINITY, -INFINITY, ZERO, True
-    begin_with_rows_basic(w)
+    _new_tableau(w)
     while nodes < w.settings[at.MOST_NODES] and length + w.n < w.sizes[at.ROOM] and not interrupted(stop):
         cutoff = _cutoff(w, incumbent)
-        status, row, side, steps = solve_node(w, cutoff)
+        status, steps = quadratic.solve_node(w, cutoff) if w.is_quadratic else simplex.solve_node(w, cutoff)
         nodes, pivots, variable, bound, is_closed = nodes + 1, pivots + steps, -1, INFINITY, False
         if status == INFEASIBLE:
-            is_closed = any_lane(is_proved_empty(w, row, side))
+            is_closed = any_lane(is_proved_empty(w))
         elif status != NUMERICAL:
             bound, noise = proved_bound(w)
             if length:
                 _learn(w, trail[at.VARIABLE, length - 1], distance, bound - parent)
             if status == OPTIMAL:
-                spread_values(w)
                 variable = _branching_variable(w)
-            if status == OPTIMAL and variable < 0 and any_lane(v[at.BASIC_VALUE, w.m] < incumbent):
-                incumbent = v[at.BASIC_VALUE, w.m]
+            if status == OPTIMAL and variable < 0 and any_lane((bound > -INFINITY) & (bound < incumbent)):
+                incumbent = bound
                 copy(v, at.VALUE, at.BEST, w.n)
             is_closed = any_lane(bound + noise >= _cutoff(w, incumbent))
         if is_closed:
@@ -58,7 +57,7 @@ def search(w: Workspace, incumbent: Real, stop: Any) -> tuple[Real, int, int]:
         elif is_new:
             break
         else:
-            begin_with_rows_basic(w)
+            _new_tableau(w)
             is_new = True
             continue
         is_new = False
@@ -67,6 +66,13 @@ def search(w: Workspace, incumbent: Real, stop: Any) -> tuple[Real, int, int]:
             trail[at.OTHER_SIDE, place] != ZERO, smaller(parent, trail[at.PARENT_BOUND, place]), parent
         )
     return smaller(pruned, parent), nodes, pivots
+
+
+def _new_tableau(w: Workspace) -> None:
+    if w.is_quadratic:
+        quadratic.begin_with_none_active(w)
+    else:
+        simplex.begin_with_rows_basic(w)
 
 
 def _cutoff(w: Workspace, incumbent: Real) -> Real:

@@ -2,13 +2,13 @@
 
 from ...._data.status import INFEASIBLE, LIMIT, NUMERICAL, OPTIMAL
 from ..core.lanes import any_lane, index, larger, one_if, real, smaller, where
-from ..core.values import INFINITY, ONE, ZERO, Real
+from ..core.values import INFINITY, ONE, ZERO, Real, Table
 from . import layout as at
 from ._t import TREE_ARTIFICIAL_BOUND, TREE_NOISE, TREE_PIVOT, TREE_TIE
 from .layout import Workspace
 
 # A node that takes more pivots than this, for each constraint, is cycling.
-_MOST_PIVOTS = 10
+MOST_PIVOTS = 10
 
 
 def begin_with_rows_basic(w: Workspace) -> None:
@@ -21,28 +21,42 @@ def begin_with_rows_basic(w: Workspace) -> None:
         v[at.NONBASIC, j], T[m, j], v[at.IS_HIGH, j] = real(j), v[at.COST, j], ZERO
 
 
-def solve_node(w: Workspace, cutoff: Real) -> tuple[int, int, Real, int]:
-    """A status, with LIMIT at the cutoff; an infeasible one's row and side; and the pivots."""
+def solve_node(w: Workspace, cutoff: Real) -> tuple[int, int]:
+    """A status, with LIMIT at the cutoff, and the pivots. VALUE gets the point, and WEIGHT its proof's."""
+    v, status, row, side, pivots = w.vectors, NUMERICAL, w.m, -ONE, 0
     _rest_on_bounds(w)
-    for pivots in range(_MOST_PIVOTS * (w.n + w.m)):
-        if any_lane(w.vectors[at.BASIC_VALUE, w.m] >= cutoff):
-            return LIMIT, 0, ZERO, pivots
-        row, side = _leaving(w)
-        if row < 0:
-            return OPTIMAL, 0, ZERO, pivots
-        column = _entering(w, row, side)
+    while status == NUMERICAL and pivots < MOST_PIVOTS * (w.n + w.m):
+        leaving, way = _leaving(w)
+        if leaving < 0 or any_lane(v[at.BASIC_VALUE, w.m] >= cutoff):
+            status = OPTIMAL if leaving < 0 else LIMIT
+            continue
+        column = _entering(w, leaving, way)
         if column < 0:
-            return INFEASIBLE, row, side, pivots
-        _pivot(w, row, column, side)
-    return NUMERICAL, 0, ZERO, _MOST_PIVOTS * (w.n + w.m)
-
-
-def spread_values(w: Workspace) -> None:
-    v = w.vectors
+            status, row, side = INFEASIBLE, leaving, way
+        else:
+            _pivot(w, leaving, column, way)
+            pivots += 1
     for j in range(w.n):
-        v[at.VALUE, index(v[at.NONBASIC, j])] = v[at.RESTING, j]
+        k = index(v[at.NONBASIC, j])
+        v[at.VALUE, k], v[at.WEIGHT, k] = v[at.RESTING, j], -side * w.tableau[row, j]
     for i in range(w.m):
-        v[at.VALUE, index(v[at.BASIC, i])] = v[at.BASIC_VALUE, i]
+        k = index(v[at.BASIC, i])
+        v[at.VALUE, k], v[at.WEIGHT, k] = v[at.BASIC_VALUE, i], side if i == row else ZERO
+    return status, pivots
+
+
+def exchange(T: Table, rows: int, columns: int, row: int, column: int) -> None:
+    """Jordan's exchange: the column's variable is expressed by the row's."""
+    per_pivot = ONE / T[row, column]
+    for j in range(columns):
+        T[row, j] = where(abs(T[row, j]) > real(TREE_NOISE), -T[row, j] * per_pivot, ZERO)
+    T[row, column] = per_pivot
+    for i in range(rows):
+        share = T[i, column]
+        if i != row and any_lane(share != ZERO):
+            T[i, column] = ZERO
+            for j in range(columns if any_lane(abs(share) > real(TREE_NOISE)) else 0):
+                T[i, j] += share * T[row, j]
 
 
 def _rest_on_bounds(w: Workspace) -> None:
@@ -89,19 +103,13 @@ def _entering(w: Workspace, row: int, side: Real) -> int:
 
 def _pivot(w: Workspace, row: int, column: int, side: Real) -> None:
     n, v, T = w.n, w.vectors, w.tableau
-    leaving, per_pivot = v[at.BASIC, row], ONE / T[row, column]
+    leaving = v[at.BASIC, row]
     low, high = v[at.LOWER, index(leaving)], v[at.UPPER, index(leaving)]
     target = where(side > ZERO, low, high)
-    step = (target - v[at.BASIC_VALUE, row]) * per_pivot
-    for j in range(n):
-        T[row, j] = where(abs(T[row, j]) > real(TREE_NOISE), -T[row, j] * per_pivot, ZERO)
-    T[row, column] = per_pivot
+    step = (target - v[at.BASIC_VALUE, row]) / T[row, column]
     for i in range(w.m + 1):
-        share = T[i, column]
-        if i != row and any_lane(share != ZERO):
-            v[at.BASIC_VALUE, i], T[i, column] = v[at.BASIC_VALUE, i] + step * share, ZERO
-            for j in range(n if any_lane(abs(share) > real(TREE_NOISE)) else 0):
-                T[i, j] += share * T[row, j]
+        v[at.BASIC_VALUE, i] += step * T[i, column]
+    exchange(T, w.m + 1, n, row, column)
     v[at.BASIC, row], v[at.BASIC_VALUE, row] = v[at.NONBASIC, column], v[at.RESTING, column] + step
     v[at.NONBASIC, column], v[at.RESTING, column] = leaving, target
     v[at.WAY, column], v[at.IS_HIGH, index(leaving)] = where(low < high, side, ZERO), one_if(side < ZERO)

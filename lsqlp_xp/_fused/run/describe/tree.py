@@ -1,4 +1,4 @@
-"""Describe MILPs to the kernel that searches their trees."""
+"""Describe MILPs or MIQPs to the kernel that searches their trees."""
 
 import numpy as np
 
@@ -17,16 +17,16 @@ _SPARE_ROOM = 4096
 def describe(request: Request, gap: float, most_nodes: float) -> KernelCall:
     n, m, integers = request.n, request.m, np.flatnonzero(request.integrality or ())
     feasibility = LAST_BITS if bits_of(request.like) == 32 else tolerances_for(64, 64).loose
-    count = Output(is_integer=True)
+    count, is_quadratic = Output(is_integer=True), "P" in request.arrays
     return KernelCall(
         kernel=TREE,
         in_lanes=False,
-        tables=layout.table_shapes(n, m, 2 * n + _SPARE_ROOM),
+        tables=layout.table_shapes(n, m, 2 * n + _SPARE_ROOM, is_quadratic),
         inputs=entry.Inputs._fields,
         outputs=entry.OUTPUTS,
         answer={"x": Output((n,)), "bound": Output(), "nodes": count, "nit": count},
         counts=(),
-        sizes=np.r_[n, m, 0, 2 * n + _SPARE_ROOM, integers.size, integers],
+        sizes=np.r_[n, m, int(is_quadratic), 2 * n + _SPARE_ROOM, integers.size, integers],
         settings=(
             -1.0 if request.maximize else 1.0,
             gap,
