@@ -10,6 +10,7 @@ from . import layout as at
 from .certify import descent, evaluate, is_minimum
 from .cholesky import form_products
 from .lawson_hanson import solve_by_lawson_hanson
+from .layout import Workspace
 from .load import load_bounds, load_matrix, load_point, load_target
 from .pivoting import solve_by_pivoting
 
@@ -38,7 +39,7 @@ def entry(arrays: Any, sizes: Any, settings: Any, stop: Any) -> None:
     """`arrays` describes the tables, the inputs and the outputs, in the order of their fields."""
     count, vectors, scalars, columns = sizes[0], table_at(arrays, 0), table_at(arrays, 1), table_at(arrays, 2)
     products, rotated, triangle = table_at(arrays, 3), table_at(arrays, 4), table_at(arrays, 5)
-    w = at.Workspace(sizes[1], sizes[2], vectors, scalars, columns, products, rotated, triangle)
+    w = Workspace(sizes[1], sizes[2], vectors, scalars, columns, products, rotated, triangle)
     A, b, lower, upper = reals_at(arrays, 6), reals_at(arrays, 7), reals_at(arrays, 8), reals_at(arrays, 9)
     inputs = Inputs(A, b, lower, upper, x0=reals_at(arrays, 10))
     outputs = Outputs(
