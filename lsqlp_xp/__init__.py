@@ -26,6 +26,7 @@ _HOMES = {
     "linprog": "_api.linprog",
     "lsq": "_api.quadratic",
     "lsq_linear": "_api.lsq_linear",
+    "milp": "_api.linprog.milp",
     "nnls": "_api.box_fits",
     "qp": "_api.quadratic",
     "read": "_api.read",
@@ -48,6 +49,7 @@ if _TYPE_CHECKING:
     from ._api.box_fits import nnls as nnls
     from ._api.linprog import LinprogResult as LinprogResult
     from ._api.linprog import linprog as linprog
+    from ._api.linprog.milp import milp as milp
     from ._api.lsq_linear import lsq_linear as lsq_linear
     from ._api.quadratic import ldp as ldp
     from ._api.quadratic import lsq as lsq

@@ -1,6 +1,8 @@
 """Conventions that give the inequalities and the equalities as two blocks of rows."""
 
+import functools
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from .._arrays.compressed import Compressed, stacked
@@ -38,8 +40,8 @@ class Blocks(NamedTuple):
         else:
             row_lower = full(c, (A.shape[-2],), -math.inf)
             if others is not None:
-                A, row_lower = _joined(A, others, 2), _joined(row_lower, targets, 1)
-                row_upper = _joined(row_upper, targets, 1)
+                A, row_lower = joined((A, others), 2), joined((row_lower, targets), 1)
+                row_upper = joined((row_upper, targets), 1)
         fields = {"c": c, "A": A, "row_lower": row_lower, "row_upper": row_upper, "offset": full(c, (), 0.0)}
         return fields | {name: given[name] for name in STARTS if name in given} if "x0" in given else fields
 
@@ -78,17 +80,20 @@ def as_vectors(array: Array, length: int) -> Array:
     return array
 
 
-def _joined(first: Array, second: Array, core_ndim: int) -> Array:
-    if type(first) is Compressed:
-        return stacked(first, second)
-    xp = namespace(first)
-    if first.ndim == second.ndim == core_ndim:
-        return xp.concat((first, second))
-    whole = broadcast_shape(tuple(first.shape[:-core_ndim]), tuple(second.shape[:-core_ndim]))
-    parts = [
-        one if is_tracked(one) else without_repeats(one, one.ndim - core_ndim) for one in (first, second)
-    ]
-    distinct = broadcast_shape(*[tuple(part.shape[:-core_ndim]) for part in parts])
+def joined(blocks: Sequence[Array], core_ndim: int) -> Array:
+    """One below the other. What all of them share across the batch stays shared."""
+    if len(blocks) == 1:
+        return blocks[0]
+    if type(blocks[0]) is Compressed:
+        return functools.reduce(stacked, blocks)
+    xp = namespace(blocks[0])
+    if all(one.ndim == core_ndim for one in blocks):
+        return xp.concat(tuple(blocks))
+    parts = [one if is_tracked(one) else without_repeats(one, one.ndim - core_ndim) for one in blocks]
+    whole = distinct = ()
+    for block, part in zip(blocks, parts, strict=True):
+        whole = broadcast_shape(whole, tuple(block.shape[:-core_ndim]))
+        distinct = broadcast_shape(distinct, tuple(part.shape[:-core_ndim]))
     parts = [xp.broadcast_to(part, (*distinct, *part.shape[-core_ndim:])) for part in parts]
-    joined = xp.concat(parts, axis=-core_ndim)
-    return xp.broadcast_to(joined, (*whole, *joined.shape[-core_ndim:]))
+    rows = xp.concat(parts, axis=-core_ndim)
+    return xp.broadcast_to(rows, (*whole, *rows.shape[-core_ndim:]))

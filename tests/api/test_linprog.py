@@ -236,7 +236,7 @@ def test_our_methods_and_their_options_pass_through():
         ({"bounds": [(0, 1), (0, 1), (0,)]}, "bounds must be .* pairs"),
         ({"bounds": 0}, "bounds must be one"),
         ({"x0": [1, 2]}, "x0 must have shape"),
-        ({"integrality": [0, 1, 0]}, "integer"),
+        ({"integrality": [0, 4, 0]}, r"integrality\[1\]"),
         ({"method": "ekki"}, "method must be"),
         ({"options": {"maxiter": -1}}, "maxiter"),
         ({"A_ub": scipy.sparse.eye_array(10**6)}, "too large for dense factors.*max_memory"),

@@ -4,15 +4,21 @@ import pytest
 
 import lsqlp_xp as lx
 
-# SciPy's markers are not registered here, and only steer its own runs.
-with pytest.MonkeyPatch.context() as patch:
-    for marker in ("fail_slow", "xfail_on_32bit"):
-        patch.setitem(vars(pytest.mark), marker, lambda argument: lambda test: test)
-    patch.setitem(vars(pytest.mark), "xslow", lambda test: test)
-    suite = pytest.importorskip("scipy.optimize.tests.test_linprog", reason="this SciPy has no tests")
+
+def scipy_tests(module):
+    # SciPy's markers are not registered here, and only steer its own runs.
+    with pytest.MonkeyPatch.context() as patch:
+        for marker in ("fail_slow", "xfail_on_32bit"):
+            patch.setitem(vars(pytest.mark), marker, lambda argument: lambda test: test)
+        for marker in ("slow", "xslow"):
+            patch.setitem(vars(pytest.mark), marker, lambda test: test)
+        return pytest.importorskip(f"scipy.optimize.tests.{module}", reason="this SciPy has no tests")
+
+
+suite = scipy_tests("test_linprog")
 
 EXCEPTIONS = {
-    "test_integrality_without_highs": "it expects integers to be relaxed with a warning; we refuse them",
+    "test_integrality_without_highs": "it expects integers to be relaxed with a warning; we solve for them",
 }
 
 
@@ -31,3 +37,10 @@ class TestCommon(suite.LinprogCommonTests):
 
     test_dual_feasibility = suite.LinprogHiGHSTests.test_dual_feasibility
     test_complementary_slackness = suite.LinprogHiGHSTests.test_complementary_slackness
+
+
+class TestIntegers(suite.TestLinprogHiGHSMIP):
+    # 256 binaries take the array engine minutes. The tests of `milp` have a smaller magic square.
+    test_mip1 = None
+    # One search, which SciPy itself skips as slow.
+    test_mip6 = test_mip_rel_gap_passdown = None

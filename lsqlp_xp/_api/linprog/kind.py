@@ -1,4 +1,4 @@
-"""`linprog`'s arguments and result fields, as a kind of LP."""
+"""The arguments and result fields of `linprog` and `milp`, as kinds of LP."""
 
 from collections.abc import Mapping
 
@@ -12,19 +12,12 @@ from ..rows import Blocks
 BLOCKS = Blocks("A_ub", "b_ub", "A_eq", "b_eq")
 
 
-class Linprog(LinearProgram):
+class Milp(LinearProgram):
+    """A problem's own fields, with SciPy's in the answer."""
+
     def options(self, method: str) -> Mapping[str, Option]:
         known = super().options(method)
         return {**known, "vertex": flag(True)} if "vertex" in known else known
-
-    def sizes(self, arrays: Arrays) -> tuple[int, int]:
-        return arrays["c"].shape[-1], BLOCKS.count(arrays)
-
-    def standard(self, given: Arrays) -> Arrays:
-        return BLOCKS.joined(given, given["c"]) | {"lower": given["lower"], "upper": given["upper"]}
-
-    def copied(self, given: Arrays) -> int:
-        return BLOCKS.copied(given, given["c"].shape[-1])
 
     def finished(self, given: Arrays, answer: Arrays) -> Arrays:
         x, bound_duals = answer["x"], answer["bound_duals"]
@@ -39,12 +32,24 @@ class Linprog(LinearProgram):
         }
 
 
-LINPROG = Linprog()
+class Linprog(Milp):
+    def sizes(self, arrays: Arrays) -> tuple[int, int]:
+        return arrays["c"].shape[-1], BLOCKS.count(arrays)
+
+    def standard(self, given: Arrays) -> Arrays:
+        return BLOCKS.joined(given, given["c"]) | {"lower": given["lower"], "upper": given["upper"]}
+
+    def copied(self, given: Arrays) -> int:
+        return BLOCKS.copied(given, given["c"].shape[-1])
+
+
+LINPROG, MILP = Linprog(), Milp()
 
 
 def slacks(given: Arrays, x: Array) -> Arrays:
+    A, b = ("A", "row_upper") if "A" in given else ("A_ub", "b_ub")
     return {
-        "slack": given["b_ub"] - _times(given["A_ub"], x) if "A_ub" in given else x[..., :0],
+        "slack": given[b] - _times(given[A], x) if A in given else x[..., :0],
         "con": given["b_eq"] - _times(given["A_eq"], x) if "A_eq" in given else x[..., :0],
     }
 

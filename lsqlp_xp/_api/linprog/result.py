@@ -1,5 +1,6 @@
 """SciPy's result fields, beside ours."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, fields
 from typing import Any, Self
@@ -24,10 +25,11 @@ _ORIGIN = Origin(LINPROG.name)
 @pytree
 @dataclass(eq=False, kw_only=True)
 class LinprogResult(Result, Mapping[str, Any]):
-    """What `linprog` returns: a `Result` with SciPy's fields, each also reachable by key.
+    """What `linprog` and `milp` return: a `Result` with SciPy's fields, each also reachable by key.
 
     `row_duals` and `farkas` list the rows of `A_ub`, then those of `A_eq`. For one problem that is infeasible
-    or unbounded, `x`, `fun`, `slack`, `con`, the residuals and the marginals are None.
+    or unbounded, `x`, `fun`, `slack`, `con`, the residuals and the marginals are None. So they are if a
+    search for integers stops without a point.
 
     Attributes
     ----------
@@ -108,7 +110,9 @@ class LinprogResult(Result, Mapping[str, Any]):
         return len(self._keys())
 
     def _as_scipy_gives_it(self) -> Self:
-        if isinstance(self.status, int) and self.status in (INFEASIBLE, UNBOUNDED):
+        if not isinstance(self.status, int) or self.status == OPTIMAL:
+            return self
+        if self.status in (INFEASIBLE, UNBOUNDED) or not (self.bound is None or abs(self.fun) < math.inf):
             vars(self).update({name: Record(residual=None, marginals=None) for name in _GROUPS})
             vars(self).update(dict.fromkeys(("x", "fun", "slack", "con")))
         return self
