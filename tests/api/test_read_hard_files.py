@@ -91,8 +91,10 @@ def test_a_variable_may_be_named_like_a_keyword(read, word):
     )
     assert problem.column_names == (word, "x") and problem.A.tolist() == [[1, -2], [1, -1], [3, 1]]
     assert (problem.lower.tolist(), problem.upper.tolist()) == ([-1, 0], [4, INF])
-    with pytest.raises(ValueError, match="integer"):
-        read(f"max x + {word}\nst\nx + {word} <= 1\nBinary\n{word}\nend")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*one more variable of the list")
+        problem = read(f"max x + {word}\nst\nx + {word} <= 1\nBinary\n{word}\nend")
+    assert problem.integrality.tolist() == [0, 1]
 
 
 def test_keywords_are_still_keywords(read):

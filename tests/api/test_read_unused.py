@@ -65,9 +65,7 @@ def test_a_name_with_spaces_is_not_cut_into_a_new_variable(tmp_path):
 @pytest.mark.parametrize(
     ("bounds", "message"),
     [
-        (" BV s y\n", "integer"),
-        (" UI s y 3\n", "integer"),
-        (" SC s y 3\n", "semi-continuous"),
+        (" SC s x\n", "line 10: a bound needs"),
         (" UP s x 1\n UP s 4\n", "line 11: a bound needs"),
         (" UP s y\n", "line 10: a bound needs"),
     ],

@@ -29,12 +29,13 @@ def read(path: str | os.PathLike[str], *, max_memory: float | None = None) -> Pr
     Problem
         One problem of NumPy arrays, with its `row_names` and `column_names`. A quadratic objective
         is ``x @ P @ x / 2 + c @ x + offset``, with `P` symmetric; `solve` checks that it is convex.
+        Integer, binary and semi-continuous variables are in its `integrality`.
 
     Raises
     ------
     ValueError
-        If the file is empty, truncated or malformed; if it has integer variables, quadratic constraints or
-        other parts that a `Problem` cannot hold; or if the model is too large.
+        If the file is empty, truncated or malformed; if it has special ordered sets, quadratic constraints
+        or other parts that a `Problem` cannot hold; or if the model is too large.
 
     Warns
     -----
@@ -60,6 +61,7 @@ def read(path: str | os.PathLike[str], *, max_memory: float | None = None) -> Pr
         content = file.read()
     try:
         draft = _parse(lines_of(decompressed(content, max_memory)))
+        draft.bound_binaries()
         draft.note_negative_bounds()
         problem = draft.problem(max_memory)
     except ValueError as error:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -36,10 +37,12 @@ class Draft:
     row_bounds: list[tuple[float, float]] = field(default_factory=list)
     entries: dict[tuple[int, int], float] = field(default_factory=dict)  # by row and column
     hessian: dict[tuple[int, int], float] = field(default_factory=dict)  # P is its symmetric part
-    # These three are by column, where it differs from the default.
+    # These four are by column, where it differs from the default.
     costs: dict[int, float] = field(default_factory=dict)
     lower: dict[int, float] = field(default_factory=dict)
     upper: dict[int, float] = field(default_factory=dict)
+    codes: dict[int, int] = field(default_factory=dict)
+    binaries: set[int] = field(default_factory=set)
     offset: float = 0.0
     maximize: bool = False
     notes: dict[str, str] = field(default_factory=dict)  # warnings, one for each topic
@@ -57,6 +60,24 @@ class Draft:
                 "CBC writes this for an upper bound that stays; to keep it, give a lower bound of -inf",
             )
         self.lower[column], self.upper[column] = -math.inf, math.inf
+
+    def declare(self, column: int, code: int, is_binary: bool = False) -> None:
+        self.codes[column] = self.codes.get(column, 0) | code
+        if is_binary:
+            self.binaries.add(column)
+
+    def bound_binaries(self) -> None:
+        """Their own bounds count only where they are tighter, as when they fix one."""
+        for name, column in self.columns.items():
+            if column in self.binaries:
+                lower, upper = self.lower.get(column, 0.0), self.upper.get(column, 1.0)
+                if lower < 0 or 1 < upper < NO_BOUND:
+                    self.notes.setdefault(
+                        "binary",
+                        f"variable {quoted(name)} is binary, so its bounds {lower:g} and {upper:g} are cut "
+                        "to 0 and 1. HiGHS keeps such bounds; if that is meant, declare a general integer",
+                    )
+                self.lower[column], self.upper[column] = max(lower, 0.0), min(upper, 1.0)
 
     def note_negative_bounds(self) -> None:
         for name, column in self.columns.items():
@@ -98,6 +119,7 @@ class Draft:
             P=_matrix(P, n, n) if any(P.values()) else None,
             row_names=self.row_names,
             column_names=list(self.columns),
+            integrality=_dense(self.codes, n, 0),
         )
 
 
@@ -106,7 +128,7 @@ def _matrix(entries: dict[tuple[int, int], float], m: int, n: int) -> Compressed
     return from_entries(rows, columns, list(entries.values()), (m, n))
 
 
-def _dense(values: dict[int, float], count: int, default: float) -> np.ndarray:
+def _dense(values: Mapping[int, float], count: int, default: float) -> np.ndarray:
     array = np.full(count, default)
     array[list(values)] = list(values.values())
     return array

@@ -12,8 +12,7 @@ class FormatError(ValueError):
 
 def unsupported(what: str, line: int = 0) -> FormatError:
     return FormatError(
-        f"the model has {what}; only continuous variables, linear constraints and a linear or quadratic "
-        "objective are supported",
+        f"the model has {what}; only linear constraints and a linear or quadratic objective are supported",
         line,
     )
 

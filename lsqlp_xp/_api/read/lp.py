@@ -3,7 +3,9 @@
 import math
 import re
 import unicodedata
+from functools import partial
 
+from ..._data.integrality import INTEGER, SEMI
 from .draft import NUMBER, Draft, coefficient, number
 from .errors import FormatError, quoted, unsupported
 from .lp_sections import OBJECTIVE, sections
@@ -23,10 +25,12 @@ def is_start(line: str) -> bool:
 
 
 def parse(lines: Lines) -> Draft:
-    draft, parts = Draft(), sections(lines)
+    draft = Draft()
+    parts = sections(lines, draft.notes)
     start = next(text for _, line in lines if not (text := line.strip()).startswith("\\"))
     draft.maximize = start.lower().startswith("max")
-    for part, take in zip(parts, (_objective, _constraint, _bound), strict=True):
+    lists = partial(_listed, INTEGER, False), partial(_listed, INTEGER, True), partial(_listed, SEMI, False)
+    for part, take in zip(parts, (_objective, _constraint, _bound, *lists), strict=True):
         tokens = Tokens(part)
         try:
             while tokens.next.kind != "end":
@@ -182,6 +186,16 @@ def _bound(tokens: Tokens, draft: Draft) -> None:
         return
     for side, value in _with_right_side(tokens, sides).items():
         (draft.lower if side == "lower" else draft.upper)[draft.column(name)] = value
+
+
+def _listed(code: int, is_binary: bool, tokens: Tokens, draft: Draft) -> None:
+    if (name := tokens.need("name", "a variable")) not in draft.columns:
+        draft.notes.setdefault(
+            "unused",
+            f"line {tokens.line} lists {quoted(name)}, which has no cost, row or bound. If it is misspelt, "
+            "the variable that was meant stays continuous",
+        )
+    draft.declare(draft.column(name), code, is_binary)
 
 
 def _check_names(draft: Draft, first_lines: list[int]) -> None:

@@ -4,7 +4,7 @@ import re
 from itertools import chain, islice
 from typing import NamedTuple
 
-from .errors import FormatError, unsupported
+from .errors import FormatError, quoted, unsupported
 from .lp_tokens import Token, tokens_of
 from .text import Lines
 
@@ -18,15 +18,16 @@ OBJECTIVE = _header("(min|max)(imi[sz]e|imum)?")
 _CONSTRAINTS = _header(r"subject\s+to:?|such\s+that|s\.t\.?|st\.?")
 _BOUNDS = _header("bounds?")
 _END = _header("end$")
+_GENERAL, _BINARY = _header("gen|generals?|int|integers?"), _header("bin|binary|binaries")
+_SEMI = _header("semi-continuous|semis?")
+_LISTS = (_GENERAL, _BINARY, _SEMI)
 _UNSUPPORTED = {
     _header(r"general\s+constraints|gencons"): "general constraints",
-    _header("gen|generals?|int|integers?|bin|binary|binaries"): "integer variables",
-    _header("semi-continuous|semis?"): "semi-continuous variables",
     _header("sos"): "special ordered sets",
     _header("pwlobj"): "a piecewise-linear objective",
     _header(r"lazy\s+constraints|user\s+cuts"): "lazy constraints or cuts",
 }
-_LATER_HEADERS = (_BOUNDS, *_UNSUPPORTED, _END)
+_LATER_HEADERS = (_BOUNDS, *_UNSUPPORTED, *_LISTS, _END)
 _NEEDS_OPERAND = ("sign", "times", "comparison", "open")
 # Some versions of HiGHS end every file with these sections, even if empty.
 _EMPTY_SECTIONS = ["bin", "gen", "semi"]
@@ -38,18 +39,27 @@ class _Line(NamedTuple):
     tokens: list[Token]
 
 
-def sections(lines: Lines) -> tuple[list[Token], list[Token], list[Token]]:
-    """The tokens of the objective, of the constraints and of the bounds."""
+def sections(lines: Lines, notes: dict[str, str]) -> list[list[Token]]:
+    """The tokens of the objective, constraints, bounds, and general, binary and semi-continuous variables."""
     body = _body(lines)
     constraints_start = _constraints_start(body)
     variables = {token.text for line in body if len(line.tokens) > 1 for token in line.tokens}
-    tokens: dict[re.Pattern[str], list[Token]] = {OBJECTIVE: [], _CONSTRAINTS: [], _BOUNDS: []}
-    section = OBJECTIVE
+    tokens: dict[re.Pattern[str], list[Token]] = {
+        header: [] for header in (OBJECTIVE, _CONSTRAINTS, _BOUNDS, *_LISTS)
+    }
+    section, used = OBJECTIVE, set[str]()
     for place, line in enumerate(body):
         if place <= constraints_start:
             header = _CONSTRAINTS if place == constraints_start else None
         else:
             header = _later_header(body, place, section, tokens.get(section, []), variables)
+        if section in _LISTS and header and (word := line.text.split()[0]) in used:
+            header = None
+            notes.setdefault(
+                "keyword",
+                f"{quoted(word)} on line {line.number} is read as one more variable of the list above it. "
+                "If it starts a section, spell that in another way",
+            )
         if header is _END:
             raise FormatError("text comes after End; a file must hold one model", line.number)
         section, found = (header, _after(header, line)) if header else (section, line.tokens)
@@ -61,7 +71,8 @@ def sections(lines: Lines) -> tuple[list[Token], list[Token], list[Token]]:
             raise unsupported("indicator constraints", line.number)
         tokens[section] += found
         variables.add(found[0].text)
-    return tokens[OBJECTIVE], tokens[_CONSTRAINTS], tokens[_BOUNDS]
+        used.update(token.text for token in found if token.kind == "name")
+    return list(tokens.values())
 
 
 def _body(lines: Lines) -> list[_Line]:
@@ -105,7 +116,7 @@ def _later_header(
     header = next((header for header in _LATER_HEADERS if header.match(line.text)), None)
     if header is None or previous in _NEEDS_OPERAND:
         return None
-    # A variable can stand alone in a list of integers, and as a term of the objective.
+    # A variable can stand alone in a section that is not read, and as a term of the objective.
     may_stand_alone = section in _UNSUPPORTED or (section is OBJECTIVE and previous != "name")
     if may_stand_alone and line.text in variables:
         return None

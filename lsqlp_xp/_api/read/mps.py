@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable
 
+from ..._data.integrality import INTEGER, SEMI
 from .draft import NUMBER, Draft, coefficient, number
 from .errors import FormatError, quoted, unsupported
 from .mps_quadratic import QUADRATIC_SECTIONS, QuadraticSection
@@ -21,10 +22,7 @@ _UNSUPPORTED_SECTIONS = {
     "PWLOBJ": "a piecewise-linear objective",
     **dict.fromkeys(("LAZYCONS", "USERCUTS", "DELAYEDROWS", "MODELCUTS"), "lazy constraints or cuts"),
 }
-_UNSUPPORTED_BOUNDS = {
-    **dict.fromkeys(("BV", "LI", "UI", "SI"), "integer variables"),
-    "SC": "semi-continuous variables",
-}
+_BOUND_CODES = {"BV": INTEGER, "LI": INTEGER, "UI": INTEGER, "SC": SEMI, "SI": SEMI | INTEGER}
 _SENSE = re.compile(r"(MIN|MAX)(IMI[SZ]E|IMUM)?", re.IGNORECASE)
 # The six fields of a fixed-format line; the columns between them must be blank.
 _FIXED_LINE = re.compile(r" (..) (.{8})  (.{8})  (.{12})   (.{8})  (.{12}) *")
@@ -82,7 +80,8 @@ class _Parser:
         self.quadratic: QuadraticSection | None = None
         self.quadratic_row: str | None = None
         self.ended = self.is_from_glpk = False
-        self.marked = ""  # what the variables between two markers are
+        self.marker = "INTEND"  # the last one
+        self.marked: set[int] = set()  # the columns between markers that have no bound so far
 
     def parse(self, lines: Lines) -> Draft:
         for line_number, line in lines:
@@ -99,6 +98,7 @@ class _Parser:
                 raise FormatError(f"the file is truncated: no ENDATA line follows {self.section}", last)
             self.quadratic.add_to(self.draft)
         self.judge_undeclared()
+        self.draft.binaries |= self.marked
         self.draft.row_names = list(self.rows)
         self.draft.row_bounds = [self.row_bounds(name) for name in self.rows]
         self.draft.offset = 0.0 - self.values["RHS"].get(self.objective or "", 0.0)
@@ -195,13 +195,15 @@ class _Parser:
 
     def take_column(self, fields: list[str]) -> None:
         if len(fields) >= 2 and fields[-2].strip("'\"").upper() == "MARKER" and fields[-2] not in self.kinds:
-            kind = fields[-1].strip("'\"").upper()
-            self.marked = {"INTORG": "integer variables", "INTEND": ""}.get(kind, f"a {quoted(kind)} marker")
+            self.marker = fields[-1].strip("'\"").upper()
             return
         fields = self.with_column_name(fields)
-        if self.marked:
-            raise unsupported(f"{self.marked}, such as {quoted(fields[0])}")
         column = self.draft.column(fields[0])
+        if self.marker == "INTORG":
+            self.draft.declare(column, INTEGER)
+            self.marked.add(column)
+        elif self.marker != "INTEND":
+            raise unsupported(f"a {quoted(self.marker)} marker before {quoted(fields[0])}")
         for row, text in self.pairs(fields[1:]):
             value = coefficient(text)
             if row == self.objective:
@@ -285,11 +287,9 @@ class _Parser:
 
     def take_bound(self, fields: list[str]) -> None:
         kind, rest, columns = fields[0].upper(), fields[1:], self.draft.columns
-        if kind in _UNSUPPORTED_BOUNDS:
-            raise unsupported(f"{_UNSUPPORTED_BOUNDS[kind]} (bound type {kind})")
-        if kind not in ("LO", "UP", "FX", "FR", "MI", "PL"):
+        if kind not in ("LO", "UP", "FX", "FR", "MI", "PL", *_BOUND_CODES):
             raise FormatError(f"{quoted(fields[0])} is not a bound type")
-        valued = kind in ("LO", "UP", "FX")
+        valued = kind not in ("FR", "MI", "PL", "BV")
         is_whole = 1 + valued <= len(rest) <= 3
         # The set's name is optional, and so is a number that the type has no use for.
         named = len(rest) == 3 or (
@@ -302,12 +302,30 @@ class _Parser:
         if not self.is_first_set(rest[0] if named else None):
             return
         column = self.column(rest[named])
+        self.marked.discard(column)
         if kind == "FR":
             self.draft.set_free(rest[named])
-        if kind in ("LO", "FX", "MI"):
+        if kind in ("LO", "FX", "MI", "LI"):
             self.draft.lower[column] = number(rest[-1]) if valued else -math.inf
-        if kind in ("UP", "FX", "PL"):
+        if kind in ("UP", "FX", "PL", "UI", "SC", "SI"):
             self.draft.upper[column] = number(rest[-1]) if valued else math.inf
+        if kind == "SC":
+            self.note_semi(rest[named], column)
+        if kind in _BOUND_CODES:
+            self.draft.declare(column, _BOUND_CODES[kind], is_binary=kind == "BV")
+
+    def note_semi(self, name: str, column: int) -> None:
+        if self.draft.codes.get(column) == INTEGER:
+            self.draft.notes.setdefault(
+                "semi-integer",
+                f"the integer column {quoted(name)} has a bound SC, and is read as semi-integer. HiGHS "
+                "drops its integrality; the bound SI means the same to both",
+            )
+        if self.draft.upper[column] == 0 <= self.draft.lower.get(column, 0):
+            self.draft.notes.setdefault(
+                "semi-continuous",
+                f"column {quoted(name)} has a bound SC of 0, so it can only be 0. For no limit, give 1e30",
+            )
 
     def is_garbled(self, fields: list[str]) -> bool:
         """Whether a bound's new column is rather its set, or a piece of a name that has spaces."""
