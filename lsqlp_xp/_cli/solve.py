@@ -11,12 +11,14 @@ from .arguments import solver_keywords
 from .output import SOLVED, UNDECIDED, print_aligned, print_json, printable
 
 _VECTORS = ("x", "row_duals", "bound_duals", "ray", "farkas")
+_SEARCH = ("mip_rel_gap", "node_limit")
 
 
 def run(arguments: argparse.Namespace) -> int:
     problem = read(arguments.file, max_memory=arguments.max_memory)
     started = time.perf_counter()
     keywords = solver_keywords(arguments)
+    keywords["options"] |= {name: one for name in _SEARCH if (one := getattr(arguments, name)) is not None}
     result = solve(problem, device=arguments.device, check_finite=False, **keywords).to("cpu")
     seconds = time.perf_counter() - started
     if result.status == Status.INVALID:  # what is read is finite, so only P can be at fault
@@ -25,11 +27,13 @@ def run(arguments: argparse.Namespace) -> int:
             f"{arguments.file}: the quadratic objective is not {shape}, as it must be to be {sense}"
         )
     status_name = result.status.name.lower()
+    search = {} if result.bound is None else {"bound": result.bound, "nodes": result.counts["nodes"]}
     if arguments.json:
         scalars = ("status", "success", "message", "fun", "nit", "method", "engine")
         print_json(
             {"status_name": status_name, "seconds": seconds}
             | {name: getattr(result, name) for name in scalars}
+            | search
             | {"column_names": problem.column_names, "row_names": problem.row_names}
             | {name: getattr(result, name).tolist() for name in _VECTORS}
         )
@@ -40,6 +44,7 @@ def run(arguments: argparse.Namespace) -> int:
                 + ("" if problem.P is None else ", a quadratic objective"),
                 "status": status_name,
                 "objective": f"{result.fun:.12g}",
+                **{name: f"{value:.12g}" for name, value in search.items()},
                 "iterations": result.nit,
                 "method": result.method,
                 "engine": result.engine,

@@ -165,3 +165,17 @@ def test_a_terminal_shows_progress_and_ctrl_c_ends_it_cleanly():
             shown += os.read(terminal, 1000)
     os.close(terminal)
     assert process.returncode == 130 and b"Traceback" not in shown
+
+
+def test_integers_show_the_bound_and_the_nodes(run, model):
+    text = "Maximize 6 x + 5 y + 4 z\nSubject To\n 5 x + 3 y + 3 z <= 7\nBinary\n x y z\nEnd"
+    code, out, _ = run("solve", model(text), "--json")
+    report = strict_json(out)
+    assert (code, report["x"], report["bound"]) == (0, [0, 1, 1], pytest.approx(9)) and report["nodes"] > 1
+    shown = dict(line.split(None, 1) for line in run("solve", model(text))[1].splitlines())
+    assert (float(shown["bound"]), int(shown["nodes"])) == (pytest.approx(9), report["nodes"])
+    code, out, _ = run("solve", model(text), "--json", "--node-limit", 1)
+    assert (code, strict_json(out)["status_name"]) == (1, "limit") and strict_json(out)["bound"] >= 9
+    code, _, error = run("solve", model(text), "--mip-rel-gap", -1)
+    assert code == 2 and "mip_rel_gap" in error
+    assert not {"bound", "nodes"} & strict_json(run("solve", model(MODELS["optimal"]), "--json")[1]).keys()
