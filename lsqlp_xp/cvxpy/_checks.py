@@ -34,12 +34,8 @@ def require_program(problem: Any, gp: bool) -> None:
         raise ValueError("gp=True asks for a geometric program, which needs exponential cones")
     if not problem.variables():
         raise ValueError("the problem has no variables")
-    if problem.is_mixed_integer():
-        whole = [one for one in problem.variables() if one.attributes["boolean"] or one.attributes["integer"]]
-        raise ValueError(
-            "the problem has integer or boolean variables, but only continuous ones are supported: "
-            + ", ".join(one.name() for one in whole)
-        )
+    if any(isinstance(one, cp.FiniteSet) for one in problem.constraints):
+        raise ValueError("a layer takes no FiniteSet constraint: choose its value with boolean variables")
     for leaf in (*problem.variables(), *problem.parameters()):
         if leaf.is_complex():
             raise ValueError(f"{leaf.name()} is complex, but only real problems are supported")

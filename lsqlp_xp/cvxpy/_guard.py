@@ -14,7 +14,7 @@ from .._data.result import Result
 from .._data.status import OPTIMAL
 from .._data.tolerances import bits_of
 from ._checks import shown
-from ._internals import applied, cp, dense, operands
+from ._internals import applied, cp, dense, discrete_entries, operands
 from ._maps import FieldMap
 
 # A fault may not show at every value, but each problem costs a pass through the model in Python.
@@ -34,6 +34,9 @@ _Sized = tuple[Any, Any]
 class Guard:
     """It neither reads nor sets the value of a variable or a parameter, so threads can share it."""
 
+    # Each variable's id and name, and its boolean and whole entries. Older pickles have none.
+    _discrete: Sequence[tuple[int, str, np.ndarray, np.ndarray]] = ()
+
     def __init__(
         self,
         problem: Any,
@@ -46,6 +49,7 @@ class Guard:
         self._columns, self._objective = columns, problem.objective
         attributes = [rule for one in problem.variables() for rule in one.domain]
         self._constraints = [*problem.constraints, *attributes]
+        self._discrete = [(one.id, one.name(), *discrete_entries(one)) for one in problem.variables()]
         # Copies, since some releases of CVXPY share the caller's arrays.
         parts = [self._objective.expr, *(one.expr for one in self._constraints)]
         self._constants = [(one, copy.deepcopy(one.value)) for one in _constants(parts)]
@@ -76,6 +80,10 @@ class Guard:
             return ""
         padded = np.append(x, 0.0), np.append(sizes, 0.0)
         leaves = {key: (padded[0][places], padded[1][places]) for key, places in self._columns.items()}
+        for key, name, is_boolean, is_whole in self._discrete:
+            value = leaves[key][0]
+            if ((is_whole & (value % 1 != 0)) | (is_boolean & (value != 0) & (value != 1))).any():
+                return f"`{name}` is not {'boolean' if is_boolean.any() else 'integer'} there"
         for (key, shape), value in zip(self._parameters, given, strict=True):
             leaves[key] = value.reshape(shape), abs(value).reshape(shape)
         known = {id(one): (value, abs(value)) for one, value in self._constants}

@@ -52,7 +52,7 @@ class Outcome(NamedTuple):
 class Interface(QpSolver):
     """A subclass's `solve_via_data` gives an `Outcome`."""
 
-    BOUNDED_VARIABLES = True
+    BOUNDED_VARIABLES = MIP_CAPABLE = True
 
     def name(self) -> str:
         return "LSQLP"
@@ -68,7 +68,12 @@ class Interface(QpSolver):
         """Those of a `Problem`."""
         s = cp.settings
         (lower, upper), b, g = _bounds(data), data[s.B], data[s.G]
+        is_boolean, is_whole = _discrete_columns(data[s.PARAM_PROB])
+        if is_boolean.any():
+            lower = np.maximum(-np.inf if lower is None else lower, np.where(is_boolean, 0, -np.inf))
+            upper = np.minimum(np.inf if upper is None else upper, np.where(is_boolean, 1, np.inf))
         fields = {"c": data[s.Q], "lower": lower, "upper": upper, "P": data[s.P] if data[s.P].nnz else None}
+        fields["integrality"] = is_whole if is_whole.any() else None
         rows = {"row_lower": np.r_[b, np.full(len(g), -np.inf)], "row_upper": np.r_[b, g]}
         return fields | rows | {"A": scipy.sparse.vstack([data[s.A], data[s.F]], format="csr")}
 
@@ -87,6 +92,22 @@ class Interface(QpSolver):
             return failure_solution(outcome.status, facts, duals)
         value = outcome.value + inverse_data[s.OFFSET]
         return Solution(outcome.status, value, {inverse_data[self.VAR_ID]: outcome.x}, duals, facts)
+
+
+def discrete_entries(variable: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Which of a variable's entries are boolean, and which are boolean or integer."""
+    masks = np.zeros((2, *(variable.shape or (1,))), bool)
+    for mask, index in zip(masks, (variable.boolean_idx, variable.integer_idx), strict=True):
+        if len(index):
+            mask[tuple(index)] = True
+    return masks[0].reshape(variable.shape), masks.any(axis=0).reshape(variable.shape)
+
+
+def _discrete_columns(program: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The same of a compiled program's columns, which CVXPY lists in another way."""
+    columns = np.arange(program.x.size)
+    is_boolean = np.isin(columns, program.x.boolean_idx)
+    return is_boolean, is_boolean | np.isin(columns, program.x.integer_idx)
 
 
 def _bounds(data: Mapping[str, Any]) -> list[np.ndarray | None]:
@@ -139,6 +160,7 @@ class Compiled(NamedTuple):
     # a bound, the factor on that multiplier.
     duals: np.ndarray
     dual_factors: np.ndarray
+    is_whole: np.ndarray  # for each column
 
 
 def compiled(problem: Any, parameters: list[Any]) -> Compiled:
@@ -173,15 +195,19 @@ def compiled(problem: Any, parameters: list[Any]) -> Compiled:
     lower = part((m,), (j == n) & (i < equalities), i, sources, -weights)
     absent = _constants((m,), np.where(np.arange(m) < equalities, 0.0, -np.inf))
     fields["row_lower"] = Affine((m,), *map(np.concatenate, zip(lower[1:], absent[1:], strict=True)))
+    is_boolean, is_whole = _discrete_columns(program)
     for name, tensor, bounds, none in (
         ("lower", program.lb_tensor, program.lower_bounds, -np.inf),
         ("upper", program.ub_tensor, program.upper_bounds, np.inf),
     ):
-        fields[name] = (
+        side = (
             _constants((n,), none if bounds is None else bounds)
             if tensor is None
             else Affine((n,), *terms(tensor))
         )
+        # A boolean's bound is one constant, or no term for zero: the rewriting made rows of the others.
+        tighter = np.maximum(side.weights, 0) if name == "lower" else np.minimum(side.weights, 1)
+        fields[name] = side._replace(weights=np.where(is_boolean[side.places], tighter, side.weights))
     if (quadratic := Affine((n, n), *terms(program.P))).places.size:
         fields["P"] = quadratic
 
@@ -197,7 +223,7 @@ def compiled(problem: Any, parameters: list[Any]) -> Compiled:
         one.id: spans.get(kept_as.get(one.id, one.id), [np.arange(0)])[0].reshape(one.shape, order="F")[None]
         for one in problem.constraints
     }
-    return Compiled(fields, columns, rows, n + np.arange(m), np.zeros(m))
+    return Compiled(fields, columns, rows, n + np.arange(m), np.zeros(m), is_whole)
 
 
 class _Symbolic(Interface):

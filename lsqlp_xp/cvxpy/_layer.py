@@ -35,7 +35,7 @@ class Layer:
     ----------
     problem : cvxpy.Problem
         A linear or quadratic program that follows the DPP rules. ``quad_form`` may have a parameter as its
-        matrix.
+        matrix. Variables may be boolean or integer.
     parameters : sequence of cvxpy.Parameter
         All of the problem's, in the order in which calls give their values.
     variables : sequence of cvxpy.Variable
@@ -48,8 +48,8 @@ class Layer:
     Raises
     ------
     ValueError
-        If the problem has cones or integers, is not convex, or does not follow the DPP rules. The message
-        shows the expression that is the cause.
+        If the problem has cones, is not convex, or does not follow the DPP rules. The message shows
+        the expression that is the cause.
 
     Examples
     --------
@@ -92,9 +92,9 @@ class Layer:
         require_all(problem, parameters)
         model = compiled_or_refused(problem, parameters)
         self._parameters = [Parameter(one) for one in parameters]
-        self._reading = Reading(
-            [], model.rows, isinstance(problem.objective, cp.Maximize), model.duals, model.dual_factors
-        )
+        maximizes = isinstance(problem.objective, cp.Maximize)
+        continuous = 1.0 - model.is_whole if model.is_whole.any() else None
+        self._reading = Reading([], model.rows, maximizes, model.duals, model.dual_factors, continuous)
         duals = {dual.id: model.rows[one.id] for one in problem.constraints for dual in one.dual_variables}
         for variable in variables:
             if (places := model.columns.get(variable.id, duals.get(variable.id))) is None:
@@ -119,7 +119,10 @@ class Layer:
         with np.errstate(over="ignore"):
             self._solvers = {
                 bits: Solver(
-                    Problem(**{name: one.constant(f"f{bits // 8}") for name, one in maps.items()}),
+                    Problem(
+                        **{name: one.constant(f"f{bits // 8}") for name, one in maps.items()},
+                        integrality=model.is_whole,
+                    ),
                     "auto" if method is None or method in _CVXPYLAYERS_SOLVERS else method,
                     **keywords,
                 )

@@ -23,6 +23,8 @@ class Reading(NamedTuple):
     # As in `Compiled`. The layers of earlier releases have none, and no first axis on their rows.
     duals: np.ndarray | None = None
     dual_factors: np.ndarray | None = None
+    # With integers, 1 for each other column.
+    continuous: np.ndarray | None = None
 
 
 class LayerResult:
@@ -62,10 +64,13 @@ class LayerResult:
             return self._if_solved(found if mask is None else found * beside(mask, found))
 
     def _multipliers(self, rows: np.ndarray) -> Array:
-        (*_, places, factors), result, xp = self._reading, self._result, namespace(self._result.x)
+        (*_, places, factors, continuous), result, xp = self._reading, self._result, namespace(self._result.x)
         if places is None or factors is None:
             return gathered(result.row_duals, rows)
-        found = gathered(xp.concat([result.bound_duals, result.row_duals], axis=-1), places[rows])
+        # An integer's multiplier is that of holding it, so it belongs to none of the model's constraints.
+        duals = result.bound_duals
+        duals = duals if continuous is None else duals * beside(continuous, duals)
+        found = gathered(xp.concat([duals, result.row_duals], axis=-1), places[rows])
         # A variable's multiplier belongs to the row that gave the bound on its side.
         of_bounds, own = found * beside(factors[rows], found), beside(1.0 * (factors[rows] == 0), found)
         return xp.sum(found * own + xp.where(of_bounds < 0, of_bounds, 0.0), axis=found.ndim - rows.ndim)

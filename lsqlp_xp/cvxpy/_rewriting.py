@@ -95,7 +95,8 @@ class Rewriting:
         if isinstance(bound, cp.Expression):
             is_plain = (bound == 0).is_dpp() and not any(map(is_packed, (variable, *bound.parameters())))
             is_plain = is_plain and self.of(bound) is bound and cp.cumsum not in bound.atoms()
-            return is_plain and self._is_dpp and not has_sign
+            # A boolean's own bounds are 0 and 1.
+            return is_plain and self._is_dpp and not has_sign and not variable.attributes["boolean"]
         bound = dense(bound)
         is_lost = self._has_expressions and has_sign and (bound > 0 if is_lower else bound < 0).any()
         return not is_lost and not (is_packed(variable) and bound.ndim)

@@ -40,6 +40,7 @@ def _without_aliases(model: Compiled) -> Compiled:
     (m, n), (i, j) = A.shape, np.divmod(A.places, A.shape[1])
     named = np.concatenate([[-1], *map(np.ravel, model.columns.values())])
     is_hidden = ~np.isin(np.arange(n), named) & _is_absent(fields["lower"]) & _is_absent(fields["upper"])
+    is_hidden &= ~model.is_whole
     read = model.duals[np.concatenate([np.arange(0), *map(np.ravel, model.rows.values())])] - n
     is_definition = (np.bincount(i, minlength=m) == 2) & (np.bincount(i, A.sources >= 0, m) == 0)
     is_definition &= (
@@ -62,7 +63,8 @@ def _without_aliases(model: Compiled) -> Compiled:
         fields["P"] = Affine((count, count), numbers[left] * count + numbers[right], P.sources, weights)
     columns = {key: np.where(one < 0, -1, numbers[one]) for key, one in model.columns.items()}
     duals = np.r_[numbers, count + _numbers(~is_gone)][model.duals]
-    return _without_rows(model._replace(fields=fields, columns=columns, duals=duals), is_gone)
+    model = model._replace(fields=fields, columns=columns, duals=duals, is_whole=model.is_whole[stays])
+    return _without_rows(model, is_gone)
 
 
 def _without_rows(model: Compiled, is_gone: np.ndarray) -> Compiled:

@@ -1,5 +1,6 @@
 """`LSQLP`."""
 
+import math
 import time
 from typing import Any
 
@@ -21,7 +22,7 @@ _SYNONYMS = {"max_iter": "maxiter", "max_iters": "maxiter"}
 
 
 class LSQLP(Interface):
-    """A CVXPY solver for linear and quadratic programs.
+    """A CVXPY solver for linear and quadratic programs, with or without integers.
 
     Parameters
     ----------
@@ -32,7 +33,8 @@ class LSQLP(Interface):
     Notes
     -----
     An infeasible problem's dual values are its certificate. ``problem.solver_stats.extra_stats`` is our
-    `Result`, for CVXPY's own variables and rows.
+    `Result`, for CVXPY's own variables and rows. With integers there are no dual values, and a limit that
+    comes before any point raises `cvxpy.SolverError`.
 
     Examples
     --------
@@ -71,11 +73,14 @@ class LSQLP(Interface):
         if verbose:
             print(result.message)
         duals = result.farkas if result.status == Status.INFEASIBLE else result.row_duals
+        status, has_integers = _STATUSES.get(result.status, cp.SOLVER_ERROR), result.bound is not None
+        # CVXPY takes every limit to come with a point.
+        lacks_point = has_integers and status == cp.USER_LIMIT and not math.isfinite(result.fun)
         return Outcome(
-            status=_STATUSES.get(result.status, cp.SOLVER_ERROR),
+            status=cp.SOLVER_ERROR if lacks_point else status,
             value=result.fun,
             x=result.x.copy(),
-            duals=None if result.status == Status.UNBOUNDED else 0.0 - duals,
+            duals=None if has_integers or result.status == Status.UNBOUNDED else 0.0 - duals,
             seconds=time.perf_counter() - started,
             iterations=result.nit,
             details=result,

@@ -18,7 +18,7 @@ STANDARD = [
     for group in (helpers.StandardTestLPs, helpers.StandardTestQPs, helpers.StandardTestInfeasibleProblems)
     for name in vars(group)
     # The seventh LP is for one solver in multiple precision, and imports it.
-    if name.startswith(("test_lp", "test_qp")) and name != "test_lp_7"
+    if name.startswith(("test_lp", "test_qp", "test_mi_lp")) and name != "test_lp_7"
 ]
 QP_CASES = [
     name
@@ -42,7 +42,7 @@ def test_cvxpys_quadratic_programs(name):
 
 
 def test_those_suites_were_found():
-    assert len(STANDARD) >= 12 and len(QP_CASES) >= 20
+    assert len(STANDARD) >= 19 and len(QP_CASES) >= 20
 
 
 def fit():
@@ -124,10 +124,10 @@ def test_a_constraint_listed_twice_gets_its_whole_multiplier():
     np.testing.assert_allclose(np.r_[cap.dual_value, level.dual_value], [2, -4])
 
 
-def test_cones_and_integers_are_refused():
-    for x, objective in ((cp.Variable(2), cp.norm2), (cp.Variable(2, integer=True), cp.norm1)):
+def test_cones_are_refused():
+    for x in (cp.Variable(2), cp.Variable(2, integer=True)):
         with pytest.raises(cp.SolverError):
-            cp.Problem(cp.Minimize(objective(x - 0.5))).solve(solver=lx.cvxpy.LSQLP())
+            cp.Problem(cp.Minimize(cp.norm2(x - 0.5))).solve(solver=lx.cvxpy.LSQLP())
 
 
 @pytest.mark.parametrize(

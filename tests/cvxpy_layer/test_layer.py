@@ -124,12 +124,11 @@ def test_bad_values_name_their_parameter():
 
 def test_models_that_are_refused():
     x, a, b = cp.Variable(2, name="x"), cp.Parameter(name="a"), cp.Parameter(name="b")
-    whole, plain = cp.Variable(2, integer=True), cp.Problem(cp.Minimize(cp.sum_squares(x - a)))
+    plain = cp.Problem(cp.Minimize(cp.sum_squares(x - a)))
     for problem, parameters, variables, message in [
         (cp.Problem(cp.Minimize(cp.norm2(x - a))), [a], [x], "needs cones"),
         (cp.Problem(cp.Minimize(a * x[0]), [cp.sum_squares(x) <= 1]), [a], [x], "needs cones"),
         (cp.Problem(cp.Minimize(cp.exp(x[0]) + a)), [a], [x], "needs cones"),
-        (cp.Problem(cp.Minimize(cp.norm1(whole - a))), [a], [whole], "integer"),
         (cp.Problem(cp.Minimize(a * b * x[0]), [x >= 0]), [a, b], [x], "DPP"),
         (cp.Problem(cp.Maximize(cp.abs(x[0]) + a)), [a], [x], "DCP"),
         (plain, [], [x], "parameters lacks a"),

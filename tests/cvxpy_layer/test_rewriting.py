@@ -133,7 +133,6 @@ def refusals():
         ("cones", cp.exp(a)),
         ("cones", a**4),
         ("cones", cp.quad_over_lin(x, x[0])),
-        ("integer", cp.Variable(name="count", integer=True)),
         ("complex", cp.Variable(name="phase", complex=True)),
     ]:
         yield rule, cause, fine + (cp.real(cause) if rule == "complex" else cause), [x >= 0]
@@ -151,6 +150,6 @@ def refusals():
 def test_a_refusal_shows_its_cause(rule, cause, cost, rows):
     problem = cp.Problem(cp.Minimize(cost), rows)
     text = re.escape(str(cause))
-    pattern = text if rule in ("integer", "complex") else f"(?s){rule}.*cause is (the constraint )?`{text}`"
+    pattern = text if rule == "complex" else f"(?s){rule}.*cause is (the constraint )?`{text}`"
     with pytest.raises(ValueError, match=pattern):
         lx.cvxpy.Layer(problem, problem.parameters(), [])
