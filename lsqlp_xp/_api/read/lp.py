@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections.abc import Callable
 from functools import partial
 
 from ..._data.integrality import INTEGER, SEMI
@@ -30,7 +31,8 @@ def parse(lines: Lines) -> Draft:
     start = next(text for _, line in lines if not (text := line.strip()).startswith("\\"))
     draft.maximize = start.lower().startswith("max")
     lists = partial(_listed, INTEGER, False), partial(_listed, INTEGER, True), partial(_listed, SEMI, False)
-    for part, take in zip(parts, (_objective, _constraint, _bound, *lists), strict=True):
+    readers: list[Callable[[Tokens, Draft], None]] = [_objective, _constraint, _bound, *lists]
+    for part, take in zip(parts, readers, strict=True):
         tokens = Tokens(part)
         try:
             while tokens.next.kind != "end":
