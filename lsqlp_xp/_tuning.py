@@ -247,3 +247,10 @@ GPU_ARRAY_SECONDS_PER_ELEMENT = 5e-9
 # Once the array engine has served this many problems, the kernel is compiled in the background. A count of
 # seconds would miss the launches, which are most of a small call.
 GPU_PATIENCE_PROBLEMS = 256
+# In the quick pass, a problem's team is the smallest whose threads each hold at most this many numbers of the
+# tableau. With the pivot row and the float64 finish beside them, 8 to 16 warps then fit on a multiprocessor.
+TEAM_NUMBERS = 104
+# A team cannot outgrow a warp, whose threads may hold this many before they spill from their 255 registers.
+MOST_TEAM_NUMBERS = 150
+# The quick pass's first chunk about fills a GPU. If over half of it fails, the rest skip the pass.
+GPU_TRIAL_THREADS = 1 << 16

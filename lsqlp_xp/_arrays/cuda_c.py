@@ -7,9 +7,9 @@ from typing import Any
 _BLOCK = 256
 
 
-def run_cuda_c(source: str, name: str, threads: int, arguments: tuple[Any, ...]) -> None:
+def run_cuda_c(source: str, name: str, threads: int, arguments: tuple[Any, ...], block: int = _BLOCK) -> None:
     """With at least `threads` threads, on the current device and stream."""
-    _kernel(source, name)((-(-threads // _BLOCK),), (_BLOCK,), arguments)
+    _kernel(source, name)((-(-threads // block),), (block,), arguments)
 
 
 @functools.cache

@@ -28,16 +28,20 @@ from .outcome import Outcome, shaped
 
 def solve(kind: Kind, request: Request) -> Outcome:
     """By a kernel, which may leave problems pending, or else the array engine."""
-    call = _kernel_call(kind, request := resampled(request))
+    try:
+        return _solve(kind, resampled(request))
+    except GivenUp:
+        return _solve(kind, resampled(request._replace(options={**request.options, "quick": False})))
+
+
+def _solve(kind: Kind, request: Request) -> Outcome:
+    call = _kernel_call(kind, request)
     if call is not None and on_gpu(request.like):
         if placement.suits_the_host(request, call):
             return placement.on_host(partial(solve, kind), request)
         return gpu_engine.solve(kind, request, call) or array_engine.solve(kind, request)
     if call is not None and (functions := cpu_function(request, call)) is not None:
-        try:
-            answer = cpu.run(call, functions, cpu_kernel(call).lanes, request)
-        except GivenUp:
-            return solve(kind, request._replace(options={**request.options, "quick": False}))
+        answer = cpu.run(call, functions, cpu_kernel(call).lanes, request)
         return Outcome(shaped(answer, request), "fused", np.flatnonzero(answer["status"] == NUMERICAL))
     with doing_without(call):
         return array_engine.solve(kind, request)

@@ -7,6 +7,7 @@ import numpy as np
 from .._arrays.exchange import cupy_beside
 from .._data.fields import Arrays, core_ndim
 from .._data.request import Request
+from .._fused.kernels import QUICK
 from .._fused.run.call import Functions, KernelCall
 from .._fused.run.cuda import launcher, policy
 from .._kinds.kind import Kind
@@ -15,6 +16,9 @@ from .outcome import Outcome, shaped
 
 def solve(kind: Kind | None, request: Request, call: KernelCall) -> Outcome | None:
     """None if the array engine should serve. A kernel that makes no claims needs no kind."""
+    if call.kernel == QUICK:
+        answer, left = policy.quick_pass(call, request)
+        return Outcome(shaped(answer, request), "fused", left)
 
     def run(functions: Functions) -> Outcome:
         second_try = None if kind is None else _float64_settings(kind, request, call)

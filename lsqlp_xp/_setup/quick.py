@@ -8,6 +8,7 @@ from .._arrays.inputs import widest_float
 from .._arrays.ops import namespace
 from .._data.request import Request
 from .._fused.build.native import compiler_installed
+from .._fused.run.cuda.quick import team_for
 from .._kinds.kind import Kind
 from .._kinds.lp import LinearProgram
 from .._methods.lp.sides import side_of
@@ -30,7 +31,7 @@ def applies(kind: Kind, request: Request, total: int) -> bool:
     if (terms == 0 and not is_linear) or n * (3 * n + m + terms) > tuning.QUICK_ENTRIES:
         return False
     if request.samples:
-        return False
+        return team_for(request) is not None
     if request.engine == "array" or type(like) is not np.ndarray or not compiler_installed():
         return True
     if is_linear and np.count_nonzero(first(request, "A", 1)) < tuning.QUICK_DENSITY * m * n:

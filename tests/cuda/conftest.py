@@ -46,14 +46,18 @@ def built(pytestconfig):
 
 @pytest.fixture(scope="session")
 def compiling(tmp_path_factory):
-    """CuPy's own kernels are only generated. Our CUDA C goes through NVRTC, and is also built for the CPU."""
+    """CuPy's own kernels are only generated. Our CUDA C goes through NVRTC, and is also built for the CPU.
+
+    NVRTC takes seconds for each shape of the quick pass, so that is left to `test_compile.py`.
+    """
     real, folder = cupy.cuda.compiler._compile_using_nvrtc_no_warning, tmp_path_factory.mktemp("cupy")
 
     def compile_module(source, options, *_, **__):
         code = b"CuPy's own"
         if "#include" not in source:
-            code = real(source, options, cache_in_memory=True)[0]
-            symbol = re.search(r"__global__ void (\w+)", source)[1]
+            is_team = "struct Batch" in source
+            code = source.encode() if is_team else real(source, options, cache_in_memory=True)[0]
+            symbol = re.search(r"__global__ void (?:__launch_bounds__\S+ )?(\w+)", source)[1]
             fake_runtime.RUNNERS[code] = host_code.from_cuda_c(source, symbol, folder)
         module = cupy.cuda.Module()
         module.load(code)
@@ -80,6 +84,10 @@ def bare_gpu(compiling, monkeypatch):
 
 @pytest.fixture
 def gpu(built, bare_gpu, monkeypatch):
-    """The stand-in is slow, so it takes smaller batches than a GPU would."""
+    """The stand-in is slow, so it takes smaller batches than a GPU would.
+
+    They go straight to the careful kernels, unless a test builds a plan with the quick pass.
+    """
     monkeypatch.setattr(tuning, "LEAST_ON_GPU", 8)
+    monkeypatch.setattr(tuning, "LEAST_FOR_THE_QUICK_PASS", 10**9)
     return bare_gpu

@@ -2,8 +2,10 @@
 
 import ctypes
 import functools
+import hashlib
 import re
 import subprocess
+from pathlib import Path
 
 import llvmlite.binding as llvm
 
@@ -11,31 +13,16 @@ from lsqlp_xp._fused.build.target import host_target
 
 _REGISTERS = ("ctaid", "ntid", "tid")
 _LIBDEVICE = {"fabs": "fabs.f64", "sqrt": "sqrt.f64"}
-_CUDA_IN_CPP = """
-#define __global__
-#define __device__
-static struct { unsigned x; } blockIdx, blockDim, threadIdx;
-static unsigned long long __umul64hi(unsigned long long a, unsigned long long b) {
-    return (unsigned __int128)a * b >> 64;
-}
-SOURCE
-template <class... T> static void call(void (*kernel)(T...), void** arguments) {
-    struct With { With(void (*kernel)(T...), T... values) { kernel(values...); } };
-    With{kernel, *(T*)*arguments++...};
-}
-extern "C" void run(unsigned blocks, unsigned threads, void** arguments) {
-    blockDim.x = threads;
-    for (blockIdx.x = 0; blockIdx.x < blocks; blockIdx.x++)
-        for (threadIdx.x = 0; threadIdx.x < threads; threadIdx.x++) call(SYMBOL, arguments);
-}
-"""
+_CUDA_IN_CPP = Path(__file__).with_name("cuda_on_host.cpp").read_text()
 
 
 def from_cuda_c(source, symbol, folder):
-    library, text = folder / f"{symbol}.so", _CUDA_IN_CPP.replace("SOURCE", source).replace("SYMBOL", symbol)
-    subprocess.run(
-        ["c++", "-O1", "-shared", "-fPIC", "-xc++", "-o", library, "-"], input=text.encode(), check=True
-    )
+    text = _CUDA_IN_CPP.replace("SOURCE", source).replace("SYMBOL", symbol)
+    library = folder / f"{symbol}-{hashlib.sha256(text.encode()).hexdigest()[:16]}.so"
+    if not library.exists():
+        # The checked `longjmp` refuses to change stacks. Unique symbols would be shared between shapes.
+        flags = ["-O0", "-U_FORTIFY_SOURCE", "-fvisibility=hidden", "-shared", "-fPIC", "-xc++"]
+        subprocess.run(["c++", *flags, "-o", library, "-"], input=text.encode(), check=True)
     return ctypes.CFUNCTYPE(None, ctypes.c_uint, ctypes.c_uint, ctypes.c_void_p)(
         ("run", ctypes.CDLL(library))
     )

@@ -1,1 +1,1 @@
-"""The fused kernels on an NVIDIA GPU, with one thread for each problem."""
+"""The fused kernels on an NVIDIA GPU: a thread for each problem, or a team in the quick pass."""

@@ -69,9 +69,13 @@ def run(
         in_time = max(BLOCK, int(tuning.GPU_CHUNK_SECONDS * tuning.GPU_SPEED_UP / call.seconds_each))
         size = min(in_time, gpu_chunk_size(free_bytes(request.like) or 0, elements))
         map_chunks(solve_chunk, fields, request.batch_shape, elements, request.progress, size=size)
-    if dtype != request.like.dtype:
-        answer |= {name: one.astype(request.like.dtype) for name, one in answer.items() if one.dtype == dtype}
-    return answer, np.flatnonzero(unproved)
+    return narrowed(answer, request.like.dtype), np.flatnonzero(unproved)
+
+
+def narrowed(answer: Arrays, dtype: Any) -> Arrays:
+    return {
+        name: one.astype(dtype, copy=False) if one.dtype.kind == "f" else one for name, one in answer.items()
+    }
 
 
 def _statuses_after(
@@ -88,7 +92,7 @@ def _statuses_after(
         again = None if held else second_try
         stop = [expired(deadline), again is not None]
         held.append(_launch(function, memory, own, statuses, again or memory.call.settings, stop))
-    with _reporting():
+    with reporting():
         return statuses.get()
 
 
@@ -102,7 +106,7 @@ def _launch(
 ) -> tuple[Array, ...]:
     """A thread for each of the statuses. Returns the workspace, and what else the launch reads."""
     count = len(statuses)
-    with _reporting():
+    with reporting():
         workspace = memory.workspace(count)
         arguments = memory.arguments(workspace, arrays, count, settings, stop)
         driver.launch(function, -(-count // BLOCK), BLOCK, (*arguments, statuses))
@@ -110,7 +114,7 @@ def _launch(
 
 
 @contextmanager
-def _reporting() -> Iterator[None]:
+def reporting() -> Iterator[None]:
     try:
         yield
     except RuntimeError as error:

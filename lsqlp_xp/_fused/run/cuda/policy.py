@@ -2,26 +2,30 @@
 
 import functools
 import math
+import sys
 import warnings
 from collections import Counter
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import numpy as np
+
 from .... import _tuning as tuning
 from ...._arrays.extras import missing_extra
 from ...._arrays.gpus import cuda_extra
+from ...._data.fields import Arrays
 from ...._data.request import Request
 from ...build.compilation import Together, say
 from ...build.cuda import binaries
 from ...build.cuda.binaries import KernelError, Variant
 from .. import policy
-from ..call import KernelCall
-from . import driver
+from ..call import GivenUp, KernelCall
+from . import driver, quick
 
 Found = TypeVar("Found")
 
 _functions: dict[tuple[tuple[Variant, ...], int], Any] = {}
-_failed: set[tuple[tuple[Variant, ...], int]] = set()
+_failed: set[tuple[Any, ...]] = set()
 _problems_without: Counter[tuple[Variant, ...]] = Counter()
 
 
@@ -44,16 +48,34 @@ def attempt(call: KernelCall, request: Request, solve: Callable[[Any], Found]) -
         _functions[key] = functions
         return solve(functions)
     except KernelError as error:
-        if not driver.still_works():
-            raise KernelError(
-                f"{error}. After such a fault this process cannot use the GPU again: restart it. If the "
-                "fault returns, use engine='array', and report it with the output of `lsqlp devices --check`"
-            ) from error
+        _require_a_working_gpu(error)
         if insists:
             raise
         _failed.add(key)
         warnings.warn(f"using the array engine, because {error}", RuntimeWarning, stacklevel=2)
         return None
+
+
+def quick_pass(call: KernelCall, request: Request) -> tuple[Arrays, np.ndarray]:
+    """Raises `GivenUp` if the careful kernels should serve, whatever the engine."""
+    key = request.n, request.m, request.hessian, driver.current_device()[0]
+    if quick.team_for(request) is None or key in _failed:
+        raise GivenUp
+    try:
+        return quick.run(call, request)
+    except (KernelError, sys.modules["cupy"].cuda.compiler.CompileException) as error:
+        _require_a_working_gpu(error)
+        _failed.add(key)
+        warnings.warn(f"doing without the quick pass, because {error}", RuntimeWarning, stacklevel=2)
+        raise GivenUp from error
+
+
+def _require_a_working_gpu(error: Exception) -> None:
+    if not driver.still_works():
+        raise KernelError(
+            f"{error}. After such a fault this process cannot use the GPU again: restart it. If the "
+            "fault returns, use engine='array', and report it with the output of `lsqlp devices --check`"
+        ) from error
 
 
 @functools.cache
