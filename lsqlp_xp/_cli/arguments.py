@@ -1,6 +1,7 @@
 """The command line."""
 
 import argparse
+import re
 from decimal import Decimal
 from typing import Any
 
@@ -52,7 +53,14 @@ def parser() -> argparse.ArgumentParser:
     devices = command("devices", "list the devices, and why any is unusable")
     devices.add_argument("--check", action="store_true", help="compare each GPU's answers with the CPU's")
 
-    command("compile", "compile the kernels ahead of time, as for a container image")
+    ahead = command("compile", "compile the kernels ahead of time, as for a container image")
+    ahead.add_argument(
+        "--gpu",
+        type=capability,
+        action="append",
+        metavar="CAPABILITY",
+        help="for this compute capability, such as 90 or 9.0, and not this machine's GPUs; may be repeated",
+    )
     return top
 
 
@@ -60,6 +68,12 @@ def solver_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     """The solver flags, as keywords of `solve`."""
     options = {name: getattr(arguments, name) for name in ("maxiter", "time_limit", "max_memory")}
     return {name: getattr(arguments, name) for name in ("method", "engine", "threads")} | {"options": options}
+
+
+def capability(text: str) -> int:
+    if not re.fullmatch(r"[1-9][0-9]?\.?[0-9]", text):
+        raise argparse.ArgumentTypeError(f"expected a compute capability such as 90 or 9.0, not {text!r}")
+    return int(text.replace(".", ""))
 
 
 def count(text: str) -> int:

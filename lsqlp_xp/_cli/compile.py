@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from .._arrays.extras import missing_extra
-from .._arrays.gpus import cupy_gpus, index_of
+from .._arrays.gpus import cuda_extra, cupy_gpus, index_of
 from .._arrays.threads import usable_cpus
 from .._fused.build import cache, native
 from .._fused.build.compilation import Compilation
@@ -21,7 +21,7 @@ _MOST_COMPILERS = 4
 
 
 def run(arguments: argparse.Namespace) -> int:
-    kernels = _cpu_kernels() + _cuda_kernels()
+    kernels = _cpu_kernels() + _cuda_kernels(arguments.gpu)
     if not kernels:
         raise missing_extra("numba", "fast", "lsqlp compile")
     # Each thread only waits for a compiler's process.
@@ -46,12 +46,15 @@ def _cpu_kernels() -> list[Compilation]:
     return in_lanes + [native.kernel_for(name, 1) for name in native.KERNELS if name != QUICK]
 
 
-def _cuda_kernels() -> list[Compilation]:
+def _cuda_kernels(named: list[int] | None) -> list[Compilation]:
+    """Without the quick pass, which CuPy compiles for each shape."""
     if binaries.compiler_version() is None:
+        if named:
+            raise missing_extra(binaries.COMPILER, cuda_extra(), "lsqlp compile --gpu")
         return []
     return [
         binaries.kernel_for(binaries.Variant(name, capability))
-        for capability in _capabilities()
+        for capability in (sorted(set(named)) if named else _capabilities())
         for name in native.KERNELS
         if name != QUICK
     ]

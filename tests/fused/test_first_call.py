@@ -206,10 +206,11 @@ def stand_ins(kernel, monkeypatch):
 
 
 def test_compile_stores_every_kernel_at_both_widths_once(stand_ins, capsys):
+    """The quick pass has only the wide one."""
     for _ in range(2):
         assert main(["compile"]) == 0
         out, files = capsys.readouterr().out, list(cache.folder().iterdir())
-        assert len(files) == len(stand_ins.runs()) == 2 * len(native.KERNELS)
+        assert len(files) == len(stand_ins.runs()) == 2 * len(native.KERNELS) - 1
         assert all(str(file) in out for file in files)
     if os.name == "posix":
         assert cache.folder().stat().st_mode & 0o777 == (0o755 if os.geteuid() == 0 else 0o700)
@@ -223,6 +224,20 @@ def test_compile_serves_a_gpu_and_names_the_extra_for_the_cpu(stand_ins, monkeyp
     assert main(["compile"]) == 0
     out = capsys.readouterr().out
     assert "lp-86" in out and "box-86" in out and "[fast]" in out
+
+
+def test_compile_serves_named_gpus_on_a_machine_without_one(stand_ins, monkeypatch, capsys):
+    monkeypatch.setattr(native, "compiler_installed", lambda: False)
+    monkeypatch.setattr(binaries, "compiler_version", lambda: None)
+    assert main(["compile", "--gpu", "90"]) == 2 and "[cuda1" in capsys.readouterr().err
+    monkeypatch.setattr(binaries, "compiler_version", lambda: "1")
+    assert main(["compile", "--gpu", "90", "--gpu", "12.0", "--gpu", "9.0"]) == 0
+    assert {file.name.rpartition("-")[0] for file in cache.folder().iterdir()} == {
+        f"{name}-{capability}" for name in native.KERNELS.keys() - {"quick"} for capability in (90, 120)
+    }
+    with pytest.raises(SystemExit):
+        main(["compile", "--gpu", "9"])
+    assert "such as 90" in capsys.readouterr().err
 
 
 def test_compile_fails_before_compiling_if_it_cannot_store(stand_ins, no_cache, capsys):
