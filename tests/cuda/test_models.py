@@ -26,10 +26,10 @@ from lsqlp_xp._pipeline import signatures
 COUNTS = {
     "plant": (12, 4),
     "own_plant": (18, 6),
-    "soft": (205, 54),
-    "lasso": (600, 109),
-    "storage": (192, 52),
-    "quantile": (301, 62),
+    "soft": (209, 57),
+    "lasso": (573, 107),
+    "storage": (196, 54),
+    "quantile": (305, 64),
 }
 
 

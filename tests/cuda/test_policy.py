@@ -1,5 +1,6 @@
 """Which engine serves on a GPU, and what happens when something fails."""
 
+import gc
 import warnings
 
 import cupy
@@ -16,6 +17,7 @@ from lsqlp_xp._fused.run.cuda import driver
 
 PROBLEM = small_integer_problems(150, 3, 3, seed=5)
 ILLEGAL_ADDRESS, OUT_OF_RESOURCES = 700, 701
+LEAST_ON_GPU = tuning.LEAST_ON_GPU  # before the fixture lowers it
 
 
 def failing(error):
@@ -26,6 +28,9 @@ def failing(error):
 
 
 def test_chunks_follow_the_free_memory_and_shrink_when_it_runs_out(gpu):
+    # The pool's idle blocks count as free, and an earlier test's arrays may be in cycles.
+    gc.collect()
+    cupy.get_default_memory_pool().free_all_blocks()
     gpu.free_bytes = 400_000
     assert_right(PROBLEM, solved(PROBLEM))
     assert len(kernel_launches(gpu)) > 1
@@ -109,7 +114,7 @@ def test_a_gpu_that_cupy_cannot_compile_for_is_unusable(bare_gpu, monkeypatch, c
 
 @pytest.mark.parametrize(("count", "n", "m"), [(1, 100, 200), (255, 3, 6), (256, 70, 90)])
 def test_a_few_problems_and_large_ones_go_to_the_host(gpu, monkeypatch, count, n, m):
-    monkeypatch.setattr(tuning, "LEAST_ON_GPU", tuning.LEAST_ON_GPU)
+    monkeypatch.setattr(tuning, "LEAST_ON_GPU", LEAST_ON_GPU)
     problem = lx.families.dax_random(count, n, 0, m, seed=0)
     there = problem.to("cuda:1")
     expected = lx.solve(problem, engine="fused")
