@@ -27,6 +27,8 @@ class Shape(NamedTuple):
 
 def team_size(n: int, m: int, is_quadratic: bool) -> int | None:
     """The threads for each problem; None if even a warp's would spill."""
+    if n > WARP:
+        return None
 
     def numbers(team: int) -> int:
         # A QP's Hessian is held too, while it is factored.

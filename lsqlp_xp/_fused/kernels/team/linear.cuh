@@ -15,7 +15,7 @@ struct Search : Tableau {
             is_violated |= violations[r] != 0;
         }
         is_violated = team_any(is_violated);
-        publish(T, equality < 0 ? COST : equality, from, shared.row);
+        publish(equality < 0 ? COST : equality, from);
         bool is_phase1 = is_violated && equality < 0 && status == RUNNING;
         if (!in_any_team(is_phase1)) return;
         sum_rows<K>(sums, from, [&](int r, int, int j) { return violations[r] * T[r][j]; });
@@ -42,7 +42,7 @@ struct Search : Tableau {
         }
         bool mends = equality >= 0 || (farthest.value > 0 && farthest.value * nearest.value <= 1);
         int entering = equality >= 0 ? equality : mends ? farthest.index : nearest.index;
-        show(entering, 0, rates);
+        show(entering, rates);
         bool is_lower = (shared.rate > 0) == mends;
         if (status == RUNNING && !((mends || nearest.value > 0) && fabsf(shared.rate) > QUICK_PIVOT)) status = NUMERICAL;
         float length = quotient(is_lower ? shared.to_lower : shared.to_upper, shared.rate);

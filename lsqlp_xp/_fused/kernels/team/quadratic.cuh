@@ -16,7 +16,9 @@ struct Search : Tableau {
             if (i < N) shared.hessian[i][j] = H[s][j];
         }
         FOR(slot, 0, N) {
-            publish(H, slot, slot, shared.row);
+            __syncwarp();
+            if (LANE == slot % G) FOR(j, slot, N) shared.row[j] = H[slot / G][j];
+            __syncwarp();
             float per_root = rsqrtf(shared.row[slot]);
             auto eliminate = [&](float (&row)[N]) {
                 row[slot] *= per_root;
@@ -45,7 +47,7 @@ struct Search : Tableau {
         if (!in_any_team(status == RUNNING)) return;
         int entering = waiting < 0 ? worst.index : waiting;
         float along[R] = {}, column[R], part[S], on_along[S], on_column[S], length2 = 0;
-        show(entering, 0, along);
+        show(entering, along);
         if (waiting < 0) side = shared.to_lower > 0 ? 1 : -1, multiplier = 0;
 
         FOR_OWN(s, j, N) if (j < N) {
@@ -102,7 +104,7 @@ struct Search : Tableau {
     INLINE void search(const Problem& problem) {
         float from_minimum[R];
         factor(problem);
-        publish(T, COST, 0, shared.row), multiply(from_minimum, shared.row);
+        publish(COST, 0), multiply(from_minimum, shared.row);
         move(-1, from_minimum), reach = largest_in_x(from_minimum);
         for (int steps = 0; steps < MOST_STEPS && in_any_team(status == RUNNING); steps++) step();
     }

@@ -18,13 +18,6 @@ struct Shared {
 
 INLINE float quotient(float a, float b) { return __fdividef(a, b); }
 
-// Copy row `chosen`, from column `from` on, to where the whole team can read it.
-template <int ROWS> INLINE void publish(const float (&rows)[ROWS][N], int chosen, int from, Vector& target) {
-    __syncwarp();
-    FOR_OWN(r, k, ROWS * G) if (k == chosen) FOR(j, from / 4 * 4, N) target[j] = rows[r][j];
-    __syncwarp();
-}
-
 struct Tableau {
     Shared& shared;
     float T[R][N], to_lower[R], to_upper[R], reach = 0;
@@ -77,12 +70,19 @@ struct Tableau {
         FOR(r, 0, R) to_lower[r] -= length * rates[r], to_upper[r] -= length * rates[r];
     }
 
+    // Copy a row to `shared.row`, from column `from` on. Shared memory takes four columns at once.
+    INLINE void publish(int chosen, int from) {
+        __syncwarp();
+        FOR_OWN(r, k, K + 1) if (k == chosen) FOR(j, from / 4 * 4, N) shared.row[j] = T[r][j];
+        __syncwarp();
+    }
+
     // Publish a constraint's row, with its distances and its rate.
-    INLINE void show(int chosen, int from, const float (&rates)[R]) {
+    INLINE void show(int chosen, const float (&rates)[R]) {
         __syncwarp();
         FOR_OWN(r, k, K) if (k == chosen)
             shared.to_lower = to_lower[r], shared.to_upper = to_upper[r], shared.rate = rates[r];
-        publish(T, chosen, from, shared.row);
+        publish(chosen, 0);
     }
 
     INLINE bool is_open_equality(int r, int k) { return k < K && to_lower[r] >= to_upper[r] && shared.widths[k] == 0; }
