@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from importlib import import_module, util
+from typing import Any
 
 import numpy as np
 
@@ -75,6 +76,9 @@ def _runs(device: str) -> Iterator[tuple[str, Callable[[], str]]]:
             yield f"{engine} engine, {name}", partial(fault, case, engine)
         for name, case in MAIN_CASES.items():
             yield f"{engine} engine, {name} in float32", partial(fault, case, engine, "float32")
+    for name in ("random LPs", "QPs"):
+        # These take the quick pass, unless there is a limit on the iterations.
+        yield f"careful kernel, {name}", partial(fault, MAIN_CASES[name], "fused", options={"maxiter": 1000})
     yield "a few problems, which go to the host", partial(fault, MAIN_CASES["random LPs"], "auto")
     yield "a Solver that keeps its model there", partial(_solver_fault, device)
     for method in NAMES:
@@ -96,11 +100,11 @@ def _absence(library: str, device: str) -> str:
 
 
 def _fault(
-    device: str, case: Case, engine: str, dtype: str = "float64", module: str = "numpy", method: str = "auto"
+    device: str, case: Case, engine: str, dtype: str = "float64", module: str = "numpy", **keywords: Any
 ) -> str:
     arrays = {name: array.astype(dtype) for name, array in case.arrays(_COMPARED_PROBLEMS).items()}
     there = {name: move(import_module(module).asarray(array), device) for name, array in arrays.items()}
-    result = case.solve(there, engine=engine, method=method).to("cpu")._mapped(np.asarray)
+    result = case.solve(there, engine=engine, **keywords).to("cpu")._mapped(np.asarray)
     faults = _differences(result, case.solve(arrays, engine="array"))
     if not case.is_fit:
         faults["fail the CPU's certificate check"] = ~verify(Problem(**arrays), result).passed

@@ -5,8 +5,9 @@ import re
 import numpy as np
 import pytest
 from build_kernel import SOLVERS
-from on_gpu import loaded_kernels, spoil
+from on_gpu import kernel_launches, loaded_kernels, spoil
 
+from lsqlp_xp import _tuning as tuning
 from lsqlp_xp._arrays.gpus import Device
 from lsqlp_xp._cli import main, selfcheck
 from lsqlp_xp._cli.check_cases import MAIN_CASES
@@ -30,6 +31,18 @@ def test_the_check_passes_and_covers_every_kernel(quick, capsys):
     )
     for name in MAIN_CASES:
         assert re.search(rf"\| {name} \| [\d,]+ \(fused\) \| [\d,]+ \(array\) \|", report)
+
+
+@pytest.mark.parametrize("name", ["random LPs", "QPs"])
+def test_the_check_covers_the_quick_pass_and_the_kernel_that_it_hides(quick, gpu, monkeypatch, name):
+    monkeypatch.setattr(tuning, "LEAST_FOR_THE_QUICK_PASS", 8)
+    runs = dict(selfcheck._runs("cuda:1"))
+    for label, is_quick in (("fused engine", True), ("careful kernel", False)):
+        gpu.forget()
+        assert runs[f"{label}, {name}"]() == ""
+        assert (
+            ("quick_pass" in [launch[0] for launch in gpu.launches]) == is_quick != bool(kernel_launches(gpu))
+        )
 
 
 @pytest.mark.parametrize("fault", ["objective", "status", "redone", "the launch failed"])
