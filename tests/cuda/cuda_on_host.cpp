@@ -20,7 +20,9 @@
 #define __any_sync(mask, condition) (__ballot_sync(mask, condition) != 0)
 
 static struct { unsigned x; } blockIdx, blockDim, threadIdx;
-static unsigned long long __umul64hi(unsigned long long a, unsigned long long b) { return (unsigned __int128)a * b >> 64; }
+static unsigned long long __umul64hi(unsigned long long a, unsigned long long b) {
+    return (unsigned __int128)a * b >> 64;
+}
 static float __int_as_float(int bits) { float value; return memcpy(&value, &bits, 4), value; }
 static float __fdividef(float a, float b) { return a * (1 / b); }
 static float rsqrtf(float a) { return 1 / sqrtf(a); }

@@ -1,4 +1,4 @@
-"""The quick pass in CUDA C++, run on the CPU: against its definition, and its check against the strict one."""
+"""The quick pass in CUDA C++, run on the CPU: it and its check against their definitions."""
 
 from importlib import import_module
 

@@ -19,7 +19,8 @@ struct Search : Tableau {
         bool is_phase1 = is_violated && equality < 0 && status == RUNNING;
         if (!in_any_team(is_phase1)) return;
         sum_rows<K>(sums, from, [&](int r, int, int j) { return violations[r] * T[r][j]; });
-        FOR_OWN(s, j, N) if (is_phase1 && j < N) shared.row[j] = sums[s];
+        FOR_OWN(s, j, N)
+            if (is_phase1 && j < N) shared.row[j] = sums[s];
         __syncwarp();
     }
 
@@ -29,22 +30,25 @@ struct Search : Tableau {
         Best nearest, farthest;
         if (in_any_team(equality < 0)) {
             FOR_OWN(r, k, K) {
-                float speed = fabsf(rates[r]), slack = fmaxf(rates[r] > 0 ? to_upper[r] : -to_lower[r], 0) + margin;
+                float speed = fabsf(rates[r]),
+                      slack = fmaxf(rates[r] > 0 ? to_upper[r] : -to_lower[r], 0) + margin;
                 bool blocks = speed > QUICK_PIVOT && violations[r] * rates[r] <= 0;
                 if (k < K) nearest.offer(blocks ? quotient(speed, slack) : 0, k);
             }
             nearest.agree();
         }
         if (in_any_team(is_violated && equality < 0 && status == RUNNING)) {
-            FOR_OWN(r, k, K) if (violations[r] * rates[r] < -QUICK_PIVOT)
-                farthest.offer(quotient(fmaxf(to_lower[r], -to_upper[r]), fabsf(rates[r])), k);
+            FOR_OWN(r, k, K)
+                if (violations[r] * rates[r] < -QUICK_PIVOT)
+                    farthest.offer(quotient(fmaxf(to_lower[r], -to_upper[r]), fabsf(rates[r])), k);
             farthest.agree();
         }
         bool mends = equality >= 0 || (farthest.value > 0 && farthest.value * nearest.value <= 1);
         int entering = equality >= 0 ? equality : mends ? farthest.index : nearest.index;
         show(entering, rates);
         bool is_lower = (shared.rate > 0) == mends;
-        if (status == RUNNING && !((mends || nearest.value > 0) && fabsf(shared.rate) > QUICK_PIVOT)) status = NUMERICAL;
+        if (status == RUNNING && !((mends || nearest.value > 0) && fabsf(shared.rate) > QUICK_PIVOT))
+            status = NUMERICAL;
         float length = quotient(is_lower ? shared.to_lower : shared.to_upper, shared.rate);
         bool is_counted = status == RUNNING && equality < 0;
         length = status == RUNNING ? fmaxf(length, 0) : 0;
@@ -59,7 +63,8 @@ struct Search : Tableau {
         // Where the residual vanishes, the first free column serves as the direction.
         bool is_below = false;
         FOR_OWN(r, k, K) is_below |= k == equality && to_lower[r] > 0;
-        float sign = team_any(is_below) ? -1 : 1, first = shared.row[slot] + sign * TINY_IN_FLOAT32, length2 = first * first;
+        float sign = team_any(is_below) ? -1 : 1, first = shared.row[slot] + sign * TINY_IN_FLOAT32,
+              length2 = first * first;
         FOR(j, slot + 1, N) length2 += shared.row[j] * shared.row[j];
         multiply(rates, shared.row, slot + 1);
         FOR(r, 0, R) rates[r] = (rates[r] + T[r][slot] * first) * (-sign * rsqrtf(length2));
@@ -74,7 +79,8 @@ struct Search : Tableau {
         FOR(r, 0, R) {
             float reflected = quotient(along[r] + length * T[r][slot], length2 + length * own);
             T[r][slot] = quotient(along[r], length2);
-            FOR(j, 0, N) if (j != slot) T[r][j] -= shared.row[j] * (j < slot ? T[r][slot] : reflected);
+            FOR(j, 0, N)
+                if (j != slot) T[r][j] -= shared.row[j] * (j < slot ? T[r][slot] : reflected);
         }
     }
 
@@ -83,12 +89,14 @@ struct Search : Tableau {
         Best steepest;
         price(0, -1);
         sum_rows<N>(lengths2, 0, [&](int r, int k, int j) { return (k < N ? T[r][j] : 0) * T[r][j]; });
-        FOR_OWN(s, j, N) if (j < N) {
-            float slope = shared.signs[j] * shared.row[j];
-            steepest.offer(slope < 0 ? quotient(slope * slope, lengths2[s]) : 0, j);
-        }
+        FOR_OWN(s, j, N)
+            if (j < N) {
+                float slope = shared.signs[j] * shared.row[j];
+                steepest.offer(slope < 0 ? quotient(slope * slope, lengths2[s]) : 0, j);
+            }
         steepest.agree();
-        if (status == RUNNING && !(steepest.value > QUICK_TIE * QUICK_TIE)) status = is_violated ? NUMERICAL : OPTIMAL;
+        if (status == RUNNING && !(steepest.value > QUICK_TIE * QUICK_TIE))
+            status = is_violated ? NUMERICAL : OPTIMAL;
         if (!in_any_team(status == RUNNING)) return;
         int slot = steepest.index;
         FOR_OWN(s, j, N) edge[s] = j == slot ? shared.signs[slot] * rsqrtf(lengths2[s]) : 0;
@@ -107,7 +115,8 @@ struct Search : Tableau {
         FOR(slot, 0, N) {
             if (in_any_team(equality >= 0)) {
                 equality = -1;
-                FOR_OWN(r, k, K) if (is_open_equality(r, k)) equality = k;
+                FOR_OWN(r, k, K)
+                    if (is_open_equality(r, k)) equality = k;
                 equality = team_max(equality);
             }
             add(slot, equality);

@@ -25,7 +25,8 @@ struct Tableau {
 
     INLINE Tableau(Shared& own) : shared(own) {}
 
-    // For each column from `from` on, join `term(r, k, j)` over the first ROWS rows. Its slot's lane gets that.
+    // For each column from `from` on, join `term(r, k, j)` over the first ROWS rows. Its slot's lane gets
+    // that.
     template <int ROWS, class Term, class Join>
     INLINE void join_rows(float (&found)[S], int from, Term term, Join join) {
         __syncwarp();
@@ -53,7 +54,8 @@ struct Tableau {
     // Give the team a vector, of which each lane has its own entries.
     INLINE void share(Vector& target, const float (&own)[S]) {
         __syncwarp();
-        FOR_OWN(s, j, N) if (j < N) target[j] = own[s];
+        FOR_OWN(s, j, N)
+            if (j < N) target[j] = own[s];
         __syncwarp();
     }
 
@@ -64,7 +66,10 @@ struct Tableau {
         }
     }
 
-    INLINE void subtract(const float (&column)[R], Vector& row) { FOR(r, 0, R) FOR(j, 0, N) T[r][j] -= column[r] * row[j]; }
+    INLINE void subtract(const float (&column)[R], Vector& row) {
+        FOR(r, 0, R)
+            FOR(j, 0, N) T[r][j] -= column[r] * row[j];
+    }
 
     INLINE void move(float length, const float (&rates)[R]) {
         FOR(r, 0, R) to_lower[r] -= length * rates[r], to_upper[r] -= length * rates[r];
@@ -73,22 +78,28 @@ struct Tableau {
     // Copy a row to `shared.row`, from column `from` on. Shared memory takes four columns at once.
     INLINE void publish(int chosen, int from) {
         __syncwarp();
-        FOR_OWN(r, k, K + 1) if (k == chosen) FOR(j, from / 4 * 4, N) shared.row[j] = T[r][j];
+        FOR_OWN(r, k, K + 1)
+            if (k == chosen)
+                FOR(j, from / 4 * 4, N) shared.row[j] = T[r][j];
         __syncwarp();
     }
 
     // Publish a constraint's row, with its distances and its rate.
     INLINE void show(int chosen, const float (&rates)[R]) {
         __syncwarp();
-        FOR_OWN(r, k, K) if (k == chosen)
-            shared.to_lower = to_lower[r], shared.to_upper = to_upper[r], shared.rate = rates[r];
+        FOR_OWN(r, k, K)
+            if (k == chosen)
+                shared.to_lower = to_lower[r], shared.to_upper = to_upper[r], shared.rate = rates[r];
         publish(chosen, 0);
     }
 
-    INLINE bool is_open_equality(int r, int k) { return k < K && to_lower[r] >= to_upper[r] && shared.widths[k] == 0; }
+    INLINE bool is_open_equality(int r, int k) {
+        return k < K && to_lower[r] >= to_upper[r] && shared.widths[k] == 0;
+    }
 
     INLINE void hold(int slot, int constraint, float side, bool is_adding) {
-        FOR_OWN(r, k, K) if (is_adding && k == constraint) to_lower[r] = -INFINITE, to_upper[r] = INFINITE;
+        FOR_OWN(r, k, K)
+            if (is_adding && k == constraint) to_lower[r] = -INFINITE, to_upper[r] = INFINITE;
         __syncwarp();
         if (is_adding && LANE == 0) {
             shared.members[slot] = constraint, shared.sides[slot] = side;
@@ -101,27 +112,30 @@ struct Tableau {
         int constraint = shared.members[slot];
         float width = shared.widths[constraint], lower = shared.sides[slot] > 0 ? 0 : -width;
         float upper = shared.sides[slot] > 0 ? width : 0;
-        FOR_OWN(r, k, K) if (is_dropping && k == constraint) to_lower[r] = lower, to_upper[r] = upper;
+        FOR_OWN(r, k, K)
+            if (is_dropping && k == constraint) to_lower[r] = lower, to_upper[r] = upper;
         __syncwarp();
         if (is_dropping && LANE == 0) shared.sides[slot] = shared.signs[slot] = 0;
         __syncwarp();
     }
 
     INLINE void load(const Problem& problem) {
-        FOR_OWN(s, j, N) if (j < N) {
-            shared.x[j] = fmin(fmax(0.0, problem.lower(j)), problem.upper(j));
-            shared.members[j] = 0, shared.sides[j] = shared.signs[j] = 0;
-        }
+        FOR_OWN(s, j, N)
+            if (j < N) {
+                shared.x[j] = fmin(fmax(0.0, problem.lower(j)), problem.upper(j));
+                shared.members[j] = 0, shared.sides[j] = shared.signs[j] = 0;
+            }
         __syncwarp();
         float per_largest[R], columns[S], costs[S], top = 0;
         FOR_OWN(r, k, K + 1) {
             double value = k < N ? shared.x[k] : 0;
             float largest = 0;
             FOR(j, 0, N) T[r][j] = 0;
-            if (N <= k && k < K) FOR(j, 0, N) {
-                double entry = problem.A(k - N, j);
-                value += entry * shared.x[j], T[r][j] = entry, largest = fmaxf(largest, fabsf(T[r][j]));
-            }
+            if (N <= k && k < K)
+                FOR(j, 0, N) {
+                    double entry = problem.A(k - N, j);
+                    value += entry * shared.x[j], T[r][j] = entry, largest = fmaxf(largest, fabsf(T[r][j]));
+                }
             per_largest[r] = largest > 0 ? quotient(1, largest) : 0;
             to_lower[r] = -INFINITE, to_upper[r] = INFINITE;
             if (k < K) {
@@ -140,12 +154,14 @@ struct Tableau {
             // Beside a smaller diagonal, flushing subnormal entries to zero could make P look definite.
             if (IS_QUADRATIC && !(columns[s] > TINY_IN_FLOAT32)) top = INFINITE;
             shared.scales[own] = columns[s], columns[s] = quotient(1, columns[s]);
-            costs[s] = problem.batch.sense * (problem.entry(problem.batch.c, own) + problem.curved(own, shared.x));
+            costs[s] =
+                problem.batch.sense * (problem.entry(problem.batch.c, own) + problem.curved(own, shared.x));
             costs[s] *= columns[s], top = fmaxf(top, fabsf(costs[s]));
         }
         top = team_max(top);
         if (top == INFINITE) status = NUMERICAL;
-        if (!IS_QUADRATIC) FOR(s, 0, S) costs[s] *= top > 0 ? quotient(1, top) : 0;
+        if (!IS_QUADRATIC)
+            FOR(s, 0, S) costs[s] *= top > 0 ? quotient(1, top) : 0;
         share(shared.weights, columns), share(shared.row, costs);
         FOR_OWN(r, k, K + 1) {
             float length2 = 0;

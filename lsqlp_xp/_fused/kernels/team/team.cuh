@@ -1,7 +1,7 @@
 // A team of G threads, and its problem. `build/cuda/team.py` puts the sizes and constants before this text.
 //
-// A block is one warp. All its threads reach every shuffle, vote and barrier, so a team that has ended goes on
-// with the others, and changes nothing. Item k of anything belongs to lane k % G, as its number k / G.
+// A block is one warp. All its threads reach every shuffle, vote and barrier, so a team that has ended goes
+// on with the others, and changes nothing. Item k of anything belongs to lane k % G, as its number k / G.
 
 typedef long long Word;
 #define INLINE __device__ __forceinline__
@@ -21,35 +21,49 @@ INLINE bool team_any(bool condition) {
 }
 
 template <class T, class Join> INLINE T team_join(T value, Join join) {
-    _Pragma("unroll") for (int gap = G / 2; gap; gap /= 2) value = join(value, __shfl_xor_sync(WARP, value, gap));
+#pragma unroll
+    for (int gap = G / 2; gap; gap /= 2)
+        value = join(value, __shfl_xor_sync(WARP, value, gap));
     return value;
 }
 
-template <class T> INLINE T team_sum(T value) { return team_join(value, [](T a, T b) { return a + b; }); }
-INLINE int team_max(int value) { return team_join(value, [](int a, int b) { return max(a, b); }); }
-INLINE float team_max(float value) { return team_join(value, [](float a, float b) { return fmaxf(a, b); }); }
-INLINE double team_max(double value) { return team_join(value, [](double a, double b) { return a > b ? a : b; }); }
+template <class T> INLINE T team_sum(T value) {
+    return team_join(value, [](T a, T b) { return a + b; });
+}
+INLINE int team_max(int value) {
+    return team_join(value, [](int a, int b) { return max(a, b); });
+}
+INLINE float team_max(float value) {
+    return team_join(value, [](float a, float b) { return fmaxf(a, b); });
+}
+INLINE double team_max(double value) {
+    return team_join(value, [](double a, double b) { return a > b ? a : b; });
+}
 
 // An argmax over the team. The first of equal values wins, and NaN never does.
 struct Best {
     float value = -INFINITE;
     int index = 0;
 
-    INLINE void offer(float other, int place) { if (other > value) value = other, index = place; }
+    INLINE void offer(float other, int place) {
+        if (other > value) value = other, index = place;
+    }
     INLINE void agree() {
         float top = team_max(value);
         index = team_join(value == top ? index : K, [](int a, int b) { return min(a, b); }), value = top;
     }
 };
 
-struct Given { Word address, batch, row, column; };  // strides are in bytes; float32's address has SINGLE added
+struct Given {
+    Word address, batch, row, column;
+};  // strides are in bytes; float32's address has SINGLE added
 
 struct Batch {
     Given c, A, lower, upper, row_lower, row_upper, offset, P;
     Word *status, *nit, *count;
     double *fun, *x, *bound_duals, *row_duals;
     Word problems;
-    double sense;  // -1 to maximise
+    double sense;                                                             // -1 to maximise
     double exact, loose, absolute, noise, margin, gap, gradient_share, most;  // as in `strict_check.py`
 };
 
