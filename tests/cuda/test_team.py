@@ -341,3 +341,15 @@ def test_on_hard_problems_the_check_passes_nothing_wrong_or_in_doubt(
         assert not stress.judge(status, answer["fun"].astype(dtype), *truth)[0].any(), kind
     print(f"\n{passes} claims passed, and the definition refused {refusals}", end=" ")
     assert passes > 100 and refusals
+
+
+@pytest.mark.parametrize("module", [stress, stress_quadratic])
+def test_no_hard_problem_gets_a_wrong_answer_from_what_it_leaves(gpu, module):
+    """A search that has failed may hand on any point, even NaN."""
+    for kind, make in module.KINDS.items():
+        problem, *truth = make(24, 11)
+        with following(quick_plan):
+            result = solved(problem)
+        assert not np.any(stress.judge(result.status, result.fun, *truth)), kind
+        assert lx.verify(problem, result), kind
+    assert len(teams_of(gpu)) > len(module.KINDS) / 2
