@@ -119,12 +119,23 @@ LEAST_GROUP_ENTRIES = 20_000
 
 # Fewer problems leave its lanes idle. If over half of the first so many fail, the rest skip it.
 LEAST_FOR_THE_QUICK_PASS = 32
+# Its set-up pays from this many problems of any size, or from this many that are too slow for a stage.
+QUICK_BATCH, QUICK_BATCH_OF_LARGE_PROBLEMS = 1024, 64
 # It was measured up to this many entries of its matrices, where a pack takes 8 MB.
 QUICK_ENTRIES = 1 << 17
 # It multiplies by every entry, so for a sparser LP the careful kernel is the faster.
 QUICK_DENSITY = 0.07
 # It is about this many times as fast as a careful kernel.
 QUICK_GAIN = 1.6
+
+# Branch and bound
+
+# Nodes in one batch of the search. By then the cost of a call is well spread.
+WAVE = 4096
+# A problem's share of a wave grows by one for each so many nodes solved, as a wide wave cannot prune itself.
+NODES_PER_WIDTH = 8
+# Added to pseudo-costs, beside their mean, so that a branch which gains nothing does not zero the product.
+LEAST_PSEUDO_COST = 1e-3
 
 # Waiting for the compiler
 

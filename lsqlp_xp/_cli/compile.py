@@ -13,7 +13,6 @@ from .._fused.build import cache, native
 from .._fused.build.compilation import Compilation
 from .._fused.build.cuda import binaries
 from .._fused.build.target import host_target
-from .._fused.kernels import QUICK
 from .output import SOLVED, print_aligned
 
 # A compiler takes about half a gigabyte.
@@ -42,8 +41,8 @@ def run(arguments: argparse.Namespace) -> int:
 def _cpu_kernels() -> list[Compilation]:
     if not native.compiler_installed():
         return []
-    in_lanes: list[Compilation] = [native.kernel_for(name, host_target().lanes) for name in native.KERNELS]
-    return in_lanes + [native.kernel_for(name, 1) for name in native.KERNELS if name != QUICK]
+    widths = ((native.LANE_KERNELS, host_target().lanes), (native.SCALAR_KERNELS, 1))
+    return [native.kernel_for(name, lanes) for names, lanes in widths for name in names]
 
 
 def _cuda_kernels(named: list[int] | None) -> list[Compilation]:
@@ -55,8 +54,7 @@ def _cuda_kernels(named: list[int] | None) -> list[Compilation]:
     return [
         binaries.kernel_for(binaries.Variant(name, capability))
         for capability in (sorted(set(named)) if named else _capabilities())
-        for name in native.KERNELS
-        if name != QUICK
+        for name in native.CUDA_KERNELS
     ]
 
 

@@ -69,6 +69,25 @@ QUICK_CURVATURE = 2.0**-22
 # Each refinement gains four to six digits. After a correction this small, the next would be rounding.
 QUICK_REFINEMENTS, QUICK_CONVERGED = 8, 2.0**-33
 
+# --- Branch and bound
+# The gap at which a search ends, by the data's bits; and the least that the bounds' own rounding can close.
+DEFAULT_MIP_GAP, LEAST_MIP_GAP = {64: 1e-9, 32: 1e-6}, {64: 1e-11, 32: 5e-7}
+# Absolute: a point this near whole numbers is tried with them fixed. Only that solve makes it an incumbent.
+NEARLY_WHOLE = 1e-6
+# The kernel's, on data scaled to 1. A wrong choice spoils a proof, and sends the problem to the driver.
+# It stands in for an absent bound, so that any basis can be dual feasible, and leaves x nine digits.
+TREE_ARTIFICIAL_BOUND = 2.0**24
+# What a thousand roundings leave of an entry that should be zero.
+TREE_NOISE = 2.0**-42
+# Reduced costs this small tie, and the larger pivot wins. It lies just above that noise.
+TREE_TIE = 2.0**-40
+# A smaller pivot would cost half the digits.
+TREE_PIVOT = 2.0**-26
+# A constraint that keeps less than this share of its squared norm, beside the active ones, depends on them.
+TREE_DEPENDENT = 2.0**-33
+# The curvature lent to a binary, beside P's largest entry. It lets P factorise, and barely moves a bound.
+TREE_RIDGE = 2.0**-13
+
 # --- The dual side
 # A variable takes the place of a row that should stay basic only if no other pivot is this large, squared.
 RELUCTANCE = 1e-8

@@ -86,7 +86,7 @@ def _attempts(kind: Kind, request: Request, uses: float | None, total: int) -> t
         else request.prepared or prepared.model_of(kind, request, uses)
     )
     if request.hessian is None or (uses is not None and model is None):
-        if quick.applies(kind, request, total) and _is_large(request, total):
+        if quick.is_large(request, total) and quick.applies(kind, request, total):
             return quick_plan(kind, request).attempts
         return (Attempt(reuse.solve), *_fallbacks(kind, request))
     first = Attempt(reuse.solve, prepare=prepared.with_model, model=model)
@@ -95,12 +95,6 @@ def _attempts(kind: Kind, request: Request, uses: float | None, total: int) -> t
     refined = Attempt(engines.solve_if_ready, prepare=prepared.with_refinement, model=model)
     may_refine = model is None or refining(model) is not None
     return (first, *[refined] * may_refine, Attempt(engines.solve_if_ready), *_fallbacks(kind, request))
-
-
-def _is_large(request: Request, total: int) -> bool:
-    n, m = request.n, request.m
-    seconds = tuning.qp_seconds(n, m, 0) if request.hessian else tuning.lp_seconds(n, m, 0, False)
-    return total >= 1024 or (total >= 64 and total * seconds > tuning.STAGE_SECONDS)
 
 
 def _fallbacks(kind: Kind, request: Request) -> tuple[Attempt, ...]:

@@ -15,6 +15,14 @@ from .._methods.lp.sides import side_of
 from .._prepare.structure import first
 
 
+def is_large(request: Request, total: int) -> bool:
+    """Whether `total` problems repay the set-up of a plan with the quick pass."""
+    n, m = request.n, request.m
+    seconds = tuning.qp_seconds(n, m, 0) if request.hessian else tuning.lp_seconds(n, m, 0, False)
+    is_slow = total >= tuning.QUICK_BATCH_OF_LARGE_PROBLEMS and total * seconds > tuning.STAGE_SECONDS
+    return total >= tuning.QUICK_BATCH or is_slow
+
+
 def applies(kind: Kind, request: Request, total: int) -> bool:
     """For `total` problems like the request's: tall LPs or QPs, dense and small, with ordinary options."""
     n, m, arrays, options, like = request.n, request.m, request.arrays, request.options, request.like

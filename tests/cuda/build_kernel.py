@@ -5,11 +5,9 @@ import sys
 
 from lsqlp_xp._fused.build import cache, native
 from lsqlp_xp._fused.build.cuda import binaries
-from lsqlp_xp._fused.kernels import QUICK
 
 CAPABILITY = 80
-# The quick pass has a source of its own, in CUDA C++.
-KERNELS = [name for name in native.KERNELS if name != QUICK]
+KERNELS = native.CUDA_KERNELS
 # Only PyTorch and JAX reach the kernel for derivatives. The check follows each solver.
 SOLVERS = {*KERNELS} - {"adjoint", "check"}
 

@@ -206,11 +206,11 @@ def stand_ins(kernel, monkeypatch):
 
 
 def test_compile_stores_every_kernel_at_both_widths_once(stand_ins, capsys):
-    """The quick pass has only the wide one."""
+    """The quick pass has only the wide one, and the search of a tree only the narrow one."""
     for _ in range(2):
         assert main(["compile"]) == 0
         out, files = capsys.readouterr().out, list(cache.folder().iterdir())
-        assert len(files) == len(stand_ins.runs()) == 2 * len(native.KERNELS) - 1
+        assert len(files) == len(stand_ins.runs()) == 2 * len(native.KERNELS) - 2
         assert all(str(file) in out for file in files)
     if os.name == "posix":
         assert cache.folder().stat().st_mode & 0o777 == (0o755 if os.geteuid() == 0 else 0o700)
@@ -233,7 +233,9 @@ def test_compile_serves_named_gpus_on_a_machine_without_one(stand_ins, monkeypat
     monkeypatch.setattr(binaries, "compiler_version", lambda: "1")
     assert main(["compile", "--gpu", "90", "--gpu", "12.0", "--gpu", "9.0"]) == 0
     assert {file.name.rpartition("-")[0] for file in cache.folder().iterdir()} == {
-        f"{name}-{capability}" for name in native.KERNELS.keys() - {"quick"} for capability in (90, 120)
+        f"{name}-{capability}"
+        for name in native.KERNELS.keys() - {"quick", "tree"}
+        for capability in (90, 120)
     }
     with pytest.raises(SystemExit):
         main(["compile", "--gpu", "9"])

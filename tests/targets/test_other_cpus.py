@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from lsqlp_xp._fused.build.native import KERNELS
+from lsqlp_xp._fused.build.native import LANE_KERNELS
 
 # The triple, the CPU, its features and its lanes; and what shows in code that uses its vectors.
 TARGETS = {
@@ -32,10 +32,11 @@ print(machine.emit_assembly(module))
 
 
 @pytest.mark.parametrize("name", TARGETS)
-@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize("kernel", LANE_KERNELS)
 def test_a_kernel_compiles_to_vector_code(kernel, name):
     target, mark = TARGETS[name]
     code = subprocess.check_output(
         [sys.executable, "-c", COMPILE.format(target=target, kernel=kernel)], text=True
     )
+    mark = ".4s" if (kernel, name) == ("quick", "ARM") else mark  # it computes in float32
     assert "lsqlp_entry:" in code and code.count(mark) > 100

@@ -1,6 +1,6 @@
 """Problems with integer or semi-continuous variables: branch and bound around the continuous solve."""
 
-from ... import _drivers_t as tuning
+from ... import _tuning as tuning
 from ..._arrays.chunks import map_chunks
 from ..._arrays.limits import DEFAULT_MAX_MEMORY
 from ..._data.fields import Arrays, dense_fields

@@ -6,15 +6,14 @@ of a box in which every discrete variable is fixed, so that a large coefficient 
 
 import math
 
-from ... import _drivers_t as tuning
+from ... import _tuning as tuning
 from ..._arrays.limits import expired
 from ..._arrays.ops import Array, divide, full, integers, largest, namespace, one_hot, pick, positions, select
 from ..._data.fields import Arrays
 from ..._data.request import Request
 from ..._data.status import INFEASIBLE, INVALID, LIMIT, NUMERICAL, OPTIMAL, UNBOUNDED
-from ..._data.tolerances import ROUNDED, bits_of
+from ..._data.tolerances import DEFAULT_MIP_GAP, LEAST_MIP_GAP, NEARLY_WHOLE, ROUNDED, bits_of
 from ..._data.unsolved import marked
-from ..._drivers_t import DEFAULT_MIP_GAP, LEAST_MIP_GAP, NEARLY_WHOLE
 from ..._kinds.chunk import widened
 from ..._numerics import lockstep
 from . import compiled

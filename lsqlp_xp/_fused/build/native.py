@@ -12,7 +12,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from ..._arrays.forks import NO_FORK
-from ..kernels import entry_module
+from ..kernels import QUICK, TREE, entry_module
 from .compilation import Compilation, Recipe
 from .target import ENTRY_NAME, host_target
 
@@ -20,7 +20,7 @@ from .target import ENTRY_NAME, host_target
 class Listing(NamedTuple):
     words: str  # what it solves
     seconds: float  # roughly, to compile it for a CPU
-    cuda_seconds: float  # and for a GPU
+    cuda_seconds: float  # and for a GPU, or 0 if it has no such build
 
 
 KERNELS = {
@@ -34,6 +34,9 @@ KERNELS = {
     "adjoint": Listing("derivatives", 6, 15),
     "check": Listing("checking answers", 4, 10),
 }
+CUDA_KERNELS = [name for name, listing in KERNELS.items() if listing.cuda_seconds]
+LANE_KERNELS = [name for name in KERNELS if name != TREE]
+SCALAR_KERNELS = [name for name in KERNELS if name != QUICK]
 
 # Numba's convention: places for the result and for an exception come first. ctypes releases the GIL.
 _PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int32)

@@ -2,13 +2,12 @@
 
 from typing import Any, NamedTuple
 
-from ...._data.tolerances import NO_BOUND
+from ...._data.tolerances import NO_BOUND, TREE_RIDGE
 from ..core.dense import fill, largest
 from ..core.frame import FLAGS, given_at, integers_at, problems_from, reals_at, table_at
 from ..core.lanes import any_lane, larger, real, scale_factor, where
 from ..core.values import INFINITY, NAN, ONE, ZERO, Batch, Index, Real
 from . import layout as at
-from ._t import TREE_RIDGE
 from .layout import Workspace
 from .quadratic import invert_root
 from .search import search

@@ -3,12 +3,11 @@
 They follow Neumaier and Shcherbina, "Safe bounds in linear and mixed-integer programming".
 """
 
-from ...._data.tolerances import ROUNDED
+from ...._data.tolerances import ROUNDED, TREE_NOISE
 from ..core.dense import inner, multiply
 from ..core.lanes import any_lane, real, where
 from ..core.values import INFINITY, ONE, ZERO, Mask, Real
 from . import layout as at
-from ._t import TREE_NOISE
 from .layout import Workspace
 
 _ROUNDED = ROUNDED[64]

@@ -5,11 +5,11 @@ bounds and a last column of constants. Like the simplex tableau, it serves every
 """
 
 from ...._data.status import INFEASIBLE, LIMIT, NUMERICAL, OPTIMAL
+from ...._data.tolerances import TREE_DEPENDENT, TREE_PIVOT
 from ..core.dense import accumulate, fill, inner, multiply
 from ..core.lanes import any_lane, larger, real, sqrt, where
 from ..core.values import INFINITY, NAN, ONE, ZERO, Real
 from . import layout as at
-from ._t import TREE_DEPENDENT, TREE_PIVOT
 from .layout import Workspace
 from .simplex import MOST_PIVOTS, exchange
 

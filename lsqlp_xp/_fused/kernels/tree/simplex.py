@@ -1,10 +1,10 @@
 """The dual simplex method on one dense tableau, which serves every node in turn and is never restored."""
 
 from ...._data.status import INFEASIBLE, LIMIT, NUMERICAL, OPTIMAL
+from ...._data.tolerances import TREE_ARTIFICIAL_BOUND, TREE_NOISE, TREE_PIVOT, TREE_TIE
 from ..core.lanes import any_lane, index, larger, one_if, real, smaller, where
 from ..core.values import INFINITY, ONE, ZERO, Real, Table
 from . import layout as at
-from ._t import TREE_ARTIFICIAL_BOUND, TREE_NOISE, TREE_PIVOT, TREE_TIE
 from .layout import Workspace
 
 # A node that takes more pivots than this, for each constraint, is cycling.

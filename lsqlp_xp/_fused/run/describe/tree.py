@@ -4,8 +4,7 @@ import numpy as np
 
 from .... import _tuning as tuning
 from ...._data.request import Request
-from ...._data.tolerances import LAST_BITS, bits_of, tolerances_for
-from ...._drivers_t import LEAST_PSEUDO_COST, NEARLY_WHOLE
+from ...._data.tolerances import LAST_BITS, NEARLY_WHOLE, bits_of, tolerances_for
 from ...kernels import TREE
 from ...kernels.tree import entry, layout
 from ..call import KernelCall, Output
@@ -33,7 +32,7 @@ def describe(request: Request, gap: float, most_nodes: float) -> KernelCall:
             feasibility,
             most_nodes,
             NEARLY_WHOLE,
-            LEAST_PSEUDO_COST,
+            tuning.LEAST_PSEUDO_COST,
         ),
         seconds_each=integers.size * tuning.lp_seconds(n, m, m * n, True),
     )
