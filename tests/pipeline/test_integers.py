@@ -222,3 +222,19 @@ def test_an_empty_batch_and_an_invalid_problem(engine):
 def test_bad_input_is_refused(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@needs_numba
+@pytest.mark.parametrize("code", [1, 2, 3])
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_the_kernel_takes_least_squares_and_semi_continuous_variables(code, dtype, engine):
+    rng = np.random.default_rng(code)
+    E, f = rng.normal(size=(30, 12, 6)).astype(dtype), 3 * rng.normal(size=(30, 12)).astype(dtype)
+    bounds = {"lower": [2, 2, 2, -5, -5, -1], "upper": [5, 5, 5, -2, -2, 3], "integrality": code}
+    with passing(Search, "_after_the_kernel", lambda left, *_: left.owner.size == 0):
+        kernel = lx.lsq(E, f, engine=engine, **bounds)
+    definition = lx.lsq(E, f, engine="array", **bounds)
+    assert kernel.success.all() and definition.success.all()
+    assert_allclose(
+        [kernel.fun, kernel.bound], [definition.fun] * 2, rtol=1e-8 if dtype is np.float64 else 1e-5
+    )

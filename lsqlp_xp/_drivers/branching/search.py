@@ -70,7 +70,9 @@ class Search:
 
     def _after_the_kernel(self, roots: Nodes) -> Nodes:
         """Those whose proved bound no checked point has reached. Their search goes on here."""
-        xp, part = self.xp, self._relaxations.request_for(roots.owner, roots.low, roots.high)
+        xp, start, end = self.xp, self._domains.gap_from, self._domains.gap_to
+        low, high = xp.where(end > 0, end, roots.low), xp.where(start < 0, start, roots.high)
+        part = self._relaxations.request_for(roots.owner, low, high)
         part = part._replace(
             arrays=part.arrays | {"fun": self._incumbent}, integrality=self._request.integrality
         )

@@ -2,10 +2,11 @@
 
 from typing import Any, NamedTuple
 
+from ...._data.integrality import INTEGER, SEMI
 from ...._data.tolerances import NO_BOUND, TREE_RIDGE
 from ..core.dense import fill, largest
 from ..core.frame import FLAGS, given_at, integers_at, problems_from, reals_at, table_at
-from ..core.lanes import any_lane, larger, real, scale_factor, where
+from ..core.lanes import any_lane, larger, real, scale_factor, smaller, where
 from ..core.values import INFINITY, NAN, ONE, ZERO, Batch, Index, Real
 from . import layout as at
 from .layout import Workspace
@@ -69,8 +70,10 @@ def _load(w: Workspace, inputs: Inputs, problem: Index) -> tuple[Real, Real]:
     for j in range(n):
         width = inputs.upper[problem, j] - inputs.lower[problem, j]
         v[at.SCALE, j], v[at.BEST, j] = scale_factor(most, where(width < INFINITY, width, ONE)), NAN
-    for place in range(at.INTEGERS, at.INTEGERS + w.sizes[at.INTEGER_COUNT]):
-        v[at.SCALE, w.sizes[place]] = ONE
+    for place in range(at.DISCRETE, at.DISCRETE + w.sizes[at.DISCRETE_COUNT]):
+        j = w.sizes[place]
+        v[at.IS_WHOLE, j] = real(w.sizes[place + w.sizes[at.DISCRETE_COUNT]] & INTEGER)
+        v[at.SCALE, j] = where(v[at.IS_WHOLE, j] > ZERO, ONE, v[at.SCALE, j])
     for j in range(n):
         v[at.LOWER, j], v[at.UPPER, j] = (
             inputs.lower[problem, j] * v[at.SCALE, j],
@@ -78,6 +81,7 @@ def _load(w: Workspace, inputs: Inputs, problem: Index) -> tuple[Real, Real]:
         )
         v[at.TERMS, j] = ONE / v[at.SCALE, j]
         v[at.COST, j] = real(w.settings[at.SENSE]) * inputs.c[problem, j] * v[at.TERMS, j]
+    _admit_zeros(w)
     for i in range(w.m):
         for j in range(n):
             w.matrix[i, j] = inputs.A[problem, i, j] * v[at.TERMS, j]
@@ -102,6 +106,18 @@ def _load(w: Workspace, inputs: Inputs, problem: Index) -> tuple[Real, Real]:
     return cost_scale, inputs.fun[problem] * cost_scale
 
 
+def _admit_zeros(w: Workspace) -> None:
+    """A semi-continuous variable's box grows to hold zero, and what it gains is the gap."""
+    v = w.vectors
+    for place in range(at.DISCRETE, at.DISCRETE + w.sizes[at.DISCRETE_COUNT]):
+        j = w.sizes[place]
+        v[at.GAP_FROM, j] = v[at.GAP_TO, j] = ZERO
+        if w.sizes[place + w.sizes[at.DISCRETE_COUNT]] & SEMI:
+            low, high = v[at.LOWER, j], v[at.UPPER, j]
+            v[at.GAP_FROM, j], v[at.GAP_TO, j] = smaller(high, ZERO), larger(low, ZERO)
+            v[at.LOWER, j], v[at.UPPER, j] = smaller(low, ZERO), larger(high, ZERO)
+
+
 def _load_hessian(w: Workspace, P: Batch, problem: Index) -> Real:
     """Returns its largest entry.
 
@@ -115,10 +131,10 @@ def _load_hessian(w: Workspace, P: Batch, problem: Index) -> Real:
             H[i, j] = factor * v[at.TERMS, j] * (P[problem, i, j] + P[problem, j, i])
         top = larger(top, H[i, i])
     v[at.COST, n], ridge = ZERO, real(TREE_RIDGE) * top
-    for place in range(at.INTEGERS, at.INTEGERS + w.sizes[at.INTEGER_COUNT]):
+    for place in range(at.DISCRETE, at.DISCRETE + w.sizes[at.DISCRETE_COUNT]):
         j = w.sizes[place]
         low, high = v[at.LOWER, j], v[at.UPPER, j]
-        if any_lane(high - low <= ONE):
+        if any_lane((high - low <= ONE) & (v[at.IS_WHOLE, j] > ZERO)):
             H[j, j] += ridge + ridge
             v[at.COST, j], v[at.COST, n] = (
                 v[at.COST, j] - ridge * (low + high),

@@ -6,8 +6,9 @@ from ..core.values import Table
 
 # Places in `settings`.
 SENSE, GAP, FEASIBILITY, MOST_NODES, NEARLY_WHOLE, LEAST_PSEUDO_COST = range(6)
-# In `sizes`, after the chunk's length, n, m and the flags: the trail's room, and then the integers' numbers.
-ROOM, INTEGER_COUNT, INTEGERS = 4, 5, 6
+# In `sizes`, after the chunk's length, n, m and the flags: the trail's room; and how many variables are
+# discrete, with their numbers and then their codes.
+ROOM, DISCRETE_COUNT, DISCRETE = 4, 5, 6
 
 (
     SCALE,  # by constraint
@@ -20,6 +21,9 @@ ROOM, INTEGER_COUNT, INTEGERS = 4, 5, 6
     REDUCED_COST,  # of the last proof
     TERMS,
     BEST,
+    IS_WHOLE,
+    GAP_FROM,  # the open interval that a semi-continuous one skips
+    GAP_TO,
     DOWN_GAIN,  # the pseudo-costs' sums, and their counts
     UP_GAIN,
     DOWN_SEEN,
@@ -33,7 +37,7 @@ ROOM, INTEGER_COUNT, INTEGERS = 4, 5, 6
     UNCONSTRAINED,  # its value at the minimum without constraints; and after those the objective there
     OWN_RESPONSE,  # to its own multiplier, with none active
     VECTORS,
-) = range(22)
+) = range(25)
 
 # The trail has one entry for each change of a variable's bounds. A branch also has its other child's.
 VARIABLE, OLD_LOWER, OLD_UPPER, OTHER_SIDE, POINT, PARENT_BOUND, TRAIL_FIELDS = range(7)

@@ -51,7 +51,8 @@ def search(w: Workspace, incumbent: Real, stop: Any) -> tuple[Real, int, int]:
             trail[at.OTHER_SIDE, length - 1] = ZERO
         elif variable >= 0 and any_lane((bound > -INFINITY) & (abs(v[at.VALUE, variable]) < real(_LARGEST))):
             length, pruned = _fix_by_reduced_costs(w, length, pruned, bound, cutoff, variable)
-            side = where(v[at.VALUE, variable] - _floor(v[at.VALUE, variable]) > real(0.5), ONE, -ONE)
+            down, up = _split(w, variable, v[at.VALUE, variable])
+            side = where(v[at.VALUE, variable] - down > up - v[at.VALUE, variable], ONE, -ONE)
             _record(w, length, variable, -side, bound)
             parent, distance, length = bound, _enter(w, length, side), length + 1
         elif is_new:
@@ -84,15 +85,25 @@ def _floor(x: Real) -> Real:
     return whole - one_if(whole > x)
 
 
+def _split(w: Workspace, j: int, x: Real) -> tuple[Real, Real]:
+    """The nearest values on either side of x that the variable may take."""
+    v = w.vectors
+    if any_lane((v[at.GAP_FROM, j] < x) & (x < v[at.GAP_TO, j])):
+        return v[at.GAP_FROM, j], v[at.GAP_TO, j]
+    down = where(v[at.IS_WHOLE, j] > ZERO, _floor(x), x)
+    return down, down + ONE
+
+
 def _branching_variable(w: Workspace) -> int:
     """The fractional one whose two expected gains have the largest product, or -1."""
     v, variable, best, least = w.vectors, -1, ZERO, real(w.settings[at.LEAST_PSEUDO_COST])
-    for place in range(at.INTEGERS, at.INTEGERS + w.sizes[at.INTEGER_COUNT]):
+    for place in range(at.DISCRETE, at.DISCRETE + w.sizes[at.DISCRETE_COUNT]):
         j = w.sizes[place]
         x = smaller(larger(v[at.VALUE, j], v[at.LOWER, j]), v[at.UPPER, j])
         if any_lane((x == v[at.LOWER, j]) | (x == v[at.UPPER, j])):
             continue
-        share = x - _floor(x)
+        below, above = _split(w, j, x)
+        share = (x - below) / (above - below)
         down = (v[at.DOWN_GAIN, j] + least) / (v[at.DOWN_SEEN, j] + least)
         up = (v[at.UP_GAIN, j] + least) / (v[at.UP_SEEN, j] + least)
         score = (share * down + least * least) * ((ONE - share) * up + least * least)
@@ -117,14 +128,15 @@ def _record(w: Workspace, place: int, variable: int, other_side: Real, bound: Re
 
 
 def _enter(w: Workspace, place: int, side: Real) -> Real:
-    """The child on that side of a branch. Returns how far it moves the point."""
+    """The child on that side of a branch. Returns how far it moves the point, as a share of the split."""
     v, j, x = w.vectors, index(w.trail[at.VARIABLE, place]), w.trail[at.POINT, place]
-    bound = _floor(x) + one_if(side > ZERO)
+    down, up = _split(w, j, x)
+    bound = where(side > ZERO, up, down)
     v[at.LOWER, j], v[at.UPPER, j] = (
         where(side > ZERO, bound, v[at.LOWER, j]),
         where(side > ZERO, v[at.UPPER, j], bound),
     )
-    return bound - x
+    return (bound - x) / (up - down)
 
 
 def _backtrack(w: Workspace, length: int, pruned: Real, cutoff: Real) -> tuple[int, Real]:
@@ -145,12 +157,15 @@ def _fix_by_reduced_costs(
 ) -> tuple[int, Real]:
     """An integer stays at its bound if the last proof puts one step away from it beyond the cutoff."""
     v = w.vectors
-    for place in range(at.INTEGERS, at.INTEGERS + w.sizes[at.INTEGER_COUNT]):
+    for place in range(at.DISCRETE, at.DISCRETE + w.sizes[at.DISCRETE_COUNT]):
         j = w.sizes[place]
         cost, low, high = v[at.REDUCED_COST, j], v[at.LOWER, j], v[at.UPPER, j]
         value = where(cost > ZERO, low, high)
         if j != branching and any_lane(
-            (low < high) & (bound + abs(cost) >= cutoff) & (abs(value) < INFINITY)
+            (low < high)
+            & (v[at.IS_WHOLE, j] > ZERO)
+            & (bound + abs(cost) >= cutoff)
+            & (abs(value) < INFINITY)
         ):
             _record(w, length, j, ZERO, bound)
             v[at.LOWER, j] = v[at.UPPER, j] = value

@@ -14,7 +14,8 @@ _SPARE_ROOM = 4096
 
 
 def describe(request: Request, gap: float, most_nodes: float) -> KernelCall:
-    n, m, integers = request.n, request.m, np.flatnonzero(request.integrality or ())
+    n, m, codes = request.n, request.m, np.array(request.integrality)
+    discrete = np.flatnonzero(codes)
     feasibility = LAST_BITS if bits_of(request.like) == 32 else tolerances_for(64, 64).loose
     count, is_quadratic = Output(is_integer=True), "P" in request.arrays
     return KernelCall(
@@ -25,7 +26,7 @@ def describe(request: Request, gap: float, most_nodes: float) -> KernelCall:
         outputs=entry.OUTPUTS,
         answer={"x": Output((n,)), "bound": Output(), "nodes": count, "nit": count},
         counts=(),
-        sizes=np.r_[n, m, int(is_quadratic), 2 * n + _SPARE_ROOM, integers.size, integers],
+        sizes=np.r_[n, m, int(is_quadratic), 2 * n + _SPARE_ROOM, discrete.size, discrete, codes[discrete]],
         settings=(
             -1.0 if request.maximize else 1.0,
             gap,
@@ -34,5 +35,5 @@ def describe(request: Request, gap: float, most_nodes: float) -> KernelCall:
             NEARLY_WHOLE,
             tuning.LEAST_PSEUDO_COST,
         ),
-        seconds_each=integers.size * tuning.lp_seconds(n, m, m * n, True),
+        seconds_each=discrete.size * tuning.lp_seconds(n, m, m * n, True),
     )
