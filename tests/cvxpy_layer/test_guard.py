@@ -22,8 +22,9 @@ def model(least=1.0, most=2.0, total=4.0, extra=0.0, unit=1.0):
 def faulty(monkeypatch, **fault):
     """Its data are those of another model."""
     compiled = _checks.compiled
-    wrong = compiled(*model(**fault)[:2]).fields
-    monkeypatch.setattr(_checks, "compiled", lambda *given: compiled(*given)._replace(fields=wrong))
+    wrong = compiled(*model(**fault)[:2])
+    data = {"fields": wrong.fields, "is_whole": wrong.is_whole}
+    monkeypatch.setattr(_checks, "compiled", lambda *given: compiled(*given)._replace(**data))
     return lx.cvxpy.Layer(*model(unit=fault.get("unit", 1.0)))
 
 
