@@ -54,8 +54,8 @@ LEAK_GAIN = 100.0
 OVERSHOOT = 5.0
 # An entry this near a whole number, beside the largest, is taken for it if the check agrees.
 WHOLE = 2.0**-44
-# Quick passes end with errors of some tens of roundings; entries that small are taken for zero.
-QUICK_NOISE_GAIN = 16.0
+# Plain passes end with errors of some tens of roundings; entries that small are taken for zero.
+PLAIN_NOISE_GAIN = 16.0
 
 # --- The quick pass, in float32. A wrong choice here only sends the problem on to a careful method.
 # Slacks under this share of the way travelled are zero, and so are slopes under this share of the gradient.

@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import _tuning as tuning
 from .._arrays.ops import Array, divide, full, largest, masked, namespace, norm, select
-from .._data.tolerances import DEPENDENT_EQUALITY, QUICK_NOISE_GAIN, ROUNDED
+from .._data.tolerances import DEPENDENT_EQUALITY, PLAIN_NOISE_GAIN, ROUNDED
 from .._numerics.scaling import column_factors
 from .._prepare.gram import split
 from .._prepare.sparse import Sparse, joined, pattern_of, replaced, somewhere, sparse_of, spread, taken
@@ -64,7 +64,7 @@ def null_space(form: Form) -> Step | None:
         count = new.m - bounded.size
         y, z = spread(found.y[:, :count], ~is_equality, form.m), spread(found.y[:, count:], bounded, n)
         x, ray = tidy(origin + T.times(found.x)), None if found.ray is None else tidy(T.times(found.ray))
-        noise = QUICK_NOISE_GAIN * ROUNDED[64] * largest(x / scales)[:, None] * scales
+        noise = PLAIN_NOISE_GAIN * ROUNDED[64] * largest(x / scales)[:, None] * scales
         for bound, is_held in ((form.lower, z > 0), (form.upper, z < 0)):
             is_near = abs(x - bound) <= noise
             x = xp.where((is_held | is_near) & xp.isfinite(bound), bound, x)

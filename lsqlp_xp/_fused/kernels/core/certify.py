@@ -18,7 +18,7 @@ def proved(w: Workspace, refined: bool) -> tuple[Mask, Mask]:
 
 
 def proved_by(w: Workspace, cost_terms: int, gap_terms: int, refined: bool) -> tuple[Mask, Mask]:
-    """Which lanes' claims hold, and which are inconclusive even so. Quick ones must be right to rounding.
+    """Which lanes' claims hold, and which are inconclusive even so. Plain ones must be right to rounding.
 
     For a QP, COST is the gradient, and two other vectors have its terms for the dual equations and the gap.
     """

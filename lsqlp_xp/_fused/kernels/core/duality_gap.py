@@ -9,7 +9,7 @@ from .workspace import Workspace, bound_at
 
 
 def gap_holds(w: Workspace, cost_terms: int, refined: bool) -> Mask:
-    """Whether the gap is within its allowance. A quick answer must also be sharp, which SHARP records.
+    """Whether the gap is within its allowance. A plain answer must also be sharp, which SHARP records.
 
     VALUE has every constraint's value, and the rows of TERMS their terms' magnitudes. SUM and TERMS start
     with the rows' normals weighted by DUAL, and the magnitudes of that. `cost_terms` is COST for an LP.

@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 from ...._data.tolerances import Tolerances
 
-# What the quick passes can skip: the slots before the first, and the rows outside the other two.
+# What the plain passes can skip: the slots before the first, and the rows outside the other two.
 Live: TypeAlias = tuple[int, int, int]
 
 (
@@ -86,7 +86,7 @@ COUNTS = ("phase1", "bounded_solves", "minor", "rebuilds", "residue")
     SHARP,  # 1 if smaller multipliers could not have made that check much better
     COLD_STEPS,  # what the last cold start took; see `reuse.py`
     COLD_TURNS,  # how many more packs start cold
-    REFINED_ROUNDS,  # on the primal side, the number of the present refined round; 0 in a quick one
+    REFINED_ROUNDS,  # on the primal side, the number of the present refined round; 0 in a plain one
     LAST_TERMS,  # OBJECTIVE_TERMS in the round before
     RELAXATION,  # the share of their allowance by which the rows are relaxed in this round
     SCALARS,

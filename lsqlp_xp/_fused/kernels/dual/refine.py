@@ -52,7 +52,7 @@ def find_basic_values(w: Workspace) -> None:
 
 
 def refine_basic_values(w: Workspace, refined: bool, last: bool) -> None:
-    """VALUE gets them too. A quick round keeps the iteration's values as its first guess.
+    """VALUE gets them too. A plain round keeps the iteration's values as its first guess.
 
     The `last` values of a refined round come from accurate residuals.
     """

@@ -1,7 +1,7 @@
 """Refine x, the prices and the direction, in refined passes and for the certificates that end a round."""
 
 from ...._data.status import INFEASIBLE, OPTIMAL
-from ...._data.tolerances import QUICK_NOISE_GAIN
+from ...._data.tolerances import PLAIN_NOISE_GAIN
 from ...._numerics.refinement import RECOVERIES, ROUNDS
 from ..core import factor, matrix
 from ..core import layout as at
@@ -152,7 +152,7 @@ def price_unexplained(w: Workspace) -> None:
 def prepare_certificates(w: Workspace, frozen: int, refined: bool) -> None:
     """Refine and tidy x, tidy the ray, and put the multipliers into DUAL."""
     n, m, v, s = w.n, w.m, w.vectors, w.scalars
-    noise = ZERO if refined else real(QUICK_NOISE_GAIN) * s[at.NOISE]
+    noise = ZERO if refined else real(PLAIN_NOISE_GAIN) * s[at.NOISE]
     if not refined:
         correct(w, at.VALUE, ONE)
     zero_below(v, at.VALUE, n, noise * s[at.REACH])

@@ -56,7 +56,7 @@ def move_onto_working_set(w: Workspace, live: at.Live) -> None:
 
 
 def live_part(w: Workspace) -> at.Live:
-    """Equalities never leave, so quick passes skip those that lead the factor, or lead or end the matrix."""
+    """Equalities never leave, so plain passes skip those that lead the factor, or lead or end the matrix."""
     n, m, v = w.n, w.m, w.vectors
     frozen, first, last = 0, 0, m
     while frozen < n and not any_lane((v[at.USED, frozen] == ZERO) | (v[at.SIGN, frozen] != ZERO)):

@@ -1,6 +1,6 @@
 """The ladder from a start to a proved answer. Each remedy takes only the problems that the last one left.
 
-Quick passes judge by norms. Then:
+Plain passes judge by norms. Then:
 
 1. Refined passes, from a fresh factor if it has drifted. They judge each entry by its own error.
 2. A working set chosen anew, while the multipliers are so large that they blur the costs in use.

@@ -1,6 +1,6 @@
 """Iterative refinement against the data, with a bound on each entry's error.
 
-The quick passes judge by norms, so they cannot tell a tiny cost or slack from rounding in a large one.
+The plain passes judge by norms, so they cannot tell a tiny cost or slack from rounding in a large one.
 The refined passes that end every solve use these instead, and zero exactly what is only rounding.
 """
 

@@ -72,7 +72,7 @@ def in_phase1(state: State) -> Array:
 
 
 def tie_of(data: Data, state: State) -> Array:
-    """(B, n + m): in a quick pass, slacks up to this count as zero."""
+    """(B, n + m): in a plain pass, slacks up to this count as zero."""
     return (data.tolerances.tie * state.reach)[:, None] * data.sizes
 
 

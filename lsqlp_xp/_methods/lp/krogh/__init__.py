@@ -30,7 +30,7 @@ def elements(n: int, m: int) -> int:
 
 
 def solve(model: Model, settings: Settings, start: Start | None) -> Answer:
-    """Iterate until the answer passes the check: quick passes, then refined ones, then `polish`."""
+    """Iterate until the answer passes the check: plain passes, then refined ones, then `polish`."""
     xp, tolerances = namespace(model.c), settings.tolerances
     index = xp.astype(positions(model.c, model.n + model.m), model.c.dtype)
     preference = (1.0 - tolerances.preference * index)[None, :]
