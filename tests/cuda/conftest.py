@@ -57,7 +57,7 @@ def compiling(tmp_path_factory):
         if "#include" not in source:
             is_team = "struct Batch" in source
             code = source.encode() if is_team else real(source, options, cache_in_memory=True)[0]
-            symbol = re.search(r"__global__ void (?:__launch_bounds__\S+ )?(\w+)", source)[1]
+            symbol = re.search(r"__global__ void (?:__launch_bounds__\(.*?\) )?(\w+)", source)[1]
             fake_runtime.RUNNERS[code] = host_code.from_cuda_c(source, symbol, folder)
         module = cupy.cuda.Module()
         module.load(code)

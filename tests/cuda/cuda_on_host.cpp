@@ -12,7 +12,7 @@
 #define __global__
 #define __device__
 #define __forceinline__ inline
-#define __launch_bounds__(threads)
+#define __launch_bounds__(...)
 #define __shared__ static
 #define __syncwarp() host::meet(__LINE__)
 #define __shfl_xor_sync(mask, value, gap) host::exchanged(value, __LINE__)[threadIdx.x ^ (gap)]

@@ -95,7 +95,8 @@ INLINE void report(const Problem& problem, Tableau& found, const double (&target
     batch.nit[problem.number] = found.nit, batch.count[problem.number] = found.count;
 }
 
-extern "C" __global__ void __launch_bounds__(32) quick_pass(const Batch batch) {
+// Without the 1, the assembler may spill a few registers so that more blocks fit.
+extern "C" __global__ void __launch_bounds__(32, 1) quick_pass(const Batch batch) {
     __shared__ Shared teams[32 / G];
     Shared& shared = teams[threadIdx.x / G];
     Problem problem(batch);
