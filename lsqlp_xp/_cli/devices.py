@@ -1,6 +1,7 @@
 """`lsqlp devices`."""
 
 import argparse
+from functools import partial
 
 from .._arrays.devices import devices
 from .output import SOLVED, UNDECIDED, print_aligned
@@ -12,6 +13,6 @@ def run(arguments: argparse.Namespace) -> int:
         return SOLVED
     from .selfcheck import check_devices
 
-    report, passed = check_devices()
-    print(f"\n{report}")
+    print()
+    _, passed = check_devices(partial(print, flush=True))
     return SOLVED if passed else UNDECIDED

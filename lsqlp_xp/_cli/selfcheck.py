@@ -1,7 +1,9 @@
 """`lsqlp devices --check`: compare each GPU's answers and rates with the CPU's, in Markdown."""
 
+import operator
 import platform
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import partial
 from importlib import import_module, util
@@ -16,10 +18,12 @@ from .._api.verify import verify
 from .._arrays.devices import devices, move
 from .._arrays.extras import version_of
 from .._arrays.gpus import CUPY_BUILDS, gpu_for, parse_device
+from .._arrays.ops import namespace
 from .._arrays.threads import usable_cpus
 from .._data.fields import Arrays
 from .._data.problem import Problem, arrays_of
 from .._data.result import Result
+from .._fused.build.cuda import binaries
 from .._fused.build.cuda.binaries import COMPILER
 from .._fused.build.native import compiler_installed
 from .._methods.lp import NAMES
@@ -35,23 +39,50 @@ _AGREEMENT = {8: 1e-8, 4: 1e-4}
 _RESCUED_SHARE = 0.02
 # The module of each library's `asarray`. JAX comes last, since it takes most of a GPU's memory as it starts.
 _LIBRARIES = {"PyTorch": "torch", "JAX": "jax.numpy"}
+# Those that the library calls, each reduced to what the signs of its vectors cannot change.
+_FACTORISATIONS: dict[str, Callable[[Any, Any], Any]] = {
+    "cholesky": lambda linalg, A: linalg.cholesky(A),
+    "qr": lambda linalg, A: operator.matmul(*linalg.qr(A)),
+    "eigh": lambda linalg, A: abs(linalg.eigh(A)[1]),
+    "eigvalsh": lambda linalg, A: linalg.eigvalsh(A),
+    "svd": lambda linalg, A: abs(linalg.svd(A)[0]),
+    "solve": lambda linalg, A: linalg.solve(A, A * A),
+}
 _VERSIONS = ("lsqlp-xp", "numpy", "numba", *CUPY_BUILDS, COMPILER, "torch", "jax")
 
 
-def check_devices() -> tuple[str, bool]:
-    """A report, and whether there is a usable GPU and every comparison on each one passed."""
+def check_devices(show: Callable[[str], object] = len) -> tuple[str, bool]:
+    """A report, and whether there is a usable GPU and no comparison on any failed.
+
+    Each line goes to `show` once it is known, so that a crash leaves what came before it.
+    """
+    lines, tally = [], Counter[str]()
+    for line in _report(tally):
+        show(line)
+        lines.append(line)
+    return "\n".join(lines), tally["passed"] > 0 and not tally["FAILED"]
+
+
+def _report(tally: Counter[str]) -> Iterator[str]:
     gpus = [device.name for device in devices() if device.usable and device.name != "cpu"]
     if not gpus:
-        return "There is no GPU to check, so nothing was compared.", False
-    rates = [_row("Problems per second", *gpus, "cpu"), _row(*["---"] * (len(gpus) + 2))]
-    rates += [_row(name, *(_rate(case, one) for one in (*gpus, "cpu"))) for name, case in MAIN_CASES.items()]
-    outcomes = [outcome for gpu in gpus for outcome in comparisons(gpu)]
-    failures = [f"- {label}: FAILED, {fault}" for label, fault in outcomes if fault]
-    total = f"{len(outcomes) - len(failures)} of {len(outcomes)} comparisons with the CPU passed."
-    others = [
-        f"- {name} on {gpu}: {_absence(name, gpu) or 'compared'}" for gpu in gpus for name in _LIBRARIES
-    ]
-    return "\n".join([*_machine(gpus), *others, "", *rates, "", total, *failures]), not failures
+        yield "There is no GPU to check, so nothing was compared."
+        return
+    yield from _machine(gpus)
+    yield ""
+    for gpu in gpus:
+        for label, fault in comparisons(gpu):
+            lacks_compiler = fault.startswith("ImportError") and COMPILER in fault
+            verdict = "skipped" if lacks_compiler else "FAILED" if fault else "passed"
+            tally[verdict] += 1
+            detail = f"it needs {COMPILER}" if lacks_compiler else fault
+            yield f"- {label}: {verdict}{detail and ', '}{detail}"
+        yield from (f"- {name} on {gpu}: {_absence(name, gpu) or 'compared'}" for name in _LIBRARIES)
+    yield f"\n{_row('Problems per second', *gpus, 'cpu')}\n{_row(*['---'] * (len(gpus) + 2))}"
+    for name, case in MAIN_CASES.items():
+        yield _row(name, *(_rate(case, one) for one in (*gpus, "cpu")))
+    skipped = f", and {tally['skipped']} were skipped" if tally["skipped"] else ""
+    yield f"\n{tally['passed']} of {tally.total()} comparisons with the CPU passed{skipped}."
 
 
 def comparisons(device: str) -> Iterator[tuple[str, str]]:
@@ -71,6 +102,8 @@ def _or_error(function: Callable[[], str]) -> str:
 def _runs(device: str) -> Iterator[tuple[str, Callable[[], str]]]:
     fault = partial(_fault, device)
     yield "a family made there", partial(_family_fault, device)
+    for name in _FACTORISATIONS:
+        yield f"linalg.{name}", partial(_factorisation_fault, device, name)
     for engine in ("fused", "array"):
         for name, case in (MAIN_CASES | HARD_CASES).items():
             yield f"{engine} engine, {name}", partial(fault, case, engine)
@@ -79,6 +112,10 @@ def _runs(device: str) -> Iterator[tuple[str, Callable[[], str]]]:
     for name in ("random LPs", "QPs"):
         # These take the quick pass, unless there is a limit on the iterations.
         yield f"careful kernel, {name}", partial(fault, MAIN_CASES[name], "fused", options={"maxiter": 1000})
+    for name in ("random LPs", "QPs of one model"):
+        yield f"a side stream, {name}", partial(_side_stream_fault, device, MAIN_CASES[name], "numpy")
+    if not _absence("PyTorch", device):
+        yield "PyTorch, a side stream", partial(_side_stream_fault, device, MAIN_CASES["QPs"], "torch")
     yield "a few problems, which go to the host", partial(fault, MAIN_CASES["random LPs"], "auto")
     yield "a Solver that keeps its model there", partial(_solver_fault, device)
     for method in NAMES:
@@ -127,6 +164,27 @@ def _gradient_fault(device: str, case: Case, module: str) -> str:
     return _described({f"entries by {name} differ": mask for name, mask in differs.items()})
 
 
+def _side_stream_fault(device: str, case: Case, module: str) -> str:
+    """Such a stream does not wait for the default one, so a launch on the wrong stream reads stale data."""
+    index = parse_device(device)[1]
+    if module == "torch":
+        cuda = import_module("torch").cuda
+        with cuda.stream(cuda.Stream(index)):
+            return _fault(device, case, "fused", "float32", module)
+    cuda = import_module("cupy").cuda
+    with cuda.Device(index), cuda.Stream(non_blocking=True):
+        return _fault(device, case, "fused")
+
+
+def _factorisation_fault(device: str, name: str) -> str:
+    """On a GPU these come from cuSOLVER, and may fail silently."""
+    root = np.random.default_rng(0).normal(size=(5, 12, 8))
+    matrices = move(expected := root.mT @ root, device)
+    found = _FACTORISATIONS[name](namespace(matrices).linalg, matrices)
+    expected = _FACTORISATIONS[name](np.linalg, expected)
+    return _described({"entries differ": ~np.isclose(move(found, "cpu"), expected, atol=_AGREEMENT[8])})
+
+
 def _solver_fault(device: str) -> str:
     problem = Problem(**MAIN_CASES["QPs of one model"].arrays(_COMPARED_PROBLEMS))
     solver = Solver(problem[0], engine="fused", device=device)
@@ -155,14 +213,15 @@ def _described(faults: Arrays) -> str:
 def _rate(case: Case, device: str) -> str:
     """Of the second of two calls, from data on the device to objectives on the host."""
     count = _TIMED_PROBLEMS // 10 if device == "cpu" else _TIMED_PROBLEMS
-    engine = "array" if device == "cpu" and not compiler_installed() else "fused"
+    has_compiler = compiler_installed() if device == "cpu" else binaries.compiler_version() is not None
+    engine = "fused" if has_compiler else "array" if device == "cpu" else "auto"
 
     def timed() -> str:
         arrays = {name: move(array, device) for name, array in case.arrays(count).items()}
         for _ in range(2):
             started = time.perf_counter()
-            move(case.solve(arrays, engine=engine).fun, "cpu")
-        return f"{count / (time.perf_counter() - started):,.0f} ({engine})"
+            move((result := case.solve(arrays, engine=engine)).fun, "cpu")
+        return f"{count / (time.perf_counter() - started):,.0f} ({result.engine})"
 
     return _or_error(timed)
 

@@ -16,11 +16,11 @@ from .._prepare.structure import first
 
 
 def is_large(request: Request, total: int) -> bool:
-    """Whether `total` problems repay the set-up of a plan with the quick pass."""
+    """Whether `total` problems repay the set-up of a plan with the quick pass, as any do on a GPU."""
     n, m = request.n, request.m
     seconds = tuning.qp_seconds(n, m, 0) if request.hessian else tuning.lp_seconds(n, m, 0, False)
     is_slow = total >= tuning.QUICK_BATCH_OF_LARGE_PROBLEMS and total * seconds > tuning.STAGE_SECONDS
-    return total >= tuning.QUICK_BATCH or is_slow
+    return total >= tuning.QUICK_BATCH or is_slow or bool(request.samples)
 
 
 def applies(kind: Kind, request: Request, total: int) -> bool:

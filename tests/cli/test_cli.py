@@ -118,7 +118,7 @@ def test_reproduce_passes_each_table_the_flags_it_takes(run, monkeypatch):
 def test_devices_gives_reasons_and_the_checks_outcome(run, monkeypatch):
     code, out, _ = run("devices")
     assert code == 0 and all(device.name in out and device.reason in out for device in lx.devices())
-    monkeypatch.setattr(selfcheck, "check_devices", lambda: ("answers differ", False))
+    monkeypatch.setattr(selfcheck, "check_devices", lambda show: (show("answers differ"), False))
     code, out, _ = run("devices", "--check")
     assert code == 1 and "answers differ" in out
 

@@ -5,6 +5,7 @@ from build_kernel import KERNELS
 
 import lsqlp_xp as lx
 from lsqlp_xp._data.problem import arrays_of
+from lsqlp_xp._fused.build.cuda import binaries
 from lsqlp_xp._fused.run.cuda import launcher, policy
 
 RTOL = {"float64": 1e-8, "float32": 1e-4}
@@ -34,6 +35,13 @@ def kernel_launches(gpu):
 
 def loaded_kernels():
     return {variants[0].kernel for variants, _ in policy._functions}
+
+
+def leave_cupy_alone(monkeypatch):
+    """No compiler, and none of its kernels in the cache or in memory."""
+    monkeypatch.setattr(binaries, "compiler_version", lambda: None)
+    monkeypatch.setattr(binaries, "cached", lambda variant: None)
+    monkeypatch.setattr(policy, "_functions", {})
 
 
 def spoil(monkeypatch, change):

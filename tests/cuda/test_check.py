@@ -2,10 +2,11 @@
 
 import re
 
+import array_api_compat.cupy as compat
 import numpy as np
 import pytest
 from build_kernel import SOLVERS
-from on_gpu import kernel_launches, loaded_kernels, spoil
+from on_gpu import kernel_launches, leave_cupy_alone, loaded_kernels, spoil
 
 from lsqlp_xp import _tuning as tuning
 from lsqlp_xp._arrays.gpus import Device
@@ -72,3 +73,29 @@ def test_the_check_reports_each_kind_of_fault(quick, monkeypatch, fault):
     monkeypatch.setattr(selfcheck, "_runs", lambda device: (one for one in runs(device) if one[0] == label))
     report, passed = selfcheck.check_devices()
     assert not passed and re.search(f"{label}: FAILED, .*{fault}", report)
+
+
+def test_the_check_works_with_cupy_alone_and_prints_as_it_goes(quick, gpu, monkeypatch):
+    leave_cupy_alone(monkeypatch)
+    monkeypatch.setattr(tuning, "LEAST_FOR_THE_QUICK_PASS", 8)
+    runs, launches = selfcheck._runs, []
+    monkeypatch.setattr(selfcheck, "_runs", lambda gpu: (one for one in runs(gpu) if "random LPs" in one[0]))
+    monkeypatch.setattr(
+        selfcheck,
+        "MAIN_CASES",
+        {name: MAIN_CASES[name] for name in ("random LPs", "QPs", "QPs of one model")},
+    )
+    report, passed = selfcheck.check_devices(lambda line: launches.append(len(gpu.launches)))
+    assert (
+        passed
+        and "fused engine, random LPs: passed" in report
+        and "a side stream, random LPs: passed" in report
+    )
+    assert "careful kernel, random LPs: skipped" in report and "ImportError" not in report
+    assert len(set(launches)) > 5
+
+
+def test_the_check_notices_a_factorisation_that_fails_silently(quick, monkeypatch):
+    assert selfcheck._factorisation_fault("cuda:1", "cholesky") == ""
+    monkeypatch.setattr(compat.linalg, "cholesky", lambda A: A * np.nan)
+    assert "entries differ" in selfcheck._factorisation_fault("cuda:1", "cholesky")

@@ -10,14 +10,13 @@ import pytest
 import stress
 import stress_quadratic
 import stress_shared
-from on_gpu import RTOL, assert_right, changed, loaded_kernels, solved
+from on_gpu import RTOL, assert_right, changed, leave_cupy_alone, loaded_kernels, solved
 from routes import always_reducing
 from written import as_written
 
 import lsqlp_xp as lx
 from lsqlp_xp import _tuning as tuning
 from lsqlp_xp._arrays import resident
-from lsqlp_xp._fused.build.cuda import binaries
 from lsqlp_xp._fused.kernels.core.workspace import PATTERN
 from lsqlp_xp._fused.run.cuda import launcher
 from lsqlp_xp._pipeline import signatures
@@ -148,7 +147,7 @@ def test_a_sample_of_the_stress_problems_as_written(gpu, reducing, kind):
 
 
 def test_the_array_engine_takes_a_model_that_was_made_for_the_kernel(gpu, monkeypatch):
-    monkeypatch.setattr(binaries, "compiler_version", lambda: None)
+    leave_cupy_alone(monkeypatch)
     problem = job("control", 400)
     result = solved(problem, "auto")
     assert result.engine == "array"

@@ -6,7 +6,7 @@ import warnings
 import cupy
 import numpy as np
 import pytest
-from on_gpu import assert_right, kernel_launches, solved
+from on_gpu import assert_right, kernel_launches, leave_cupy_alone, solved
 from reference import small_integer_problems
 
 import lsqlp_xp as lx
@@ -90,7 +90,7 @@ def test_what_auto_chooses(gpu, monkeypatch, capsys):
         assert solved(small, "auto", **brief).engine == "array"
     assert solved(small, "auto").engine == "fused"
     assert solved(small, "auto", method="dax", **brief).engine == "array"
-    monkeypatch.setattr(binaries, "compiler_version", lambda: None)
+    leave_cupy_alone(monkeypatch)
     assert solved(small, "auto", **brief).engine == solved(small, "auto", **brief).engine == "array"
     assert capsys.readouterr().err.count("lsqlp-xp[cuda13]") == 1
     with pytest.raises(ImportError, match="numba-cuda-mlir"):
@@ -139,8 +139,15 @@ def test_one_problem_gives_numbers_and_arrays_on_the_device(gpu):
 
 def test_the_advice_suits_the_installed_cupy_and_two_builds_are_named(bare_gpu, monkeypatch):
     monkeypatch.setattr(gpus, "version_of", {"cupy-cuda12x": "14.2"}.get)
-    monkeypatch.setattr(binaries, "compiler_version", lambda: None)
+    leave_cupy_alone(monkeypatch)
     with pytest.raises(ImportError, match=r"lsqlp-xp\[cuda12\]"):
         solved(PROBLEM)
     monkeypatch.setattr(gpus, "version_of", {"cupy-cuda12x": "14.2", "cupy-cuda13x": "14.2"}.get)
     assert not lx.devices()[1].usable and "pip uninstall cupy-cuda12x cupy-cuda13x" in lx.devices()[1].reason
+
+
+def test_a_cache_serves_where_the_compiler_is_not_installed(gpu, monkeypatch):
+    monkeypatch.setattr(binaries, "version_of", lambda name: None)
+    monkeypatch.setattr(binaries, "_kernels", {})
+    assert binaries.compiler_version() is None
+    assert solved(PROBLEM).engine == "fused" and kernel_launches(gpu)

@@ -10,7 +10,7 @@ import stress
 import stress_quadratic
 from fake_libraries import STREAMS, pretend
 from numpy.testing import assert_allclose, assert_array_equal
-from on_gpu import assert_right, changed, kernel_launches, solved
+from on_gpu import assert_right, changed, kernel_launches, leave_cupy_alone, solved
 from routes import following, passing
 
 import lsqlp_xp as lx
@@ -18,7 +18,7 @@ from lsqlp_xp import _tuning as tuning
 from lsqlp_xp._arrays.chunks import chunk_of
 from lsqlp_xp._data.fields import fields_of
 from lsqlp_xp._data.status import NUMERICAL, OPTIMAL
-from lsqlp_xp._fused.build.cuda import binaries, team
+from lsqlp_xp._fused.build.cuda import team
 from lsqlp_xp._fused.run import cpu
 from lsqlp_xp._fused.run.cuda import quick as on_cuda
 from lsqlp_xp._kinds import quick
@@ -66,7 +66,7 @@ BATCHES = {
 
 @pytest.fixture
 def cupy_alone(bare_gpu, monkeypatch):
-    monkeypatch.setattr(binaries, "compiler_version", lambda: None)
+    leave_cupy_alone(monkeypatch)
     monkeypatch.setattr(tuning, "LEAST_ON_GPU", 8)
     return bare_gpu
 

@@ -13,7 +13,8 @@ from ..._arrays import devices, exchange
 from ..._arrays.gpus import gpu_for
 from ..._arrays.ops import Array, namespace
 from ..._data.fields import STARTS, Arrays, batch_shape_of, core_ndim
-from ..._fused.build.cuda.binaries import compiler_version
+from ..._fused.build.cuda.binaries import Variant, can_be_had
+from ..._fused.run.cuda.driver import current_device
 from ..._kinds.derivative import DIFFERENTIABLE, pullback, system_product
 from .. import signatures
 from .call import Call, core_shape
@@ -156,9 +157,9 @@ def _crossing(function: Callable[[Arrays], list[Any]], arrays: Arrays, kinds: Se
 
 def _has_cuda_kernels() -> bool:
     """Without them, the CPU's kernels should be quicker than the array engine on a GPU, copies and all."""
-    return (
-        jax.default_backend() == "gpu" and compiler_version() is not None and gpu_for(np.empty(0), 0).usable
-    )
+    if jax.default_backend() != "gpu" or not gpu_for(np.empty(0), 0).usable:
+        return False
+    return can_be_had([Variant("check", current_device()[1])])
 
 
 def _taken(idle: list[dict[Any, signatures.Signature]]) -> dict[Any, signatures.Signature]:

@@ -4,9 +4,11 @@
 """
 
 import sys
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from ...._arrays.extras import version_of
+from ...._arrays.gpus import cuda_extra
 from ...kernels import entry_module
 from ..compilation import Compilation, Recipe
 from ..native import KERNELS
@@ -40,7 +42,8 @@ class CudaKernel(Compilation):
             seconds=KERNELS[kernel].cuda_seconds,
             modules=(entry_module(kernel), f"{__package__}.compiler"),
             # Code from one major version of CUDA does not load under an older one's driver.
-            facts=(compiler_version(), version_of("cuda-bindings")),
+            # The compiler's version is pinned, and a machine that only loads the code may lack it.
+            facts=cuda_extra(),
             command=(__name__, *map(str, variant)),
         )
         super().__init__(recipe)
@@ -69,6 +72,11 @@ def kernel_for(variant: Variant) -> CudaKernel:
 def cached(variant: Variant) -> Binary | None:
     """What the cache holds now."""
     return Compilation._cached(kernel_for(variant))
+
+
+def can_be_had(variants: Iterable[Variant]) -> bool:
+    """From the compiler, or else from the cache."""
+    return compiler_version() is not None or None not in map(cached, variants)
 
 
 def compiler_version() -> str | None:

@@ -32,13 +32,13 @@ _problems_without: Counter[tuple[Variant, ...]] = Counter()
 def attempt(call: KernelCall, request: Request, solve: Callable[[Any], Found]) -> Found | None:
     """`solve(functions)` on the current GPU, or None if the array engine should serve this call."""
     insists = request.engine == "fused"
-    if binaries.compiler_version() is None:
+    index, capability = driver.current_device()
+    key = tuple(Variant(kernel, capability) for kernel in call.kernels), index
+    if key not in _functions and not binaries.can_be_had(key[0]):
         if insists:
             raise missing_extra(binaries.COMPILER, cuda_extra(), "engine='fused' on a GPU")
         mention_array_engine(str(missing_extra(binaries.COMPILER, cuda_extra(), "it")))
         return None
-    index, capability = driver.current_device()
-    key = tuple(Variant(kernel, capability) for kernel in call.kernels), index
     if not insists and key in _failed:
         return None
     try:
