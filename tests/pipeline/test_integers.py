@@ -238,3 +238,13 @@ def test_the_kernel_takes_least_squares_and_semi_continuous_variables(code, dtyp
     assert_allclose(
         [kernel.fun, kernel.bound], [definition.fun] * 2, rtol=1e-8 if dtype is np.float64 else 1e-5
     )
+
+
+@pytest.mark.parametrize("x0", [None, [0.0, 1.0]])
+@pytest.mark.parametrize("P", [None, np.eye(2)])
+def test_bounds_that_hold_no_whole_number(P, x0, engine):
+    lower, upper = [[0.2, 0], [0, 0], [2, 0], [0, 2]], [[0.8, 1], [1, 1], [1, 1], [1, 1]]
+    problem = lx.Problem([1, -1], P=P, lower=lower, upper=upper, integrality=[1, 0])
+    result = lx.solve(problem, x0=x0, engine=engine)
+    assert_array_equal(result.status, [2, 0, 2, 2])
+    assert lx.verify(problem, result)

@@ -70,11 +70,12 @@ def split_at(domains: Domains, low: Array, high: Array, x: Array) -> Split:
 
 def rounded(domains: Domains, low: Array, high: Array, split: Split) -> tuple[Array, Array]:
     """The box in which every discrete variable has made the choice that is nearest to the point."""
-    xp, goes_up = namespace(low), split.share > 0.5
+    # A range that holds no whole number stays empty.
+    xp, goes_up, is_fixed = namespace(low), split.share > 0.5, domains.is_whole & (low <= high)
     low = xp.where(split.is_possible & goes_up, split.up, low)
     high = xp.where(split.is_possible & ~goes_up, split.down, high)
     whole = xp.where(goes_up, low, xp.where(low < high, split.down, high)) + 0.0
-    return xp.where(domains.is_whole, whole, low), xp.where(domains.is_whole, whole, high)
+    return xp.where(is_fixed, whole, low), xp.where(is_fixed, whole, high)
 
 
 def _unless_by_rounding(bound: Array) -> Array:
