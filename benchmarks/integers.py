@@ -32,7 +32,9 @@ def _glpk(problems):
     glp.glp_add_cols(model, first.n)
     for i, row in enumerate(first.A, 1):
         used = np.flatnonzero(row)
-        columns, entries = glp.as_intArray((used + 1).tolist()), glp.as_doubleArray(row[used].tolist())
+        columns, entries = glp.intArray(used.size + 1), glp.doubleArray(used.size + 1)
+        for place, j in enumerate(used.tolist(), 1):
+            columns[place], entries[place] = j + 1, row[j]
         glp.glp_set_mat_row(model, i, used.size, columns, entries)
     for j in np.flatnonzero(first.integrality).tolist():
         glp.glp_set_col_kind(model, j + 1, glp.GLP_IV)
