@@ -180,7 +180,8 @@ def _factorisation_fault(device: str, name: str) -> str:
     """On a GPU these come from cuSOLVER, and may fail silently."""
     root = np.random.default_rng(0).normal(size=(5, 12, 8))
     matrices = move(expected := root.mT @ root, device)
-    found = _FACTORISATIONS[name](namespace(matrices).linalg, matrices)
+    with matrices.device:
+        found = _FACTORISATIONS[name](namespace(matrices).linalg, matrices)
     expected = _FACTORISATIONS[name](np.linalg, expected)
     return _described({"entries differ": ~np.isclose(move(found, "cpu"), expected, atol=_AGREEMENT[8])})
 

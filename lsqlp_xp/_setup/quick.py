@@ -4,6 +4,7 @@ import numpy as np
 
 from .. import _tuning as tuning
 from .._arrays.compressed import Compressed
+from .._arrays.devices import on_gpu
 from .._arrays.inputs import widest_float
 from .._arrays.ops import namespace
 from .._data.request import Request
@@ -20,7 +21,7 @@ def is_large(request: Request, total: int) -> bool:
     n, m = request.n, request.m
     seconds = tuning.qp_seconds(n, m, 0) if request.hessian else tuning.lp_seconds(n, m, 0, False)
     is_slow = total >= tuning.QUICK_BATCH_OF_LARGE_PROBLEMS and total * seconds > tuning.STAGE_SECONDS
-    return total >= tuning.QUICK_BATCH or is_slow or bool(request.samples)
+    return total >= tuning.QUICK_BATCH or is_slow or on_gpu(request.like)
 
 
 def applies(kind: Kind, request: Request, total: int) -> bool:
