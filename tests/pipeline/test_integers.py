@@ -248,3 +248,14 @@ def test_bounds_that_hold_no_whole_number(P, x0, engine):
     result = lx.solve(problem, x0=x0, engine=engine)
     assert_array_equal(result.status, [2, 0, 2, 2])
     assert lx.verify(problem, result)
+
+
+@needs_numba
+@pytest.mark.parametrize("cost", [1, 6])
+def test_whole_costs_round_the_bound_up(cost, engine):
+    rng = np.random.default_rng(0)
+    patterns, demands = rng.integers(0, 4, (6, 20)), rng.integers(10, 60, (16, 6))
+    problem = lx.Problem(np.full(20, cost), patterns, row_lower=demands, lower=0, integrality=1)
+    whole, other = (lx.solve(one, engine=engine) for one in (problem, problem.replace(c=problem.c * np.pi)))
+    assert_allclose([whole.fun, whole.bound, other.fun / np.pi], [by_highs(problem)] * 3, rtol=1e-9)
+    assert 3 * whole.counts["nodes"].sum() < other.counts["nodes"].sum()

@@ -55,7 +55,7 @@ def entry(arrays: Any, sizes: Any, settings: Any, stop: Any) -> None:
     for first in range(sizes[0]):
         problem = problems_from(first, sizes[0])
         cost_scale, incumbent = _load(w, inputs, problem)
-        bound, count, pivots = search(w, incumbent, stop)
+        bound, count, pivots = search(w, incumbent, cost_scale, stop)
         bounds[problem], nodes[problem], nit[problem] = bound / cost_scale, real(count), real(pivots)
         for j in range(n):
             x[problem, j] = v[at.BEST, j] / v[at.SCALE, j]
@@ -69,6 +69,7 @@ def _load(w: Workspace, inputs: Inputs, problem: Index) -> tuple[Real, Real]:
     n, v, most = w.n, w.vectors, real(_MOST_SCALE)
     for j in range(n):
         width = inputs.upper[problem, j] - inputs.lower[problem, j]
+        v[at.IS_WHOLE, j] = ZERO
         v[at.SCALE, j], v[at.BEST, j] = scale_factor(most, where(width < INFINITY, width, ONE)), NAN
     for place in range(at.DISCRETE, at.DISCRETE + w.sizes[at.DISCRETE_COUNT]):
         j = w.sizes[place]

@@ -4,27 +4,26 @@ from typing import Any
 
 from ...._data.status import INFEASIBLE, NUMERICAL, OPTIMAL
 from ..core.dense import copy
-from ..core.lanes import any_lane, index, interrupted, larger, one_if, real, smaller, where
+from ..core.lanes import any_lane, index, interrupted, larger, real, smaller, where
 from ..core.values import INFINITY, ONE, ZERO, Real
 from . import layout as at
 from . import quadratic, simplex
 from .layout import Workspace
+from .objective import LARGEST, cutoff_for, floor, rounded_up, spacing_of
 from .proof import is_proved_empty, proved_bound
 
-# Beyond this, `index` would overflow.
-_LARGEST = 2.0**30
 
-
-def search(w: Workspace, incumbent: Real, stop: Any) -> tuple[Real, int, int]:
+def search(w: Workspace, incumbent: Real, cost_scale: Real, stop: Any) -> tuple[Real, int, int]:
     """A proved bound on the optimum, the nodes and the pivots. BEST gets any point that beats the incumbent.
 
     If a proof fails on a new tableau too, it stops, and the bound includes the nodes that are still open.
     """
     v, trail, length, nodes, pivots = w.vectors, w.trail, 0, 0, 0
     pruned, parent, distance, is_new = INFINITY, -INFINITY, ZERO, True
+    spacing = spacing_of(w, cost_scale)
     _new_tableau(w)
     while nodes < w.settings[at.MOST_NODES] and length + w.n < w.sizes[at.ROOM] and not interrupted(stop):
-        cutoff = _cutoff(w, incumbent)
+        cutoff = cutoff_for(w, incumbent, spacing)
         status, steps = quadratic.solve_node(w, cutoff) if w.is_quadratic else simplex.solve_node(w, cutoff)
         nodes, pivots, variable, bound, is_closed = nodes + 1, pivots + steps, -1, INFINITY, False
         if status == INFEASIBLE:
@@ -38,18 +37,18 @@ def search(w: Workspace, incumbent: Real, stop: Any) -> tuple[Real, int, int]:
             if status == OPTIMAL and variable < 0 and any_lane((bound > -INFINITY) & (bound < incumbent)):
                 incumbent = bound
                 copy(v, at.VALUE, at.BEST, w.n)
-            is_closed = any_lane(bound + noise >= _cutoff(w, incumbent))
+            is_closed = any_lane(bound + noise >= cutoff_for(w, incumbent, spacing))
         if is_closed:
             pruned = smaller(pruned, bound)
-            length, pruned = _backtrack(w, length, pruned, _cutoff(w, incumbent))
+            length, pruned = _backtrack(w, length, pruned, cutoff_for(w, incumbent, spacing))
             if not length:
-                return pruned, nodes, pivots
+                return rounded_up(w, pruned, spacing), nodes, pivots
             parent, distance = (
                 trail[at.PARENT_BOUND, length - 1],
                 _enter(w, length - 1, trail[at.OTHER_SIDE, length - 1]),
             )
             trail[at.OTHER_SIDE, length - 1] = ZERO
-        elif variable >= 0 and any_lane((bound > -INFINITY) & (abs(v[at.VALUE, variable]) < real(_LARGEST))):
+        elif variable >= 0 and any_lane((bound > -INFINITY) & (abs(v[at.VALUE, variable]) < real(LARGEST))):
             length, pruned = _fix_by_reduced_costs(w, length, pruned, bound, cutoff, variable)
             down, up = _split(w, variable, v[at.VALUE, variable])
             side = where(v[at.VALUE, variable] - down > up - v[at.VALUE, variable], ONE, -ONE)
@@ -66,7 +65,7 @@ def search(w: Workspace, incumbent: Real, stop: Any) -> tuple[Real, int, int]:
         parent = where(
             trail[at.OTHER_SIDE, place] != ZERO, smaller(parent, trail[at.PARENT_BOUND, place]), parent
         )
-    return smaller(pruned, parent), nodes, pivots
+    return rounded_up(w, smaller(pruned, parent), spacing), nodes, pivots
 
 
 def _new_tableau(w: Workspace) -> None:
@@ -76,21 +75,12 @@ def _new_tableau(w: Workspace) -> None:
         simplex.begin_with_rows_basic(w)
 
 
-def _cutoff(w: Workspace, incumbent: Real) -> Real:
-    return where(incumbent < INFINITY, incumbent - real(w.settings[at.GAP]) * abs(incumbent), INFINITY)
-
-
-def _floor(x: Real) -> Real:
-    whole = real(index(smaller(larger(x, real(-_LARGEST)), real(_LARGEST))))
-    return whole - one_if(whole > x)
-
-
 def _split(w: Workspace, j: int, x: Real) -> tuple[Real, Real]:
     """The nearest values on either side of x that the variable may take."""
     v = w.vectors
     if any_lane((v[at.GAP_FROM, j] < x) & (x < v[at.GAP_TO, j])):
         return v[at.GAP_FROM, j], v[at.GAP_TO, j]
-    down = where(v[at.IS_WHOLE, j] > ZERO, _floor(x), x)
+    down = where(v[at.IS_WHOLE, j] > ZERO, floor(x), x)
     return down, down + ONE
 
 
