@@ -44,6 +44,8 @@ def largest(n, is_quadratic):
         (75, largest(24, False)),
         (90, largest(20, True)),
         (120, largest(4, False)),
+        (80, team.Shape(4, 9, True, True, False, True)),
+        (90, largest(16, True)._replace(is_squares=True)),
     ],
     ids=str,
 )

@@ -23,6 +23,7 @@ from lsqlp_xp._fused.run import cpu
 from lsqlp_xp._fused.run.cuda import quick as on_cuda
 from lsqlp_xp._kinds import quick
 from lsqlp_xp._kinds.last_check import checked_status
+from lsqlp_xp._numerics.last_check import absent_fields
 from lsqlp_xp._setup.plan import Plan, plain_plan, quick_plan
 
 CLAIMS = ("status", "fun", "x", "bound_duals", "row_duals")
@@ -89,7 +90,9 @@ def verdicts(request, answer):
         for name, one in fields_of(request.arrays).items()
     }
     there = {name: cupy.asarray(one) for name, one in answer.items()}
-    on_cuda.launch(request, whole, there, next(iter(quick.counts_of(request))), ("strict_check",))
+    absent = absent_fields(whole, request.n, request.m)
+    filled = whole | {name: cupy.asarray(np.full((1, *shape), one)) for name, (shape, one) in absent.items()}
+    on_cuda.launch(request, filled, there, next(iter(quick.counts_of(request))), ("strict_check",))
     chunk = {name: one.get() for name, one in whole.items()}
     with np.errstate(all="ignore"):
         defined = checked_status(request._replace(arrays=chunk), chunk, answer, np.zeros(request.n))
@@ -229,14 +232,60 @@ def test_no_chunk_begins_after_the_time_limit(cupy_alone, monkeypatch):
     assert solved(dax(3, 0, 12)).status.tolist() == [OPTIMAL] * 32 + [lx.Status.LIMIT] * 21
 
 
-def test_what_would_spill_and_lsq_go_to_the_careful_kernels(gpu):
-    rng = np.random.default_rng(0)
+def test_what_would_spill_goes_to_the_careful_kernels(gpu):
     with following(quick_plan):
         assert_right(problem := dax(30, 2, 100, count=8), solved(problem))
-        assert lx.lsq(
-            rng.normal(size=(8, 9, 4)), rng.normal(size=(8, 9)), lower=0, device="cuda"
-        ).success.all()
-    assert len(kernel_launches(gpu)) == 2 and not teams_of(gpu)
+    assert len(kernel_launches(gpu)) == 1 and not teams_of(gpu)
+
+
+def fits(n, m, dtype=np.float64, count=53):
+    rng = np.random.default_rng(n)
+    E, f, A = (rng.normal(size=(count, *shape)) for shape in ((2 * n + 3, n), (2 * n + 3,), (m, n)))
+    fields = {"E": E, "f": f, "A": A, "row_upper": np.full(m, 0.3), "lower": np.full(n, -0.2)}
+    return {name: one.astype(dtype) for name, one in fields.items()}
+
+
+@pytest.mark.parametrize(("n", "m", "dtype"), [(3, 2, np.float64), (7, 30, np.float32), (18, 10, np.float64)])
+def test_lsq_takes_the_definitions_steps_to_the_careful_answer(cupy_alone, n, m, dtype):
+    fields, limit = fits(n, m, dtype), 1e-10 if dtype is np.float64 else 1e-5
+    with following(plain_plan):
+        expected = lx.lsq(**fields, engine="array")
+    with following(quick_plan):
+        definition = lx.lsq(**fields, engine="array")
+    with following(quick_plan) as ran:
+        result = lx.lsq(**fields, engine="fused", device="cuda").to("cpu")
+    assert len(ran) == len(teams_of(cupy_alone)) == 1 and result.x.dtype == dtype
+    for field in CLAIMS:
+        assert_allclose(getattr(result, field), getattr(expected, field), limit, limit)
+    assert np.mean(result.nit == definition.nit) > 0.95
+
+
+@pytest.mark.parametrize("hard", [False, True])
+def test_the_check_of_lsq_passes_nothing_that_its_definition_refuses(cupy_alone, hard):
+    """The hard fits are ill-conditioned, nearly exact, or in extreme units."""
+    fields, rng, count = fits(3, 2), np.random.default_rng(0), 53
+    if hard:
+        E, f, sizes = fields["E"], fields["f"], np.logspace(-17, 0, count)[:, None]
+        E[::3, :, 0] = (E[:, :, 1] + sizes * E[:, :, 0])[::3]
+        f[1::3] = (E @ [0.01, -0.1, 0.05] + sizes * f)[1::3]
+        units = np.logspace(-150, 150, count)[2::3, None]
+        E[2::3], f[2::3] = E[2::3] * units[..., None], f[2::3] * units
+    with following(lambda *given: Plan(quick_plan(*given).attempts[:1])) as ran:
+        lx.lsq(**fields, engine="fused", device="cuda")
+    request, answer = ran[0].request, {name: one.get() for name, one in ran[0].outcome.answer.items()}
+    careful = lx.lsq(**fields, engine="array")
+    answer |= {name: np.array(getattr(careful, name)) for name in CLAIMS}
+    assert hard or np.all(verdicts(request, answer))
+    sizes, refused = np.r_[0, np.logspace(-16, 0, count - 3), np.inf, np.nan], 0
+    for field in (*CLAIMS[1:], "E", "f") * 3:
+        spoilt = (answer | fields)[field].copy()
+        entries = spoilt.reshape(count, -1)
+        entries[np.arange(count), rng.integers(entries.shape[1], size=count)] += rng.permutation(sizes)
+        arrays, claims = ({field: cupy.asarray(spoilt)}, {}) if field in fields else ({}, {field: spoilt})
+        passed, defined = verdicts(request._replace(arrays=request.arrays | arrays), answer | claims)
+        assert not (passed & ~defined).any(), field
+        refused += np.count_nonzero(~defined)
+    assert refused > 6 * count
 
 
 def test_the_host_and_the_array_engine_keep_their_own_quick_pass(cupy_alone, monkeypatch):

@@ -23,6 +23,7 @@ class Shape(NamedTuple):
     is_quadratic: bool
     is_single: bool = False  # whether the caller's arrays are float32
     is_packed: bool = True  # whether each problem's matrices lie row by row, without gaps
+    is_squares: bool = False  # whether a quadratic objective is given by E and f
 
 
 def team_size(n: int, m: int, is_quadratic: bool) -> int | None:
@@ -45,14 +46,18 @@ def sources(shape: Shape) -> dict[str, str]:
 
     CuPy's cache would not notice a change in an included file, so the files are joined here.
     """
-    n, m, is_quadratic, is_single, is_packed = shape
+    n, m, is_quadratic, is_single, is_packed, is_squares = shape
     in_search = ("QUICK_TIE", "QUICK_PIVOT", "QUICK_CURVATURE", "QUICK_CONVERGED", "TINY_IN_FLOAT32")
     in_check = ("NO_BOUND", "CLEARANCE", "ORDINARY_GROWTH", "ROUNDINGS_IN_X")
     constants: dict[str, dict[str, object]] = {
         "int": {"N": n, "M": m, "G": team_size(n, m, is_quadratic), "MOST_STEPS": most_steps(n, m)}
         | {"QUICK_REFINEMENTS": tolerances.QUICK_REFINEMENTS, "SINGLE": SINGLE * is_single}
         | {name: getattr(status, name) for name in ("RUNNING", "OPTIMAL", "NUMERICAL")},
-        "bool": {"IS_QUADRATIC": int(is_quadratic), "IS_PACKED": int(is_packed)},
+        "bool": {
+            "IS_QUADRATIC": int(is_quadratic),
+            "IS_PACKED": int(is_packed),
+            "IS_SQUARES": int(is_squares),
+        },
         "float": {name: getattr(tolerances, name) for name in in_search}
         | {"ROUNDED": tolerances.ROUNDED[64]},
         "double": {name: getattr(tolerances, name) for name in in_check} | {"SHARE_ALLOWED": _SHARE_ALLOWED},

@@ -9,13 +9,14 @@ extern "C" __global__ void __launch_bounds__(32) strict_check(const Batch batch)
     __shared__ double claims[32 / G][N + K];
     double *x = claims[threadIdx.x / G], *duals = x + N;
     Problem problem(batch);
-    double fun = batch.fun[problem.number], top_dual = 0, length = 0, roots[(N + G - 1) / G] = {};
+    double fun = batch.fun[problem.number], top_dual = 0, length = 0, roots[S] = {};
     bool holds = batch.status[problem.number] == OPTIMAL && fabs(fun) < batch.most;
     FOR_OWN(s, j, N)
         if (j < N) {
             x[j] = batch.x[problem.number * N + j], duals[j] = batch.sense * problem.dual(j);
             holds &= fabs(x[j]) < batch.most && fabs(duals[j]) < batch.most;
-            if (IS_QUADRATIC) roots[s] = sqrt(fabs(problem.P(j, j))), length += roots[s] * fabs(x[j]);
+            if (IS_QUADRATIC && !IS_SQUARES)
+                roots[s] = sqrt(fabs(problem.P(j, j))), length += roots[s] * fabs(x[j]);
         }
     __syncwarp();
 
@@ -55,9 +56,11 @@ extern "C" __global__ void __launch_bounds__(32) strict_check(const Batch batch)
     // The multipliers balance the gradient.
     double cost = 0, linear = 0, value = 0, top = 0, gradient = 0, close_fit = batch.margin * batch.exact;
     bool is_slight = !IS_QUADRATIC;
+    Curve curve(problem, x);
+    double reach = IS_SQUARES ? sqrt(curve.reach2) : 0;
     FOR_OWN(s, j, N)
         if (j < N) {
-            double c = problem.entry(batch.c, j), curved = problem.curved(j, x);
+            double c = problem.entry(batch.c, j), curved = curve.slope(s, j);
             double balanced = duals[j], terms = 0;
 #pragma unroll 16
             for (int i = 0; i < M; i++) {
@@ -65,11 +68,12 @@ extern "C" __global__ void __launch_bounds__(32) strict_check(const Batch batch)
                 balanced += entry * duals[N + i], terms += fabs(entry) * fabs(duals[N + i]);
             }
             double residual = fabs(batch.sense * (c + curved) - balanced);
-            double allowed =
-                batch.exact * (fabs(c) + fabs(duals[j]) + terms + fabs(curved) + roots[s] * length);
+            double curved_terms = IS_SQUARES ? sqrt((double)batch.terms) * curve.tops[s] * reach
+                                             : fabs(curved) + roots[s] * length;
+            double allowed = batch.exact * (fabs(c) + fabs(duals[j]) + terms + curved_terms);
             holds &= residual <= SHARE_ALLOWED * allowed && allowed < INFINITE;
-            error += residual * fabs(x[j]), cost += c * x[j], linear += fabs(c * x[j]),
-                value += curved * x[j] / 2;
+            if (!IS_SQUARES) error += residual * fabs(x[j]);
+            cost += c * x[j], linear += fabs(c * x[j]), value += curved * x[j] / 2;
             is_slight &= c == 0 || close_fit * terms <= batch.gap * fabs(c);
             top = fmax(top, !IS_QUADRATIC && c == 0 ? fmin(terms, top_dual) : terms),
             gradient = fmax(gradient, fabs(balanced));
@@ -82,10 +86,16 @@ extern "C" __global__ void __launch_bounds__(32) strict_check(const Batch batch)
     // residue.
     double offset = problem.entry(batch.offset, 0), fun_terms = fabs(offset) + linear + length * length;
     double share = is_slight ? close_fit : linear == 0 && value != 0 ? ROUNDINGS_IN_X * batch.noise : 0;
+    double allowed = batch.gap * (linear + fabs(value)) + share * row_terms;
+    if (IS_SQUARES) {
+        value = sqrt(curve.residual2), fun_terms = reach;
+        allowed = batch.gap * curve.residual2 / 2 + batch.noise * batch.noise * curve.reach2;
+        // The definition scales the residuals, so that their squares stay in range. This refuses instead.
+        holds &= TINY_IN_FLOAT32 < reach && reach * TINY_IN_FLOAT32 < 1;
+    }
     holds &=
         fabs(fun - offset - cost - value) <= SHARE_ALLOWED * batch.loose * fun_terms && fun_terms < INFINITE;
-    holds &=
-        error <= SHARE_ALLOWED * (batch.gap * (linear + fabs(value)) + share * row_terms) && error < INFINITE;
+    holds &= error <= SHARE_ALLOWED * allowed && error < INFINITE;
     holds &= batch.gradient_share * top <= gradient;
     if (team_any(!holds) && LANE == 0) batch.status[problem.number] = NUMERICAL;
 }

@@ -8,12 +8,18 @@ struct Search : Tableau {
 
     // Z becomes the inverse of the Hessian's root, by the column operations of Cholesky's method.
     INLINE void factor(const Problem& problem) {
-        float H[S][N], trace = 0;
+        // `load` has left the reciprocals of the columns' scales in `weights`.
+        float H[S][N] = {}, trace = 0;
+#pragma unroll 1
+        for (int k = 0; IS_SQUARES && k < problem.batch.terms; k++)
+            FOR_OWN(s, i, N) {
+                float entry = problem.P(k, min(i, N - 1));
+                FOR(j, 0, N) H[s][j] += entry * (float)problem.P(k, j);
+            }
         FOR_OWN(s, i, N)
             FOR(j, 0, N) {
-                int own =
-                    min(i, N - 1);  // `load` has left the reciprocals of the columns' scales in `weights`
-                H[s][j] = problem.batch.sense / 2 * (problem.P(own, j) + problem.P(j, own));
+                int own = min(i, N - 1);
+                if (!IS_SQUARES) H[s][j] = problem.batch.sense / 2 * (problem.P(own, j) + problem.P(j, own));
                 H[s][j] = H[s][j] * shared.weights[own] * shared.weights[j];
                 if (i < N) shared.hessian[i][j] = H[s][j];
             }

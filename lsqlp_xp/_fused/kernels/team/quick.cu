@@ -30,10 +30,10 @@ INLINE void refine(const Problem& problem, Tableau& found, const double (&target
                 residuals[s] = (float)residual * scales[s];
             }
         float x_change = shift(found, residuals, is_running);
+        Curve curve(problem, shared.x);
         FOR_OWN(s, j, N)
             if (j < N) {
-                double left =
-                    problem.batch.sense * (problem.entry(problem.batch.c, j) + problem.curved(j, shared.x));
+                double left = problem.batch.sense * (problem.entry(problem.batch.c, j) + curve.slope(s, j));
                 if (done)
                     FOR(i, 0, N) {
                         int k = shared.members[i];
@@ -82,13 +82,14 @@ INLINE void report(const Problem& problem, Tableau& found, const double (&target
                 problem.dual(k) = batch.sense * shared.y[i];
         }
     __syncwarp();
+    Curve curve(problem, shared.x);
     double value = 0;
     FOR_OWN(s, j, N)
         if (j < N) {
             batch.x[problem.number * N + j] = shared.x[j];
-            value += (problem.entry(batch.c, j) + problem.curved(j, shared.x) / 2) * shared.x[j];
+            value += (problem.entry(batch.c, j) + curve.slope(s, j) / 2) * shared.x[j];
         }
-    value = team_sum(value);
+    value = IS_SQUARES ? sqrt(curve.residual2) : team_sum(value);
     if (LANE) return;
     batch.fun[problem.number] = problem.entry(batch.offset, 0) + value;
     batch.status[problem.number] = found.status == OPTIMAL ? OPTIMAL : NUMERICAL;

@@ -1,7 +1,7 @@
 // The scaled problem of `_methods/quick/scaled.py`, as the tableau [I; A; c'] Z in the team's registers.
 // Z is the transpose of the definition's factor, so column j belongs to slot j, and the first N rows are Z.
 
-constexpr int COST = K, R = K / G + 1, S = (N + G - 1) / G;  // each lane has R rows, and S slots or variables
+constexpr int COST = K, R = K / G + 1;  // each lane has R rows
 
 struct alignas(16) Vector {
     float entries[N];
@@ -147,15 +147,20 @@ struct Tableau {
             auto balanced = [&](int r, int, int j) { return fabsf(T[r][j]) * per_largest[r]; };
             join_rows<K>(columns, 0, balanced, [](float a, float b) { return fmaxf(a, b); });
         }
+        Curve curve(problem, shared.x);
         FOR_OWN(s, j, N) {
             int own = min(j, N - 1);
-            if (IS_QUADRATIC) columns[s] = sqrtf(problem.batch.sense * problem.P(own, own));
+            if (IS_SQUARES && j >= N) {
+                columns[s] = costs[s] = 0;
+                continue;
+            }
+            if (IS_QUADRATIC) columns[s] = sqrtf(problem.batch.sense * curve.diagonal(s, own));
             else if (!(columns[s] > 0)) columns[s] = 1;
             // Beside a smaller diagonal, flushing subnormal entries to zero could make P look definite.
             if (IS_QUADRATIC && !(columns[s] > TINY_IN_FLOAT32)) top = INFINITE;
             shared.scales[own] = columns[s], columns[s] = quotient(1, columns[s]);
             costs[s] =
-                problem.batch.sense * (problem.entry(problem.batch.c, own) + problem.curved(own, shared.x));
+                problem.batch.sense * (problem.entry(problem.batch.c, own) + curve.slope(s, own));
             costs[s] *= columns[s], top = fmaxf(top, fabsf(costs[s]));
         }
         top = team_max(top);

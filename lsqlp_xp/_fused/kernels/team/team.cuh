@@ -12,6 +12,7 @@ typedef long long Word;
 #define FOR_OWN(r, k, count) _Pragma("unroll") for (int r = 0, k = LANE; r * G < (count); r++, k += G)
 
 constexpr int K = N + M;  // the constraints: first the variables' bounds, then the rows
+constexpr int S = (N + G - 1) / G;  // the variables, or slots, of each lane
 constexpr unsigned WARP = 0xffffffff;
 
 INLINE bool in_any_team(bool condition) { return __any_sync(WARP, condition); }
@@ -59,10 +60,10 @@ struct Given {
 };  // strides are in bytes; float32's address has SINGLE added
 
 struct Batch {
-    Given c, A, lower, upper, row_lower, row_upper, offset, P;
+    Given c, A, lower, upper, row_lower, row_upper, offset, P, f;  // for squares, P is E
     Word *status, *nit, *count;
     double *fun, *x, *bound_duals, *row_duals;
-    Word problems;
+    Word problems, terms;
     double sense;                                                             // -1 to maximise
     double exact, loose, absolute, noise, margin, gap, gradient_share, most;  // as in `strict_check.py`
 };
@@ -110,4 +111,33 @@ struct Problem {
     INLINE double& dual(int k) const {
         return k < N ? batch.bound_duals[number * N + k] : batch.row_duals[number * M + k - N];
     }
+};
+
+// The objective's curved part at x. For squares the whole team builds it, from the residuals E x - f.
+struct Curve {
+    const Problem& problem;
+    const double* x;
+    double slopes[S] = {}, lengths2[S] = {}, tops[S] = {};  // for this lane's columns of E
+    double residual2 = 0, reach2 = 0;                       // the residuals' squared norm, and their terms'
+
+    INLINE Curve(const Problem& own, const double* point) : problem(own), x(point) {
+#pragma unroll 1
+        for (int k = 0; IS_SQUARES && k < problem.batch.terms; k++) {
+            double entries[S] = {}, residual = 0, terms = 0, target = problem.entry(problem.batch.f, k);
+            FOR_OWN(s, j, N)
+                if (j < N) {
+                    entries[s] = problem.P(k, j);
+                    residual += entries[s] * x[j], terms += fabs(entries[s] * x[j]);
+                }
+            residual = team_sum(residual) - target, terms = team_sum(terms) + fabs(target);
+            residual2 += residual * residual, reach2 += terms * terms;
+            FOR(s, 0, S) {
+                slopes[s] += entries[s] * residual, lengths2[s] += entries[s] * entries[s];
+                tops[s] = fmax(tops[s], fabs(entries[s]));
+            }
+        }
+    }
+    // Variable j is this lane's number s.
+    INLINE double slope(int s, int j) const { return IS_SQUARES ? slopes[s] : problem.curved(j, x); }
+    INLINE double diagonal(int s, int j) const { return IS_SQUARES ? lengths2[s] : problem.P(j, j); }
 };

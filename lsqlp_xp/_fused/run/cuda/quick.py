@@ -23,12 +23,12 @@ from .launcher import narrowed, reporting
 from .memory import batch_words
 
 # In the order of `Batch`, in `team.cuh`.
-_GIVEN = ("c", "A", "lower", "upper", "row_lower", "row_upper", "offset", "P")
+_GIVEN = ("c", "A", "lower", "upper", "row_lower", "row_upper", "offset", "P", "f")
 
 
 def team_for(request: Request) -> int | None:
-    """None if the careful kernels must serve, as they do for `lsq`."""
-    return None if request.hessian == "E" else team_size(request.n, request.m, request.hessian == "P")
+    """None if the careful kernels must serve."""
+    return team_size(request.n, request.m, request.hessian is not None)
 
 
 def run(call: KernelCall, request: Request) -> tuple[Arrays, np.ndarray]:
@@ -80,13 +80,15 @@ def launch(
 ) -> None:
     """The `answer` is contiguous, in float64 and int64. The pass tallies the `count` of that name."""
     given = {name: chunk[name] for name in _GIVEN if name in chunk}
+    given |= {"P": chunk["E"]} if "E" in chunk else {}
     is_single = all(one.dtype == np.float32 for one in given.values())
     given = {name: one if is_single else one.astype(np.float64, copy=False) for name, one in given.items()}
     is_packed = all(given[name][0].flags.c_contiguous for name in given.keys() & {"A", "P"})
-    shape, problems = Shape(request.n, request.m, "P" in given, is_single, is_packed), len(answer["status"])
+    shape = Shape(request.n, request.m, "P" in given, is_single, is_packed, "E" in chunk)
+    problems, terms = len(answer["status"]), chunk["E"].shape[-2] if "E" in chunk else 0
     words = [word for name in _GIVEN for word in batch_words(given.get(name))]
     written = ("status", "nit", f"counts.{count}", "fun", "x", "bound_duals", "row_duals")
-    words += [*(answer[name].data.ptr for name in written), problems]
+    words += [*(answer[name].data.ptr for name in written), problems, terms]
     strictness = strictness_of(request, True)
     own = strictness.tolerances
     reals = [-1.0 if request.maximize else 1.0, own.exact, own.loose, own.absolute, own.noise, own.margin]
