@@ -2,7 +2,6 @@
 
 from typing import Any, NamedTuple
 
-from ...._data.integrality import INTEGER, SEMI
 from ...._data.tolerances import NO_BOUND, TREE_RIDGE
 from ..core.dense import fill, largest
 from ..core.frame import FLAGS, given_at, integers_at, problems_from, reals_at, table_at
@@ -73,7 +72,7 @@ def _load(w: Workspace, inputs: Inputs, problem: Index) -> tuple[Real, Real]:
         v[at.SCALE, j], v[at.BEST, j] = scale_factor(most, where(width < INFINITY, width, ONE)), NAN
     for place in range(at.DISCRETE, at.DISCRETE + w.sizes[at.DISCRETE_COUNT]):
         j = w.sizes[place]
-        v[at.IS_WHOLE, j] = real(w.sizes[place + w.sizes[at.DISCRETE_COUNT]] & INTEGER)
+        v[at.IS_WHOLE, j] = real(w.sizes[place + w.sizes[at.DISCRETE_COUNT]])
         v[at.SCALE, j] = where(v[at.IS_WHOLE, j] > ZERO, ONE, v[at.SCALE, j])
     for j in range(n):
         v[at.LOWER, j], v[at.UPPER, j] = (
@@ -113,7 +112,7 @@ def _admit_zeros(w: Workspace) -> None:
     for place in range(at.DISCRETE, at.DISCRETE + w.sizes[at.DISCRETE_COUNT]):
         j = w.sizes[place]
         v[at.GAP_FROM, j] = v[at.GAP_TO, j] = ZERO
-        if w.sizes[place + w.sizes[at.DISCRETE_COUNT]] & SEMI:
+        if w.sizes[place + 2 * w.sizes[at.DISCRETE_COUNT]]:
             low, high = v[at.LOWER, j], v[at.UPPER, j]
             v[at.GAP_FROM, j], v[at.GAP_TO, j] = smaller(high, ZERO), larger(low, ZERO)
             v[at.LOWER, j], v[at.UPPER, j] = smaller(low, ZERO), larger(high, ZERO)

@@ -7,7 +7,7 @@ from ..core.values import Table
 # Places in `settings`.
 SENSE, GAP, FEASIBILITY, MOST_NODES, NEARLY_WHOLE, LEAST_PSEUDO_COST = range(6)
 # In `sizes`, after the chunk's length, n, m and the flags: the trail's room; and how many variables are
-# discrete, with their numbers and then their codes.
+# discrete, then their numbers, then whether each is whole, and then whether it is semi-continuous.
 ROOM, DISCRETE_COUNT, DISCRETE = 4, 5, 6
 
 (
