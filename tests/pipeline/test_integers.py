@@ -2,6 +2,8 @@
 
 import json
 import pickle
+import signal
+import threading
 from pathlib import Path
 
 import integer_jobs
@@ -16,6 +18,7 @@ from routes import passing
 import lsqlp_xp as lx
 from lsqlp_xp._drivers.branching import compiled
 from lsqlp_xp._drivers.branching.search import Search
+from lsqlp_xp._fused.run import cpu
 
 INF = np.inf
 CASES = {
@@ -259,3 +262,38 @@ def test_whole_costs_round_the_bound_up(cost, engine):
     whole, other = (lx.solve(one, engine=engine) for one in (problem, problem.replace(c=problem.c * np.pi)))
     assert_allclose([whole.fun, whole.bound, other.fun / np.pi], [by_highs(problem)] * 3, rtol=1e-9)
     assert 3 * whole.counts["nodes"].sum() < other.counts["nodes"].sum()
+
+
+def with_a_hard_one_first():
+    """A market split, which no limit on the nodes would let it finish; then the same without its rows."""
+    rng = np.random.default_rng(0)
+    A, slack = rng.integers(0, 100, (6, 50)), np.array([[0], [INF], [INF]])
+    half = A.sum(axis=1) // 2
+    rows = {"row_lower": half - slack, "row_upper": half + slack}
+    return lx.Problem(rng.normal(size=50), A, **rows, lower=0, upper=1, integrality=1)
+
+
+@needs_numba
+@pytest.mark.parametrize("threads", [1, 2])
+def test_the_time_limit_stops_the_kernel_and_the_easy_problems_are_solved(threads, engine):
+    problem, most = with_a_hard_one_first(), 10**8
+    lx.solve(problem[1:], engine=engine)
+    result = lx.solve(problem, engine=engine, threads=threads, options={"time_limit": 1, "node_limit": most})
+    assert_array_equal(result.status, [1, 0, 0])
+    assert np.isfinite(result.bound).all() and result.counts["nodes"][0] < most / 10
+
+
+@needs_numba
+def test_ctrl_c_stops_the_kernel(engine, monkeypatch):
+    problem, run, seen = with_a_hard_one_first(), cpu._run, []
+    lx.solve(problem[1:], engine=engine)
+
+    def interrupted(job, request):
+        seen.append(job.outputs[2])
+        threading.Timer(0.2, signal.raise_signal, [signal.SIGINT]).start()
+        run(job, request)
+
+    monkeypatch.setattr(cpu, "_run", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        lx.solve(problem[:1], engine=engine, options={"node_limit": 10**8})
+    assert 0 < seen[0][0] < 10**7

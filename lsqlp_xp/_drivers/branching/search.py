@@ -24,6 +24,8 @@ from .relaxations import Relaxations
 DEFAULT_NODE_LIMIT = 1_000_000
 # By default a dive ends here. With free integers it could go on for ever, at two nodes in each wave.
 DEFAULT_DEPTH_LIMIT = 2000
+# Nodes that settle most small problems, and take the kernel a few milliseconds.
+_FIRST_TURN = 2000
 
 
 class Search:
@@ -61,31 +63,44 @@ class Search:
             x0 = xp.broadcast_to(self._chunk["x0"], roots.low.shape)
             self._try_points(*under((roots, x0), xp.all(xp.isfinite(x0), axis=1)))
         self._open = under(roots, roots.owner < 0)
-        self._begin(self._after_the_kernel(roots))
+        most_nodes = self._node_limit
+        # Under a time limit every problem gets a short turn first, which a hard one cannot use up.
+        if self._request.deadline is not None and most_nodes > 2 * _FIRST_TURN:
+            roots = self._after_the_kernel(roots, _FIRST_TURN)
+            most_nodes -= _FIRST_TURN
+        self._begin(self._after_the_kernel(roots, most_nodes))
         while self._open.owner.shape[0] and not expired(self._request.deadline):
             if (wave := self._next_wave()).owner.shape[0]:
                 self._expand(wave, self._relaxations.solved(wave.owner, wave.low, wave.high, self._has_ray))
         self._limited = with_least(self._limited, self._open.owner, self._open.bound, self._open.owner >= 0)
         return self._reported()
 
-    def _after_the_kernel(self, roots: Nodes) -> Nodes:
+    def _after_the_kernel(self, roots: Nodes, most_nodes: int) -> Nodes:
         """Those whose proved bound no checked point has reached. Their search goes on here."""
-        xp, start, end = self.xp, self._domains.gap_from, self._domains.gap_to
-        low, high = xp.where(end > 0, end, roots.low), xp.where(start < 0, start, roots.high)
-        part = self._relaxations.request_for(roots.owner, low, high)
-        part = part._replace(
-            arrays=part.arrays | {"fun": self._incumbent}, integrality=self._request.integrality
-        )
-        # The other half of the gap is for the checked point, which may differ from the kernel's by rounding.
-        if (found := compiled.searched(part, self._gap / 2, self._node_limit)) is None:
+        if not roots.owner.shape[0]:
             return roots
-        self._nodes, self._nit, x = found["nodes"], found["nit"], xp.astype(found["x"], roots.low.dtype)
+        xp, owner, count, (*_, start, end) = (
+            self.xp,
+            roots.owner,
+            self._nodes.shape[0],
+            self._domains_at(roots),
+        )
+        low, high = xp.where(end > 0, end, roots.low), xp.where(start < 0, start, roots.high)
+        part = self._relaxations.request_for(owner, low, high)
+        arrays = part.arrays | {"fun": xp.take(self._incumbent, owner)}
+        part = part._replace(arrays=arrays, integrality=self._request.integrality)
+        # The other half of the gap is for the checked point, which may differ from the kernel's by rounding.
+        if (found := compiled.searched(part, self._gap / 2, most_nodes)) is None:
+            return roots
+        x = xp.astype(found["x"], roots.low.dtype)
         self._try_points(*under((roots, x), xp.all(xp.isfinite(x), axis=1)), is_last=True)
-        roots = roots._replace(bound=xp.where(xp.isnan(found["bound"]), -math.inf, found["bound"]))
-        is_done = (roots.bound >= self._cutoff) & (self._incumbent < math.inf)
-        self._pruned = xp.where(is_done, roots.bound, self._pruned)
+        roots = roots._replace(bound=xp.where(found["bound"] > roots.bound, found["bound"], roots.bound))
+        is_done = (roots.bound >= xp.take(self._cutoff, owner)) & (xp.take(self._incumbent, owner) < math.inf)
+        self._pruned = with_least(self._pruned, owner, roots.bound, is_done)
         # A root counts once.
-        self._nodes = xp.where(is_done | (self._nodes == 0), self._nodes, self._nodes - 1)
+        nodes = xp.where(is_done | (found["nodes"] == 0), found["nodes"], found["nodes"] - 1)
+        self._nodes = self._nodes + totals(owner, nodes, count)
+        self._nit = self._nit + totals(owner, found["nit"], count)
         return under(roots, ~is_done)
 
     def _begin(self, roots: Nodes) -> None:

@@ -39,6 +39,7 @@ class KernelCall(NamedTuple):
     kept: Mapping[str, int] = {}  # the flag that says, beside `frame.REPEAT`, that this matrix is unchanged
     reuses: bool = False  # a problem starts where an earlier one ended, so similar ones should be neighbours
     trial: int = 0  # if over half of the first so many problems fail, the run is given up
+    is_open_ended: bool = False  # whether one problem may take any time, so that the caller must stay free
     problems_per_lane: int = 1  # where a lane is the room for one float64
     better_alone: bool = False  # one problem at a time is faster, but not worth another compilation
     shared_tables: Sequence[int] = ()  # the places of those that are stored once

@@ -97,7 +97,9 @@ def _job(
 
 def _run(job: Job, request: Request) -> None:
     total, stop = request.total, c_int64(expired(request.deadline))
-    if total * job.call.seconds_each >= tuning.THREAD_SECONDS or (job.group and total):
+    if total * job.call.seconds_each >= tuning.THREAD_SECONDS or (
+        total and (job.group or job.call.is_open_ended)
+    ):
         affordable = tuning.WORKSPACE_BYTES // (8 * job.lanes * job.call.workspace_elements)
         threads = max(1, min(request.threads or usable_cpus(), -(-total // job.lanes), affordable))
         with progress_bar(total, request.progress) as advance:
@@ -142,6 +144,7 @@ class _Team:
 
     def run(self, queues: list[Iterator[range]]) -> None:
         caller_works = bool(self._job.lanes * self._job.call.seconds_each < tuning.LONG_SECONDS)
+        caller_works &= not self._job.call.is_open_ended
         others = [
             threading.Thread(target=self._work, args=(one,), daemon=True) for one in queues[caller_works:]
         ]

@@ -23,6 +23,7 @@ def describe(request: Request, gap: float, most_nodes: float) -> KernelCall:
     return KernelCall(
         kernel=TREE,
         in_lanes=False,
+        is_open_ended=True,
         tables=layout.table_shapes(n, m, 2 * n + _SPARE_ROOM, is_quadratic),
         inputs=entry.Inputs._fields,
         outputs=entry.OUTPUTS,
