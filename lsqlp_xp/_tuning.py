@@ -38,6 +38,17 @@ def check_seconds(n: int, m: int, entries: int) -> float:
     return 1e-9 * (entries + 4 * (n + m))
 
 
+def highs_seconds(n: int, m: int, entries: int, count: float) -> float:
+    """For each of so many problems. All but the first start from a basis."""
+    cold = 1.2 * min(n, m) * (4e-6 + 2e-9 * (entries + n + m))
+    return 4e-4 + HIGHS_WARM_SHARE * cold + (1e-3 + (1 - HIGHS_WARM_SHARE) * cold) / count
+
+
+def node_seconds(n: int, m: int) -> float:
+    """For one node in the tree kernel."""
+    return 1e-9 * (n + 20) * (m + 10)
+
+
 def preparing_seconds(n: int, m: int, terms: int) -> float:
     """Once for a Gram matrix."""
     return PREPARING_SECONDS + MULTIPLICATION_SECONDS * (20 * n**3 + (n + m) ** 2 * (n + 20) + terms * n * n)
@@ -130,12 +141,27 @@ QUICK_GAIN = 1.6
 
 # Branch and bound
 
+# Under a time limit: nodes that settle most small problems, and take the kernel a few milliseconds.
+FIRST_TURN = 2000
 # Nodes in one batch of the search. By then the cost of a call is well spread.
 WAVE = 4096
 # A problem's share of a wave grows by one for each so many nodes solved, as a wide wave cannot prune itself.
 NODES_PER_WIDTH = 8
 # Added to pseudo-costs, beside their mean, so that a branch which gains nothing does not zero the product.
 LEAST_PSEUDO_COST = 1e-3
+
+# HiGHS
+
+# The times are guesses, and our own kernels gain more from a batch.
+LEAST_GAIN_OF_HIGHS = 1.5
+# Our own search of an integer problem gets about this long. HiGHS takes a tenth of it for any.
+OWN_SEARCH_SECONDS = 0.2
+# A node of the driver takes as long as this many of the kernel's.
+NODES_IN_THE_KERNEL = 30
+# A start from another problem's basis takes about this share of a cold start's steps.
+HIGHS_WARM_SHARE = 0.3
+# Its presolve takes as long as this many steps for each variable and row.
+HIGHS_PRESOLVE_STEPS = 0.1
 
 # Waiting for the compiler
 

@@ -4,7 +4,7 @@ import math
 import numbers
 import time
 
-ENGINES = ("auto", "array", "fused")
+ENGINES = ("auto", "array", "fused", "highs")
 
 # For one problem. Dense factors of this size already take far longer than a sparse solver would.
 DEFAULT_MAX_MEMORY = 2_000_000_000
@@ -21,8 +21,9 @@ def require_room(n: int, m: int, elements: int, max_memory: float | None = None)
         limit = max_memory or DEFAULT_MAX_MEMORY
         raise ValueError(
             f"a problem with {n:,} variables and {m:,} rows is too large for dense factors: they need "
-            f"{8 * elements / 1e9:.3g} GB, and the limit is {limit / 1e9:.3g} GB. Use a sparse solver, or "
-            "raise the limit with options={'max_memory': bytes}"
+            f"{8 * elements / 1e9:.3g} GB, and the limit is {limit / 1e9:.3g} GB. Raise it with "
+            "options={'max_memory': bytes}, or use a sparse solver. For an LP, the default method and engine "
+            "do that with the 'highs' extra: pip install 'lsqlp-xp[highs]'"
         )
 
 
@@ -32,7 +33,7 @@ def has_room(elements: int, max_memory: float | None) -> bool:
 
 def require_engine_name(engine: str) -> None:
     if engine not in ENGINES:
-        raise ValueError(f"engine must be 'auto', 'array' or 'fused', not {engine!r}")
+        raise ValueError(f"engine must be 'auto', 'array', 'fused' or 'highs', not {engine!r}")
 
 
 def deadline_after(time_limit: float | None) -> float | None:

@@ -37,7 +37,7 @@ def continued(
         if RESCUED not in earlier:
             return found.answer
         marks = namespace(earlier[RESCUED]).maximum(earlier[RESCUED], found.answer[RESCUED])
-        is_marked = is_rescue or found.engine == "array" != last.engine
+        is_marked = is_rescue or found.engine == "array" != last.engine or last.engine == "highs" != found.engine
         return found.answer | {RESCUED: 0 * marks + 1 if is_marked else marks}
 
     def started(part: Request, answer: Arrays, block: Any = ...) -> Request:
@@ -45,11 +45,10 @@ def continued(
         return part._replace(arrays=part.arrays | starts)
 
     if last.pending.size == request.total:
-        found = solve(started(request, last.answer))
-        return (
-            last if found is None else found._replace(answer=marked(found, last.answer), engine=last.engine)
-        )
-    answer, pending, rejected = flattened(last.answer, request), [NONE], [last.rejected]
+        if (found := solve(started(request, last.answer))) is None:
+            return last
+        return found._replace(answer=marked(found, last.answer), engine=named(last.engine, found.engine))
+    answer, pending, rejected, engine = flattened(last.answer, request), [NONE], [last.rejected], last.engine
     with progress_bar(last.pending.size, request.progress) as advance:
         for block in blocks_of(request, last.pending):
             if (
@@ -62,8 +61,14 @@ def continued(
                 scatter(marked(found, earlier), answer, block)
                 pending.append(block[found.pending])
                 rejected.append(block[found.rejected])
+                engine = named(engine, found.engine)
             advance(block.size)
-    return Outcome(shaped(answer, request), last.engine, np.concatenate(pending), np.concatenate(rejected))
+    return Outcome(shaped(answer, request), engine, np.concatenate(pending), np.concatenate(rejected))
+
+
+def named(engine: str, other: str) -> str:
+    """A result of two engines names the first of these, unless HiGHS had any part in it."""
+    return other if other == "highs" else engine
 
 
 def blocks_of(request: Request, positions: np.ndarray) -> list[np.ndarray]:

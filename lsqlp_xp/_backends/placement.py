@@ -6,6 +6,7 @@ The limits are estimates. No GPU was timed.
 from collections.abc import Callable
 
 import numpy as np
+from array_api_compat import is_cupy_array
 
 from .. import _tuning as tuning
 from .._arrays.devices import from_host, host_view, on_gpu
@@ -14,20 +15,25 @@ from .._arrays.ops import Array
 from .._data.request import Request
 from .._fused.build.native import compiler_installed
 from .._fused.run.call import KernelCall
+from .._kinds.kind import Kind
+from .._prepare.sparse import on_host as host_copy
 from .._prepare.structure import sampled
+from .highs import choice
 from .outcome import Outcome
 
 Solve = Callable[[Request], Outcome]
 
 
-def where_it_suits(solve: Solve, request: Request) -> Outcome:
-    """A call that a kernel could serve gets NumPy's or CuPy's arrays. Any other keeps its own."""
+def where_it_suits(solve: Solve, kind: Kind, request: Request) -> Outcome:
+    """A call that a kernel or HiGHS could serve gets NumPy's or CuPy's arrays. Any other keeps its own."""
 
     def on_gpu_or_host(lent: Request) -> Outcome:
         return on_host(solve, lent) if suits_the_host(lent) else solve(sampled(lent))
 
     if type(request.like) is np.ndarray or not _wants_kernels(request):
         return solve(request)
+    if choice.is_chosen(kind, request):
+        return on_host(solve, request)
     if may_use_kernels(request):
         return in_cupy(on_gpu_or_host, request)
     is_viewed = compiler_installed() and host_view(request.like) is not None
@@ -59,9 +65,11 @@ def in_cupy(solve: Solve, request: Request) -> Outcome:
 
 
 def on_host(solve: Solve, request: Request) -> Outcome:
-    """For CuPy's arrays, or another library's in the host's memory. The answer comes back as theirs."""
+    """For any library's arrays. The answer comes back as theirs."""
+    if type(request.like) is np.ndarray:
+        return solve(request)
     given = request.arrays
-    arrays = fetched(given) if on_gpu(request.like) else {name: host_view(one) for name, one in given.items()}
+    arrays = fetched(given) if is_cupy_array(request.like) else {name: host_copy(one) for name, one in given.items()}
     return _moved(
         solve(request._replace(arrays=arrays, samples={})), lambda one: from_host(one, request.like)
     )

@@ -8,6 +8,7 @@ from .._arrays.compressed import Compressed
 from .._arrays.limits import has_room, require_room
 from .._data.request import Request
 from .._kinds.kind import Kind
+from .highs import choice
 
 
 def fits(kind: Kind, request: Request) -> bool:
@@ -32,6 +33,8 @@ def may_reduce(request: Request) -> bool:
 
 def require_fit_unless_reducible(kind: Kind, request: Request) -> None:
     """A search for reductions reads every entry of a dense matrix, so those must fit."""
+    if choice.is_allowed(kind, request) and choice.is_installed():
+        return
     dense = [math.prod(one.shape[-2:]) for one in request.arrays.values() if type(one) is not Compressed]
     if not (
         fits(kind, request) or (may_reduce(request) and has_room(max(dense), request.options["max_memory"]))

@@ -88,6 +88,20 @@ TREE_DEPENDENT = 2.0**-33
 # The curvature lent to a binary, beside P's largest entry. It lets P factorise, and barely moves a bound.
 TREE_RIDGE = 2.0**-13
 
+# --- HiGHS
+# Its tolerances of 1e-7 are absolute, so it gets a median cost and a median bound of these sizes.
+HIGHS_TYPICAL_COST, HIGHS_TYPICAL_BOUND = 2.0**6, 2.0**10
+# For an answer that fails its check, they are made finer by the first factor. The second makes that of the
+# rows as coarse as float32, for rows that contradict each other only in their last bits.
+HIGHS_FINER, HIGHS_COARSER = 2.0**10, 2.0**-12
+# For whole numbers and rows in its search, by the data's bits. A point's value may be off by about as much.
+HIGHS_MIP_TOLERANCE = {64: 1e-9, 32: 1e-7}
+# Beside the objective's terms: what rounding in HiGHS leaves of a bound that should be the optimum.
+NOISE_IN_A_BOUND = 1e-12
+# Beside the largest entry: what refinement on a basis leaves of one that should be zero, with residuals in
+# twice the precision and with plain ones.
+REFINED_NOISE, PLAINLY_REFINED_NOISE = 1e-15, 1e-11
+
 # --- The dual side
 # A variable takes the place of a row that should stay basic only if no other pivot is this large, squared.
 RELUCTANCE = 1e-8

@@ -14,7 +14,7 @@ from .._arrays.devices import computing_on, is_lazy
 from .._arrays.limits import deadline_after
 from .._arrays.tracing import library_of, placed
 from .._backends import engines, placement
-from .._backends.outcome import Outcome
+from .._backends.outcome import Outcome, named
 from .._backends.room import require_fit
 from .._data.fields import Arrays, batch_shape_of, fields_of, require_start, screened
 from .._data.request import Iterate, Keywords, Request
@@ -96,7 +96,7 @@ def _now(kind: Kind, request: Request, checked: bool, staged: Arrays | None = No
 
 def _solved(kind: Kind, request: Request, staged: Arrays | None = None) -> tuple[Arrays, str]:
     if request.integrality is not None:
-        return branching.solve(partial(_solved, kind), request)
+        return branching.solve(partial(_solved, kind), kind, request)
 
     def by_plan(part: Request) -> Outcome:
         if staged is None:
@@ -109,7 +109,7 @@ def _solved(kind: Kind, request: Request, staged: Arrays | None = None) -> tuple
         assert outcome is not None
         return Outcome(residue.settled(kind, part, outcome), outcome.engine)
 
-    return placement.where_it_suits(by_plan, request)[:2]
+    return placement.where_it_suits(by_plan, kind, request)[:2]
 
 
 def _in_pieces(kind: Kind, request: Request, copied: int, spoilt: bool) -> tuple[Arrays, str]:
@@ -125,7 +125,8 @@ def _in_pieces(kind: Kind, request: Request, copied: int, spoilt: bool) -> tuple
             progress=False,
             share=request.share * len(span) / max(request.total, 1),
         )
-        answer, used = _solved(kind, part)
+        answer, engine = _solved(kind, part)
+        used = named(engine, used)
         return answer if bad is None else marked(answer, bad, INVALID)
 
     return map_chunks(

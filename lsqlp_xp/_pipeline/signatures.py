@@ -9,6 +9,7 @@ import numpy as np
 from .. import _tuning as tuning
 from .._arrays.limits import require_engine_name, require_threads
 from .._backends.engines import cpu_call, cpu_kernel, cpu_kernels
+from .._backends.highs import choice
 from .._backends.room import require_fit_unless_reducible
 from .._data.fields import STARTS, Arrays, batch_shape_of
 from .._data.options import checked_options, plain
@@ -116,5 +117,6 @@ def _checked_request(
     )
     named = keywords._replace(progress=bool(keywords.progress))._asdict()
     request = Request(given, batch_shape, n, m, options=checked, maxiter=maxiter, **named)
+    choice.require_if_named(kind, request)
     require_fit_unless_reducible(kind, request)
     return request._replace(arrays={})

@@ -93,6 +93,7 @@ def seconds_at_a_glance(request: Request) -> float:
     left, rows = max(n - fixed - defined, 1), max(m - short - defined, 0)
     is_prepared = all(is_shared(request.arrays[name]) for name in request.arrays.keys() & {"P", "E"})
     has_basis = request.total >= tuning.LEAST_FOR_A_BASIS and is_shared(request.arrays["A"])
+    has_basis = has_basis and n - slacks <= tuning.MOST_VARIABLES_FOR_A_BASIS
     if has_basis and 3 * equalities >= 2 * (n - slacks) and (is_linear or not is_prepared):
         return 0.0
     few, fewer_rows = max(left - slacks, 1), max(rows - pairs, 0)

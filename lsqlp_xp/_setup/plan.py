@@ -2,19 +2,24 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 from .. import _tuning as tuning
 from .._backends import array_engine, engines, first_aid, prepared, reuse
+from .._backends.highs import choice
+from .._backends.highs import lp as highs
 from .._backends.outcome import Outcome
 from .._backends.room import fits
 from .._data.request import Request
+from .._data.tolerances import HIGHS_COARSER, HIGHS_FINER, bits_of
 from .._kinds.kind import Kind
 from .._prepare.gram import Gram, refining
 from .._prepare.skyline import Skyline
 from .._prepare.structure import resampled, shares_matrices
 from .._presolve.dual import needs_the_dual
 from . import quick
+from .estimates import seconds_of
 from .search import Presolve, presolve_of, reduced_request
 
 
@@ -25,6 +30,7 @@ class Attempt(NamedTuple):
     model: Gram | Skyline | None = None  # for `prepare`, if the set-up could make it already
     options: Mapping[str, Any] = {}  # in place of the call's
     is_warm: bool = False  # whether it starts from the last attempt's active set
+    is_dense: bool = True  # whether its factors are, so that they must fit in the memory
 
     def solve(self, kind: Kind, request: Request) -> Outcome | None:
         """None if the back end cannot serve these problems, which are reduced already."""
@@ -32,7 +38,9 @@ class Attempt(NamedTuple):
             request._replace(options={**request.options, **self.options}, prepared=self.model)
         )
         ready = request if self.prepare is None else self.prepare(kind, request)
-        if ready is None or not fits(kind, ready) or (ready.has_penalties and ready.prepared is None):
+        if ready is None or (ready.has_penalties and ready.prepared is None):
+            return None
+        if self.is_dense and not fits(kind, ready):
             return None
         return self.backend(kind, engines.as_dense(ready))
 
@@ -42,7 +50,31 @@ class Plan(NamedTuple):
 
 
 def set_up(kind: Kind, request: Request) -> Plan:
-    return plan_with(kind, request, presolve_of(request))
+    if request.engine == "highs":
+        return plain_plan(kind, request)
+    if not choice.is_allowed(kind, request) or (saved := choice.seconds_saved(request)) <= 0:
+        return plan_with(kind, request, presolve_of(request))
+    is_installed, seconds = choice.is_installed(), choice.seconds_to_beat(request)
+    presolve = presolve_of(request, to_beat=seconds if is_installed else math.inf)
+    own = plan_with(kind, request, presolve).attempts
+    is_reduced = presolve is not None and seconds_of(request, presolve.sample) < seconds
+    if not is_installed:
+        if not is_reduced and fits(kind, request):
+            choice.mention(saved * request.total / request.share)
+        return Plan(own)
+    # HiGHS then takes the place of starting again as given.
+    reduced = [one for one in own if one.presolve is not None and is_reduced]
+    return Plan((*reduced, *highs_attempts(request), *(one for one in own if one.presolve is None)))
+
+
+def highs_attempts(request: Request) -> tuple[Attempt, ...]:
+    """They share their models. Each later one has other tolerances, and the last the caller's own units."""
+    models, retries = highs.Models(), (HIGHS_FINER, HIGHS_COARSER)[:: 1 if bits_of(request.like) == 64 else -1]
+    magnifications = (HIGHS_COARSER,) if "level" in request.options else (1.0, *retries, None)
+    return tuple(
+        Attempt(partial(highs.solve, models, one), is_warm=number > 0, is_dense=False)
+        for number, one in enumerate(magnifications)
+    )
 
 
 def plan_with(kind: Kind, request: Request, presolve: Presolve | None) -> Plan:
@@ -66,7 +98,8 @@ def plan_with(kind: Kind, request: Request, presolve: Presolve | None) -> Plan:
 
 def plain_plan(kind: Kind, request: Request) -> Plan:
     """As given, with no prepared model and no reuse."""
-    return Plan((Attempt(engines.solve), *_fallbacks(kind, request)))
+    first = highs_attempts(request) if request.engine == "highs" else ()
+    return Plan((*first, Attempt(engines.solve), *_fallbacks(kind, request)))
 
 
 def quick_plan(kind: Kind, request: Request) -> Plan:

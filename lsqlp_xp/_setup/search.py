@@ -1,5 +1,6 @@
 """Which reductions pay, by a sample of the batch."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -25,8 +26,13 @@ class Presolve(NamedTuple):
     of_whole_batch: tuple[int, Form, list[Step]] | None  # its size, form and steps, if the sample was that
 
 
-def presolve_of(request: Request, reductions: tuple[Reduction, ...] = REDUCTIONS) -> Presolve | None:
+def presolve_of(
+    request: Request, reductions: tuple[Reduction, ...] = REDUCTIONS, to_beat: float = math.inf
+) -> Presolve | None:
+    """There is no search unless a glance promises less than `to_beat` seconds for each problem."""
     if not may_reduce(request) or not _is_worth_a_search(request):
+        return None
+    if to_beat < math.inf and seconds_at_a_glance(request) > to_beat:
         return None
     total, given = request.total, sample_of(request)
     reductions = (*reductions, null_space) if total >= tuning.LEAST_FOR_A_BASIS else reductions

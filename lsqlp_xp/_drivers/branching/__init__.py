@@ -3,8 +3,10 @@
 from ... import _tuning as tuning
 from ..._arrays.chunks import map_chunks
 from ..._arrays.limits import DEFAULT_MAX_MEMORY
+from ..._backends.outcome import named
 from ..._data.fields import Arrays, dense_fields
 from ..._data.request import Request
+from ..._kinds.kind import Kind
 from ..._prepare.structure import shares_matrices
 from ..._solve.workspace import Workspace
 from .relaxations import Relaxations, Solve
@@ -14,7 +16,7 @@ from .search import Search
 _COPIES = 4
 
 
-def solve(solve_continuous: Solve, request: Request) -> tuple[Arrays, str]:
+def solve(solve_continuous: Solve, kind: Kind, request: Request) -> tuple[Arrays, str]:
     if request.callback is not None:
         raise ValueError("callback does not work with integrality, since a search has no single iterate")
     # Reductions would be made anew for each wave, and know nothing of whole numbers.
@@ -34,7 +36,8 @@ def solve(solve_continuous: Solve, request: Request) -> tuple[Arrays, str]:
     def solve_chunk(chunk: Arrays, span: range) -> Arrays:
         nonlocal engine
         relaxations = Relaxations(solve_continuous, relaxed, chunk)
-        answer, engine = Search(relaxations, request, chunk, len(span), room).answer(), relaxations.engine
+        answer = Search(relaxations, kind, request, chunk, len(span), room).answer()
+        engine = named(relaxations.engine, engine)
         return answer
 
     # Each problem of a chunk must have room to dive.

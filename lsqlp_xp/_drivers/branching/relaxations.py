@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from ..._arrays.compressed import Compressed
 from ..._arrays.ops import Array, dot, namespace, select
+from ..._backends.outcome import named
 from ..._data.fields import STARTS, Arrays
 from ..._data.request import Request
 from ..._data.status import INFEASIBLE, OPTIMAL
@@ -34,7 +35,8 @@ class Relaxations:
             part.arrays["c"] = select(
                 xp.take(has_no_cost, owner), 0.0, xp.broadcast_to(part.arrays["c"], low.shape)
             )
-        answer, self.engine = self._solve(part._replace(deadline=None) if is_urgent else part)
+        answer, engine = self._solve(part._replace(deadline=None) if is_urgent else part)
+        self.engine = named(engine, self.engine)
         return answer
 
     def request_for(self, owner: Array, low: Array, high: Array) -> Request:

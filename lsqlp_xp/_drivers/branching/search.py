@@ -9,14 +9,16 @@ import math
 from ... import _tuning as tuning
 from ..._arrays.limits import expired
 from ..._arrays.ops import Array, divide, full, integers, largest, namespace, one_hot, pick, positions, select
+from ..._backends.highs import choice
 from ..._data.fields import Arrays
 from ..._data.request import Request
 from ..._data.status import INFEASIBLE, INVALID, LIMIT, NUMERICAL, OPTIMAL, UNBOUNDED
-from ..._data.tolerances import DEFAULT_MIP_GAP, LEAST_MIP_GAP, NEARLY_WHOLE, ROUNDED, bits_of
+from ..._data.tolerances import DEFAULT_MIP_GAP, LEAST_MIP_GAP, NEARLY_WHOLE, NOISE_IN_A_BOUND, ROUNDED, bits_of
 from ..._data.unsolved import marked
 from ..._kinds.chunk import widened
+from ..._kinds.kind import Kind
 from ..._numerics import lockstep
-from . import compiled
+from . import compiled, hand_over
 from .domains import Domains, Split, domains_of, rounded, split_at
 from .nodes import Nodes, at, best_of_each, by_problem, joined, ranks, totals, under, with_least
 from .relaxations import Relaxations
@@ -24,15 +26,13 @@ from .relaxations import Relaxations
 DEFAULT_NODE_LIMIT = 1_000_000
 # By default a dive ends here. With free integers it could go on for ever, at two nodes in each wave.
 DEFAULT_DEPTH_LIMIT = 2000
-# Nodes that settle most small problems, and take the kernel a few milliseconds.
-_FIRST_TURN = 2000
 
 
 class Search:
     """Its values are those of `Relaxations.values`. Each array without a node axis runs over the problems."""
 
     def __init__(
-        self, relaxations: Relaxations, request: Request, chunk: Arrays, count: int, room: int
+        self, relaxations: Relaxations, kind: Kind, request: Request, chunk: Arrays, count: int, room: int
     ) -> None:
         """There is `room` for about so many nodes."""
         assert request.integrality is not None
@@ -41,10 +41,10 @@ class Search:
         self.xp = xp = namespace(chunk["lower"])
         low, high = (xp.broadcast_to(one, (count, request.n)) for one in self._domains[1:3])
         nothing, zeros = full(widened(low[:, 0]), (count,), math.inf), integers(low, 0)
-        self._open = Nodes(
+        self._open = self._roots = Nodes(
             positions(low, count), low, high, -nothing, zeros, zeros - 1, full(nothing, (count,), 1.0)
         )
-        self._nodes = self._nit = zeros
+        self._nodes = self._nit = self._driven = zeros  # the last counts the nodes of waves
         self._incumbent, self._cutoff = nothing, nothing
         # The least bounds of the nodes that were pruned, that met a limit, and that were left undecided.
         self._pruned, self._limited, self._undecided = nothing, nothing, nothing
@@ -54,6 +54,7 @@ class Search:
         gap, limit, bits = request.options["mip_rel_gap"], request.options["node_limit"], bits_of(low)
         self._gap = max(DEFAULT_MIP_GAP[bits] if gap is None else gap, LEAST_MIP_GAP[bits])
         self._node_limit = int(min(DEFAULT_NODE_LIMIT if limit is None else limit, 2**31 - 1))
+        self._budget, self._is_handed_over = hand_over.own_nodes(kind, request, self._node_limit), zeros != 0
         # For each variable and direction: the gains in the bound for a whole step, and how many were seen.
         self._gains = self._seen = full(nothing, (2 * request.n,), 0.0)
 
@@ -63,32 +64,63 @@ class Search:
             x0 = xp.broadcast_to(self._chunk["x0"], roots.low.shape)
             self._try_points(*under((roots, x0), xp.all(xp.isfinite(x0), axis=1)))
         self._open = under(roots, roots.owner < 0)
-        most_nodes = self._node_limit
+        most_nodes = int(min(self._node_limit, self._budget if choice.is_installed() else math.inf))
         # Under a time limit every problem gets a short turn first, which a hard one cannot use up.
-        if self._request.deadline is not None and most_nodes > 2 * _FIRST_TURN:
-            roots = self._after_the_kernel(roots, _FIRST_TURN)
-            most_nodes -= _FIRST_TURN
+        if self._request.deadline is not None and most_nodes > 2 * tuning.FIRST_TURN:
+            roots = self._after_the_kernel(roots, tuning.FIRST_TURN)
+            most_nodes -= tuning.FIRST_TURN
         self._begin(self._after_the_kernel(roots, most_nodes))
         while self._open.owner.shape[0] and not expired(self._request.deadline):
+            if self._budget < math.inf and choice.is_installed():
+                self._hand_over()
             if (wave := self._next_wave()).owner.shape[0]:
                 self._expand(wave, self._relaxations.solved(wave.owner, wave.low, wave.high, self._has_ray))
         self._limited = with_least(self._limited, self._open.owner, self._open.bound, self._open.owner >= 0)
+        if not choice.is_installed() and bool(xp.any(self._is_over_budget())):
+            choice.mention(math.inf)
         return self._reported()
+
+    def _is_over_budget(self) -> Array:
+        return self._nodes + tuning.NODES_IN_THE_KERNEL * self._driven >= min(self._budget, 2**31 - 1)
+
+    def _whole(self, roots: Nodes) -> Request:
+        """These problems with their integrality, for another search."""
+        xp, (*_, start, end) = self.xp, self._domains_at(roots)
+        low, high = xp.where(end > 0, end, roots.low), xp.where(start < 0, start, roots.high)
+        part = self._relaxations.request_for(roots.owner, low, high)
+        return part._replace(integrality=self._request.integrality, options=self._request.options)
+
+    def _hand_over(self) -> None:
+        """HiGHS's point is checked like any other. Its bound is taken on trust, unless a point refutes it."""
+        xp, count, nodes = self.xp, self._nodes.shape[0], self._without_pruned(self._open)
+        is_due = self._is_over_budget() & ~self._is_handed_over & (self._nodes < self._node_limit)
+        is_due = is_due & ~self._has_ray & (totals(nodes.owner, xp.ones_like(nodes.owner), count) > 0)
+        if not bool(xp.any(is_due)):
+            return
+        roots, self._is_handed_over = under(self._roots, is_due), self._is_handed_over | is_due
+        owner, part = roots.owner, self._whole(roots)
+        if self._best:
+            best = select(self._incumbent < math.inf, self._best["x"], math.nan)
+            part = part._replace(arrays=part.arrays | {"x0": xp.take(best, owner, axis=0)})
+        found = hand_over.searched(part, self._gap / 2, self._node_limit - int(xp.max(under(self._nodes, is_due))))
+        x, self._relaxations.engine = xp.astype(found["x"], roots.low.dtype), "highs"
+        self._try_points(*under((roots, x), xp.all(xp.isfinite(x), axis=1)), is_last=True)
+        noise = NOISE_IN_A_BOUND * self._relaxations.terms(owner, xp.where(xp.isfinite(x), x, 0.0))
+        incumbent, cutoff = (xp.take(one, owner) for one in (self._incumbent, self._cutoff))
+        is_refuted = (incumbent < math.inf) & (found["bound"] - noise > 2 * incumbent - cutoff)
+        # The greatest of each problem's one bound and none.
+        bound = -with_least(-self._roots.bound, owner, -found["bound"] - noise, ~is_refuted)
+        self._open = nodes._replace(bound=xp.maximum(nodes.bound, xp.take(bound, nodes.owner)))
+        self._undecided, self._limited = (xp.maximum(one, bound) for one in (self._undecided, self._limited))
+        self._nodes = self._nodes + totals(owner, found["nodes"], count)
+        self._nit = self._nit + totals(owner, found["nit"], count)
 
     def _after_the_kernel(self, roots: Nodes, most_nodes: int) -> Nodes:
         """Those whose proved bound no checked point has reached. Their search goes on here."""
-        if not roots.owner.shape[0]:
+        if not (roots.owner.shape[0] and most_nodes):
             return roots
-        xp, owner, count, (*_, start, end) = (
-            self.xp,
-            roots.owner,
-            self._nodes.shape[0],
-            self._domains_at(roots),
-        )
-        low, high = xp.where(end > 0, end, roots.low), xp.where(start < 0, start, roots.high)
-        part = self._relaxations.request_for(owner, low, high)
-        arrays = part.arrays | {"fun": xp.take(self._incumbent, owner)}
-        part = part._replace(arrays=arrays, integrality=self._request.integrality)
+        xp, owner, count, part = self.xp, roots.owner, self._nodes.shape[0], self._whole(roots)
+        part = part._replace(arrays=part.arrays | {"fun": xp.take(self._incumbent, owner)})
         # The other half of the gap is for the checked point, which may differ from the kernel's by rounding.
         if (found := compiled.searched(part, self._gap / 2, most_nodes)) is None:
             return roots
@@ -136,7 +168,8 @@ class Search:
     def _expand(self, nodes: Nodes, answer: Arrays) -> None:
         """The nodes are in order of their problems, and the `answer` is their relaxations'."""
         xp, status, owner, count = self.xp, answer["status"], nodes.owner, self._nodes.shape[0]
-        self._nodes = self._nodes + totals(owner, xp.ones_like(owner), count)
+        solved = totals(owner, xp.ones_like(owner), count)
+        self._nodes, self._driven = self._nodes + solved, self._driven + solved
         self._nit = self._nit + totals(owner, answer["nit"], count)
         has_point = (status == OPTIMAL) | (status == UNBOUNDED)
         self._limited = with_least(self._limited, owner, nodes.bound, status == LIMIT)

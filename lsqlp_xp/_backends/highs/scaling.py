@@ -1,0 +1,104 @@
+"""HiGHS's tolerances are absolute, so it gets each problem in units that are powers of two."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._data.tolerances import HIGHS_TYPICAL_BOUND, HIGHS_TYPICAL_COST
+from ..._prepare.sparse import Sparse
+
+# Each pass evens out the entries one link further. HiGHS's own scaling does the rest.
+_PASSES = 4
+# A unit stays while it is within this factor of the one that would be chosen.
+_LEEWAY = 16.0
+
+
+class Matrix(NamedTuple):
+    """One problem's, scaled. A variable's or row's value there, times its unit, is the caller's."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    values: np.ndarray
+    units: np.ndarray  # (n + m,)
+    n: int
+
+    @property
+    def m(self) -> int:
+        return self.units.size - self.n
+
+    def sparse(self) -> Sparse:
+        return Sparse(self.rows, self.columns, (self.m, self.n), self.values[None])
+
+    def times(self, x: np.ndarray) -> np.ndarray:
+        return np.bincount(self.rows, self.values * x[self.columns], self.m)
+
+    def transposed_times(self, y: np.ndarray) -> np.ndarray:
+        return np.bincount(self.columns, self.values * y[self.rows], self.n)
+
+
+class Program(NamedTuple):
+    """Minimise c @ x subject to lower <= (x, A @ x) <= upper."""
+
+    A: Matrix
+    c: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+
+
+class Units:
+    """Of one LP after another. They change only when they must, since HiGHS is then told everything anew.
+
+    Its tolerances are in effect finer by the `magnification`. With None it gets the caller's own units.
+    """
+
+    def __init__(self, magnification: float | None = 1.0) -> None:
+        self.magnification = magnification
+        self._given: Sparse | None = None
+        self._cost = self._bound = math.nan
+
+    def scaled(
+        self, A: Sparse, c: np.ndarray, lower: np.ndarray, upper: np.ndarray
+    ) -> tuple[Program, np.ndarray, np.ndarray]:
+        """Also gives the units of x, and of the constraints' multipliers."""
+        if A is not self._given and (self._given is None or not all(map(np.array_equal, A, self._given))):
+            self._matrix = equilibrated(A, passes=_PASSES if self.magnification else 0)
+        self._given, units, n = A, self._matrix.units, c.size
+        c, lower, upper = c * units[:n], lower / units, upper / units
+        self._cost = _unless_near(self._cost, typical(c))
+        self._bound = _unless_near(self._bound, typical(np.concatenate([lower, upper])))
+        cost = bound = 1.0
+        if self.magnification:
+            cost = self._cost / (HIGHS_TYPICAL_COST * max(self.magnification, 1.0))
+            bound = self._bound / (HIGHS_TYPICAL_BOUND * self.magnification)
+        return Program(self._matrix, c / cost, lower / bound, upper / bound), bound * units[:n], cost / units
+
+
+def one_of(A: Sparse, k: int) -> Sparse:
+    return A if len(A.values) == 1 else A._replace(values=A.values[k : k + 1])
+
+
+def _unless_near(last: float, unit: float) -> float:
+    return last if last / _LEEWAY <= unit <= last * _LEEWAY else unit
+
+
+def equilibrated(A: Sparse, given_units: np.ndarray | None = None, passes: int = _PASSES) -> Matrix:
+    """By geometric means. A variable keeps its entry of `given_units`, unless that is zero."""
+    used = np.flatnonzero(A.values[0])
+    (m, n), rows, columns, values = A.shape, A.rows[used], A.columns[used], A.values[0, used]
+    given = np.zeros(n) if given_units is None else given_units
+    logs, by_column = np.log2(abs(values)), np.log2(np.where(given > 0, given, 1.0))
+    in_row, in_column = (np.maximum(np.bincount(one, minlength=k), 1) for one, k in ((rows, m), (columns, n)))
+    by_row = np.zeros(m)
+    for _ in range(passes):
+        by_row = np.bincount(rows, logs + by_column[columns], m) / in_row
+        by_column = np.where(given > 0, by_column, np.bincount(columns, by_row[rows] - logs, n) / in_column)
+    units = np.exp2(np.round(np.concatenate([by_column, by_row])))
+    return Matrix(rows, columns, values * units[columns] / units[n + rows], units, n)
+
+
+def typical(entries: np.ndarray) -> float:
+    """A power of two near the median size of those that are neither zero nor infinite."""
+    sizes = abs(entries)
+    sizes = sizes[(sizes > 0) & (sizes < math.inf)]
+    return 2.0 ** round(math.log2(np.partition(sizes, sizes.size // 2)[sizes.size // 2])) if sizes.size else 1.0
