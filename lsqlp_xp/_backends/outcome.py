@@ -37,7 +37,9 @@ def continued(
         if RESCUED not in earlier:
             return found.answer
         marks = namespace(earlier[RESCUED]).maximum(earlier[RESCUED], found.answer[RESCUED])
-        is_marked = is_rescue or found.engine == "array" != last.engine or last.engine == "highs" != found.engine
+        is_marked = (
+            is_rescue or found.engine == "array" != last.engine or last.engine == "highs" != found.engine
+        )
         return found.answer | {RESCUED: 0 * marks + 1 if is_marked else marks}
 
     def started(part: Request, answer: Arrays, block: Any = ...) -> Request:

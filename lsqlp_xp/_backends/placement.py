@@ -69,7 +69,11 @@ def on_host(solve: Solve, request: Request) -> Outcome:
     if type(request.like) is np.ndarray:
         return solve(request)
     given = request.arrays
-    arrays = fetched(given) if is_cupy_array(request.like) else {name: host_copy(one) for name, one in given.items()}
+    arrays = (
+        fetched(given)
+        if is_cupy_array(request.like)
+        else {name: host_copy(one) for name, one in given.items()}
+    )
     return _moved(
         solve(request._replace(arrays=arrays, samples={})), lambda one: from_host(one, request.like)
     )

@@ -69,7 +69,10 @@ def set_up(kind: Kind, request: Request) -> Plan:
 
 def highs_attempts(request: Request) -> tuple[Attempt, ...]:
     """They share their models. Each later one has other tolerances, and the last the caller's own units."""
-    models, retries = highs.Models(), (HIGHS_FINER, HIGHS_COARSER)[:: 1 if bits_of(request.like) == 64 else -1]
+    models, retries = (
+        highs.Models(),
+        (HIGHS_FINER, HIGHS_COARSER)[:: 1 if bits_of(request.like) == 64 else -1],
+    )
     magnifications = (HIGHS_COARSER,) if "level" in request.options else (1.0, *retries, None)
     return tuple(
         Attempt(partial(highs.solve, models, one), is_warm=number > 0, is_dense=False)

@@ -9,7 +9,6 @@ from ..._data.tolerances import PLAINLY_REFINED_NOISE, REFINED_NOISE
 from .instance import Instance
 
 
-
 class Basis:
     """Constraints are numbered together, the n bounds first. HiGHS's basis has +1 for a basic row."""
 
@@ -55,7 +54,9 @@ class Basis:
         A, n, step = self._A, self._A.n, np.zeros(targets.size)
 
         def corrected(x: np.ndarray, is_precise: bool) -> np.ndarray:
-            left = A.sparse().residual(targets[None, n:], x[None])[0] if is_precise else targets[n:] - A.times(x)
+            left = (
+                A.sparse().residual(targets[None, n:], x[None])[0] if is_precise else targets[n:] - A.times(x)
+            )
             step[self.basic] = _solved(self._highs.getBasisSolve, left)
             return x + step[:n]
 

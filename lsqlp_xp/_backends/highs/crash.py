@@ -50,5 +50,10 @@ def _set_basis(instance: Instance, basic: np.ndarray, values: np.ndarray) -> Non
     sides[basic] = 3
     statuses = np.array([kinds.kLower, kinds.kUpper, kinds.kZero, kinds.kBasic], object)[sides].tolist()
     basis = instance.highspy.HighsBasis()
-    basis.col_status, basis.row_status, basis.valid, basis.alien = statuses[: A.n], statuses[A.n :], True, True
+    basis.col_status, basis.row_status, basis.valid, basis.alien = (
+        statuses[: A.n],
+        statuses[A.n :],
+        True,
+        True,
+    )
     instance.highs.setBasis(basis)

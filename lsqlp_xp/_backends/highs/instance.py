@@ -69,7 +69,9 @@ class Instance:
     def run(self, deadline: float | None) -> str:
         """Gives the name of HiGHS's model status."""
         # Its clock adds up over all its runs.
-        left = math.inf if deadline is None else max(deadline - time.monotonic(), 0.0) + self.highs.getRunTime()
+        left = (
+            math.inf if deadline is None else max(deadline - time.monotonic(), 0.0) + self.highs.getRunTime()
+        )
         self.set(time_limit=left)
         self.highs.run()
         return self.highs.getModelStatus().name

@@ -7,7 +7,13 @@ import numpy as np
 from ..._data.fields import Arrays
 from ..._data.model import model_of
 from ..._data.request import Request
-from ..._data.tolerances import DATA_ROUNDINGS, HIGHS_MIP_TOLERANCE, HIGHS_TYPICAL_COST, bits_of, tolerances_for
+from ..._data.tolerances import (
+    DATA_ROUNDINGS,
+    HIGHS_MIP_TOLERANCE,
+    HIGHS_TYPICAL_COST,
+    bits_of,
+    tolerances_for,
+)
 from ..._prepare.sparse import pattern_of, sparse_of
 from ..._prepare.structure import first
 from .instance import Instance
@@ -29,7 +35,9 @@ def searched(request: Request, gap: float, most_nodes: int) -> Arrays:
     # A row of integers cannot make up for its data's last bits, as 0.1 + 0.2 <= 0.3 shows.
     is_whole = np.bincount(A.rows, codes[A.columns] % 2 == 0, request.m) == 0
     share = np.concatenate([np.zeros(n), is_whole * DATA_ROUNDINGS * tolerances_for(bits, bits).rounding])
-    lowers, uppers = (one * (1 + side * share * np.sign(one)) for one, side in ((model.lower, -1), (model.upper, 1)))
+    lowers, uppers = (
+        one * (1 + side * share * np.sign(one)) for one, side in ((model.lower, -1), (model.upper, 1))
+    )
     x, bound = np.full((count, n), math.nan), np.full(count, -math.inf)
     nodes, nit = np.zeros((2, count), np.int64)
     instances = [Instance() for _ in range(threads_for(request))]
@@ -58,7 +66,9 @@ def searched(request: Request, gap: float, most_nodes: int) -> Arrays:
             x[k] = solution.col_value * units[:n]
         if status == "kInfeasible" or status in _BOUNDED:
             bound[k] = math.inf if status == "kInfeasible" else instance.info("mip_dual_bound") * cost
-        nodes[k], nit[k] = (max(instance.info(name), 0) for name in ("mip_node_count", "simplex_iteration_count"))
+        nodes[k], nit[k] = (
+            max(instance.info(name), 0) for name in ("mip_node_count", "simplex_iteration_count")
+        )
 
     # Each search starts afresh, so the answers do not depend on the thread that takes them.
     work(search, instances, [iter(range(count))] * len(instances), request.deadline, lambda done: None)

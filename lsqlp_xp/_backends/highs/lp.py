@@ -56,7 +56,15 @@ def solve(models: Models, magnification: float | None, kind: Kind, request: Requ
         A = sparse_of(chunk["A"], pattern_of(chunk["A"]))
         model = model_of(chunk | {"A": chunk["c"]}, len(span), request.maximize, np.float64)
         claims = _claims(solvers, request, chunk, A, model, advance)
-        return narrowed(_checked(request, chunk, model._replace(A=Operator(A) if type(chunk["A"]) is Compressed else widened(chunk["A"])), claims), request.like.dtype)
+        return narrowed(
+            _checked(
+                request,
+                chunk,
+                model._replace(A=Operator(A) if type(chunk["A"]) is Compressed else widened(chunk["A"])),
+                claims,
+            ),
+            request.like.dtype,
+        )
 
     fields = dense_fields(request.arrays)
     each = 16 * (request.n + request.m) + sum(one.size_of_one for one in fields.values() if not one.is_shared)
@@ -117,14 +125,19 @@ def _checked(request: Request, chunk: Arrays, model: Model, claims: Answer) -> A
     others = np.flatnonzero((claims.status != LIMIT) & (answer["status"] != OPTIMAL))
     if others.size:
         model, claims = lockstep.take((model, claims), others)
-        if not isinstance(model.A, np.ndarray): model = model._replace(A=model.A.matrix.dense()) # TEMP
-        tolerances = lp_tolerances(bits_of(request.like), 64, request.options["tol"], level="level" in request.options)
+        if not isinstance(model.A, np.ndarray):
+            model = model._replace(A=model.A.matrix.dense())  # TEMP
+        tolerances = lp_tolerances(
+            bits_of(request.like), 64, request.options["tol"], level="level" in request.options
+        )
         found = result_arrays(model, certified(model, claims, tolerances))
         found = {name: np.ascontiguousarray(one) for name, one in found.items()}
         check_claims(part_of(part, others), found, "fused", False)
         found[RESIDUE_FLAG] = residue_flags(request, model, found)
         import os
-        if os.environ.get("DBG"): print("  own", claims.status[:8], found["status"][:8], found[RESIDUE_FLAG][:8], others.size)
+
+        if os.environ.get("DBG"):
+            print("  own", claims.status[:8], found["status"][:8], found[RESIDUE_FLAG][:8], others.size)
         scatter(found, answer, others)
     return answer
 

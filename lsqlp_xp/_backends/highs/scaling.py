@@ -101,4 +101,6 @@ def typical(entries: np.ndarray) -> float:
     """A power of two near the median size of those that are neither zero nor infinite."""
     sizes = abs(entries)
     sizes = sizes[(sizes > 0) & (sizes < math.inf)]
-    return 2.0 ** round(math.log2(np.partition(sizes, sizes.size // 2)[sizes.size // 2])) if sizes.size else 1.0
+    return (
+        2.0 ** round(math.log2(np.partition(sizes, sizes.size // 2)[sizes.size // 2])) if sizes.size else 1.0
+    )

@@ -57,7 +57,10 @@ class Simplex(Instance):
 
     def begin(self, request: Request, magnification: float | None) -> None:
         """A call's answers depend on the call before it only if it starts from that one's last answer."""
-        self.set(simplex_iteration_limit=request.maxiter, presolve="choose" if request.options["presolve"] else "off")
+        self.set(
+            simplex_iteration_limit=request.maxiter,
+            presolve="choose" if request.options["presolve"] else "off",
+        )
         self._is_first, self._wants_vertex, self._last_start = True, request.options["vertex"], np.empty(0)
         if magnification != self._units.magnification:
             self._units = Units(magnification)
@@ -97,7 +100,11 @@ class Simplex(Instance):
         steps = nit + (tuning.HIGHS_PRESOLVE_STEPS * program.lower.size if way == "cold" else 0)
         if not self._steps:
             cold = steps if way == "cold" else math.inf
-            self._steps = {"primal": 0.0, "dual": tuning.HIGHS_WARM_SHARE * min(cold, program.A.m), "cold": cold}
+            self._steps = {
+                "primal": 0.0,
+                "dual": tuning.HIGHS_WARM_SHARE * min(cold, program.A.m),
+                "cold": cold,
+            }
         if way in self._steps:
             self._steps[way] += (steps - self._steps[way]) / 2
 

@@ -23,4 +23,6 @@ def own_nodes(kind: Kind, request: Request, node_limit: int) -> float:
 
 def searched(request: Request, gap: float, most_nodes: int) -> Arrays:
     """As `compiled.searched`, for any library's arrays."""
-    return placement.on_host(lambda part: Outcome(integers.searched(part, gap, most_nodes), ""), request).answer
+    return placement.on_host(
+        lambda part: Outcome(integers.searched(part, gap, most_nodes), ""), request
+    ).answer

@@ -13,7 +13,14 @@ from ..._backends.highs import choice
 from ..._data.fields import Arrays
 from ..._data.request import Request
 from ..._data.status import INFEASIBLE, INVALID, LIMIT, NUMERICAL, OPTIMAL, UNBOUNDED
-from ..._data.tolerances import DEFAULT_MIP_GAP, LEAST_MIP_GAP, NEARLY_WHOLE, NOISE_IN_A_BOUND, ROUNDED, bits_of
+from ..._data.tolerances import (
+    DEFAULT_MIP_GAP,
+    LEAST_MIP_GAP,
+    NEARLY_WHOLE,
+    NOISE_IN_A_BOUND,
+    ROUNDED,
+    bits_of,
+)
 from ..._data.unsolved import marked
 from ..._kinds.chunk import widened
 from ..._kinds.kind import Kind
@@ -102,7 +109,9 @@ class Search:
         if self._best:
             best = select(self._incumbent < math.inf, self._best["x"], math.nan)
             part = part._replace(arrays=part.arrays | {"x0": xp.take(best, owner, axis=0)})
-        found = hand_over.searched(part, self._gap / 2, self._node_limit - int(xp.max(under(self._nodes, is_due))))
+        found = hand_over.searched(
+            part, self._gap / 2, self._node_limit - int(xp.max(under(self._nodes, is_due)))
+        )
         x, self._relaxations.engine = xp.astype(found["x"], roots.low.dtype), "highs"
         self._try_points(*under((roots, x), xp.all(xp.isfinite(x), axis=1)), is_last=True)
         noise = NOISE_IN_A_BOUND * self._relaxations.terms(owner, xp.where(xp.isfinite(x), x, 0.0))

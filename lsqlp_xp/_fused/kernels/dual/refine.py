@@ -73,7 +73,7 @@ def refine_basic_values(w: Workspace, refined: bool, last: bool) -> None:
         value = v[on.BASIC_VALUE, i]
         near = near | (violation_of(v, i) > ZERO) | ((abs(value) <= tie) & (value != ZERO))
     if any_lane(near):
-        _drop_rounding(w, near)
+        _drop_rounding(w, near, s[at.FLOOR] * s[at.REACH] if refined else ZERO)
     _spread_basic_values(w)
     if refined:
         _recover_small_values(w)
@@ -104,7 +104,7 @@ def _recover_small_values(w: Workspace) -> None:
         _spread_basic_values(w)
 
 
-def _drop_rounding(w: Workspace, wanted: Mask) -> None:
+def _drop_rounding(w: Workspace, wanted: Mask, floor: Real) -> None:
     """Basic values that are within their error bounds of zero, or of feasibility, go there."""
     n, m, v, s = w.n, w.m, w.vectors, w.scalars
     for i in range(m):
@@ -114,7 +114,7 @@ def _drop_rounding(w: Workspace, wanted: Mask) -> None:
         v[on.RIGHT_SIDE, i] = v[at.TERMS, n + i]
     multiply_magnitudes(w.factor, 0, m, m, v, on.RIGHT_SIDE, on.COLUMN, 0)
     for i in range(m):
-        value, error = v[on.BASIC_VALUE, i], where(wanted, s[at.NOISE] * v[on.COLUMN, i], ZERO)
+        value, error = v[on.BASIC_VALUE, i], where(wanted, s[at.NOISE] * v[on.COLUMN, i] + floor, ZERO)
         value = where(abs(value) <= error, ZERO, value)
         within = larger(v[on.BASIC_LOWER, i], smaller(v[on.BASIC_UPPER, i], value))
         v[on.BASIC_VALUE, i] = where(abs(within - value) <= error, within, value)
@@ -142,9 +142,10 @@ def find_duals(w: Workspace, refined: bool) -> None:
     _by_slot(w, at.TERMS)
     fill(v, on.RIGHT_SIDE, 0, m, ZERO)
     accumulate_magnitudes(J, 0, m, m, v, on.COLUMN, 0, on.RIGHT_SIDE)
-    reach = ZERO
+    reach, floor = ZERO, s[at.FLOOR] * largest(v, on.PIVOT_ROW, m) if refined else ZERO
     for i in range(m):
-        y = where(abs(v[on.PIVOT_ROW, i]) <= s[at.NOISE] * v[on.RIGHT_SIDE, i], ZERO, v[on.PIVOT_ROW, i])
+        error = s[at.NOISE] * v[on.RIGHT_SIDE, i] + floor
+        y = where(abs(v[on.PIVOT_ROW, i]) <= error, ZERO, v[on.PIVOT_ROW, i])
         v[on.PIVOT_ROW, i] = where(v[on.BASIC, n + i] != ZERO, ZERO - v[on.PRICED, n + i], y)
         reach = larger(reach, abs(y))
     s[on.DUAL_REACH] = reach

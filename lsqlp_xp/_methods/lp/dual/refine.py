@@ -38,12 +38,15 @@ def refined_values(data: Data, basis: Basis, values: Array, refined: bool, accur
     # A value that should be zero is only what rounding left of the last correction.
     sizes = xp.where(basis.basic, gather(abs(basic_values) + abs(correction), slots), abs(values))
     error = data.tolerances.noise * matvec(abs(basis.inverse), matvec(abs(model.A), sizes[:, : model.n]))
+    # Each recovery waits for the device.
+    is_deep = refined and (accurately or xp is np)
+    if is_deep:
+        # Where all the terms of that bound should be zero too, it is only rounding itself.
+        error = error + data.tolerances.floor * reach[:, None]
     basic_values = xp.where(abs(basic_values) <= error, 0.0, basic_values)
     within = clip(basic_values, by_slot(basis, model.lower), by_slot(basis, model.upper))
     basic_values = xp.where(abs(within - basic_values) <= error, within, basic_values)
     values = xp.where(basis.basic, gather(basic_values, slots), values)
-    # Each recovery waits for the device.
-    is_deep = refined and (accurately or xp is np)
     return _with_small_values(data, basis, values, data.tolerances.pivot * reach) if is_deep else values
 
 
@@ -73,6 +76,7 @@ def refined_duals(data: Data, basis: Basis, costs: Array, refined: bool) -> Arra
     sizes = abs(y) + abs(correction)
     terms = xp.concat([abs(costs[:, :n]) + vecmat(sizes, abs(A)), sizes], axis=1)
     error = tolerances.noise * vecmat(by_slot(basis, terms), abs(basis.inverse))
+    error = error + tolerances.floor * largest(y)[:, None] if refined else error
     y = xp.where(basis.basic[:, n:], 0.0 - costs[:, n:], xp.where(abs(y) <= error, 0.0, y))
     reduced = costs[:, :n] - vecmat(y, A)
     rounding = abs(reduced) <= tolerances.margin**2 * tolerances.fine * terms[:, :n]
