@@ -34,6 +34,7 @@ _HOMES = {
     "solve_qp": "_api.solve_qp",
     "stack": "_data.stack",
     "verify": "_api.verify",
+    "write": "_api.write",
 }
 _SUBMODULES = ("experiments", "families", "linalg", "plot")
 
@@ -60,6 +61,7 @@ if _TYPE_CHECKING:
     from ._api.solver import Solver as Solver
     from ._api.verify import Verification as Verification
     from ._api.verify import verify as verify
+    from ._api.write import write as write
     from ._arrays.devices import devices as devices
     from ._data.problem import Problem as Problem
     from ._data.request import Iterate as Iterate

@@ -8,6 +8,7 @@ from ..._data.problem import Problem
 from . import lp, mps
 from .draft import Draft
 from .errors import FormatError, quoted
+from .ranges import join_halves
 from .text import Lines, decompressed, lines_of
 
 
@@ -60,7 +61,9 @@ def read(path: str | os.PathLike[str], *, max_memory: float | None = None) -> Pr
     with open(path, "rb") as file:
         content = file.read()
     try:
-        draft = _parse(lines_of(decompressed(content, max_memory)))
+        lines = lines_of(decompressed(content, max_memory))
+        draft = _parse(lines)
+        join_halves(draft, lines)
         draft.bound_binaries()
         draft.note_negative_bounds()
         problem = draft.problem(max_memory)

@@ -105,8 +105,7 @@ class Draft:
             np.where(side * values >= NO_BOUND, side * math.inf, values)
             for side, values in zip((-1, 1, -1, 1), bounds, strict=True)
         )
-        both = {*self.hessian, *[(j, i) for i, j in self.hessian]}
-        P = {(i, j): self.hessian.get((i, j), 0.0) / 2 + self.hessian.get((j, i), 0.0) / 2 for i, j in both}
+        P = symmetric_part(self.hessian)
         return Problem(
             _dense(self.costs, n, 0.0),
             _matrix(self.entries, m, n),
@@ -121,6 +120,15 @@ class Draft:
             column_names=list(self.columns),
             integrality=_dense(self.codes, n, 0),
         )
+
+
+def symmetric_part(entries: dict[tuple[int, int], float]) -> dict[tuple[int, int], float]:
+    means = {}
+    for (i, j), value in entries.items():
+        other = entries.get((j, i), 0.0)
+        # Equal entries stay exact where halving them would underflow.
+        means[i, j] = means[j, i] = value if value == other else value / 2 + other / 2
+    return means
 
 
 def _matrix(entries: dict[tuple[int, int], float], m: int, n: int) -> Compressed:

@@ -39,6 +39,10 @@ class _Line(NamedTuple):
     tokens: list[Token]
 
 
+def is_keyword(word: str) -> bool:
+    return any(header.match(word) for header in (OBJECTIVE, _CONSTRAINTS, *_LATER_HEADERS))
+
+
 def sections(lines: Lines, notes: dict[str, str]) -> list[list[Token]]:
     """The tokens of the objective, constraints, bounds, and general, binary and semi-continuous variables."""
     body = _body(lines)

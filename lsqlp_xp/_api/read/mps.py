@@ -8,6 +8,7 @@ from ..._data.integrality import INTEGER, SEMI
 from .draft import NUMBER, Draft, coefficient, number
 from .errors import FormatError, quoted, unsupported
 from .mps_quadratic import QUADRATIC_SECTIONS, QuadraticSection
+from .ranges import far_bound
 from .text import NO_BREAK, Lines, with_plain_spaces
 
 _SECTIONS = {"ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA"}
@@ -22,6 +23,7 @@ _UNSUPPORTED_SECTIONS = {
     "PWLOBJ": "a piecewise-linear objective",
     **dict.fromkeys(("LAZYCONS", "USERCUTS", "DELAYEDROWS", "MODELCUTS"), "lazy constraints or cuts"),
 }
+KEYWORDS = {*_SECTIONS, *_PREAMBLE, *_UNSUPPORTED_SECTIONS, *QUADRATIC_SECTIONS, "MARKER"}
 _BOUND_CODES = {"BV": INTEGER, "LI": INTEGER, "UI": INTEGER, "SC": SEMI, "SI": SEMI | INTEGER}
 _SENSE = re.compile(r"(MIN|MAX)(IMI[SZ]E|IMUM)?", re.IGNORECASE)
 # The six fields of a fixed-format line; the columns between them must be blank.
@@ -72,7 +74,7 @@ class _Parser:
         self.objective: str | None = None
         self.kinds: dict[str, str] = {}  # of all rows, free ones too
         self.rows: dict[str, int] = {}
-        self.values: dict[str, dict[str, float]] = {"RHS": {}, "RANGES": {}}
+        self.values: dict[str, dict[str, str]] = {"RHS": {}, "RANGES": {}}
         self.first_sets: dict[str, str] = {}
         self.line, self.line_number = "", 0
         self.undeclared: dict[str, tuple[str, int]] = {}  # what COLUMNS lacks, by its first section and line
@@ -101,7 +103,7 @@ class _Parser:
         self.draft.binaries |= self.marked
         self.draft.row_names = list(self.rows)
         self.draft.row_bounds = [self.row_bounds(name) for name in self.rows]
-        self.draft.offset = 0.0 - self.values["RHS"].get(self.objective or "", 0.0)
+        self.draft.offset = 0.0 - number(self.values["RHS"].get(self.objective or "", "0"))
         if self.draft.offset and self.is_from_glpk:
             self.draft.notes["constant"] = (
                 f"the objective's constant is read as {self.draft.offset:.12g}, minus its right-hand side, "
@@ -273,8 +275,7 @@ class _Parser:
         if not self.is_first_set(fields[0] if named else None):
             return
         for row, text in pairs:
-            value = number(text)
-            if values.setdefault(row, value) != value:
+            if number(text) != number(values.setdefault(row, text)):
                 raise FormatError(f"row {quoted(row)} has two different values in {self.section}")
 
     def pairs(self, fields: list[str]) -> list[tuple[str, str]]:
@@ -347,8 +348,8 @@ class _Parser:
         return name == first
 
     def row_bounds(self, name: str) -> tuple[float, float]:
-        kind, rhs = self.kinds[name], self.values["RHS"].get(name, 0.0)
-        width = self.values["RANGES"].get(name, 0.0 if kind == "E" else math.inf)
-        if kind == "L" or (kind == "E" and width < 0):
-            return -math.inf if math.isinf(width) else rhs - abs(width), rhs
-        return rhs, math.inf if math.isinf(width) else rhs + abs(width)
+        kind, rhs = self.kinds[name], number(self.values["RHS"].get(name, "0"))
+        width = self.values["RANGES"].get(name, "0" if kind == "E" else "inf")
+        if kind == "L" or (kind == "E" and number(width) < 0):
+            return far_bound(rhs, -1, width), rhs
+        return rhs, far_bound(rhs, 1, width)
