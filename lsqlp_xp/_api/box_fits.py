@@ -97,7 +97,7 @@ def nnls(
     # To SciPy, a limit of 0 means the default.
     options = with_maxiter(options, "maxiter", maxiter) if maxiter else options
     keywords = Keywords(method, engine, threads, progress, check_finite)
-    answer, _ = route.run(_NNLS, box_arrays({"A": A, "b": b}), keywords, options, device, x0)
+    answer, _ = route.run(_NNLS, box_arrays({"A": A, "b": b}, options), keywords, options, device, x0)
     x, norm = answer["x"], answer["fun"]
     if type(x) is np.ndarray:
         return x, norm if norm.ndim else norm.item()
@@ -152,7 +152,7 @@ def bvls(
     (array([1. , 0.5]), 4.0)
     """
     pair = lower if is_absent(upper) else None
-    arrays = box_arrays({"A": A, "b": b, "lower": lower, "upper": upper}, pair)
+    arrays = box_arrays({"A": A, "b": b, "lower": lower, "upper": upper}, options, pair)
     if warm_start is not None and not isinstance(warm_start, Result):
         raise TypeError(f"warm_start must be an earlier Result, not {type(warm_start).__name__}")
     keywords = Keywords(method, engine, threads, progress, check_finite)
@@ -160,8 +160,8 @@ def bvls(
     return build_result(LeastSquaresResult, answer, method, engine, Origin(_BVLS.name))
 
 
-def box_arrays(given: dict[str, Any], pair: Any = None) -> Arrays:
-    arrays = converted(given)
+def box_arrays(given: dict[str, Any], options: Any = None, pair: Any = None) -> Arrays:
+    arrays = converted(given, (), options)
     A, b = arrays["A"], arrays["b"]
     if A.ndim != 2 or b.ndim != 1 or A.shape[0] != b.shape[0]:
         arrays["b"] = _right_hand_sides(A, b)

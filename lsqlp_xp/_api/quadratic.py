@@ -12,7 +12,7 @@ from .._data.request import Iterate, Keywords
 from .._data.result import LeastSquaresResult, Origin, Result, build_result
 from .._kinds.qp import QuadraticProgram, for_float32_p, method_for
 from .._pipeline import route
-from .sparse import converted_qp, require_room_if_sparse
+from .sparse import require_room_if_sparse
 
 
 class _Qp(QuadraticProgram):
@@ -95,7 +95,7 @@ def lsq(
     keywords = Keywords(method, engine, threads, progress, check_finite)
     require_room_if_sparse(_LSQ, E, {"A": A}, keywords, options)
     given = dict(E=E, f=f, row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper)
-    arrays = converted(given if A is None else given | {"A": A})
+    arrays = converted(given if A is None else given | {"A": A}, ("A",), options)
     inputs.require_rank("E", arrays["E"], "p, n")
     require_vectors("f", arrays["f"], arrays["E"].shape[-2], "row of E")
     _shape_constraints(arrays, given, "E")
@@ -161,14 +161,14 @@ def qp(
     method = method if options is None else method_for(method, options)
     keywords = Keywords(method, engine, threads, progress, check_finite)
     given = dict(P=P, q=q, row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper)
-    arrays, sparse = converted_qp(_QP, given if A is None else given | {"A": A}, ("A",), keywords, options)
+    arrays = converted(given if A is None else given | {"A": A}, ("A", "P"))
     require_square(arrays["P"])
     require_vectors("q", arrays["q"], arrays["P"].shape[-1], "column of P")
     _shape_constraints(arrays, given, "P")
     if integrality is not None:
         keywords = keywords._replace(integrality=codes_of(integrality, arrays["P"].shape[-1]))
     options = for_float32_p(options) if was_widened(P, arrays["P"]) else options
-    answer, engine = route.run(_QP, arrays | sparse, keywords, options, device, x0, warm_start, callback)
+    answer, engine = route.run(_QP, arrays, keywords, options, device, x0, warm_start, callback)
     return build_result(LeastSquaresResult, answer, method, engine, Origin(_QP.name))
 
 
@@ -213,7 +213,7 @@ def ldp(
     """
     keywords = Keywords(method, engine, threads, progress, check_finite)
     require_room_if_sparse(_LDP, None, {"E": E}, keywords, options)
-    arrays = converted({"E": E, "f": f})
+    arrays = converted({"E": E, "f": f}, (), options)
     inputs.require_rank("E", arrays["E"], "m, n")
     require_vectors("f", arrays["f"], arrays["E"].shape[-2], "row of E")
     answer, engine = route.run(_LDP, arrays, keywords, options, device, x0, warm_start, callback)

@@ -1,11 +1,11 @@
 """Conventions that give the inequalities and the equalities as two blocks of rows."""
 
-import functools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .._arrays.compressed import Compressed, stacked
+from .._arrays.chunks import Field
+from .._arrays.compressed import Compressed, dense_if_better, stacked
 from .._arrays.devices import without_repeats
 from .._arrays.inputs import broadcast_shape
 from .._arrays.ops import Array, full, namespace
@@ -24,12 +24,13 @@ class Blocks(NamedTuple):
     def count(self, given: Arrays) -> int:
         return sum(given[name].shape[-1] for name in (self.limits, self.targets) if name in given)
 
-    def copied(self, given: Arrays, n: int) -> int:
+    def copied(self, given: Arrays) -> int:
         """Only the presence of both blocks makes a copy."""
         if self.inequalities not in given or self.equalities not in given:
             return 0
-        is_batch = given[self.inequalities].ndim > 2 or given[self.equalities].ndim > 2
-        return self.count(given) * (2 + n * is_batch)
+        matrices = [Field(given[name], 2) for name in (self.inequalities, self.equalities)]
+        is_batch = any(one.array.ndim > 2 for one in matrices)
+        return 2 * self.count(given) + is_batch * sum(one.size_of_one for one in matrices)
 
     def joined(self, given: Arrays, c: Array) -> Arrays:
         """`Problem`'s fields with the inequalities first, except for the variables' bounds; and any start."""
@@ -84,8 +85,8 @@ def joined(blocks: Sequence[Array], core_ndim: int) -> Array:
     """One below the other. What all of them share across the batch stays shared."""
     if len(blocks) == 1:
         return blocks[0]
-    if type(blocks[0]) is Compressed:
-        return functools.reduce(stacked, blocks)
+    if Compressed in map(type, blocks):
+        return dense_if_better(stacked(*blocks))
     xp = namespace(blocks[0])
     if all(one.ndim == core_ndim for one in blocks):
         return xp.concat(tuple(blocks))

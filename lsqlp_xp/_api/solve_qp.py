@@ -5,15 +5,14 @@ from typing import Any
 
 from .._arrays.ops import Array, namespace
 from .._arrays.tracing import is_traced
-from .._data.arguments import require_square, require_vectors, shape_bounds, warn, was_widened
+from .._data.arguments import converted, require_square, require_vectors, shape_bounds, warn, was_widened
 from .._data.fields import Arrays
 from .._data.request import Keywords
 from .._data.result import Result
 from .._data.status import OPTIMAL
-from .._kinds.qp import QP, QuadraticProgram, for_float32_p, method_for
+from .._kinds.qp import QuadraticProgram, for_float32_p, method_for
 from .._pipeline import route
 from .rows import Blocks, as_vectors, shape_block
-from .sparse import converted_qp
 
 _BLOCKS = Blocks("G", "h", "A", "b")
 
@@ -27,7 +26,7 @@ class _SolveQp(QuadraticProgram):
         return rows | {"P": given["P"], "lower": given["lb"], "upper": given["ub"]}
 
     def copied(self, given: Arrays) -> int:
-        return _BLOCKS.copied(given, given["q"].shape[-1])
+        return _BLOCKS.copied(given)
 
     def finished(self, given: Arrays, answer: Arrays) -> Arrays:
         status, x = answer["status"], answer["x"]
@@ -93,7 +92,7 @@ def solve_qp(
     keywords = Keywords(method_for(method, options), engine, threads, progress, check_finite)
     rows = {name: value for name, value in zip(_BLOCKS, (G, h, A, b), strict=True) if value is not None}
     given = {"P": P, "q": q, "lb": lb, "ub": ub, **rows}
-    arrays, sparse = converted_qp(QP, given, ("A", "G"), keywords, options)
+    arrays = converted(given, ("P", "A", "G"))
     require_square(arrays["P"])
     n = arrays["P"].shape[-1]
     arrays["q"] = as_vectors(arrays["q"], n)
@@ -104,6 +103,6 @@ def solve_qp(
         shape_block(arrays, matrix, vector, n, "q")
     shape_bounds(arrays, ("lb", "ub"), n, "entry of q")
     options = for_float32_p(options) if was_widened(P, arrays["P"]) else options
-    answer, _ = route.run(_KIND, arrays | sparse, keywords, options, device, initvals, warm_start)
+    answer, _ = route.run(_KIND, arrays, keywords, options, device, initvals, warm_start)
     status = answer["status"]
     return None if status.ndim == 0 and not is_traced(status) and int(status) != OPTIMAL else answer["x"]

@@ -10,14 +10,15 @@ import numpy as np
 
 from .._arrays import inputs
 from .._arrays.chunks import map_chunks
-from .._arrays.devices import computing_on, device_context, is_lazy, on_gpu
+from .._arrays.compressed import Compressed, dense_chunk, has_sparse, mapped
+from .._arrays.devices import computing_on, device_context, from_host, host_view, is_lazy, on_gpu
 from .._arrays.ops import device_of, namespace
 from .._arrays.tracing import detached
 from .._data.display import Displayed, Summary, counted, kind_of, to_numpy
 from .._data.fields import Arrays, batch_shape_of, fields_of
 from .._data.integrality import held_bounds
 from .._data.options import COMMON, CONVEXITY, RESIDUE, checked_options
-from .._data.problem import FIELDS, Problem, arrays_of, has_widened_p
+from .._data.problem import FIELDS, Problem, has_widened_p, stored_arrays
 from .._data.result import LeastSquaresResult, Result, origin_of
 from .._data.status import INFEASIBLE, OPTIMAL
 from .._data.tolerances import Tolerances, bits_of, tolerances_for
@@ -25,6 +26,7 @@ from .._drivers.branching.domains import contains, domains_of
 from .._kinds import lp_check
 from .._kinds.lp import LP
 from .._kinds.qp import QP
+from .._numerics import sparse_hessian
 from .._numerics.convexity import convexity_limit
 from .._numerics.residue import Rule, rule_for
 from .._pipeline import lazy
@@ -133,7 +135,10 @@ def verify(
     bits = bits_of(problem.c)
     tolerances = _with_headroom(tolerances_for(bits, bits, tol))
     convexity = convexity_limit(convexity, 32 if has_widened_p(problem) else bits)
-    arrays = {name: detached(one) for name, one in (arrays_of(problem) | _answer(problem, result)).items()}
+    arrays = {
+        name: mapped(detached, one)
+        for name, one in (stored_arrays(problem) | _answer(problem, result)).items()
+    }
     check = partial(_measures, problem.maximize, tolerances, rule_for(tolerances, residue), convexity)
     if problem._codes is not None:
         check = partial(_with_integers, check, problem._codes, problem.maximize, given)
@@ -146,21 +151,33 @@ def verify(
 
 
 def _require_same_kind(problem: Problem, result: Result) -> None:
-    wanted, kind = (LP if problem.P is None else QP).name, origin_of(result).kind
-    if kind is None and isinstance(result, LeastSquaresResult) and problem.P is None:
+    is_linear = "P" not in stored_arrays(problem)
+    wanted, kind = (LP if is_linear else QP).name, origin_of(result).kind
+    if kind is None and isinstance(result, LeastSquaresResult) and is_linear:
         kind = "quadratic or least-squares problem"
     if kind not in (None, wanted):
         raise TypeError(f"result is the answer to a {kind}, but problem is a {wanted}")
 
 
 def _measures(maximize: bool, tolerances: Tolerances, rule: Rule, convexity: float, arrays: Arrays) -> Arrays:
-    m, n = arrays["A"].shape[-2:]
-    return map_chunks(
-        lambda chunk, span: lp_check.measures(chunk, chunk, len(span), maximize, tolerances, rule, convexity),
-        fields_of(arrays),
-        batch_shape_of(arrays),
-        3 * n * (m + 3 * n * ("P" in arrays)) + 20 * (n + m),
-    )
+    (m, n), like = arrays["A"].shape[-2:], arrays["x"]
+    if has_sparse(arrays) and type(like) is not np.ndarray and host_view(like) is not None:
+        views = {name: mapped(host_view, one) for name, one in arrays.items()}
+        found = _measures(maximize, tolerances, rule, convexity, views)
+        return {name: from_host(one, like) for name, one in found.items()}
+    sparse = {name for name, one in arrays.items() if type(one) is Compressed and type(like) is np.ndarray}
+    sparse -= set() if "P" in sparse and sparse_hessian.applies(n) else {"P"}
+
+    def measures(chunk: Arrays, span: range) -> Arrays:
+        chunk |= dense_chunk({name: chunk[name] for name in chunk.keys() - sparse}, None)
+        return lp_check.measures(chunk, chunk, len(span), maximize, tolerances, rule, convexity)
+
+    fields = fields_of(arrays)
+    rows = 6 * fields["A"].size_of_one if "A" in sparse else 3 * m * n
+    hessian = 6 * fields["P"].size_of_one if "P" in sparse else 9 * n * n * ("P" in arrays)
+    # A sparse factor is one problem's.
+    size = 1 if "P" in sparse and not fields["P"].is_shared else None
+    return map_chunks(measures, fields, batch_shape_of(arrays), rows + hessian + 20 * (n + m), size=size)
 
 
 def _with_integers(

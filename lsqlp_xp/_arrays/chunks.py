@@ -9,6 +9,7 @@ import array_api_compat
 import numpy as np
 
 from .. import _tuning as tuning
+from .compressed import Compressed, holding, stored
 from .devices import computing_on, is_lazy, without_repeats
 from .memory import free_bytes, is_out_of_memory
 from .ops import Array, device_of, namespace
@@ -17,28 +18,36 @@ from .threads import in_threads, usable_cpus
 
 
 class Field(NamedTuple):
-    array: Array
+    array: Array  # or a `Compressed` matrix, whose chunks are that too
     core_ndim: int  # trailing axes that belong to one problem
+
+    @property
+    def values(self) -> "Field":
+        """Of a sparse matrix. Any other field is its own."""
+        return Field(self.array.values, 1) if type(self.array) is Compressed else self
 
     @property
     def is_shared(self) -> bool:
         """Whether the whole batch has the same entries, by its shape and strides."""
         axes = self.array.ndim - self.core_ndim
-        return not axes or math.prod(without_repeats(self.array, axes).shape[:axes]) == 1
+        return not axes or math.prod(without_repeats(self.values.array, axes).shape[:axes]) == 1
 
     @property
     def size_of_one(self) -> int:
-        return math.prod(self.array.shape[self.array.ndim - self.core_ndim :])
+        array, core_ndim = self.values
+        return math.prod(array.shape[array.ndim - core_ndim :])
 
     def shared_axes(self, batch_shape: tuple[int, ...]) -> tuple[int, ...]:
         """The batch axes along which it does not change."""
         axes = self.array.ndim - self.core_ndim
-        own = (1,) * (len(batch_shape) - axes) + tuple(without_repeats(self.array, axes).shape[:axes])
+        own = (1,) * (len(batch_shape) - axes) + tuple(without_repeats(self.values.array, axes).shape[:axes])
         return tuple(axis for axis, length in enumerate(own) if length == 1)
 
 
 def problems_at(field: Field, batch_shape: tuple[int, ...], positions: np.ndarray) -> Array:
     """Like `chunk_of`, for NumPy's or CuPy's array and any flat positions."""
+    if type(field.array) is Compressed:
+        return _with_part(field.array, problems_at(field.values, batch_shape, positions))
     if field.is_shared:
         return chunk_of(field, batch_shape, range(1))
     core = field.array.shape[field.array.ndim - field.core_ndim :]
@@ -48,6 +57,8 @@ def problems_at(field: Field, batch_shape: tuple[int, ...], positions: np.ndarra
 
 def chunk_of(field: Field, batch_shape: tuple[int, ...], span: range) -> Array:
     """The problems at the flat positions `span`, on one batch axis, which has length 1 if they share it."""
+    if type(field.array) is Compressed:
+        return _with_part(field.array, chunk_of(field.values, batch_shape, span))
     xp = namespace(field.array)
     batch_ndim = field.array.ndim - field.core_ndim
     array = without_repeats(field.array, batch_ndim)
@@ -66,6 +77,10 @@ def chunk_of(field: Field, batch_shape: tuple[int, ...], span: range) -> Array:
     return xp.take(xp.reshape(array, (count, *core)), flat, axis=0)
 
 
+def _with_part(matrix: Compressed, values: Array) -> Compressed:
+    return Compressed(matrix.rows, matrix.columns, values, (len(values), *matrix.shape[-2:]), matrix.bits)
+
+
 def map_chunks(
     function: Callable[[dict[str, Array], range], dict[str, Array]],
     fields: Mapping[str, Field],
@@ -80,7 +95,7 @@ def map_chunks(
     `elements_each` is about how many numbers `function` holds at once for one problem. `threads` serve
     NumPy's arrays only; None means the process's CPUs. A `size` overrides the choice of a chunk's length.
     """
-    like = next(iter(fields.values())).array
+    like = next(iter(fields.values())).values.array
     xp, total = namespace(like), math.prod(batch_shape)
     collected = _Collector(total)
     with computing_on(like), progress_bar(total, progress) as advance:
@@ -123,10 +138,12 @@ def gpu_chunk_size(free: int, elements_each: int) -> int:
 def zero_problem(fields: Mapping[str, Field]) -> dict[str, Array]:
     """A chunk of one problem of zeros. A run on it gives the outputs' names, shapes and dtypes."""
     zeros = {}
-    for name, (array, core_ndim) in fields.items():
+    for name, field in fields.items():
+        array, core_ndim = stored(field.array), field.values.core_ndim
         like = array._meta if is_lazy(array) else array
         shape = (1, *array.shape[array.ndim - core_ndim :])
-        zeros[name] = namespace(like).zeros(shape, dtype=array.dtype, device=device_of(like))
+        zero = namespace(like).zeros(shape, dtype=array.dtype, device=device_of(like))
+        zeros[name] = holding(field.array, zero)
     return zeros
 
 

@@ -9,9 +9,11 @@ import array_api_compat
 import numpy as np
 
 from . import pytrees
+from .compressed import Compressed, dense, holding, stored
 from .dask import as_lazy, dask_array
 from .devices import device_context, from_host, is_lazy, snapshot, without_repeats
 from .ops import Array, device_of, namespace
+from .sparse_inputs import compressed, is_sparse
 from .tracing import detached, is_traced, library_of
 
 # Elements searched at a time for a bad value, which bounds the memory that the search takes.
@@ -26,7 +28,14 @@ def as_arrays(named: Mapping[str, Any], weak: Collection[str] = ()) -> dict[str,
     """Convert the arguments of one call, copying only what must change.
 
     Lists and integers mean float64, except in the `weak` arguments (bounds), which follow the others.
+    A `Compressed` matrix stays one, and its values are converted.
     """
+    if Compressed in map(type, named.values()):
+        given = {name: stored(value) for name, value in named.items()}
+        return {
+            name: named[name] if array is given[name] else holding(named[name], array)
+            for name, array in as_arrays(given, weak).items()
+        }
     foreign = {
         name: _checked_foreign(name, value)
         for name, value in named.items()
@@ -51,13 +60,6 @@ def as_arrays(named: Mapping[str, Any], weak: Collection[str] = ()) -> dict[str,
             # JAX takes its arrays to be immutable, but may share their memory, and read it much later.
             foreign[name] = from_host(snapshot(host) if library_of(owner) == "jax" else host, owner)
         return {name: xp.astype(foreign[name], dtype, copy=False) for name in named}
-
-
-def host_dtype(named: Mapping[str, Any], weak: Collection[str]) -> np.dtype | None:
-    """The dtype that `as_arrays` would give these, or None if the arrays would not be NumPy's."""
-    if any(map(is_foreign, named.values())):
-        return None
-    return _FLOAT32 if _all_single(named, weak) else _FLOAT64
 
 
 def as_array_like(name: str, value: Any, like: Array) -> Array:
@@ -96,7 +98,8 @@ def is_foreign(value: Any) -> bool:
 def _checked_foreign(name: str, array: Array) -> Array:
     pytrees.register()
     if array_api_compat.is_torch_array(array):
-        array = array if array.layout == sys.modules["torch"].strided else array.to_dense()
+        if array.layout != sys.modules["torch"].strided:
+            array = dense(compressed(name, array)) if is_sparse(array) else array.to_dense()
     elif is_lazy(array):
         # This refuses a Dask that cannot serve.
         dask_array()
@@ -177,7 +180,9 @@ def float_bits(value: Any) -> int:
 
 def on_host(name: str, value: Any) -> np.ndarray:
     if type(value) is not np.ndarray:
-        if hasattr(value, "toarray"):
+        if is_sparse(value):
+            value = dense(compressed(name, value))
+        elif hasattr(value, "toarray"):
             value = value.toarray()
         elif hasattr(value, "matvec"):
             raise TypeError(f"{name} must be a matrix with entries, not a LinearOperator")
@@ -259,6 +264,8 @@ def require_numbers(
     name: str, array: Array, core_ndim: int, below: bool = False, above: bool = False
 ) -> None:
     """Refuse NaN, naming the first bad entry; and -inf unless `below`, and inf unless `above`."""
+    matrix = array if type(array) is Compressed else None
+    array = array if matrix is None else matrix.values
     if type(array) is np.ndarray and array.size <= _QUICK_TEST_SIZE:
         squares = np.vdot(array, array)
         if squares < math.inf or (below and above and squares == squares):
@@ -281,7 +288,9 @@ def require_numbers(
             return
         index = _first_bad(array, below, above)
         value = float(array[index])
-    batch = index[: array.ndim - core_ndim]
+    if matrix is not None:
+        index = (*index[:-1], int(matrix.rows[index[-1]]), int(matrix.columns[index[-1]]))
+    batch = index[: len(index) - core_ndim]
     entry = f"{name}[{', '.join(map(str, index))}]" if index else name
     problem = f" (batch index {batch[0] if len(batch) == 1 else batch})" if batch else ""
     rule = "must not contain NaN" if below else "must be finite or +inf" if above else "must be finite"

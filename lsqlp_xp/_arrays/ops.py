@@ -70,7 +70,9 @@ def needed(mask: Array) -> bool:
 
 
 def matvec(matrix: Array, vector: Array) -> Array:
-    """(B or 1, m, n) times (B, n) gives (B, m)."""
+    """(B or 1, m, n) times (B, n) gives (B, m). Here and in the next two, the matrix may be `Compressed`."""
+    if hasattr(matrix, "times"):
+        return matrix.times(vector)
     if matrix.shape[0] == 1:
         return vector @ matrix[0, ...].mT
     return (matrix @ vector[:, :, None])[:, :, 0]
@@ -78,6 +80,8 @@ def matvec(matrix: Array, vector: Array) -> Array:
 
 def vecmat(vector: Array, matrix: Array) -> Array:
     """(B, m) times (B or 1, m, n) gives (B, n)."""
+    if hasattr(matrix, "times"):
+        return matrix.times(vector, transposed=True)
     if matrix.shape[0] == 1:
         return vector @ matrix[0, ...]
     return (vector[:, None, :] @ matrix)[:, 0, :]
@@ -85,6 +89,8 @@ def vecmat(vector: Array, matrix: Array) -> Array:
 
 def times(matrix: Array, vector: Array) -> Array:
     """(..., m, n) times (..., n), with any batch axes that broadcast."""
+    if hasattr(matrix, "times"):
+        return matrix.times(vector)
     return vector @ matrix.mT if matrix.ndim == 2 else (matrix @ vector[..., None])[..., 0]
 
 

@@ -4,6 +4,7 @@ from functools import partial
 
 from .. import _tuning as tuning
 from .._arrays.chunks import map_chunks
+from .._arrays.compressed import dense, dense_chunk
 from .._arrays.devices import on_gpu
 from .._arrays.limits import expired
 from .._arrays.ops import Array, full, namespace, needed
@@ -22,15 +23,17 @@ def solve(kind: Kind, request: Request) -> Outcome:
     def solve_chunk(chunk: Arrays, span: range) -> Arrays:
         if first and expired(request.deadline):
             return marked(first, full(first["status"], (len(span),), True, xp.bool), LIMIT)
-        answer = _unless_spoilt(solver, chunk, span)
+        answer = _unless_spoilt(solver, dense_chunk(chunk, limit), span)
         if request.deadline is not None:
             first.update({name: array[:1, ...] for name, array in answer.items()})
         return answer
 
-    xp = namespace(request.like)
+    xp, limit = namespace(request.like), request.options["max_memory"]
     answer = map_chunks(
         solve_chunk,
-        fields_of(request.arrays),
+        fields_of(
+            {name: dense(one, limit) if one.ndim == 2 else one for name, one in request.arrays.items()}
+        ),
         request.batch_shape,
         kind.chunk_elements(request),
         request.progress,

@@ -5,9 +5,10 @@ import sys
 import numpy as np
 
 from .._arrays.chunks import map_chunks
+from .._arrays.compressed import Compressed
 from .._arrays.devices import from_host
 from .._arrays.ops import Array
-from .._data.fields import Arrays, dense_fields
+from .._data.fields import Arrays, dense_fields, fields_of
 from .._data.request import Request
 from .._fused.build.native import kernel_for
 from .._fused.build.target import host_target
@@ -47,6 +48,11 @@ def _by_definition(request: Request, answer: Arrays, norms: Array | None) -> Non
         return {"status": checked_status(request, request.arrays | chunk, part, norms)}
 
     fields = dense_fields(request.arrays)
-    own = sum(one.size_of_one for one in fields.values() if not one.is_shared)
+    # A sparse product has a term for each entry and problem.
+    own = sum(
+        one.size_of_one
+        for one in fields_of(request.arrays).values()
+        if not one.is_shared or type(one.array) is Compressed
+    )
     found = map_chunks(checked, fields, request.batch_shape, 40 * (request.n + request.m) + own)
     answer["status"][...] = found["status"].ravel()

@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import _tuning as tuning
 from .._arrays.chunks import problems_at
-from .._arrays.compressed import dense
+from .._arrays.compressed import dense_chunk
 from .._arrays.limits import expired
 from .._data.fields import Arrays, dense_fields, fields_of
 from .._data.model import model_of
@@ -107,7 +107,8 @@ def _points_of(request: Request, rng: np.random.Generator) -> np.ndarray | None:
 
 def _regions(leaders: Request, points: np.ndarray, kind: Kind) -> tuple[list[Region], Arrays, str]:
     """Also the leaders' answer and its engine. A map needs them in float64."""
-    arrays = {name: dense(array).astype(np.float64, copy=False) for name, array in leaders.arrays.items()}
+    chunk = dense_chunk(leaders.arrays, leaders.options["max_memory"])
+    arrays = {name: array.astype(np.float64, copy=False) for name, array in chunk.items()}
     answer, engine, *_ = engines.solve(kind, leaders._replace(arrays=arrays))
     model = model_of(arrays, leaders.total, leaders.maximize, np.float64)
     duals = model.cost_unit[:, None] * np.concatenate([answer["bound_duals"], answer["row_duals"]], axis=1)

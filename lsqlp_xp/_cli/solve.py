@@ -41,7 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
         print_aligned(
             {
                 "model": f"{problem.n:,} variables, {problem.m:,} rows"
-                + ("" if problem.P is None else ", a quadratic objective"),
+                + ("" if vars(problem).get("P") is None else ", a quadratic objective"),
                 "status": status_name,
                 "objective": f"{result.fun:.12g}",
                 **{name: f"{value:.12g}" for name, value in search.items()},

@@ -3,15 +3,17 @@
 import math
 import sys
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from .._arrays import inputs
-from .._arrays.compressed import Compressed, dense, is_sparse, kept_sparse
+from .._arrays.compressed import Compressed, dense, dense_tensor, stored
 from .._arrays.devices import device_context
 from .._arrays.ops import Array, full, namespace
+from .._arrays.sparse_inputs import compressed, is_sparse, with_compressed
 from .._arrays.tracing import in_torchs_compiler, is_traced, require_recent_compiler
 from .fields import AXES, BOUNDS, Arrays, core_ndim
 
@@ -20,12 +22,21 @@ _WEAK = frozenset((*BOUNDS, "offset", "bounds"))
 _FLOAT64 = np.dtype(np.float64)
 
 
-def converted(given: dict[str, Any]) -> Arrays:
-    """The arguments as arrays of one library, device and dtype. In a bound, None means no bound."""
+def converted(given: dict[str, Any], kept: Collection[str] = (), options: Any = None) -> Arrays:
+    """The arguments as arrays of one library, device and dtype. In a bound, None means no bound.
+
+    Large sparse matrices become `Compressed` under the `kept` names. Others are made dense within the
+    `max_memory` of the call's `options`.
+    """
     given = for_torchs_compiler(given) if in_torchs_compiler() else given
     if (arrays := _without_conversion(given)) is not None:
         return arrays
-    given = {name: dense(value) for name, value in given.items()}
+    given = with_compressed(given, kept)
+    for name in given.keys() & {"A", "E"} - {*kept}:
+        if is_sparse(given[name]):
+            limit: Any = options.get("max_memory") if isinstance(options, Mapping) else None
+            limit = float(limit) if isinstance(limit, Real) and float(limit) > 0 else None
+            given = given | {name: dense(compressed(name, given[name]), limit)}
     if any(hasattr(value, "axes") for value in given.values()):
         _check_labels(given)
     spelled = {name: _without_none(given[name], BOUNDS[name]) for name in given.keys() & BOUNDS.keys()}
@@ -42,25 +53,15 @@ def for_torchs_compiler(given: dict[str, Any]) -> dict[str, Any]:
     def tensor(one: Any) -> Any:
         if type(one) is not Compressed:
             return torch.from_numpy(one) if type(one) is np.ndarray else one
-        rows, columns, values = (torch.from_numpy(part) for part in (one.rows, one.columns, one.values))
-        dtype = torch.float32 if one.bits == 32 else torch.float64
-        return torch.zeros(one.shape, dtype=dtype).index_put((rows, columns), values.to(dtype))
+        return dense_tensor(one)
 
     return {name: tensor(one) for name, one in given.items()}
 
 
-def sparse_matrices(given: Mapping[str, Any], names: Sequence[str]) -> dict[str, Compressed]:
-    """Those of the matrices with these names that stay sparse. Two blocks of rows do so together."""
-    if not any(type(given.get(name)) is not np.ndarray and is_sparse(given.get(name)) for name in names):
-        return {}
-    rows = [name for name in names if name != "P"]
-    groups = [group for group in (["P"], rows) if any(is_sparse(given.get(name)) for name in group)]
-    dtype = inputs.host_dtype(given, _WEAK)
-    return {} if dtype is None else kept_sparse(given, [name for group in groups for name in group], dtype)
-
-
 def was_widened(given: Any, array: Array) -> bool:
     """Whether an argument came in float32 or less, and has been converted to float64."""
+    if isinstance(given, list | tuple) and is_sparse(given):
+        return any(was_widened(one, array) for one in given)
     if given is not array and in_torchs_compiler():
         given = for_torchs_compiler({"given": given, "array": array})["given"]
     return given is not array and 0 < inputs.float_bits(given) <= 32 < inputs.float_bits(array)
@@ -90,8 +91,7 @@ def shape_bounds(arrays: Arrays, names: tuple[str, str], length: int, meaning: s
 
 def shape_constraints(arrays: Arrays, given: Mapping[str, Any], owner: str, meaning: str) -> None:
     """Complete and shape A and the four bounds, in place. The last axis of `owner` is the variables'."""
-    like = arrays[owner]
-    n = like.shape[-1]
+    like, n = stored(arrays[owner]), arrays[owner].shape[-1]
     if "A" not in arrays or arrays["A"].shape == (0,):
         for name in ("row_lower", "row_upper"):
             if _has_finite(given[name] if type(given[name]) is float else arrays[name]):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._arrays.compressed import Compressed, dense
 from .._arrays.devices import host_view, is_lazy, move
 from .._arrays.ops import Array, device_of
 from .tolerances import NO_BOUND
@@ -136,7 +137,10 @@ def sum_text(coefficients: Array, columns: Names, constant: float = 0.0) -> str:
 
 
 def row_lines(A: Array, lower: Array, upper: Array, rows: Names, columns: Names) -> list[Line]:
-    m = A.shape[0]
+    m, n = A.shape
+    if type(A) is Compressed:
+        end = int(np.searchsorted(A.rows, _SHOWN))
+        A = dense(Compressed(A.rows[:end], A.columns[:end], A.values[:end], (_SHOWN, n), A.bits))
     lines = [
         (name_of(rows, i, "row "), _between(float(lower[i]), sum_text(A[i, :], columns), float(upper[i])))
         for i in range(min(m, _SHOWN))

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 from .._arrays import inputs
 from .._arrays.chunks import Field
-from .._arrays.compressed import Compressed, dense
+from .._arrays.compressed import Compressed, holding, stored
 from .._arrays.devices import device_context, on_gpu, without_repeats
 from .._arrays.ops import Array, namespace
 from .._arrays.screen import passes_on_gpu
@@ -49,12 +49,14 @@ def core_ndim(name: str) -> int:
 
 
 def fields_of(arrays: Mapping[str, Array]) -> dict[str, Field]:
-    return {name: Field(dense(array), core_ndim(name)) for name, array in arrays.items()}
+    return {name: Field(array, core_ndim(name)) for name, array in arrays.items()}
 
 
 def dense_fields(arrays: Mapping[str, Array]) -> dict[str, Field]:
-    """Without the matrices that are kept sparse."""
-    return fields_of({name: array for name, array in arrays.items() if type(array) is not Compressed})
+    """Without the sparse matrices that have no batch axes, which every chunk can have as they are."""
+    return fields_of(
+        {name: one for name, one in arrays.items() if type(one) is not Compressed or one.ndim > 2}
+    )
 
 
 def batch_shape_of(arrays: Mapping[str, Array]) -> tuple[int, ...]:
@@ -72,7 +74,7 @@ def require_values(arrays: Mapping[str, Array]) -> None:
     ):
         return
     for name, array in arrays.items():
-        if name not in STARTS and type(array) is not Compressed:
+        if name not in STARTS:
             inputs.require_numbers(name, array, core_ndim(name), *_infinities(name))
 
 
@@ -95,7 +97,7 @@ def require_start(x0: Array) -> None:
 
 
 def _can_be_read_on_gpu(array: Array) -> bool:
-    return not is_traced(array) and on_gpu(array)
+    return type(array) is not Compressed and not is_traced(array) and on_gpu(array)
 
 
 def _infinities(name: str) -> tuple[bool, bool]:
@@ -104,9 +106,9 @@ def _infinities(name: str) -> tuple[bool, bool]:
 
 def screened(chunk: Arrays) -> tuple[Arrays, Array]:
     """The chunk with zeros for its bad values, and which problems had one."""
-    xp, cleared, bad = namespace(next(iter(chunk.values()))), {}, False
+    xp, cleared, bad = namespace(stored(next(iter(chunk.values())))), {}, False
     for name in chunk.keys() - {*STARTS}:
-        entries = bad_entries(name, chunk[name])
-        cleared[name] = xp.where(entries, 0.0, chunk[name])
+        entries = bad_entries(name, values := stored(chunk[name]))
+        cleared[name] = holding(chunk[name], xp.where(entries, 0.0, values))
         bad = xp.any(entries, axis=tuple(range(1, entries.ndim))) | bad
     return chunk | cleared, bad

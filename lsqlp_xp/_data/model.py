@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
+from .._arrays.compressed import Compressed, mapped
 from .._arrays.ops import (
     Array,
     by_problem,
@@ -28,7 +29,7 @@ class Model(NamedTuple):
     """Minimise c @ x subject to lower <= (x, A @ x) <= upper."""
 
     c: Array  # (B, n)
-    A: Array  # (B or 1, m, n)
+    A: Array  # (B or 1, m, n); the checks also take a `Compressed` one
     lower: Array  # (B, n + m); -inf for none
     upper: Array  # (B, n + m); inf for none
     offset: Array  # (B,): the user's objective is offset + cost_unit * (c @ x)
@@ -89,7 +90,7 @@ def model_of(chunk: Mapping[str, Array], count: int, maximize: bool, dtype: Any)
     sense = -1.0 if maximize else 1.0
     return Model(
         c=sense * by_problem(each("c")),
-        A=xp.astype(chunk["A"], dtype, copy=False),
+        A=as_matrices(chunk["A"], dtype),
         lower=xp.where(lower <= -NO_BOUND, -math.inf, lower),
         upper=xp.where(upper >= NO_BOUND, math.inf, upper),
         offset=each("offset"),
@@ -98,13 +99,23 @@ def model_of(chunk: Mapping[str, Array], count: int, maximize: bool, dtype: Any)
     )
 
 
+def as_matrices(A: Array, dtype: Any) -> Array:
+    """A chunk's, in the arithmetic's dtype. A sparse one may have come without its batch axis."""
+    if type(A) is Compressed:
+        return A.with_values(A.values if A.ndim > 2 else A.values[None])
+    return namespace(A).astype(A, dtype, copy=False)
+
+
 def fields_from(model: Model, chunk: Mapping[str, Array]) -> dict[str, Array]:
     """The reverse of `model_of`: the costs, the matrix and the bounds, in the dtype of `chunk`."""
     n, xp = model.n, namespace(model.c)
     fields = {"A": model.A, "lower": model.lower[:, :n], "upper": model.upper[:, :n]}
     fields |= {"row_lower": model.lower[:, n:], "row_upper": model.upper[:, n:]}
     fields |= {"c": model.c * model.cost_unit[:, None]} if "c" in chunk else {}
-    return {name: xp.astype(array, chunk["A"].dtype, copy=False) for name, array in fields.items()}
+    dtype = chunk["A"].dtype
+    return {
+        name: mapped(lambda one: xp.astype(one, dtype, copy=False), array) for name, array in fields.items()
+    }
 
 
 def values_at(A: Array, x: Array) -> Array:

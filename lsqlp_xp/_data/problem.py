@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from .._arrays import compressed, inputs, pytrees
-from .._arrays.devices import device_context, is_lazy, move, snapshot
+from .._arrays.devices import device_context, is_lazy, move, on_gpu, snapshot
 from .._arrays.ops import Array
 from .._arrays.tracing import in_torchs_compiler, is_traced, require_recent_compiler
 from . import arguments, display
@@ -40,7 +40,8 @@ class Problem(Displayed):
     c : array, shape (..., n)
         Costs.
     A : array, shape (..., m, n), optional
-        Constraint rows, dense or a SciPy sparse matrix. Without it, m is 0. The field is always dense.
+        Constraint rows: dense, a SciPy sparse matrix, a list of those, or a ``coo_array`` with batch axes.
+        Without it, m is 0. Reading the field makes it dense, which is refused beyond 2 GB.
     row_lower, row_upper : scalar or array, shape (..., m)
         Bounds on the rows. Equal bounds make an equality. None, infinity, or 1e20 and more,
         means no bound.
@@ -119,13 +120,10 @@ class Problem(Displayed):
         if P is not None:
             given["P"] = P
         given = arguments.for_torchs_compiler(given) if in_torchs_compiler() else given
-        may_be_sparse = type(A) is not np.ndarray or P is not None
-        sparse = arguments.sparse_matrices(given, ("A", "P")) if may_be_sparse else {}
-        arrays = arguments.converted(given | compressed.stand_ins(sparse) if sparse else given)
+        arrays = arguments.converted(given, ("A", "P"))
         inputs.require_rank("c", arrays["c"], "n")
         arguments.shape_constraints(arrays, given, "c", "entry of c")
         m, n = arrays["A"].shape[-2:]
-        arrays |= sparse
         if P is not None:
             arguments.require_square(arrays["P"], n)
         rows, columns = _names("row_names", row_names, m), _names("column_names", column_names, n)
@@ -159,7 +157,11 @@ class Problem(Displayed):
         """The same problem on `device`: ``"cpu"``, ``"cuda"``, ``"cuda:1"`` or ``"auto"``."""
         if device is None:
             return self
-        return self._with({name: move(array, device) for name, array in arrays_of(self).items()})
+        arrays = stored_arrays(self).items()
+        moved = {name: compressed.mapped(lambda one: move(one, device), array) for name, array in arrays}
+        # A GPU's kernels read dense matrices, so they are made once.
+        is_dense = not is_traced(moved["c"]) and on_gpu(moved["c"])
+        return self._with({name: compressed.dense(one) for name, one in moved.items()} if is_dense else moved)
 
     def replace(self, **fields: Any) -> "Problem":
         """A copy with some of the constructor's arguments changed. It shares the other arrays."""
@@ -202,12 +204,12 @@ class Problem(Displayed):
         if self.batch_shape:
             title = f"Problem: {batch_text(self.batch_shape)} to {sense}, each of {size}"
             return Summary(title, _shapes(self))
-        if is_lazy(self.c) or any(map(is_traced, arrays_of(self).values())):
+        if is_lazy(self.c) or any(map(is_traced, compressed.packed(stored_arrays(self))[0].values())):
             return Summary(f"Problem: {sense}, {size}", [])
-        columns, quadratic = self.column_names, "" if self.P is None else " + x'Px/2"
+        columns, quadratic = self.column_names, "" if vars(self).get("P") is None else " + x'Px/2"
         lines = [
             (sense, display.sum_text(self.c, columns, float(self.offset)) + quadratic),
-            *display.row_lines(self.A, self.row_lower, self.row_upper, self.row_names, columns),
+            *display.row_lines(vars(self)["A"], self.row_lower, self.row_upper, self.row_names, columns),
             ("bounds", display.bounds_text(self.lower, self.upper, columns)),
         ]
         return Summary(f"Problem: {size}", lines)
@@ -224,21 +226,27 @@ class Problem(Displayed):
     def __delattr__(self, name: str) -> NoReturn:
         raise AttributeError(f"Problem is immutable: {name} cannot be deleted")
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: compressed.dense(value) for name, value in vars(self).items()}
-
     def _flatten(self) -> tuple[Arrays, tuple[Any, ...]]:
-        arrays = {name: getattr(self, name) for name in (*FIELDS, "P") if name in vars(self)}
-        return arrays, (*(getattr(self, name) for name in _OTHER_FIELDS), has_widened_p(self))
+        """Of a sparse matrix, the values are the leaf."""
+        own = {name: vars(self)[name] for name in (*FIELDS, "P") if name in vars(self)}
+        arrays, patterns = (
+            {name: compressed.stored(one) for name, one in own.items()},
+            compressed.packed(own)[1],
+        )
+        return arrays, (*(getattr(self, name) for name in _OTHER_FIELDS), has_widened_p(self), patterns)
 
     @classmethod
     def _unflatten(cls, arrays: Arrays, others: tuple[Any, ...]) -> "Problem":
-        problem = object.__new__(cls)
-        vars(problem).update(arrays, **dict(zip(_OTHER_FIELDS, others[:-1], strict=True)))
-        # A tree of axes, or of other stand-ins for the arrays, has no batch shape.
+        problem, (*settings, is_widened, patterns) = object.__new__(cls), others
+        for name, places in patterns:
+            # A tree of axes, or of other stand-ins for the arrays, has no batch shape.
+            is_array = hasattr(arrays[name], "dtype") and hasattr(arrays[name], "shape")
+            stand_in = compressed.Compressed(places.rows, places.columns, arrays[name], places.shape)
+            arrays = arrays | {name: places.holding(arrays[name]) if is_array else stand_in}
+        vars(problem).update(arrays, **dict(zip(_OTHER_FIELDS, settings, strict=True)))
         with suppress(AttributeError, TypeError, ValueError):
             vars(problem)["batch_shape"] = batch_shape_of(arrays)
-        return marked_as_widened(problem, others[-1])
+        return marked_as_widened(problem, is_widened)
 
     def _with(self, arrays: Arrays) -> "Problem":
         problem = trusted_problem(
@@ -262,10 +270,9 @@ def trusted_problem(
 
 
 def own_copy(problem: Problem) -> Problem:
-    """One that later changes to the caller's arrays do not reach. A `Compressed` matrix is a copy already."""
-    arrays = stored_arrays(problem)
+    """One that later changes to the caller's arrays do not reach."""
     return problem._with(
-        {name: one if type(one) is compressed.Compressed else snapshot(one) for name, one in arrays.items()}
+        {name: compressed.mapped(snapshot, one) for name, one in stored_arrays(problem).items()}
     )
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays.compressed import Compressed, dense_if_better, stored
 from .._arrays.devices import is_lazy
 from .._arrays.ops import Array, device_of, namespace
 
@@ -12,6 +13,8 @@ def selected(array: Array, core_ndim: int, batch_shape: tuple[int, ...], key: An
     """As NumPy would index the batch axes. An array that has none is shared, and stays as it is."""
     if array.ndim == core_ndim:
         return array
+    if type(array) is Compressed:
+        return dense_if_better(array.with_values(selected(stored(array), 1, batch_shape, key)))
     xp, core = namespace(array), tuple(array.shape[array.ndim - core_ndim :])
     parts = key if isinstance(key, tuple) else (key,)
     like_numpy = xp is np or is_lazy(array)

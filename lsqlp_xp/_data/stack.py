@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Iterable
+from functools import partial
 
 from .._arrays import inputs
+from .._arrays.compressed import Compressed, batch_of, dense_if_better, from_array, mapped
 from .._arrays.devices import device_context
 from .._arrays.ops import Array, full, namespace
 from .arguments import was_widened
@@ -47,7 +49,7 @@ def stack(problems: Iterable[Problem]) -> Problem:
     like = inputs.as_arrays({f"problems[{place}]": one.c for place, one in enumerate(given)})["problems[0]"]
 
     def padded(problem: Problem, name: str) -> Array:
-        xp, core, array = namespace(like), [sizes[axis] for axis in AXES[name]], getattr(problem, name)
+        xp, core, array = namespace(like), [sizes[axis] for axis in AXES[name]], vars(problem).get(name)
         if array is None:
             return full(like, (*first.batch_shape, *core), 0.0)
         array = inputs.as_array_like(name, array, like)
@@ -58,14 +60,29 @@ def stack(problems: Iterable[Problem]) -> Problem:
                 array = xp.concat([array, full(like, shape, _PADDING.get(name, 0.0))], axis=axis)
         return array
 
-    names = FIELDS if all(one.P is None for one in given) else (*FIELDS, "P")
+    def stacked(name: str) -> Array:
+        arrays = [vars(one).get(name) for one in given]
+        if Compressed not in map(type, arrays):
+            return namespace(like).stack([padded(one, name) for one in given])
+        arrays = [full(like, (0, 0), 0.0) if one is None else one for one in arrays]
+        matrices = [from_array(mapped(partial(inputs.as_array_like, name, like=like), one)) for one in arrays]
+        return dense_if_better(
+            batch_of(matrices, (*first.batch_shape, *(sizes[axis] for axis in AXES[name])))
+        )
+
+    hessians = [vars(one).get("P") for one in given]
     with device_context(like):
-        arrays = {name: namespace(like).stack([padded(one, name) for one in given]) for name in names}
+        arrays = {
+            name: stacked(name) for name in (FIELDS if all(P is None for P in hessians) else (*FIELDS, "P"))
+        }
     rows = first.row_names if all(one.row_names == first.row_names for one in given) else None
     columns = first.column_names if all(one.column_names == first.column_names for one in given) else None
     is_checked = all(one.check_finite for one in given)
     batch = trusted_problem(arrays, first.maximize, rows, columns, is_checked, _common_codes(given))
-    widened = (one.P is not None and (has_widened_p(one) or was_widened(one.P, like)) for one in given)
+    widened = (
+        P is not None and (has_widened_p(one) or was_widened(P, like))
+        for one, P in zip(given, hessians, strict=True)
+    )
     return marked_as_widened(batch, any(widened))
 
 

@@ -14,6 +14,7 @@ from array_api_compat import is_cupy_array
 
 from .. import _tuning as tuning
 from .._arrays.chunks import Field, map_chunks, problems_at
+from .._arrays.compressed import stored
 from .._arrays.ops import Array, divide, dot, namespace
 from .._backends.outcome import Outcome
 from .._backends.room import fits
@@ -96,7 +97,7 @@ def _in_place(
 
 
 def _elements(request: Request) -> int:
-    return 4 * request.m * request.n + 20 * (request.n + request.m)
+    return 4 * Field(request.arrays["A"], 2).size_of_one + 20 * (request.n + request.m)
 
 
 def _screened(kind: Kind, request: Request, rule: residue.Rule, problems: Arrays, answer: Arrays) -> Arrays:
@@ -147,7 +148,10 @@ def _without_residue(
     for last, cleaned in pairwise(cleanings):
         # Only residue in the rows can hold an optimum back.
         changed = differ(last.c, cleaned.c) & (answer["status"] != OPTIMAL)
-        wanted = (changed | xp.any(differ(last.A, cleaned.A), axis=1)) & _suspects(exact, answer, rule)
+        entries = stored(last.A) != stored(cleaned.A)
+        wanted = (changed | xp.any(entries, axis=tuple(range(1, entries.ndim)))) & _suspects(
+            exact, answer, rule
+        )
         answer = lockstep.revise(wanted, attempt, (problems, exact, cleaned), answer)
     if not bool(xp.any(answer["status"] == INFEASIBLE)):
         return answer

@@ -10,6 +10,7 @@ from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
+from .._arrays.compressed import Compressed, stored, taken_along
 from .._arrays.ops import Array, device_of, divide, full, namespace, needed, norm, times
 from .._data.fields import Arrays
 from .._data.status import OPTIMAL
@@ -27,7 +28,7 @@ _BOX_NAMES = {"A": "E", "b": "f"}
 def pullback(
     fields: Arrays, answer: Arrays, cotangents: Arrays, wanted: Collection[str], maximize: bool, solve: Solver
 ) -> Arrays:
-    """The gradients of the `wanted` among a kind's fields, each in its field's shape.
+    """The gradients of the `wanted` among a kind's fields, each in the shape of what its field stores.
 
     `cotangents` belong to the answer's `DIFFERENTIABLE` arrays; one that is absent counts as zero.
     """
@@ -65,7 +66,7 @@ def pullback(
         found["f"] = fitted if weight is None else fitted - weight * residual
         if "E" in needs:
             found["E"] = _outer_sum((residual, found["f"]), (-u, -x), data["E"])
-    return {name: summed_to(found[names[name]], fields[name]) for name in wanted}
+    return {name: summed_to(found[names[name]], stored(fields[name])) for name in wanted}
 
 
 def system_product(system: Arrays, responses: Sequence[Array]) -> tuple[Array, ...]:
@@ -152,6 +153,12 @@ def _per_norm(data: Arrays, x: Array, fun: Array) -> Array:
 
 def _outer_sum(lefts: Sequence[Array], rights: Sequence[Array], matrix: Array) -> Array:
     """The sum of two pairs' outer products. A matrix product sums over the problems that share `matrix`."""
+    if type(matrix) is Compressed:
+        first, second = (
+            taken_along(left, matrix.rows) * taken_along(right, matrix.columns)
+            for left, right in zip(lefts, rights, strict=True)
+        )
+        return summed_to(first + second, matrix.values)
     xp, batch = namespace(matrix), tuple(lefts[0].shape[:-1])
     own = (1,) * (len(batch) + 2 - matrix.ndim) + tuple(matrix.shape[:-2])
     shared = [axis for axis, length in enumerate(batch) if own[axis] != length]

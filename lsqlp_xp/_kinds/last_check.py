@@ -6,11 +6,11 @@ or unscaling gives. So it is generous: how accurate an answer must be is for the
 
 import math
 
-from .._arrays.compressed import Compressed
+from .._arrays.compressed import Compressed, stored
 from .._arrays.inputs import widest_float
 from .._arrays.ops import Array, dot, full, largest, matvec, namespace, norm, select, vecmat
-from .._data.fields import STARTS, Arrays, bad_entries, dense_fields
-from .._data.model import Model, bounds_cross, combination, model_of
+from .._data.fields import STARTS, Arrays, bad_entries
+from .._data.model import Model, as_matrices, bounds_cross, combination, model_of
 from .._data.request import Request
 from .._data.status import INFEASIBLE, NUMERICAL, OPTIMAL, UNBOUNDED
 from .._data.tolerances import FAR
@@ -20,7 +20,7 @@ from .._numerics.lp_certificate import farkas_excess, ill_conditioned, is_claim,
 from .._numerics.residue import Rule, suspects
 from .._numerics.strict_check import Objective, is_beyond_doubt
 from .._numerics.vanishing import floors_at
-from .._prepare.sparse import Operator, pattern_of, sparse_of
+from .._prepare.sparse import pattern_of, sparse_of
 from .chunk import answer_of, tolerances_of, widened
 
 
@@ -43,7 +43,7 @@ def checked_status(request: Request, chunk: Arrays, answer: Arrays, norms: Array
     factor, level = 1.0, status == status
     value, terms, gradient, error = 0 * model.offset, 0.0, 0 * x, 0 * x
     if "P" in chunk:
-        P, share = _matrix(chunk["P"]), strictness.product
+        P, share = as_matrices(chunk["P"], x.dtype), strictness.product
         ridge = allowed_ridge(request) * xp.astype(answer.get(CONVEXIFIED, 0 * status), x.dtype)[:, None]
         value, terms, gradient, error = _quadratic(model, P, x, share, ridge)
         *_, bend, allowed_bend = _quadratic(model, P, claim.ray, share, 0.0)
@@ -75,7 +75,7 @@ def checked_status(request: Request, chunk: Arrays, answer: Arrays, norms: Array
     misses = (xp.maximum(excess.primal, excess.complementarity) > 1) | xp.any(abs(residual) > allowed, axis=1)
     way = abs(x)
     if ("P" in chunk or "E" in chunk) and bool(xp.any(misses & is_claim(status) & (status != INFEASIBLE))):
-        roots = _roots(_matrix(chunk["P"])) if "P" in chunk else largest(widened(chunk["E"]).mT)
+        roots = _roots(as_matrices(chunk["P"], x.dtype)) if "P" in chunk else largest(widened(chunk["E"]).mT)
         floors = floors_at(model, roots, x, tolerances)
         excess = optimality_excess(model, x, claim.duals, tolerances, floors.primal)
         # Where only the floor excuses a slope, and no curvature curbs it, `verify` follows it far.
@@ -86,8 +86,7 @@ def checked_status(request: Request, chunk: Arrays, answer: Arrays, norms: Array
     least = least & (fun_error <= tolerances.loose * fun_terms + tolerances.underflow)
     if norms is not None:
         at_x = Objective(value, terms, residual, way, factor if "E" in chunk else None)
-        entries = model.A.matrix.values if isinstance(model.A, Operator) else model.A
-        least = least & is_beyond_doubt(model, x, claim.duals, fun, at_x, norms, strictness, entries)
+        least = least & is_beyond_doubt(model, x, claim.duals, fun, at_x, norms, strictness, stored(model.A))
     endless = level & (ray_excess(model, claim.ray, tolerances, is_rounded=True) <= 1)
     passed = ((status == OPTIMAL) & least) | ((status == UNBOUNDED) & endless)
     passed = passed & (excess.primal <= 1) & ~bounds_cross(model)
@@ -106,21 +105,19 @@ def needs_a_second_look(request: Request, chunk: Arrays, answer: Arrays, rule: R
 
 
 def _model(request: Request, chunk: Arrays, x: Array) -> Model:
-    n, m, A = request.n, 0 if "b" in chunk else request.m, _matrix(chunk["A"])
+    n, m = request.n, 0 if "b" in chunk else request.m
     absent = {
         name: full(x, (1, *shape), value, widest_float(x))
         for name, (shape, value) in absent_fields(chunk, n, m).items()
     }
-    model = model_of(absent | chunk | {"A": x}, x.shape[0], request.maximize, widest_float(x))
-    return model._replace(A=A[:, :m, :])
-
-
-def _matrix(matrix: Array) -> Array:
-    return Operator(sparse_of(matrix, pattern_of(matrix))) if type(matrix) is Compressed else widened(matrix)
+    model = model_of(absent | chunk, x.shape[0], request.maximize, widest_float(x))
+    return model._replace(A=model.A[:, :0, :]) if "b" in chunk else model
 
 
 def _roots(P: Array) -> Array:
-    diagonal = P.matrix.diagonal() if isinstance(P, Operator) else namespace(P).linalg.diagonal(P)
+    diagonal = (
+        sparse_of(P, pattern_of(P)).diagonal() if type(P) is Compressed else namespace(P).linalg.diagonal(P)
+    )
     return namespace(diagonal).sqrt(abs(diagonal))
 
 
@@ -149,7 +146,11 @@ def _has_bad_value(chunk: Arrays) -> Array:
     # `ldp` takes no infinity in f, which is its rows' lower bound.
     names = {} if chunk.keys() & {"c", "E", "b"} else {"row_lower": "f"}
     bad = False
-    for name in dense_fields(chunk).keys() - {*STARTS}:
-        entries = bad_entries(names.get(name, name), chunk[name])
+    for name in chunk.keys() - {*STARTS}:
+        array = chunk[name]
+        entries = bad_entries(
+            names.get(name, name),
+            array[None].values if type(array) is Compressed and array.ndim == 2 else stored(array),
+        )
         bad = namespace(entries).any(entries, axis=tuple(range(1, entries.ndim))) | bad
     return bad

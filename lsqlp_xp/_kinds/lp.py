@@ -5,9 +5,10 @@ from functools import partial
 
 import numpy as np
 
+from .._arrays.chunks import Field
 from .._arrays.inputs import widest_float
 from .._arrays.ops import largest, namespace, needed, select
-from .._data.fields import Arrays, fields_of
+from .._data.fields import Arrays
 from .._data.model import Answer, Model, Settings, Start, bounds_cross, model_of, objective, result_arrays
 from .._data.options import COMMON, RESIDUE, Option
 from .._data.request import Request
@@ -51,7 +52,7 @@ class LinearProgram(Kind):
     def chunk_elements(self, request: Request) -> int:
         n, m = request.n, request.m
         is_dual = request.method == "auto" and sides.side_of(n, m, request.options) == "dual"
-        if is_dual and type(request.like) is np.ndarray and fields_of(request.arrays)["A"].is_shared:
+        if is_dual and type(request.like) is np.ndarray and Field(request.arrays["A"], 2).is_shared:
             return dual.elements_in_a_pass(n, m)
         return self.elements(request)
 

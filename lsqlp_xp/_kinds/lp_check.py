@@ -4,15 +4,16 @@ import math
 from collections.abc import Callable
 from functools import partial
 
+from .._arrays.compressed import Compressed, stored
 from .._arrays.inputs import widest_float
 from .._arrays.ops import Array, dot, namespace, select
 from .._data.fields import BOUNDS, Arrays
-from .._data.model import Answer, Model, model_of, objective
+from .._data.model import Answer, Model, as_matrices, model_of, objective
 from .._data.options import Leeway
 from .._data.request import Request
 from .._data.status import INFEASIBLE, OPTIMAL, UNBOUNDED
 from .._data.tolerances import Tolerances
-from .._numerics import lockstep, residue
+from .._numerics import lockstep, residue, sparse_hessian
 from .._numerics.accurate import accurate_residual
 from .._numerics.duality_gap import gap_excess
 from .._numerics.equilibration import equilibrated
@@ -43,7 +44,11 @@ def measures(
     """The fields of a `Verification`. An answer that fails is checked again without the data's residue."""
     model = model_of(chunk, count, maximize, widest_float(chunk["c"]))
     hessian = None
-    if "P" in chunk:
+    if type(chunk.get("P")) is Compressed:
+        hessian = sparse_hessian.factored(
+            as_matrices(chunk["P"], float), -1.0 if maximize else 1.0, convexity
+        )
+    elif "P" in chunk:
         half = (-0.5 if maximize else 0.5) * widened(chunk["P"])
         hessian = factored(half + half.mT, None, model.units[:, : model.n], convexity)
     claimed = answer_of(model, answer), widened(answer["fun"], count), hessian
@@ -138,5 +143,5 @@ def differ(left: Array, right: Array) -> Array:
 def linear_model(request: Request, problems: Arrays, count: int) -> Model:
     """Unscaled, and without any Hessian."""
     given = {name: problems[name] for name in ("c", "A", *BOUNDS) if name in problems}
-    model = constraints_of(problems["A"], count, request.n, **given)
+    model = constraints_of(stored(problems["A"]), count, request.n, **given)
     return model._replace(c=-model.c, cost_unit=-model.cost_unit) if request.maximize else model

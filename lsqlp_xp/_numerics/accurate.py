@@ -2,6 +2,9 @@
 
 import math
 
+import numpy as np
+
+from .._arrays.compressed import Compressed
 from .._arrays.ops import Array, namespace
 
 
@@ -11,6 +14,9 @@ def accurate_residual(constants: list[Array], left: Array, right: Array) -> Arra
     The result is right to its own last digits, however much cancels. It costs about twenty passes over the
     products, so it is for problems that plain refinement has failed on.
     """
+    if type(left) is Compressed:
+        (constant,) = constants
+        return sparse_residual(constant, left, right[:, 0, :])
     xp = namespace(left)
     products = left * right
     (left_high, left_low), (right_high, right_low) = _halves(left), _halves(right)
@@ -21,6 +27,21 @@ def accurate_residual(constants: list[Array], left: Array, right: Array) -> Arra
     ceiling = 4.0 * xp.sum(abs(terms), axis=-1, keepdims=True)
     coarse = (ceiling + terms) - ceiling
     return xp.sum(coarse, axis=-1) + (xp.sum(terms - coarse, axis=-1) - lost)
+
+
+def sparse_residual(constant: np.ndarray, A: Compressed, x: np.ndarray) -> np.ndarray:
+    """The same for `constant` (B or 1, m) minus A (B or 1, m, n) times x (B, n)."""
+    starts = np.searchsorted(A.rows, np.arange(A.shape[1] + 1))
+    counts, found = np.diff(starts), np.array(np.broadcast_to(constant, (len(x), A.shape[1])))
+    # Rows of like lengths are padded to one.
+    for width in np.unique(widths := 2 ** np.ceil(np.log2(np.maximum(counts, 1))).astype(int)):
+        rows, places = np.flatnonzero((widths == width) & (counts > 0)), np.arange(width)
+        is_entry = places < counts[rows, None]
+        entries = (starts[rows, None] + places) * is_entry
+        found[:, rows] = accurate_residual(
+            [found[:, rows]], A.values[:, entries] * is_entry, x[:, A.columns[entries]]
+        )
+    return found
 
 
 def accurate_shortfalls(A: Array, targets: Array, vector: Array) -> Array:

@@ -76,7 +76,7 @@ def solve(system: Arrays, maximize: bool, limits: Limits) -> Arrays:
     sense = -1.0 if maximize else 1.0
     system = system | {name: sense * system[name] for name in ("row_duals", "bound_duals")}
     hessian, x = _Hessian(system, sense, limits), system["x"]
-    sides = _sides(system, x, limits.rounded_tight, limits)
+    sides = sides_of(system, x, limits.rounded_tight, limits)
     if needs_unrounded_x(system, limits):
         sides = _unrounded_sides(system, hessian, sides, limits)
     responses, _ = _responses(system, hessian, sides, namespace(x).zeros_like(x), limits)
@@ -84,7 +84,7 @@ def solve(system: Arrays, maximize: bool, limits: Limits) -> Arrays:
     return {name: select(solved, one, 0.0) for name, one in zip(RESPONSES, responses, strict=True)}
 
 
-def _sides(system: Arrays, x: Array, blur: float, limits: Limits) -> _Sides:
+def sides_of(system: Arrays, x: Array, blur: float, limits: Limits) -> _Sides:
     A, row_bounds = system["A"], (system["row_lower"], system["row_upper"])
     return (
         _side(system["row_duals"], matvec(A, x), blur * matvec(abs(A), abs(x)), *row_bounds),
@@ -95,7 +95,7 @@ def _sides(system: Arrays, x: Array, blur: float, limits: Limits) -> _Sides:
 def _unrounded_sides(system: Arrays, hessian: "_Hessian", sides: _Sides, limits: Limits) -> _Sides:
     """The constraints that are active beyond doubt give x again, unrounded, if they leave it unique."""
     x, xp = system["x"], namespace(system["x"])
-    certain = _sides(system, x, -limits.rounded_tight, limits)
+    certain = sides_of(system, x, -limits.rounded_tight, limits)
     doubtful = xp.any(certain[0] != sides[0], axis=1) | xp.any(certain[1] != sides[1], axis=1)
     if not needed(doubtful):
         return sides
@@ -104,7 +104,7 @@ def _unrounded_sides(system: Arrays, hessian: "_Hessian", sides: _Sides, limits:
     loads["on_x"] = -system["c"] if "c" in system else xp.zeros_like(x)
     (unrounded, *_), unique = _responses(system | loads, hessian, certain, x, limits)
     found = doubtful & unique & (largest(unrounded - x) <= limits.rounded_tight * largest(x))
-    rows, bounds = _sides(system, unrounded, limits.tight, limits)
+    rows, bounds = sides_of(system, unrounded, limits.tight, limits)
     return select(found, rows, sides[0]), select(found, bounds, sides[1])
 
 

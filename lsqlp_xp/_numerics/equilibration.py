@@ -5,6 +5,7 @@ Dividing each variable by its size equilibrates the problem. A size of 0 is unkn
 
 import math
 
+from .._arrays.compressed import Compressed, mapped, stacked
 from .._arrays.ops import Array, divide, largest, matvec, namespace, vecmat
 from .._data.model import Model
 from .._data.tolerances import LINKS
@@ -24,7 +25,8 @@ def variable_sizes(magnitudes: Array, bounds: Array, most: float = math.inf) -> 
     least, so neither a tiny coefficient nor a remote bound inflates it.
     """
     xp, n = namespace(bounds), magnitudes.shape[2]
-    own, rows, pattern = bounds[:, :n], bounds[:, n:], xp.astype(magnitudes > 0, bounds.dtype)
+    own, rows = bounds[:, :n], bounds[:, n:]
+    pattern = mapped(lambda one: xp.astype(one > 0, bounds.dtype), magnitudes)
     sizes = xp.zeros_like(own)
     for _ in range(LINKS):
         count = vecmat(xp.astype(rows > 0, own.dtype), pattern) + xp.astype(own > 0, own.dtype)
@@ -38,7 +40,10 @@ def sizes_with_objective(magnitudes: Array, bounds: Array, *objective: Array, un
     """Each of its vectors counts as one more row. The first has the size `unit` if no bound gives it one."""
     xp, count = namespace(bounds), bounds.shape[0]
     parts = [magnitudes, *(one[:, None, :] for one in objective)]
-    rows = xp.concat([xp.broadcast_to(one, (count, *one.shape[1:])) for one in parts], axis=1)
+    if type(magnitudes) is Compressed:
+        rows = stacked(*parts)
+    else:
+        rows = xp.concat([xp.broadcast_to(one, (count, *one.shape[1:])) for one in parts], axis=1)
     is_unlinked = largest(objective[0] * variable_sizes(magnitudes, bounds)) == 0
     first = unit * xp.astype(is_unlinked, bounds.dtype)[:, None]
     return variable_sizes(rows, xp.concat([bounds, first, *(0 * first for _ in objective[1:])], axis=1))

@@ -12,6 +12,7 @@ import array_api_compat
 import numpy as np
 
 from .. import _tuning as tuning
+from .._arrays.compressed import mapped
 from .._arrays.limits import expired
 from .._arrays.ops import Array, namespace, positions, select
 from .._data.status import LIMIT, RUNNING
@@ -87,7 +88,8 @@ def in_rounds(
 def take(tree: Tree, index: Array) -> Tree:
     """The problems at `index`; shared arrays stay shared."""
     xp = namespace(index)
-    return map_tree(lambda array: array if array.shape[0] == 1 else xp.take(array, index, axis=0), tree)
+    part = partial(mapped, lambda array: xp.take(array, index, axis=0))
+    return map_tree(lambda array: array if array.shape[0] == 1 else part(array), tree)
 
 
 def choose(mask: Array, chosen: Tree, other: Tree) -> Tree:

@@ -12,6 +12,7 @@ import math
 from functools import reduce
 from typing import NamedTuple
 
+from .._arrays.compressed import at_entries, holding, largest_in_rows, stored
 from .._arrays.ops import Array, divide, dot, largest, matvec, namespace, needed, vecmat
 from .._data.model import Answer, Model, combination, values_at
 from .._data.status import INFEASIBLE, NUMERICAL, OPTIMAL, UNBOUNDED
@@ -70,7 +71,7 @@ def limits(model: Model, rule: Rule) -> Array:
 
 def _limits(magnitudes: Array, costs: Array, bounds: list[Array], rule: Rule) -> Array:
     """`residue` times the size of each variable and row. The `bounds` are magnitudes, each (B, n + m)."""
-    xp, n = namespace(magnitudes), magnitudes.shape[2]
+    xp, n = namespace(costs), magnitudes.shape[2]
     # A difference of large numbers leaves more than one of numbers near 1, up to what checks call rounding.
     most, top = max(rule.residue, rule.exact), largest(xp.concat(bounds, axis=1))[:, None]
     as_given = _at_most(rule.residue * top, most)
@@ -90,14 +91,14 @@ def _limits(magnitudes: Array, costs: Array, bounds: list[Array], rule: Rule) ->
 
 def _rows_without_residue(model: Model, rule: Rule) -> Array:
     """A coefficient is judged beside the rest of its row."""
-    xp, magnitudes = namespace(model.c), abs(model.A)
-    top, limit = _at_most(largest(magnitudes), 1.0)[..., None], limits(model, rule)
-    others = _without(magnitudes, rule.residue * top)
+    xp, A, limit = namespace(model.c), model.A, limits(model, rule)
+    top = at_entries(A, _at_most(largest_in_rows(A), 1.0), 0)
+    others = holding(A, _without(abs(stored(A)), rule.residue * top))
     real = least_known(*(_without(one, limit) for one in finite_bounds(model)))
     sizes = sizes_with_objective(others, real, abs(model.c))
-    terms, sizes = matvec(others, sizes)[..., None], sizes[:, None, :]
+    terms, sizes = at_entries(A, matvec(others, sizes), 0), at_entries(A, sizes, 1)
     most = xp.where((sizes > 0) & (terms > 0), rule.residue * divide(terms, sizes), rule.unlinked * top)
-    return xp.where(others == 0, _without(model.A, most), model.A)
+    return holding(A, xp.where(stored(others) == 0, _without(stored(A), most), stored(A)))
 
 
 def without_in_bounds(model: Model, rule: Rule, among: Array) -> Model:
@@ -130,7 +131,7 @@ def met_halfway(model: Model, rule: Rule, x: Array) -> Model:
 
 def meets_exact_rows(exact: Model, cleaned: Model, rule: Rule, x: Array) -> Array:
     """A tiny coefficient of a huge variable is real."""
-    xp, lost = namespace(x), abs(matvec(exact.A - cleaned.A, x))
+    xp, lost = namespace(x), abs(matvec(holding(exact.A, stored(exact.A) - stored(cleaned.A)), x))
     if not needed(lost > 0):
         return xp.all(lost == 0, axis=1)
     allowed = limits(cleaned, at_least(rule, rule.exact))[:, exact.n :]

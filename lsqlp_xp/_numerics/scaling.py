@@ -2,6 +2,7 @@
 
 import math
 
+from .._arrays.compressed import at_entries, mapped, stored
 from .._arrays.ops import Array, divide, full, largest, matvec, namespace, select, vecmat
 from .._data.model import Answer, Model
 from .._data.status import INFEASIBLE
@@ -30,7 +31,7 @@ def scale(model: Model, start: Array | None = None) -> Model:
 
     The columns' factors `start` from 1, unless given.
     """
-    xp, magnitudes = namespace(model.A), abs(model.A)
+    xp, magnitudes = namespace(model.c), abs(model.A)
     columns = column_factors(magnitudes, start)
     rows = reciprocal_power_of_two(matvec(magnitudes, columns))
     units = xp.concat([columns, 1.0 / rows], axis=1)
@@ -38,7 +39,7 @@ def scale(model: Model, start: Array | None = None) -> Model:
     cost = reciprocal_power_of_two(largest(c))
     return Model(
         c=c * cost[:, None],
-        A=model.A * (rows[:, :, None] * columns[:, None, :]),
+        A=mapped(lambda A: A * (at_entries(model.A, rows, 0) * at_entries(model.A, columns, 1)), model.A),
         lower=model.lower / units,
         upper=model.upper / units,
         offset=model.offset,
@@ -73,10 +74,10 @@ def factor_limit(largest_float: float) -> float:
 
 def column_factors(magnitudes: Array, start: Array | None, stretch: float = MOST_STRETCH) -> Array:
     """With a `stretch` of 0 they are only roughly balanced."""
-    xp = namespace(magnitudes)
+    xp = namespace(stored(magnitudes))
     batch, m, n = magnitudes.shape
-    columns = full(magnitudes, (batch, n), 1.0)
-    pattern = xp.astype(magnitudes > 0, magnitudes.dtype)
+    columns = full(stored(magnitudes), (batch, n), 1.0)
+    pattern = mapped(lambda one: xp.astype(one > 0, one.dtype), magnitudes)
     # Each column aims at the share that it would have if all entries were equal. Equal shares for all would
     # be out of reach for most sparse patterns, and chasing them would stretch a well-scaled model.
     per_share = divide(1.0, _shares(pattern, columns))

@@ -30,10 +30,11 @@ def require_convex(request: Request, status: Array) -> None:
         return
     # A `Problem`'s P may have been spoilt since its check.
     require_values({"P": request.arrays["P"]})
-    P, (position, where) = dense(request.arrays["P"]), found
+    P, (position, where) = request.arrays["P"], found
     own = chunk_of(Field(P, 2), request.batch_shape, range(position, position + 1))
+    own = dense(own, request.options["max_memory"])
     half = (-0.5 if request.maximize else 0.5) * widened(own)
-    limit = convexity_limit(request.options["convexity"], bits_of(P))
+    limit = convexity_limit(request.options["convexity"], bits_of(own))
     shortfall = float(convexity_of(half + half.mT, limit).shortfall[0])
     message = (
         f"P must be {'negative' if request.maximize else 'positive'} semidefinite, but is not: "

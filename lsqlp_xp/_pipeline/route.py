@@ -9,14 +9,15 @@ import numpy as np
 
 from .. import _tuning as tuning
 from .._arrays.chunks import map_chunks
-from .._arrays.compressed import Compressed, dense
+from .._arrays.compressed import Compressed, dense, has_sparse, mapped
 from .._arrays.devices import computing_on, is_lazy
 from .._arrays.limits import deadline_after
 from .._arrays.tracing import library_of, placed
 from .._backends import engines, placement
 from .._backends.outcome import Outcome
 from .._backends.room import require_fit
-from .._data.fields import Arrays, batch_shape_of, fields_of, require_start, screened
+from .._data.fields import Arrays, batch_shape_of, dense_fields, fields_of, require_start, screened
+from .._data.integrality import Codes
 from .._data.request import Iterate, Keywords, Request
 from .._data.result import Result
 from .._data.status import INVALID, NUMERICAL
@@ -27,6 +28,7 @@ from .._setup.plan import Plan, plain_plan
 from .._solve import run as attempts
 from .._solve.workspace import plan_for
 from . import invalid, lazy
+from .samples import sample_answer
 from .signatures import signature_of
 from .starts import start_arrays
 from .tracing import wrapper
@@ -45,14 +47,11 @@ def run(
 ) -> tuple[Arrays, str]:
     """The answer and the name of the engine that made it. `checked` values passed a check earlier."""
     if device is not None:
-        if Compressed in map(type, given.values()):
-            # What is too large is refused before it is made dense.
-            require_fit(kind, signature_of(kind, given, keywords, options).request)
-        given = {name: placed(dense(array), device) for name, array in given.items()}
+        given = {name: mapped(partial(placed, device=device), array) for name, array in given.items()}
     if x0 is not None or warm_start is not None:
         given = given | start_arrays(given, x0, warm_start, device)
     for array in given.values():
-        if type(array) is not np.ndarray and library_of(array):
+        if type(array) is not np.ndarray and library_of(array.values if type(array) is Compressed else array):
             if (wrapped := wrapper.run(run, kind, given, keywords, options, callback)) is not None:
                 return wrapped
             # A tensor may have changed in place, and a problem built under tracing was never checked.
@@ -81,6 +80,11 @@ def run(
 
 
 def _now(kind: Kind, request: Request, checked: bool, staged: Arrays | None = None) -> tuple[Arrays, str]:
+    if type(request.like) is not np.ndarray and has_sparse(request.arrays):
+        # Only NumPy's arrays are solved sparse. What is too large is refused before it is made dense.
+        require_fit(kind, request)
+        limit = request.options["max_memory"]
+        request = request._replace(arrays={name: dense(one, limit) for name, one in request.arrays.items()})
     spoilt = not checked and not invalid.require_or_test(request)
     copied = sum(one.size_of_one for one in fields_of(request.arrays).values()) if spoilt else 0
     copied += kind.copied(request.arrays)
@@ -117,7 +121,7 @@ def _in_pieces(kind: Kind, request: Request, copied: int, spoilt: bool) -> tuple
 
     def solve_piece(piece: Arrays, span: range) -> Arrays:
         nonlocal used
-        piece, bad = screened(piece) if spoilt else (piece, None)
+        piece, bad = screened(piece) if spoilt else (request.arrays | piece, None)
         part = request._replace(
             arrays=kind.standard(piece),
             batch_shape=(len(span),),
@@ -128,9 +132,8 @@ def _in_pieces(kind: Kind, request: Request, copied: int, spoilt: bool) -> tuple
         answer, used = _solved(kind, part)
         return answer if bad is None else marked(answer, bad, INVALID)
 
-    return map_chunks(
-        solve_piece, fields_of(request.arrays), request.batch_shape, copied, request.progress
-    ), used
+    fields = (fields_of if spoilt else dense_fields)(request.arrays)
+    return map_chunks(solve_piece, fields, request.batch_shape, copied, request.progress), used
 
 
 def _shifted(callback: Callable[[Iterate], Any], first: int, iterate: Iterate) -> Any:
@@ -149,10 +152,14 @@ def _lazily(kind: Kind, request: Request) -> tuple[Arrays, str]:
     zeros = lazy.zero_problem(request.arrays)
     trial = request._replace(arrays=kind.standard(zeros), batch_shape=(1,), deadline=0.0, engine="array")
     engine = engines.choose(kind, request._replace(arrays=trial.arrays, deadline=None))
+
+    def tried(fields: Arrays, codes: Codes) -> Arrays:
+        m, n = fields["A"].shape[-2:]
+        part = trial._replace(arrays=fields, n=n, m=m, integrality=codes)
+        return _solved(kind, part)[0] if codes else engines.solve(kind, part).answer
+
     with computing_on(trial.like):
-        sample = kind.finished(
-            zeros, _solved(kind, trial)[0] if trial.integrality else engines.solve(kind, trial).answer
-        )
+        sample = kind.finished(zeros, sample_answer(tried, trial.arrays, trial.integrality))
     # Dask already runs one task for each core.
     own = request._replace(arrays={}, threads=request.threads or 1, is_repeated=True)
     task = partial(_answer_only, kind, own if engine == "fused" else own._replace(engine=engine))

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from .. import _tuning as tuning
-from .._backends.engines import as_dense, is_compiled
+from .._arrays.compressed import Compressed
+from .._backends.engines import as_dense, cpu_call, is_compiled
 from .._backends.prepared import model_of
 from .._backends.room import fits
 from .._data.fields import STARTS, Arrays
@@ -37,7 +38,9 @@ def stages_for(
     is_exact = dtype == np.float64 or all(getattr(value, "dtype", None) == dtype for value in given.values())
     if varying is None or not is_exact or not signature.trusts_flags:
         return []
-    if not fits(kind, signature.request):
+    if not fits(kind, signature.request) or any(
+        type(one) is Compressed and one.ndim > 2 for one in arrays.values()
+    ):
         return []
     request = signature.request._replace(arrays=arrays)
     if keywords.is_kept:
@@ -45,13 +48,16 @@ def stages_for(
         model = first.model if first.presolve is None else model_of(kind, request, math.inf)
     else:
         # A skyline holds only A's pattern, so it serves new values too.
-        model = None if "P" in given else model_of(kind, as_dense(request), request.total)
+        model = None if "P" in given else model_of(kind, request, request.total)
         model = model if isinstance(model, Skyline) else None
-    request, model = (
-        as_dense(request),
-        refining(model) or model if request.total <= tuning.FEW_PROBLEMS else model,
-    )
+    model = refining(model) or model if request.total <= tuning.FEW_PROBLEMS else model
     requests = [request] if model is None else [request._replace(prepared=model), request]
     if not all(is_compiled(kind, one) for one in requests):
         return None
-    return [stage for one in requests if (stage := stage_for(kind, one, request.arrays, varying)) is not None]
+    # No matrix is made dense for a kernel that is too slow to get a stage.
+    quick = [
+        as_dense(one)
+        for one in requests
+        if getattr(cpu_call(kind, one), "seconds_each", 0) <= tuning.STAGE_SECONDS
+    ]
+    return [stage for one in quick if (stage := stage_for(kind, one, one.arrays, varying)) is not None]

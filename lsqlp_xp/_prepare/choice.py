@@ -42,7 +42,8 @@ def model_for(request: Request, uses: float) -> Gram | Skyline | None:
 
 
 def _gram(request: Request, name: str, places: Places) -> Gram | None:
-    xp, matrices = namespace(places.rows), (dense(first(request, one, 1)) for one in (name, "A"))
+    limit = request.options["max_memory"]
+    xp, matrices = namespace(places.rows), (dense(first(request, one, 1), limit) for one in (name, "A"))
     objective, A = (xp.astype(xp.reshape(one, one.shape[-2:]), xp.float64) for one in matrices)
     if name == "P":
         objective = (-0.5 if request.maximize else 0.5) * (objective + objective.mT)
@@ -66,7 +67,7 @@ def _skyline(request: Request, places: Places, uses: float) -> Skyline | None:
     if not has_penalties and skyline_of(P, A, places).work + 50 * A.rows.size > tuning.SKYLINE_SHARE * n**3:
         return None
     if type(arrays["P"]) is Compressed:
-        diagonals = sparse_of(arrays["P"], P).diagonal()
+        diagonals = sparse_of(first(request, "P", request.total), P).diagonal()
     else:
         every = without_repeats(arrays["P"], arrays["P"].ndim - 2)
         P = pattern_of((every != 0).any(axis=tuple(range(every.ndim - 2)))[None])

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _tuning as tuning
-from .._arrays.compressed import Compressed, is_worth_compressing
+from .._arrays.compressed import Compressed, dense, is_worth_compressing
 from .._arrays.devices import from_host, host_view, move
 from .._arrays.ops import Array, full, masked, matvec, namespace
 from .._data.tolerances import ROUNDED
-from .._numerics.accurate import accurate_residual
+from .._numerics.accurate import sparse_residual
 
 
 class Pattern(NamedTuple):
@@ -50,28 +50,28 @@ class Sparse(NamedTuple):
         """The number of each row's first entry, and then the number of entries."""
         return np.searchsorted(self.rows, np.arange(self.shape[0] + 1))
 
+    def compressed(self) -> Compressed:
+        return Compressed(self.rows, self.columns, self.values, (self.values.shape[0], *self.shape))
+
     def dense(self) -> Array:
-        flat, size = self.values, math.prod(self.shape)
-        if self.rows.size < size:
-            flat = replaced(full(flat, (1, size), 0.0), self.rows * self.shape[1] + self.columns, flat)
-        return namespace(flat).reshape(flat, (flat.shape[0], *self.shape))
+        """What is not sparse takes little more memory this way, so it has no limit."""
+        is_sparse = self.rows.size <= tuning.MOST_DENSITY * math.prod(self.shape)
+        return dense(self.compressed(), None if is_sparse else math.inf)
 
     def field(self) -> Array | Compressed:
         """As a request holds it."""
-        values = self.values
-        if (
-            type(values) is np.ndarray
-            and len(values) == 1
-            and is_worth_compressing(self.rows.size, self.shape)
-        ):
-            return Compressed(self.rows, self.columns, values[0], self.shape)
+        matrix = self.compressed()
+        if type(self.values) is np.ndarray and is_worth_compressing(self.rows.size, matrix.shape):
+            return as_field(matrix)
         return as_field(self.dense())
 
     def times(self, x: Array) -> Array:
         """(B or 1, n) gives (B or 1, m)."""
         size, is_shared = math.prod(self.shape), self.values.shape[0] == 1 < x.shape[0]
         is_quick = is_shared and size <= min(tuning.GATHERING * self.rows.size, tuning.MOST_DENSE_ENTRIES)
-        if is_quick or size == self.rows.size or type(x) is not np.ndarray or not self.rows.size:
+        if not self.rows.size:
+            return full(x, (max(x.shape[0], self.values.shape[0]), self.shape[0]), 0.0)
+        if is_quick or size == self.rows.size or type(x) is not np.ndarray:
             matrix = self.dense()
             if is_shared:
                 return (matrix[0, ...] @ x.mT).mT
@@ -83,17 +83,10 @@ class Sparse(NamedTuple):
 
     def residual(self, constant: np.ndarray, x: np.ndarray) -> np.ndarray:
         """`constant - self.times(x)`, right to its own last digits however much cancels. For NumPy only."""
-        counts, finite = self.counts(0), np.where(np.isfinite(constant), constant, 0.0)
-        found = np.array(np.broadcast_to(finite, (len(x), self.shape[0])))
-        # Rows of like lengths are padded to one.
-        for width in np.unique(widths := 2 ** np.ceil(np.log2(np.maximum(counts, 1))).astype(int)):
-            rows, places = np.flatnonzero((widths == width) & (counts > 0)), np.arange(width)
-            is_entry = places < counts[rows, None]
-            entries = (self.starts()[rows, None] + places) * is_entry
-            found[:, rows] = accurate_residual(
-                [found[:, rows]], self.values[:, entries] * is_entry, x[:, self.columns[entries]]
-            )
-        return np.where(np.isfinite(constant), found, constant)
+        is_finite = np.isfinite(constant)
+        return np.where(
+            is_finite, sparse_residual(np.where(is_finite, constant, 0.0), self.compressed(), x), constant
+        )
 
     def magnitudes(self) -> "Sparse":
         return self._replace(values=abs(self.values))
@@ -117,7 +110,7 @@ class Sparse(NamedTuple):
         lengths = np.diff(starts)[self.columns]
         if (
             type(self.values) is np.ndarray
-            and 0 < tuning.GATHERING * lengths.sum() < math.prod(shape) * self.shape[1]
+            and tuning.GATHERING * lengths.sum() < math.prod(shape) * self.shape[1]
         ):
             own, others = np.repeat(np.arange(lengths.size), lengths), runs(starts[self.columns], lengths)
             places = self.rows[own] * shape[1] + right.columns[others]
@@ -127,29 +120,6 @@ class Sparse(NamedTuple):
             return Sparse(*np.divmod(places, shape[1]), shape, sums)
         left_ones, right_ones = (one._replace(values=np.ones((1, one.rows.size))) for one in (self, right))
         return sparse_of(self.dense() @ right.dense(), pattern_of(left_ones.dense() @ right_ones.dense()))
-
-
-class Operator:
-    """A shared sparse matrix that `matvec`, `vecmat` and `abs` take for an array of shape (1, m, n)."""
-
-    # So that NumPy leaves its products to this class.
-    __array_ufunc__ = None
-
-    def __init__(self, matrix: Sparse) -> None:
-        self.matrix, self.shape = matrix, (1, *matrix.shape)
-
-    def __getitem__(self, first: object) -> "Operator":
-        return self
-
-    def __abs__(self) -> "Operator":
-        return Operator(self.matrix.magnitudes())
-
-    @property
-    def mT(self) -> "Operator":
-        return Operator(self.matrix.transposed())
-
-    def __rmatmul__(self, vectors: Array) -> Array:
-        return self.matrix.transposed().times(vectors)
 
 
 def _summed(keys: np.ndarray, terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -176,14 +146,14 @@ def cleaned(sums: Array, terms: Array) -> Array:
 def pattern_of(matrices: Array | Compressed) -> Pattern:
     """Where any of the (B, m, n) matrices has an entry."""
     if isinstance(matrices, Compressed):
-        return Pattern(matrices.rows, matrices.columns, matrices.shape)
+        return Pattern(matrices.rows, matrices.columns, (matrices.shape[-2], matrices.shape[-1]))
     used = somewhere(matrices != 0)
     return Pattern(*np.divmod(np.flatnonzero(used), max(used.shape[1], 1)), (used.shape[0], used.shape[1]))
 
 
 def sparse_of(matrices: Array | Compressed, pattern: Pattern) -> Sparse:
     if isinstance(matrices, Compressed):
-        return Sparse(*pattern, matrices.values.astype(matrices.dtype).astype(np.float64)[None])
+        return Sparse(*pattern, np.atleast_2d(matrices.values))
     xp = namespace(matrices)
     flat = xp.reshape(matrices, (matrices.shape[0], math.prod(pattern.shape)))
     values = taken(flat, pattern.rows * pattern.shape[1] + pattern.columns)

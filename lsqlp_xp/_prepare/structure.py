@@ -54,10 +54,10 @@ def shares_matrices(request: Request) -> bool:
 def first(request: Request, name: str, count: int = tuning.SAMPLE) -> Array:
     """A field's first problems, on one batch axis; on the host if the request is `sampled`.
 
-    A `Compressed` matrix stays as it is.
+    A `Compressed` matrix without batch axes stays as it is.
     """
     array = request.arrays[name]
-    if type(array) is Compressed:
+    if type(array) is Compressed and array.ndim == 2:
         return array
     if request.samples:
         return sampled(request).samples[name][1][:count]
@@ -85,4 +85,4 @@ def _first(request: Request, name: str, count: int) -> Array:
 
 
 def is_shared(matrix: Array) -> bool:
-    return type(matrix) is Compressed or Field(matrix, 2).is_shared
+    return Field(matrix, 2).is_shared

@@ -33,7 +33,9 @@ def solve(attempt: Attempt, kind: Kind, request: Request) -> Outcome | None:
     presolve, total, engine, goes_on = attempt.presolve, request.total, "", True
     assert presolve is not None
     is_skipped, is_pending, is_rejected = np.ones(total, bool), np.zeros(total, bool), np.zeros(total, bool)
-    sparse = {name: array for name, array in request.arrays.items() if type(array) is Compressed}
+    sparse = {
+        name: array for name, array in request.arrays.items() if type(array) is Compressed and array.ndim == 2
+    }
 
     def solve_chunk(chunk: Arrays, span: range) -> Arrays:
         nonlocal engine, goes_on

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._arrays.devices import device_context, host_view, move
-from .._arrays.ops import Array, namespace
+from .._arrays.ops import Array, namespace, times
+from .._arrays.sparse_inputs import compressed, is_sparse
 from .._arrays.tracing import detached
 from .._data.result import Result
 from .._data.status import OPTIMAL
@@ -108,8 +109,9 @@ class Guard:
             one(given) if (one := self._maps[name]).parameters else one.constant(float)
             for name in ("A", "row_lower", "row_upper", "lower", "upper")
         )
-        misses = np.r_[np.maximum(low - A @ x, A @ x - high), np.maximum(lower - x, x - upper)]
-        return bool((misses <= share * np.r_[abs(A) @ sizes, sizes]).all())
+        A = compressed("A", A) if is_sparse(A) else A
+        misses = np.r_[np.maximum(low - times(A, x), times(A, x) - high), np.maximum(lower - x, x - upper)]
+        return bool((misses <= share * np.r_[times(abs(A), sizes), sizes]).all())
 
     def __getstate__(self) -> bytes:
         """As bytes, since a deep copy gives CVXPY's leaves new ids."""

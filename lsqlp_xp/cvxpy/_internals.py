@@ -1,5 +1,6 @@
 """All that uses CVXPY's private names. Run tests/cvxpy_layer before widening `VERSIONS`."""
 
+import copy
 import re
 import warnings
 from collections.abc import Mapping
@@ -29,8 +30,12 @@ import scipy.sparse  # noqa: E402
 from cvxpy.atoms.atom import Atom as Atom  # noqa: E402
 from cvxpy.atoms.elementwise.power import Power as Power  # noqa: E402
 from cvxpy.atoms.quad_form import QuadForm as QuadForm  # noqa: E402
+from cvxpy.atoms.quad_form import SymbolicQuadForm  # noqa: E402
 from cvxpy.error import SolverError as SolverError  # noqa: E402
+from cvxpy.lin_ops.lin_op import CONSTANT_ID  # noqa: E402
 from cvxpy.reductions.cvx_attr2constr import lower_value, recover_value_for_leaf  # noqa: E402
+from cvxpy.reductions.dcp2cone.cone_matrix_stuffing import ConeMatrixStuffing  # noqa: E402
+from cvxpy.reductions.matrix_stuffing import extract_mip_idx  # noqa: E402
 from cvxpy.reductions.solution import Solution, failure_solution  # noqa: E402
 from cvxpy.reductions.solvers.qp_solvers.qp_solver import QpSolver  # noqa: E402
 from cvxpy.utilities.scopes import dpp_scope as dpp_scope  # noqa: E402
@@ -168,7 +173,10 @@ def compiled(problem: Any, parameters: list[Any]) -> Compiled:
     with quad_form_dpp_scope(), warnings.catch_warnings(), np.errstate(invalid="ignore"):
         # CVXPY warns itself about its own look at a sparse leaf, and about infinite bounds times zero.
         warnings.filterwarnings("ignore", "Reading from a sparse CVXPY expression")
-        data, chain, _ = problem.get_problem_data(_Symbolic(), enforce_dpp=True)
+        chain = problem._construct_chain(solver=_Symbolic(), enforce_dpp=True)
+        stuffing = chain.get(ConeMatrixStuffing)
+        chain.reductions[chain.reductions.index(stuffing)] = _SparseStuffing(True, stuffing.canon_backend)
+        data, _ = chain.apply(problem)
     program = data[cp.settings.PARAM_PROB]
     reader = _reader(program, chain.compose_param_id_map(), parameters)
     n, m, equalities = program.x.size, program.constr_size, program.cone_dims.zero
@@ -234,6 +242,44 @@ class _Symbolic(Interface):
 
     def solve_via_data(self, *arguments: Any, **keywords: Any) -> Outcome:
         raise TypeError("this interface only compiles")
+
+
+class _SparseStuffing(ConeMatrixStuffing):
+    """CVXPY's own fills a dense table of a quadratic objective's variables by all the parameters.
+
+    Here that is made only for the quadratic terms, and for their own parameters.
+    """
+
+    def stuffed_objective(self, problem: Any, extractor: Any) -> tuple[Any, Any, Any]:
+        linear, quadratic = _split(problem.objective.expr)
+        boolean, integer = extract_mip_idx(problem.variables())
+        costs, x = extractor.affine(linear), cp.Variable(extractor.x_length, boolean=boolean, integer=integer)
+        if quadratic is None:
+            return None, costs, x
+        own, keys = copy.copy(extractor), {one.id for one in quadratic.parameters()}
+        ordered = [*sorted(keys, key=own.param_id_map.get), CONSTANT_ID]
+        sizes = {key: own.param_to_size[key] for key in ordered}
+        places = np.concatenate([own.param_id_map[key] + np.arange(size) for key, size in sizes.items()])
+        starts = np.cumsum([0, *sizes.values()]).tolist()
+        own.param_to_size, own.param_id_map = sizes, dict(zip(sizes, starts, strict=False))
+        P = own.quad_form(quadratic.copy())[0].tocoo()
+        return (
+            scipy.sparse.coo_array((2 * P.data, (P.row, places[P.col])), (P.shape[0], costs.shape[1])),
+            costs,
+            x,
+        )
+
+
+def _split(node: Any) -> tuple[Any, Any]:
+    """An objective without its quadratic forms; and without its linear terms, or None if it has no form."""
+    if isinstance(node, QuadForm | SymbolicQuadForm):
+        return cp.Constant(np.zeros(node.shape)), node
+    parts = [_split(one) for one in node.args] if isinstance(node, Atom) else []
+    if all(quadratic is None for _, quadratic in parts):
+        return node, None
+    others = [cp.Constant(np.zeros(one.shape)) if one.variables() else one for one in node.args]
+    curved = [other if one is None else one for (_, one), other in zip(parts, others, strict=True)]
+    return node.copy([linear for linear, _ in parts]), node.copy(curved)
 
 
 def is_dpp(node: Any) -> bool:

@@ -12,17 +12,25 @@ import numpy as np
 import scipy.sparse
 
 from .. import _tuning as tuning
+from .._arrays.compressed import Places, dense, dense_if_better
 from .._arrays.devices import from_host, is_lazy, on_gpu
 from .._arrays.inputs import broadcast_shape
 from .._arrays.ops import Array, namespace, needed, sign
 from .._arrays.resident import resident
-from .._arrays.tracing import is_traced, library_of
+from .._arrays.tracing import in_torchs_compiler, is_traced, library_of
 from .._data.tolerances import bits_of
 from .._presolve.form import ranks
 from ._internals import Affine
 
+# Up to so many terms are added one at a time, which needs no array of them all.
+_SHORT_SUM = 4
+
 
 class FieldMap:
+    # Older pickles have neither.
+    _places: Places | None = None  # of a sparse matrix, whose values are then the field's entries
+    _tables: Sequence[tuple[np.ndarray, np.ndarray]] = ()  # of sources and weights, for the longer sums
+
     def __init__(self, affine: Affine, sizes: Sequence[int]) -> None:
         """`sizes` are the parameters'."""
         shape, places, sources, weights = affine
@@ -32,22 +40,28 @@ class FieldMap:
         self.parameters: list[int] = np.unique(owners).tolist()
         if not self.parameters:
             return
+        size, (pattern, slots) = math.prod(shape), np.unique(places, return_inverse=True)
+        if len(shape) == 2 and pattern.size <= tuning.MOST_DENSITY * size:
+            self._places = Places(*np.divmod(pattern, shape[1]), shape)
+            size, places = pattern.size, slots
         # Only those parameters are joined.
         used = np.isin(np.arange(len(sizes)), self.parameters) * np.asarray(sizes)
+        whole = np.bincount(places[~varies], weights[~varies], size).astype(float)
         sources, weights = sources[varies] + (np.cumsum(used) - ends)[owners], weights[varies]
-        touched, rows = np.unique(places[varies], return_inverse=True)
-        depths = ranks(rows)
+        touched, rows, counts = np.unique(places[varies], return_inverse=True, return_counts=True)
         self._sources: np.ndarray | None = None
-        if depths.any() and used.sum() <= tuning.GATHERING_ONE * (depths.max() + 1):
-            self._weights = scipy.sparse.coo_array(
-                (weights, (sources, rows)), (used.sum(), touched.size)
-            ).toarray()
+        if counts.max() > 1 and used.sum() * touched.size <= tuning.GATHERING_ONE * rows.size:
+            self._weights = np.zeros((used.sum(), touched.size))
+            np.add.at(self._weights, (sources, rows), weights)
         else:
+            # Sums of like lengths are padded to one, so that a long one costs only its own terms.
+            classes = np.ceil(np.log2(np.maximum(counts / _SHORT_SUM, 1)))
+            tables = [_table(rows, sources, weights, classes == one) for one in np.unique(classes)]
+            touched, is_short = touched[np.argsort(classes, kind="stable")], classes.min() == 0
             self._sources, self._weights = (
-                np.zeros((depths.max() + 1, touched.size), one) for one in (int, float)
+                tables.pop(0) if is_short else (np.zeros((0, 0), int), np.zeros((0, 0)))
             )
-            self._sources[depths, rows], self._weights[depths, rows] = sources, weights
-        whole = np.ravel(self._dense())
+            self._tables = tables
         self._constants, others = whole[touched], np.ones(whole.size, bool)
         others[touched] = False
         self._others, numbers = np.unique(whole[others], return_inverse=True)
@@ -67,19 +81,47 @@ class FieldMap:
     def __call__(self, values: Sequence[Array]) -> Array:
         """From all the parameters, each flattened to (..., size). It has the batch axes of those it needs."""
         given = _joined([values[k] for k in self.parameters])
-        xp, weights = namespace(given), beside(self._weights, given)
-        if self._sources is None:
-            entries = _product(given, weights) + beside(self._constants, given)
-        else:
-            entries, sources = beside(self._constants, given), beside(self._sources, given, is_index=True)
-            for depth in range(self._sources.shape[0]):
-                terms = xp.take(given, sources[depth, :], axis=given.ndim - 1)
-                # An entry with fewer terms has weights of zero, which would make NaN of an infinite limit.
-                terms = xp.where(weights[depth, :] != 0, terms, 0.0) if depth else terms
-                entries = entries + terms * weights[depth, :]
+        xp = namespace(given)
+        entries = (
+            _product(given, beside(self._weights, given))
+            if self._sources is None
+            else self._sums(given, self._sources)
+        )
+        entries = entries + beside(self._constants, given)
         if self._others.shape[0]:
-            entries = gathered(_joined([entries, beside(self._others, given)]), self._layout)
-        return xp.reshape(entries, (*entries.shape[:-1], *self.shape))
+            entries = _joined([entries, beside(self._others, given)])
+        if self._others.shape[0] or self._tables:
+            entries = gathered(entries, self._layout)
+        if self._places is None:
+            return xp.reshape(entries, (*entries.shape[:-1], *self.shape))
+        matrix = self._places.holding(entries)
+        return dense(matrix) if in_torchs_compiler() else dense_if_better(matrix)
+
+    def _sums(self, given: Array, short: np.ndarray) -> Array:
+        sums: list[Array] = []
+        xp = namespace(given)
+        weights, sources = beside(self._weights, given), beside(short, given, is_index=True)
+        for depth in range(short.shape[0]):
+            terms = xp.take(given, sources[depth, :], axis=given.ndim - 1)
+            # An entry with fewer terms has weights of zero, which would make NaN of an infinite limit.
+            terms = (xp.where(weights[depth, :] != 0, terms, 0.0) if depth else terms) * weights[depth, :]
+            sums = [sums[0] + terms if depth else terms]
+        for places, factors in self._tables:
+            weights = beside(factors, given)
+            sums.append(xp.sum(xp.where(weights != 0, gathered(given, places), 0.0) * weights, axis=-2))
+        return _joined(sums)
+
+
+def _table(
+    rows: np.ndarray, sources: np.ndarray, weights: np.ndarray, is_chosen: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The terms' sources and weights, with a column for each of the chosen sums."""
+    own = is_chosen[rows]
+    places = ranks(rows[own]), (np.cumsum(is_chosen) - 1)[rows[own]]
+    shape = places[0].max() + 1, int(is_chosen.sum())
+    table = np.zeros(shape, int), np.zeros(shape)
+    table[0][places], table[1][places] = sources[own], weights[own]
+    return table
 
 
 def _product(given: Array, weights: Array) -> Array:

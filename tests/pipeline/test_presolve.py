@@ -1,5 +1,6 @@
 """Models as they are written: each reduction against the unreduced solve, and the route round them."""
 
+import math
 import tracemalloc
 from functools import partial
 
@@ -19,7 +20,7 @@ from written import as_written
 
 import lsqlp_xp as lx
 from lsqlp_xp import _presolve as reductions
-from lsqlp_xp._arrays.compressed import Compressed
+from lsqlp_xp._arrays import compressed
 from lsqlp_xp._backends import reuse
 from lsqlp_xp._data.problem import stored_arrays
 from lsqlp_xp._prepare.skyline import Skyline
@@ -361,7 +362,7 @@ def test_unstable_dynamics_over_200_steps_stay_sparse(call, monkeypatch):
         "qp": lambda: lx.qp(P, c, A, b, b, lower, upper).x,
         "solve_qp": lambda: lx.solve_qp(P, c, A=A, b=b, lb=lower, ub=upper),
     }[call]
-    monkeypatch.setattr(Compressed, "dense", property(lambda self: pytest.fail("a matrix was made dense")))
+    monkeypatch.setattr(compressed, "DEFAULT_MAX_MEMORY", 2 * math.prod(A.shape))
     x = solve()
     # No bound is active, so the optimum solves one linear system.
     system = scipy.sparse.block_array([[P, A.T], [A, None]], format="csc")

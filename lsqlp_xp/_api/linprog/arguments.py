@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays import compressed, inputs
+from ..._arrays import inputs
 from ..._arrays.devices import device_context, from_host, is_lazy, on_gpu, without_repeats
 from ..._arrays.ops import Array, full, namespace
+from ..._arrays.sparse_inputs import is_sparse
 from ..._arrays.tracing import is_traced, is_tracked, library_of
-from ..._data.arguments import converted, sparse_matrices
+from ..._data.arguments import converted
 from ..._data.fields import BOUNDS, Arrays, core_ndim
 from ..._data.options import COMMON, RESIDUE, Leeway, checked_options, positive
 from ..._data.tolerances import bits_of
@@ -44,9 +45,9 @@ def shaped_arrays(given: dict[str, Any], bounds: Any, before_dense: Callable[[],
         bounds = _stacked(bounds or (), followed[0]) if followed else bounds
     is_array = hasattr(bounds, "dtype") and getattr(bounds.dtype, "kind", "") != "O"
     every = given | {"bounds": bounds} if is_array else given
-    if not (sparse := sparse_matrices(every, ("A_ub", "A_eq"))):
+    if not any(is_sparse(given.get(name)) for name, _ in _BLOCKS):
         before_dense()
-    arrays = converted(every | compressed.stand_ins(sparse) if sparse else every)
+    arrays = converted(every, ("A_ub", "A_eq"))
     table = arrays.pop("bounds") if is_array else _spelled_out(bounds)
     for name in ("c", "b_ub", "b_eq"):
         # These types have no other way to hold a vector.
@@ -61,7 +62,7 @@ def shaped_arrays(given: dict[str, Any], bounds: Any, before_dense: Callable[[],
         # Once they are split, an error could no longer name the bounds.
         shapes = {name: array.shape[: array.ndim - core_ndim(name)] for name, array in arrays.items()}
         inputs.batch_shape_of({"bounds" if name in BOUNDS else name: shape for name, shape in shapes.items()})
-    return arrays | sparse
+    return arrays
 
 
 def _is_always_2d(value: Any) -> bool:
@@ -132,7 +133,7 @@ def _side(bounds: Array, absent: float, n: int) -> Array:
     xp, is_opaque = namespace(bounds), is_lazy(bounds) or is_tracked(bounds)
     distinct = bounds if is_opaque else without_repeats(bounds, bounds.ndim - 1)
     # A search first, where it is possible, spares a copy of a large batch.
-    if is_opaque or (0 not in bounds.shape and math.isnan(float(xp.max(distinct)))):
+    if is_opaque or (0 not in bounds.shape and bool(xp.any(xp.isnan(distinct)))):
         bounds = xp.broadcast_to(xp.where(xp.isnan(distinct), absent, distinct), bounds.shape)
     return inputs.as_vectors("bounds", bounds, n, "entry of c")
 

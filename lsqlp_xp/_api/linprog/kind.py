@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 
-from ..._arrays.compressed import Compressed
 from ..._arrays.ops import Array, namespace, times
 from ..._data.fields import Arrays
 from ..._data.options import Option, flag
@@ -40,7 +39,7 @@ class Linprog(Milp):
         return BLOCKS.joined(given, given["c"]) | {"lower": given["lower"], "upper": given["upper"]}
 
     def copied(self, given: Arrays) -> int:
-        return BLOCKS.copied(given, given["c"].shape[-1])
+        return BLOCKS.copied(given)
 
 
 LINPROG, MILP = Linprog(), Milp()
@@ -49,10 +48,6 @@ LINPROG, MILP = Linprog(), Milp()
 def slacks(given: Arrays, x: Array) -> Arrays:
     A, b = ("A", "row_upper") if "A" in given else ("A_ub", "b_ub")
     return {
-        "slack": given[b] - _times(given[A], x) if A in given else x[..., :0],
-        "con": given["b_eq"] - _times(given["A_eq"], x) if "A_eq" in given else x[..., :0],
+        "slack": given[b] - times(given[A], x) if A in given else x[..., :0],
+        "con": given["b_eq"] - times(given["A_eq"], x) if "A_eq" in given else x[..., :0],
     }
-
-
-def _times(A: Array, x: Array) -> Array:
-    return A.times(x) if type(A) is Compressed else times(A, x)

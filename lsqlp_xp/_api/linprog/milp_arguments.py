@@ -3,9 +3,10 @@
 import math
 from typing import Any
 
-from ..._arrays import compressed, inputs
+from ..._arrays import inputs
 from ..._arrays.devices import device_context
 from ..._arrays.ops import full, namespace
+from ..._arrays.sparse_inputs import with_compressed
 from ..._arrays.tracing import in_torchs_compiler
 from ..._data.arguments import for_torchs_compiler, shape_bounds
 from ..._data.fields import Arrays
@@ -26,7 +27,9 @@ def milp_fields(c: Any, bounds: Any, constraints: Any, check_finite: bool) -> Ar
         for name, pair in pairs.items()
         for (side, absent), value in zip(_SIDES, pair, strict=True)
     }
-    arrays, sparse = _converted({"c": c} | matrices | sides, list(matrices), list(sides))
+    given = {"c": c} | matrices | sides
+    given = for_torchs_compiler(given) if in_torchs_compiler() else with_compressed(given, matrices)
+    arrays = inputs.as_arrays(given, list(sides))
     xp, c = namespace(arrays["c"]), arrays["c"]
     c = arrays["c"] = c if c.ndim else xp.reshape(c, (1,))
     if (n := c.shape[-1]) == 0:
@@ -43,24 +46,14 @@ def milp_fields(c: Any, bounds: Any, constraints: Any, check_finite: bool) -> Ar
     cores = {name: 2 if name in matrices else 1 for name in arrays}
     inputs.batch_shape_of({name: tuple(one.shape[: -cores[name]]) for name, one in arrays.items()})
     for name, array in arrays.items():
-        if check_finite and name not in sparse:
+        if check_finite:
             inputs.require_numbers(name, array, cores[name], name in sides, name in sides)
-    arrays |= sparse
     fields = {"c": c, "lower": arrays["bounds.lb"], "upper": arrays["bounds.ub"]}
     with device_context(c):
         for field, part, core in (("A", "A", 2), ("row_lower", "lb", 1), ("row_upper", "ub", 1)):
             parts = [arrays[f"{name}.{part}"] for name in blocks]
             fields[field] = joined(parts, core) if parts else full(c, (0, n)[:core], 0.0)
         return fields | {"offset": full(c, (), 0.0)}
-
-
-def _converted(given: dict[str, Any], matrices: list[str], weak: list[str]) -> tuple[Arrays, Arrays]:
-    """The arrays, with stand-ins for the matrices that stay sparse; and those."""
-    given, sparse = for_torchs_compiler(given) if in_torchs_compiler() else given, {}
-    is_sparse = any(compressed.is_sparse(given[name]) for name in matrices)
-    if is_sparse and (dtype := inputs.host_dtype(given, weak)) is not None:
-        sparse = compressed.kept_sparse(given, matrices, dtype)
-    return inputs.as_arrays(given | compressed.stand_ins(sparse), weak), dict(sparse)
 
 
 def _pair(bounds: Any) -> tuple[Any, Any]:

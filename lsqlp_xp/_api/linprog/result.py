@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..._arrays.chunks import chunk_of
+from ..._arrays.compressed import mapped
 from ..._arrays.devices import device_context, move
 from ..._arrays.ops import Array, namespace
 from ..._arrays.pytrees import pytree
@@ -134,7 +135,8 @@ def linprog_result(answer: Arrays, engine: str, method: str) -> LinprogResult:
 
 def reporter(callback: Callable[[Any], Any], arrays: Arrays, device: str | None) -> Callable[[Iterate], None]:
     """A callback for the pipeline that gives `callback` what SciPy would."""
-    arrays, shape = {name: move(array, device) for name, array in arrays.items()}, batch_shape_of(arrays)
+    arrays = {name: mapped(lambda one: move(one, device), array) for name, array in arrays.items()}
+    shape = batch_shape_of(arrays)
 
     def report(iterate: Iterate) -> None:
         fields = fields_of(arrays).items()

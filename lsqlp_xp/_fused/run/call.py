@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from ..._arrays.compressed import Compressed
 from ..._data.fields import Arrays
 
 # The compiled `KernelCall.kernels`.
@@ -35,6 +36,8 @@ class KernelCall(NamedTuple):
     seconds_each: float  # a rough guess for one problem on a CPU
     array_seconds_each: float = 0.0  # the same for its definition, if that does far more work
     constants: Mapping[str, Any] = {}  # inputs that the host made, which the batch shares
+    # For a sparse input, what the kernel reads of a chunk in place of the dense matrices.
+    packed: Mapping[str, Callable[[Compressed], np.ndarray]] = {}
     prepared: Sequence[np.ndarray] = ()  # contiguous matrices that are described after the tables
     kept: Mapping[str, int] = {}  # the flag that says, beside `frame.REPEAT`, that this matrix is unchanged
     reuses: bool = False  # a problem starts where an earlier one ended, so similar ones should be neighbours
@@ -72,6 +75,11 @@ class KernelCall(NamedTuple):
         counts = empty((len(self.counts), count), True)
         outputs = [counts.T if name == "counts" else answer.get(name) for name in self.outputs]
         return answer | {f"counts.{name}": counts[row, :] for row, name in enumerate(self.counts)}, outputs
+
+
+def values_in_each_row(matrices: Compressed) -> np.ndarray:
+    """(..., m, entries), without memory of its own."""
+    return np.broadcast_to(matrices.values[..., None, :], (*matrices.shape[:-1], matrices.rows.size))
 
 
 def result_outputs(n: int, m: int, *idle_counts: str) -> dict[str, Output]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ... import _tuning as tuning
 from ..._arrays.chunks import Field, chunk_of, problems_at
+from ..._arrays.compressed import Compressed, dense
 from ..._arrays.limits import expired
 from ..._arrays.progress import progress_bar
 from ..._arrays.threads import usable_cpus
@@ -31,6 +32,7 @@ class Job(NamedTuple):
     batch_shape: tuple[int, ...]
     order: np.ndarray | None  # the problems' flat positions, if they are not solved in that order
     group: int  # so many problems in a row have one matrix, and no chunk has two; 0 if that does not matter
+    max_memory: float | None
     check: "Job | None" = None  # follows on each chunk, while that is in the cache
     answer: Arrays | None = None  # a solver's, in which the chunks after a deadline are only marked
 
@@ -87,12 +89,15 @@ def _job(
     outputs: Sequence[np.ndarray | None],
 ) -> Job:
     constants = {name: Field(array, array.ndim) for name, array in call.constants.items()}
-    fields = fields_of({name: request.arrays[name] for name in request.arrays if name not in constants})
+    limit, arrays = request.options.get("max_memory"), request.arrays
+    # A batch of sparse matrices is made dense a chunk at a time, if the kernel needs that.
+    read = {name: one for name, one in arrays.items() if name not in constants and name in call.inputs}
+    fields = fields_of(arrays | {name: dense(one, limit) for name, one in read.items() if one.ndim == 2})
     fields |= constants | claims
     shape, axes = request.batch_shape, call.grouped_axes
     order = order_of(fields, shape, axes, call.reuses)
     group = math.prod(shape[axis] for axis in axes) if axes else 0
-    return Job(call, function, lanes, [*map(fields.get, call.inputs)], outputs, shape, order, group)
+    return Job(call, function, lanes, [*map(fields.get, call.inputs)], outputs, shape, order, group, limit)
 
 
 def _run(job: Job, request: Request) -> None:
@@ -224,6 +229,9 @@ class _Worker:
     def _input(self, name: str, field: Field, span: range) -> np.ndarray:
         job = self._job
         own_shape = field.array.shape[: field.array.ndim - field.core_ndim]
+        if type(field.array) is Compressed:
+            part = field.array.with_values(self._input(name, field.values, span))
+            return job.call.packed[name](part) if name in job.call.packed else dense(part, job.max_memory)
         if not own_shape:
             array = field.array[None]
         elif job.order is None and len(own_shape) == 1 and own_shape == job.batch_shape:

@@ -8,21 +8,25 @@ import numpy as np
 
 from ..._arrays import devices
 from ..._arrays.chunks import map_chunks
+from ..._arrays.compressed import VALUES, Patterns, dense, dense_chunk, mapped, packed, unpacked
 from ..._arrays.inputs import widest_float
 from ..._arrays.ops import Array, namespace
 from ..._backends import engines, gpu_engine, placement
 from ..._backends.outcome import Outcome, blocks_of, part_of, scatter
 from ..._data.fields import STARTS, Arrays, batch_shape_of, core_ndim, fields_of
+from ..._data.integrality import Codes
+from ..._data.model import as_matrices
 from ..._data.request import Keywords, Request
 from ..._data.tolerances import bits_of
 from ..._fused.build.native import compiler_installed
 from ..._fused.run import cpu
 from ..._fused.run.call import KernelCall
 from ..._fused.run.describe import adjoint as host
-from ..._kinds.derivative import summed_to
+from ..._kinds.derivative import Solver, pullback, summed_to
 from ..._kinds.kind import Kind, bare
-from ..._numerics import adjoint, lockstep
+from ..._numerics import adjoint, lockstep, sparse_adjoint
 from ..._numerics.convexity import convexity_limit, convexity_of, shifted
+from ..samples import sample_answer
 from ..signatures import signature_of
 from . import reduced_adjoint
 
@@ -41,21 +45,27 @@ class Call(NamedTuple):
     kind: Kind
     keywords: Keywords
     options: tuple[tuple[str, Any], ...]
+    patterns: Patterns = ()  # of the sparse matrices, whose values are among the arrays
 
     @property
     def maximize(self) -> bool:
         return self.keywords.maximize
 
+    @property
+    def _max_memory(self) -> float | None:
+        return dict(self.options).get("max_memory")
+
     def solve(self, fields: Arrays, callback: Any = None) -> tuple[Arrays, str]:
         """Bad values give a status here, and never an error."""
         if "x0" in fields:
             # Under vmap the starts alone may have the mapped axis.
-            A, batch = fields["A"], batch_shape_of(fields)
+            name, batch = "A" if "A" in fields else "A" + VALUES, batch_shape_of(fields)
             if batch != batch_shape_of({name: one for name, one in fields.items() if name not in STARTS}):
-                fields = fields | {"A": namespace(A).broadcast_to(A, (*batch, *A.shape[-2:]))}
+                A = fields[name]
+                fields = fields | {name: namespace(A).broadcast_to(A, (*batch, *core_shape(name, A)))}
         kind, options = bare(type(self.kind)), dict(self.options) or None
         keywords = self.keywords._replace(check_finite=False)
-        return self.run(kind, fields, keywords, options, None, None, None, callback)
+        return self.run(kind, unpacked(fields, self.patterns), keywords, options, None, None, None, callback)
 
     def in_a_program(self, layout: Layout) -> "Call":
         """A compiled program is run often enough to wait for the kernels."""
@@ -67,13 +77,15 @@ class Call(NamedTuple):
         """From one problem's shapes. A problem of zeros, given no time, names the outputs."""
         kind, zeros = (
             bare(type(self.kind)),
-            {name: np.zeros((1, *shape), f"f{bits // 8}") for name, shape in shapes},
+            unpacked({name: np.zeros((1, *shape), f"f{bits // 8}") for name, shape in shapes}, self.patterns),
         )
         request = signature_of(kind, zeros, self.keywords, dict(self.options)).request._replace(arrays=zeros)
-        trial = Keywords(
-            request.method, "array", 1, False, False, self.maximize, integrality=request.integrality
-        )
-        sample, _ = self.run(kind, zeros, trial, dict(self.options) | {"time_limit": 0}, None)
+
+        def tried(fields: Arrays, codes: Codes) -> Arrays:
+            trial = Keywords(request.method, "array", 1, False, False, self.maximize, integrality=codes)
+            return self.run(kind, fields, trial, dict(self.options) | {"time_limit": 0}, None)[0]
+
+        sample = sample_answer(tried, zeros, request.integrality)
         outputs = tuple((name, one.shape[1:], one.dtype.kind == "i") for name, one in sample.items())
         if request.engine == "fused" and not has_gpu:
             # This raises if no kernel can serve.
@@ -81,20 +93,50 @@ class Call(NamedTuple):
         if request.engine != "auto":
             return Layout(outputs, request.engine)
         has_kernel = request.method == "auto" and (has_gpu or compiler_installed())
-        ones = request._replace(arrays={name: one + 1 for name, one in zeros.items()})
+        ones = request._replace(arrays={name: mapped(np.ones_like, one) for name, one in zeros.items()})
         return Layout(
             outputs, "fused" if has_kernel and isinstance(kind.kernel(ones, False), KernelCall) else "array"
         )
 
+    def pullback(
+        self, fields: Arrays, answer: Arrays, cotangents: Arrays, wanted: Sequence[str], solve: Solver
+    ) -> Arrays:
+        """The rule's, with each sparse matrix as its values, also for `solve`."""
+        names = [name.removesuffix(VALUES) for name in wanted]
+        found = pullback(
+            unpacked(fields, self.patterns),
+            answer,
+            cotangents,
+            names,
+            self.maximize,
+            lambda system, loads: solve(packed(system)[0], loads),
+        )
+        return dict(zip(wanted, found.values(), strict=True))
+
     def respond(self, system: Arrays, loads: Sequence[Array]) -> list[Array]:
         """The adjoint system's responses: from a kernel where one can serve, or else from its definition."""
-        system = system | dict(zip(adjoint.LOADS, loads, strict=True))
+        system = unpacked(system, self.patterns) | dict(zip(adjoint.LOADS, loads, strict=True))
+        if type(system["x"]) is not np.ndarray:
+            system = {name: dense(one, self._max_memory) for name, one in system.items()}
         x, batch = system["x"], batch_shape_of(system)
         system, (m, n) = {"x": x} | system, system["A"].shape[-2:]
         if (convexified := system.pop("convexified", None)) is not None:
             system["P"] = self._as_solved(system["P"], convexified)
         engine, threads = self.keywords.engine, self.keywords.threads
-        request = Request(system, batch, n, m, "auto", {}, 0, self.maximize, engine, threads, False, False)
+        request = Request(
+            system,
+            batch,
+            n,
+            m,
+            "auto",
+            {"max_memory": self._max_memory},
+            0,
+            self.maximize,
+            engine,
+            threads,
+            False,
+            False,
+        )
         request = request._replace(is_repeated=self.keywords.is_repeated)
         if placement.may_use_kernels(request):
             return [*placement.in_cupy(partial(self._on_gpu, convexified), request).answer.values()]
@@ -131,6 +173,8 @@ class Call(NamedTuple):
 
     def _of_whole_system(self, request: Request, call: KernelCall) -> list[Array]:
         x, engine, batch = request.like, request.engine, request.batch_shape
+        if sparse_adjoint.applies(request.arrays, request.n, request.m):
+            return _in_chunks(request, sparse_adjoint.solve, 40 * (request.n + request.m))
         if placement.may_use_kernels(request):
             if (there := gpu_engine.solve(None, request, call)) is None:
                 return _by_definition(request, call)
@@ -146,9 +190,10 @@ class Call(NamedTuple):
 
     def _as_solved(self, P: Array, convexified: Array) -> Array:
         """P with the shift that the solve gave it, in a precision that holds the sum."""
-        xp, n, bits = namespace(P), P.shape[-1], bits_of(P)
-        if not bool(xp.any(convexified != 0)):
+        if not bool(namespace(convexified).any(convexified != 0)):
             return P
+        P = dense(P, self._max_memory)
+        xp, n, bits = namespace(P), P.shape[-1], bits_of(P)
         sense, option = -1.0 if self.maximize else 1.0, dict(self.options).get("convexity")
 
         def with_shift(_: tuple[()], P: Array) -> Array:
@@ -174,18 +219,28 @@ def core_shape(name: str, array: Array) -> tuple[int, ...]:
 
 
 def _by_definition(request: Request, call: KernelCall) -> list[Array]:
+    def solve(chunk: Arrays, maximize: bool, limits: adjoint.Limits) -> Arrays:
+        return adjoint.solve(dense_chunk(chunk, request.options["max_memory"]), maximize, limits)
+
+    return _in_chunks(request, solve, 3 * call.workspace_elements)
+
+
+def _in_chunks(
+    request: Request, solve: Callable[[Arrays, bool, adjoint.Limits], Arrays], elements: int
+) -> list[Array]:
     x, xp = request.like, namespace(request.like)
     wide = widest_float(x)
     limits = adjoint.limits_for(request.arrays, bits_of(x), xp.finfo(wide).bits)
 
     def solve_chunk(chunk: Arrays, span: range) -> Arrays:
         for name, array in chunk.items():
-            array = array if name == "status" else xp.astype(array, wide, copy=False)
-            chunk[name] = (
-                array if core_ndim(name) == 2 else xp.broadcast_to(array, (len(span), *array.shape[1:]))
-            )
-        found = adjoint.solve(chunk, request.maximize, limits)
+            if core_ndim(name) == 2:
+                chunk[name] = as_matrices(array, wide)
+            else:
+                array = array if name == "status" else xp.astype(array, wide, copy=False)
+                chunk[name] = xp.broadcast_to(array, (len(span), *array.shape[1:]))
+        found = solve(chunk, request.maximize, limits)
         return {name: xp.astype(one, x.dtype, copy=False) for name, one in found.items()}
 
     fields = fields_of(request.arrays)
-    return list(map_chunks(solve_chunk, fields, request.batch_shape, 3 * call.workspace_elements).values())
+    return list(map_chunks(solve_chunk, fields, request.batch_shape, elements).values())

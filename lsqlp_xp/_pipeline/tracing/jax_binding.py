@@ -10,12 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..._arrays import devices, exchange
+from ..._arrays.compressed import unpacked
 from ..._arrays.gpus import gpu_for
 from ..._arrays.ops import Array, namespace
 from ..._data.fields import STARTS, Arrays, batch_shape_of, core_ndim
 from ..._fused.build.cuda.binaries import Variant, can_be_had
 from ..._fused.run.cuda.driver import current_device
-from ..._kinds.derivative import DIFFERENTIABLE, pullback, system_product
+from ..._kinds.derivative import DIFFERENTIABLE, system_product
 from .. import signatures
 from .call import Call, core_shape
 
@@ -31,7 +32,7 @@ def from_host(arrays: Arrays, like: Array) -> Arrays:
 
 def solve(call: Call, fields: Arrays, callback: None) -> tuple[Arrays, str]:
     shapes = tuple((name, core_shape(name, array)) for name, array in fields.items())
-    bits = 8 * fields["A"].dtype.itemsize
+    bits = 8 * next(iter(fields.values())).dtype.itemsize
     try:
         hash(call)
     except TypeError:
@@ -85,9 +86,7 @@ def _pushforward(call: Call, fields: Arrays, answer: Arrays, tangents: Arrays) -
     """The transpose of the rule. For a gradient JAX transposes it back."""
 
     def gradients(cotangents: Arrays) -> Arrays:
-        return pullback(
-            fields, answer, cotangents, list(tangents), call.maximize, functools.partial(_respond, call)
-        )
+        return call.pullback(fields, answer, cotangents, list(tangents), functools.partial(_respond, call))
 
     primals = {name: answer[name] for name in DIFFERENTIABLE if name in answer}
     with jax.default_matmul_precision("highest"):
@@ -99,7 +98,9 @@ def _respond(call: Call, system: Arrays, loads: Sequence[Array]) -> Sequence[Arr
     constant, ends = jax.lax.stop_gradient(system), np.cumsum([load.shape[-1] for load in loads])[:-1]
 
     def product(responses: Array) -> Array:
-        return jnp.concat(system_product(system, jnp.split(responses, ends, axis=-1)), axis=-1)
+        return jnp.concat(
+            system_product(unpacked(system, call.patterns), jnp.split(responses, ends, axis=-1)), axis=-1
+        )
 
     def on_views(arrays: Arrays) -> list[Array]:
         joined = arrays.pop("loads")

@@ -10,13 +10,15 @@ import numpy as np
 
 from ... import _tuning as tuning
 from ..._arrays.chunks import Field, chunk_of
-from ..._arrays.ops import largest
+from ..._arrays.compressed import has_sparse
+from ..._arrays.ops import largest, matvec
 from ..._data.fields import Arrays, core_ndim
 from ..._data.request import Keywords, Request
 from ..._data.status import OPTIMAL
 from ..._data.tolerances import bits_of
 from ..._kinds.lp import LP
 from ..._kinds.qp import QP
+from ..._numerics import sparse_adjoint
 from ..._numerics.adjoint import RESPONSES, limits_for
 from ..._presolve import FOR_DERIVATIVES
 from ..._setup.plan import Plan, plan_with
@@ -59,15 +61,17 @@ def responses(request: Request, seconds_each: float) -> tuple[Arrays, np.ndarray
     u, found = answer["x"], {"of_f": np.zeros((total, 0), zero.dtype)}
     is_done, A = answer["status"] == OPTIMAL, system["A"]
     blur = limits_for(system, bits_of(u), 64).rounded_tight * largest(system["x"])[:, None]
-    both = np.stack(np.broadcast_arrays(system["x"], u), axis=1)
-    products = (both.reshape(-1, request.n) @ A[0].T).reshape(total, 2, -1) if len(A) == 1 else both @ A.mT
-    for (low, high, duals), pair, sizes in zip(
-        _NAMES, (both, products), (1.0, abs(A[0]).sum(axis=1)), strict=True
+    both = system["x"], u
+    for (low, high, duals), (values, moves), sizes in zip(
+        _NAMES,
+        (both, [matvec(A, one) for one in both]),
+        (1.0, matvec(abs(A[:1]), np.ones_like(u[:1]))),
+        strict=True,
     ):
         # A constraint that is active without a multiplier must hold too.
-        for bound, slack in ((low, pair[:, 0] - system[low]), (high, system[high] - pair[:, 0])):
+        for bound, slack in ((low, values - system[low]), (high, system[high] - values)):
             is_weak = (slack <= blur * sizes) & (fields[low] == -math.inf)
-            is_done &= ~(is_weak & (pair[:, 1] != system[f"on_{bound}"])).any(axis=1)
+            is_done &= ~(is_weak & (moves != system[f"on_{bound}"])).any(axis=1)
         found[f"of_{high}"] = np.where(at_upper[low], -answer[duals], zero)
         found[f"of_{low}"] = np.where(at_upper[low], zero, -answer[duals])
     found["of_x"] = u
@@ -80,7 +84,11 @@ def _solved(system: Request, fields: Arrays) -> Arrays | None:
     request = signature_of(kind, fields, keywords, {"max_memory": math.inf, "reuse": False}).request._replace(
         arrays=fields
     )
-    plan = plan_with(kind, request, presolve) if (presolve := presolve_of(request, FOR_DERIVATIVES)) else None
+    presolve = presolve_of(request, FOR_DERIVATIVES)
+    n, m = (presolve.sample.n, presolve.sample.m) if presolve else (request.n, request.m)
+    if has_sparse(fields) and sparse_adjoint.is_large(n, m, "P" in fields):
+        return None
+    plan = plan_with(kind, request, presolve) if presolve else None
     equalities = np.count_nonzero((fields["row_lower"][: tuning.SAMPLE] > -math.inf).all(axis=0))
     if plan is None and equalities >= tuning.LEAST_EQUALITIES * request.n:
         plan = plan_with(kind, request, None)

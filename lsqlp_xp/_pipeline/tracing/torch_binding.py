@@ -7,11 +7,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..._arrays.compressed import VALUES, unpacked
 from ..._arrays.devices import snapshot
 from ..._arrays.torch_internals import forward_levels, is_legacy_batched
 from ..._arrays.tracing import is_tracked
 from ..._data.fields import STARTS, Arrays, core_ndim
-from ..._kinds.derivative import DIFFERENTIABLE, SOLUTION, pullback, summed_to, system_gradient
+from ..._kinds.derivative import DIFFERENTIABLE, SOLUTION, summed_to, system_gradient
 from ..._numerics.adjoint import LOADS
 from .call import Call, on_host
 
@@ -170,7 +171,7 @@ class Solve(_Function):
         cotangents = {
             task.outputs[place]: seeds[place] for place in Solve.differentiable(task) if place in seeds
         }
-        wanted, maximize = [name for name in wanted if name not in STARTS], task.call.maximize
+        wanted, pullback = [name for name in wanted if name not in STARTS], task.call.pullback
 
         def respond(system: Arrays, loads: Sequence[Tensor]) -> Sequence[Tensor]:
             return _Respond.applied(task, (*system, *LOADS), (*system.values(), *loads))
@@ -181,10 +182,8 @@ class Solve(_Function):
             views: list[Any] = list(map(on_host, parts))
             if None not in views:
                 with np.errstate(all="ignore"):
-                    return from_host(
-                        pullback(views[0], views[1], views[2], wanted, maximize, task.call.respond)
-                    )
-        return pullback(inputs, answer, cotangents, wanted, maximize, respond)
+                    return from_host(pullback(views[0], views[1], views[2], wanted, task.call.respond))
+        return pullback(inputs, answer, cotangents, wanted, respond)
 
 
 class _Respond(_Function):
@@ -207,7 +206,8 @@ class _Respond(_Function):
         loads = {name: seeds.get(place, 0 * outputs[place].detach()) for place, name in enumerate(LOADS)}
         responses = _Respond.applied(task, tuple(inputs), (inputs | loads).values())
         found = {name: summed_to(one, inputs[name]) for name, one in zip(LOADS, responses, strict=True)}
-        found |= {
-            name: system_gradient(inputs, name, responses, outputs) for name in wanted if core_ndim(name) == 2
-        }
+        system = unpacked(inputs, task.call.patterns)
+        for name in wanted:
+            if core_ndim(matrix := name.removesuffix(VALUES)) == 2:
+                found[name] = system_gradient(system, matrix, responses, outputs)
         return {name: found[name] for name in wanted if name in found}

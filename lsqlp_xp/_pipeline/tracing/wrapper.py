@@ -1,13 +1,16 @@
 """The route's first step for PyTorch's and JAX's arrays."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
+from ..._arrays.compressed import has_sparse, mapped, packed, unpacked
 from ..._arrays.devices import device_context
 from ..._arrays.inputs import as_arrays
 from ..._arrays.limits import deadline_after
 from ..._arrays.ops import full, namespace
-from ..._arrays.tracing import detached, is_traced, is_tracked, library_of
+from ..._arrays.tracing import detached, in_torchs_compiler, is_traced, is_tracked, library_of
+from ..._data.arguments import for_torchs_compiler
 from ..._data.fields import STARTS, Arrays, bad_entries, batch_shape_of
 from ..._data.integrality import held_bounds
 from ..._data.options import plain
@@ -31,6 +34,9 @@ def run(
     callback: Any,
 ) -> tuple[Arrays, str] | None:
     """The answer and its engine, or None if the route should go on with the arrays as they are."""
+    if has_sparse(given) and in_torchs_compiler():
+        given = for_torchs_compiler(given)
+    given, patterns = packed(given)
     libraries = [library_of(array) for array in given.values()]
     # PyTorch's compiler follows an import statement, but not `import_module`.
     binding: Any
@@ -45,9 +51,9 @@ def run(
         given = as_arrays(given)
     like, is_tracing = next(iter(given.values())), any(map(is_traced, given.values()))
     if not (is_tracing or any(map(is_tracked, given.values()))):
-        wants_kernel = keywords.method == "auto" and keywords.engine != "array" and callback is None
-        if wants_kernel and compiler_installed() and (views := on_host(given)) is not None:
-            answer, engine = route(kind, views, keywords, options, None)
+        wants_kernel = keywords.method == "auto" and keywords.engine != "array" and compiler_installed()
+        if (wants_kernel or patterns) and callback is None and (views := on_host(given)) is not None:
+            answer, engine = route(kind, unpacked(views, patterns), keywords, options, None)
             arrays = {name: one for name, one in answer.items() if hasattr(one, "shape")}
             return answer | binding.from_host(arrays, like), engine
         # Under jit, the array engine's operations would be traced even on constants.
@@ -59,7 +65,7 @@ def run(
         given = {name: binding.kept(array) for name, array in given.items()}
     settings = tuple((name, plain(value)) for name, value in (options or {}).items())
     call = Call(route, kind, Keywords(*map(plain, keywords)), settings)
-    return (_traced if is_tracing else _recorded)(binding, call, given, callback)
+    return (_traced if is_tracing else _recorded)(binding, call, unpacked(given, patterns), callback)
 
 
 def _traced(binding: Any, call: Call, given: Arrays, callback: Any) -> tuple[Arrays, str]:
@@ -87,6 +93,8 @@ def _recorded(binding: Any, call: Call, given: Arrays, callback: Any) -> tuple[A
 
 def _solved(binding: Any, call: Call, fields: Arrays, callback: Any) -> tuple[Arrays, str]:
     """With integrality, the search has no derivative. A second solve, with its integers held, has."""
+    fields, patterns = packed(fields)
+    call = call._replace(patterns=patterns)
     if (codes := call.keywords.integrality) is None:
         return binding.solve(call, fields, callback)
     found, engine = binding.solve(call, {name: detached(one) for name, one in fields.items()}, callback)
@@ -120,12 +128,15 @@ def _finished(kind: Kind, given: Arrays, answer: Arrays) -> Arrays:
             xp.reshape(solved, (*solved.shape, *[1] * (chosen.ndim - solved.ndim))), chosen, other
         )
 
+    def cleared(name: str, array: Any) -> Any:
+        return xp.where(bad_entries(name, array), 0.0, array)
+
     with device_context(solved):
         constant = kind.finished(
-            *[{name: detached(one) for name, one in part.items()} for part in (given, answer)]
+            *[{name: mapped(detached, one) for name, one in part.items()} for part in (given, answer)]
         )
         clean = kind.finished(
-            {name: xp.where(bad_entries(name, one), 0.0, one) for name, one in given.items()},
+            {name: mapped(partial(cleared, name), one) for name, one in given.items()},
             {name: where_solved(one, 0.0) for name, one in answer.items()},
         )
     return {

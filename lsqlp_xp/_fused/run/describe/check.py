@@ -13,7 +13,7 @@ from ...._numerics.last_check import CONVEXIFIED, absent_fields, allowed_ridge, 
 from ...._prepare.sparse import pattern_of, sparse_of
 from ...._prepare.structure import first
 from ...kernels.check import layout as at
-from ..call import KernelCall, Output
+from ..call import KernelCall, Output, values_in_each_row
 
 _INTEGERS = ("status", CONVEXIFIED)
 
@@ -40,6 +40,9 @@ def describe(request: Request, on_gpu: bool, norms: np.ndarray | None = None) ->
     if form == at.QUADRATIC and (P := _if_shared("P", request)) is not None:
         constants["P"] = _symmetric_part(P)
         flags, sparse_ones = at.IS_SYMMETRIC, {"P": _nonzeros(constants["P"])}
+    for name in "AP":
+        if isinstance(arrays.get(name), Compressed) and arrays[name].ndim > 2:
+            sparse_ones[name] = arrays[name]
     if m and (A := _if_shared("A", request)) is not None:
         sparse_ones["A"] = _nonzeros(A)
     elif not on_gpu and not (matrix := Field(arrays["A"], 2)).is_shared:
@@ -50,12 +53,10 @@ def describe(request: Request, on_gpu: bool, norms: np.ndarray | None = None) ->
     for name, sparse in sparse_ones.items():
         if sparse is not None:
             words[at.ROW_PATTERN if name == "A" else at.P_PATTERN] = len(words)
-            starts = np.searchsorted(sparse.rows, np.arange(sparse.shape[0] + 1))
+            starts = np.searchsorted(sparse.rows, np.arange(sparse.shape[-2] + 1))
             words = np.concatenate([words, len(words) + len(starts) + starts, sparse.columns])
-            constants[name], entries = (
-                sparse.values[None],
-                entries + sparse.values.size - math.prod(sparse.shape),
-            )
+            entries += sparse.rows.size - math.prod(sparse.shape[-2:])
+            constants |= {name: sparse.values[None]} if sparse.ndim == 2 else {}
     constants |= {} if norms is None else {"norms": norms}
     strictness = strictness_of(request, norms is not None)
     settings = strictness.tolerances._asdict() | strictness._asdict()
@@ -72,6 +73,7 @@ def describe(request: Request, on_gpu: bool, norms: np.ndarray | None = None) ->
         settings=[settings[name] for name in at.SETTINGS],
         seconds_each=tuning.check_seconds(n, m, entries),
         constants=constants,
+        packed=dict.fromkeys("AP", values_in_each_row),
         grouped_axes=grouped_axes,
         integers=_INTEGERS,
         needs_zeros=False,
@@ -81,7 +83,7 @@ def describe(request: Request, on_gpu: bool, norms: np.ndarray | None = None) ->
 def _if_shared(name: str, request: Request) -> Any:
     """The one matrix of a batch, if a look at it pays. That takes about as long as checking 16 problems."""
     if isinstance(matrix := request.arrays[name], Compressed):
-        return matrix
+        return matrix if matrix.ndim == 2 else None
     if type(matrix) is not np.ndarray and not request.samples:
         return None
     pays = (

@@ -3,8 +3,8 @@
 import numpy as np
 
 from .... import _tuning as tuning
-from ...._arrays.compressed import Compressed
-from ...._arrays.ops import divide
+from ...._arrays.compressed import Compressed, summed_into
+from ...._arrays.ops import Array, divide
 from ...._data.request import Request
 from ...._methods.qp.gram import pass_budget
 from ...._numerics.last_check import absent_fields
@@ -66,21 +66,29 @@ def _with_skyline(call: KernelCall, words: np.ndarray, request: Request, model: 
         words[place] = len(words)
         words = np.r_[words, listed]
     words[FLAGS] |= at.IS_SKYLINE
-    # One dense problem's entries are read in place, so that a stage can take new ones.
-    if is_shared(request.arrays["A"]) and (request.total > 1 or type(request.arrays["A"]) is Compressed):
-        A = sparse_of(matrix := first(request, "A"), pattern_of(matrix))
-        constants["A"] = A.values[:, np.argsort(np.argsort(model.places.rows)[A.rows], kind="stable")]
-        words[FLAGS] |= at.A_IS_PACKED
-    if is_shared(request.arrays["P"]):
-        P = sparse_of(matrix := first(request, "P"), pattern_of(matrix))
+
+    def packed_rows(matrix: Array) -> np.ndarray:
+        A = sparse_of(matrix, pattern_of(matrix))
+        return A.values[:, None, np.argsort(np.argsort(model.places.rows)[A.rows], kind="stable")]
+
+    def packed_hessian(matrix: Array) -> np.ndarray:
+        P = sparse_of(matrix, pattern_of(matrix))
         places = offsets[0][np.maximum(P.rows, P.columns) + 1] - 1 - abs(P.rows - P.columns)
-        constants["P"] = np.bincount(places, P.values[0] / (1 + (P.rows != P.columns)), offsets[0][-1])[None]
-        words[FLAGS] |= at.P_IS_PACKED
+        return summed_into(P.values / (1 + (P.rows != P.columns)), places, offsets[0][-1])[:, None, :]
+
+    packed = {"A": packed_rows, "P": packed_hessian}
+    for name, flag in (("A", at.A_IS_PACKED), ("P", at.P_IS_PACKED)):
+        is_sparse = type(request.arrays[name]) is Compressed
+        # One dense problem's rows are read in place, so that a stage can take new ones.
+        if is_shared(request.arrays[name]) and (is_sparse or request.total > 1 or name == "P"):
+            constants[name] = packed[name](first(request, name))[0]
+        words[FLAGS] |= flag * (is_sparse or name in constants)
     own = (1, int(offsets[1][-1]) + 1), (3, n + m), (1, model.A.rows.size + 1), (2, int(offsets[0][-1]))
     return call._replace(
         tables=(*call.tables, *own),
         sizes=words[1:],
         constants=constants,
+        packed=packed,
         norms=np.zeros(n),
         array_seconds_each=tuning.skyline_array_seconds(n, m),
         seconds_each=tuning.skyline_seconds(model.work, model.A.rows.size + offsets[1][-1] + n + m),

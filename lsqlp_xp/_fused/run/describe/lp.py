@@ -16,18 +16,15 @@ from ...._numerics.scaling import balanced_ratio, factor_limit
 from ...kernels.core import flags, layout
 from ...kernels.core.workspace import Inputs, Outputs
 from ...kernels.dual import layout as dual_layout
-from ..call import KernelCall, Output, result_outputs
+from ..call import KernelCall, Output, result_outputs, values_in_each_row
 from .pattern import pattern_of
 
 
 def describe(request: Request, on_gpu: bool, dual: bool) -> KernelCall:
     n, m, few = request.n, request.m, request.total <= tuning.FEW_PROBLEMS
-    A, constants = request.arrays["A"], {}
-    if isinstance(A, Compressed):
-        constants = {"A": np.broadcast_to(A.values, (m, A.values.size))}
-        request = request._replace(arrays=request.arrays | constants)
+    A, is_sparse = request.arrays["A"], isinstance(request.arrays["A"], Compressed)
     shared, grouped_axes = (0, ()) if few else sharing_of(request, on_gpu)
-    bits = flags_of(request) | shared | flags.COMPRESSED * bool(constants)
+    bits = flags_of(request) | shared | flags.COMPRESSED * is_sparse
     pattern = pattern_of(A, request)
     matrix, slots = matrix_shape(n, m, pattern), m if dual else n
     kernel, entries = "dual" if dual else "lp", matrix[0] * matrix[1]
@@ -52,7 +49,8 @@ def describe(request: Request, on_gpu: bool, dual: bool) -> KernelCall:
         sizes=np.concatenate([(n, m, bits, 0, 0), pattern]),
         settings=settings_of(request),
         seconds_each=tuning.lp_seconds(n, m, entries, dual),
-        constants=constants,
+        constants={"A": values_in_each_row(A)} if is_sparse and A.ndim == 2 else {},
+        packed={"A": values_in_each_row},
         kept={"A": flags.SAME_MATRIX},
         reuses=bool(bits & flags.REUSE),
         grouped_axes=grouped_axes,
