@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._arrays.compressed import stored
 from .._arrays.devices import move, on_gpu
 from .._arrays.inputs import is_foreign
 from .._arrays.ops import device_of, namespace
@@ -93,7 +94,7 @@ class Solver:
         self._how = method, dict(options) if isinstance(options, Mapping) else options, engine, threads
         self._kept, self._thread = Workspace(), _PerThread()
         kind, keywords, options = how_to_solve(problem, *self._how, False, True)
-        if not any(map(is_traced, stored_arrays(problem).values())):
+        if not any(is_traced(stored(one)) for one in stored_arrays(problem).values()):
             signature_of(kind, stored_arrays(problem), keywords, options)
 
     def solve(self, *, warm_start: Result | bool | None = True, **fields: Any) -> Result:
@@ -167,7 +168,7 @@ class Solver:
         problem = own.replace(**fields) if fields or own is not self._problem else own
         arrays, start = stored_arrays(problem), warm_start if isinstance(warm_start, Result) else None
         kind, keywords, options = how_to_solve(problem, *self._how, False, True)
-        has_state = not any(map(is_traced, arrays.values()))
+        has_state = not any(is_traced(stored(one)) for one in arrays.values())
         if has_state and _ARRAYS.issuperset(fields):
             keywords = keywords._replace(workspace=self._kept, is_kept=_VECTORS.issuperset(fields))
         if has_state and start is None and warm_start and not problem.batch_shape:
@@ -202,7 +203,7 @@ class Solver:
 
     def _beside(self, fields: dict[str, Any]) -> Problem:
         """The model, with its NumPy arrays on the GPU that the call will use, if any. They stay there."""
-        likes = [one for one in fields.values() if is_foreign(one)]
+        likes = [one for one in map(stored, fields.values()) if is_foreign(one)]
         if not likes and self._device is None:
             return self._problem
         if type(self._problem.c) is not np.ndarray or any(map(is_traced, likes)):

@@ -62,7 +62,11 @@ def as_dense(request: Request) -> Request:
     """Of the kernels for QPs, only that on a skyline reads sparse matrices."""
     if "c" in request.arrays and ("P" not in request.arrays or isinstance(request.prepared, Skyline)):
         return request
-    return request._replace(arrays={name: dense(array) for name, array in request.arrays.items()})
+    # A batch of them is made dense only a chunk at a time.
+    limit, arrays = request.options["max_memory"], request.arrays.items()
+    return request._replace(
+        arrays={name: dense(one, limit) if one.ndim == 2 else one for name, one in arrays}
+    )
 
 
 def is_compiled(kind: Kind, request: Request, start: bool = True) -> bool:

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from .. import _tuning as tuning
+from .._arrays.compressed import Compressed, has_sparse
 from .._arrays.limits import require_engine_name, require_threads
 from .._backends.engines import cpu_call, cpu_kernel, cpu_kernels
 from .._backends.room import require_fit_unless_reducible
 from .._data.fields import STARTS, Arrays, batch_shape_of
 from .._data.options import checked_options, plain
 from .._data.request import Keywords, Request
+from .._data.tolerances import bits_of
 from .._fused.run.call import KernelCall
 from .._fused.run.stage import Stage
 from .._kinds.kind import Kind
@@ -78,11 +80,11 @@ def signature_of(
     known = _kept.signatures
     key: tuple[Any, ...] = (kind, keywords)
     for name, array in given.items():
-        key += (name, array.shape)
+        key += (name, array.shape, type(array))
     try:
         if options is not None:
             key += tuple([(name, value, type(value)) for name, value in options.items()])
-        key += (type(array), array.dtype)
+        key += (array.dtype,)
         return known[key]
     except KeyError:
         signature = known[key] = Signature(_checked_request(kind, given, keywords, options))
@@ -115,6 +117,14 @@ def _checked_request(
         kind.default_maxiter(n, m) if checked["maxiter"] is None else min(int(checked["maxiter"]), 2**31 - 1)
     )
     named = keywords._replace(progress=bool(keywords.progress))._asdict()
+    if has_sparse(given):
+        # With a sparse matrix, another library's arrays are solved as NumPy's, and may then be reduced.
+        given = {
+            name: one
+            if type(one) is Compressed
+            else np.broadcast_to(np.zeros((), f"f{bits_of(one) // 8}"), one.shape)
+            for name, one in given.items()
+        }
     request = Request(given, batch_shape, n, m, options=checked, maxiter=maxiter, **named)
     require_fit_unless_reducible(kind, request)
     return request._replace(arrays={})

@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 
 from .._arrays import inputs
+from .._arrays.compressed import stored
 from .._arrays.tracing import placed
 from .._data.fields import STARTS, Arrays, require_start
 from .._data.result import Result
 
 
 def start_arrays(given: Arrays, x0: Any, warm_start: Result | None, device: str | None) -> Arrays:
-    like = next(iter(given.values()))
+    like = stored(next(iter(given.values())))
     if warm_start is None:
         x0 = inputs.as_array_like("x0", placed(x0, device) if inputs.is_foreign(x0) else x0, like)
         if x0.ndim:

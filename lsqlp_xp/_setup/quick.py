@@ -3,7 +3,7 @@
 import numpy as np
 
 from .. import _tuning as tuning
-from .._arrays.compressed import Compressed
+from .._arrays.compressed import Compressed, stored
 from .._arrays.devices import on_gpu
 from .._arrays.inputs import widest_float
 from .._arrays.ops import namespace
@@ -34,7 +34,9 @@ def applies(kind: Kind, request: Request, total: int) -> bool:
         return False
     if request.callback or options["maxiter"] is not None or not options["scale"]:
         return False
-    if Compressed in map(type, arrays.values()) or widest_float(like) != namespace(like).float64:
+    # Only a batch of small matrices is both sparse and small enough.
+    has_large = any(type(one) is Compressed and one.ndim == 2 for one in arrays.values())
+    if has_large or widest_float(like) != namespace(like).float64:
         return False
     terms = 0 if request.hessian is None else arrays[request.hessian].shape[-2]
     if (terms == 0 and not is_linear) or n * (3 * n + m + terms) > tuning.QUICK_ENTRIES:
@@ -43,7 +45,7 @@ def applies(kind: Kind, request: Request, total: int) -> bool:
         return team_for(request) is not None
     if request.engine == "array" or type(like) is not np.ndarray or not compiler_installed():
         return True
-    if is_linear and np.count_nonzero(first(request, "A", 1)) < tuning.QUICK_DENSITY * m * n:
+    if is_linear and np.count_nonzero(stored(first(request, "A", 1))) < tuning.QUICK_DENSITY * m * n:
         return False
     # A small call that repeats gets a stage of the careful kernel, and its answers must not change with that.
     seconds = (

@@ -9,6 +9,7 @@ from ..._data.fields import STARTS, Arrays
 from ..._data.request import Request
 from ..._data.status import INFEASIBLE, OPTIMAL
 from ..._kinds.chunk import widened
+from ..._numerics import lockstep
 
 # A continuous request's answer and engine.
 Solve = Callable[[Request], tuple[Arrays, str]]
@@ -16,13 +17,15 @@ Solve = Callable[[Request], tuple[Arrays, str]]
 
 class Relaxations:
     def __init__(self, solve: Solve, request: Request, chunk: Arrays) -> None:
-        """The `chunk` has one batch axis, and lacks the request's sparse matrices."""
+        """The `chunk` has one batch axis, and lacks the request's unbatched sparse matrices."""
         self._solve, self._request, self.engine = solve, request, request.engine
         self._fields = {name: one for name, one in chunk.items() if name not in (*STARTS, "lower", "upper")}
         if "offset" in chunk:
             # It would only blur the differences between nodes.
             self._fields["offset"] = namespace(chunk["offset"]).zeros_like(chunk["offset"][:1])
-        self._sparse = {name: one for name, one in request.arrays.items() if type(one) is Compressed}
+        self._sparse = {
+            name: one for name, one in request.arrays.items() if type(one) is Compressed and one.ndim == 2
+        }
         self.sense = -1.0 if request.maximize else 1.0
 
     def solved(
@@ -38,9 +41,9 @@ class Relaxations:
         return answer
 
     def request_for(self, owner: Array, low: Array, high: Array) -> Request:
-        xp, arrays = namespace(owner), {"lower": low, "upper": high}
+        arrays = {"lower": low, "upper": high}
         for name, field in self._fields.items():
-            arrays[name] = field[0, ...] if field.shape[0] == 1 else xp.take(field, owner, axis=0)
+            arrays[name] = field[0, ...] if field.shape[0] == 1 else lockstep.take(field, owner)
         return self._request._replace(arrays=arrays | self._sparse, batch_shape=owner.shape)
 
     def values(self, answer: Arrays) -> Array:
