@@ -44,6 +44,11 @@ def highs_seconds(n: int, m: int, entries: int, count: float) -> float:
     return 4e-4 + HIGHS_WARM_SHARE * cold + (1e-3 + (1 - HIGHS_WARM_SHARE) * cold) / count
 
 
+def highs_elements(n: int, m: int, entries: int) -> int:
+    """The numbers that it holds, with sparse factors."""
+    return 10 * entries + 50 * (n + m)
+
+
 def node_seconds(n: int, m: int) -> float:
     """For one node in the tree kernel."""
     return 1e-9 * (n + 20) * (m + 10)
@@ -160,6 +165,10 @@ OWN_SEARCH_SECONDS = 0.2
 NODES_IN_THE_KERNEL = 30
 # A start from another problem's basis takes about this share of a cold start's steps.
 HIGHS_WARM_SHARE = 0.3
+# Going back to an earlier basis costs a factorisation, or about so many steps.
+HIGHS_STEPS_OF_AN_OUTLIER = 30
+# Beyond this estimate for a problem, only our kernel tries what HiGHS has left. The array engine would crawl.
+MOST_SECONDS_TO_RESCUE = 0.1
 # Its presolve takes as long as this many steps for each variable and row.
 HIGHS_PRESOLVE_STEPS = 0.1
 

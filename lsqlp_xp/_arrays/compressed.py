@@ -235,7 +235,9 @@ def from_array(array: Array) -> Compressed:
         places = Places(*np.divmod(np.arange(m * n), max(n, 1)), (m, n))
         return places.holding(namespace(array).reshape(array, (*batch, m * n)))
     array = without_repeats(array, len(batch))
-    rows, columns = np.nonzero((array != 0).any(axis=tuple(range(len(batch)))))
+    used = array != 0
+    used = used if used.size == m * n else used.any(axis=tuple(range(len(batch))))
+    rows, columns = np.divmod(np.flatnonzero(used), max(n, 1))
     values = np.ascontiguousarray(array[..., rows, columns])
     return Places(rows, columns, (m, n)).holding(np.broadcast_to(values, (*batch, rows.size)))
 

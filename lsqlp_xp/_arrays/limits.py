@@ -15,14 +15,16 @@ def require_threads(threads: int | None) -> None:
         raise ValueError(f"threads must be a whole number, 1 or more, not {threads!r}")
 
 
-def require_room(n: int, m: int, elements: int, max_memory: float | None = None) -> None:
+def require_room(
+    n: int, m: int, elements: int, max_memory: float | None = None, how: str = "options={'max_memory': bytes}"
+) -> None:
     """Refuse a problem whose dense working arrays, of `elements` numbers, would be too large."""
     if not has_room(elements, max_memory):
         limit = max_memory or DEFAULT_MAX_MEMORY
         raise ValueError(
             f"a problem with {n:,} variables and {m:,} rows is too large for dense factors: they need "
             f"{8 * elements / 1e9:.3g} GB, and the limit is {limit / 1e9:.3g} GB. Raise it with "
-            "options={'max_memory': bytes}, or use a sparse solver. For an LP, the default method and engine "
+            f"{how}, or use a sparse solver. For an LP, the default method and engine "
             "do that with the 'highs' extra: pip install 'lsqlp-xp[highs]'"
         )
 

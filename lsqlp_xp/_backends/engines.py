@@ -52,6 +52,10 @@ def solve_if_ready(kind: Kind, request: Request) -> Outcome:
     return solve(kind, request._replace(engine="auto", is_repeated=False, share=1.0))
 
 
+def solve_if_compiled(kind: Kind, request: Request) -> Outcome | None:
+    return solve(kind, request) if ready_call(kind, request) else None
+
+
 def ready_call(kind: Kind, request: Request) -> KernelCall | None:
     """The CPU's kernel that `solve` would run, if any."""
     call = _kernel_call(kind, request)

@@ -9,6 +9,7 @@ import numpy as np
 from array_api_compat import is_cupy_array
 
 from .. import _tuning as tuning
+from .._arrays.compressed import packed, unpacked
 from .._arrays.devices import from_host, host_view, on_gpu
 from .._arrays.exchange import cupy_beside, fetched, lent, taken_back, why_not_lent
 from .._arrays.ops import Array
@@ -68,15 +69,14 @@ def on_host(solve: Solve, request: Request) -> Outcome:
     """For any library's arrays. The answer comes back as theirs."""
     if type(request.like) is np.ndarray:
         return solve(request)
-    given = request.arrays
+    given, patterns = packed(request.arrays)
     arrays = (
         fetched(given)
         if is_cupy_array(request.like)
         else {name: host_copy(one) for name, one in given.items()}
     )
-    return _moved(
-        solve(request._replace(arrays=arrays, samples={})), lambda one: from_host(one, request.like)
-    )
+    found = solve(request._replace(arrays=unpacked(arrays, patterns), samples={}))
+    return _moved(found, lambda one: from_host(one, request.like))
 
 
 def _moved(found: Outcome, move: Callable[[Array], Array]) -> Outcome:

@@ -33,10 +33,9 @@ def may_reduce(request: Request) -> bool:
 
 def require_fit_unless_reducible(kind: Kind, request: Request) -> None:
     """A search for reductions reads every entry of a dense matrix, so those must fit."""
-    if choice.is_allowed(kind, request) and choice.is_installed():
+    limit = request.options["max_memory"]
+    if choice.is_allowed(kind, request) and choice.takes(request.n, request.m, 0, limit):
         return
     dense = [math.prod(one.shape[-2:]) for one in request.arrays.values() if type(one) is not Compressed]
-    if not (
-        fits(kind, request) or (may_reduce(request) and has_room(max(dense), request.options["max_memory"]))
-    ):
+    if not (fits(kind, request) or (may_reduce(request) and has_room(max(dense), limit))):
         require_fit(kind, request)

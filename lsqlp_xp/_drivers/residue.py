@@ -51,7 +51,7 @@ def settled(kind: Kind, request: Request, outcome: Outcome) -> Arrays:
     answer = outcome.answer
     if not _needs_a_look(request, answer) or request.total == 0:
         return answer
-    if not fits(kind, request):
+    if not fits(kind, request) and outcome.engine != "highs":
         # It was solved by way of a smaller problem, and its answers hold for the exact data.
         return answer | {FLAG: answer[FLAG] // SETTLED}
     given, rule = request.options["residue"], rule_of(request)

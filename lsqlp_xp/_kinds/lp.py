@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays.chunks import Field
 from .._arrays.inputs import widest_float
-from .._arrays.ops import largest, namespace, needed, select
+from .._arrays.ops import Array, largest, namespace, needed, select
 from .._data.fields import Arrays
 from .._data.model import Answer, Model, Settings, Start, bounds_cross, model_of, objective, result_arrays
 from .._data.options import COMMON, RESIDUE, Option
@@ -66,7 +66,7 @@ class LinearProgram(Kind):
         if quick.is_asked_for(request):
             return quick_host.describe(request, quick.counts_of(request))
         call = host.describe(request, on_gpu, sides.side_of(request.n, request.m, request.options) == "dual")
-        tolerances = _tolerances(request, 64)
+        tolerances = tolerances_of(request, 64)
         return call._replace(settings=(*tolerances, *call.settings[len(tolerances) :]))
 
     def other_side(self, request: Request) -> Mapping[str, str] | None:
@@ -83,7 +83,7 @@ class LinearProgram(Kind):
 LP = LinearProgram()
 
 
-def _tolerances(request: Request, arithmetic_bits: int, exact_rows: bool = False) -> Tolerances:
+def tolerances_of(request: Request, arithmetic_bits: int, exact_rows: bool = False) -> Tolerances:
     """The pipeline, and no user, may set the option "level"."""
     tol, level = request.options["tol"], "level" in request.options
     return lp_tolerances(bits_of(request.like), arithmetic_bits, tol, exact_rows=exact_rows, level=level)
@@ -94,7 +94,7 @@ def _solve_chunk(request: Request, chunk: Arrays, span: range) -> Arrays:
     original = model_of(chunk, len(span), request.maximize, widest_float(chunk["c"]))
     model = scale(original) if request.options["scale"] else original
     watch = Watcher(request, model, span, partial(objective, model)) if request.callback else None
-    tolerances, exact_rows = (_tolerances(request, bits_of(model.c), exact) for exact in (False, True))
+    tolerances, exact_rows = (tolerances_of(request, bits_of(model.c), exact) for exact in (False, True))
     settings = Settings(tolerances, request.maxiter, request.deadline, request.options, watch)
     method = method_named(request.method)
     arrays = result_arrays(model, _checked_answer(method, model, settings, start_of(chunk, model)))
@@ -118,11 +118,15 @@ def _solve_chunk(request: Request, chunk: Arrays, span: range) -> Arrays:
         arrays = lockstep.revise(is_missed, partial(second_try, scale), original, arrays)
     if bits_of(model.c) == 32:
         arrays = _unless_by_last_bits(original, arrays, tolerances)
-    flags = lp_check.residue_flags(request, original, arrays)
-    if bits_of(model.c) > bits_of(chunk["c"]):
-        flags = namespace(flags).where(hangs_on_last_bits(original, answer_of(original, arrays)), 1, flags)
-    arrays["counts.residue"] = flags
-    return narrowed(arrays, chunk["c"].dtype)
+    return narrowed(arrays | {lp_check.RESIDUE_FLAG: flags_of(request, original, arrays)}, chunk["c"].dtype)
+
+
+def flags_of(request: Request, model: Model, arrays: Arrays) -> Array:
+    """Which answers rounding residue, or the last bits of float32 data, may have decided."""
+    flags = lp_check.residue_flags(request, model, arrays)
+    if bits_of(model.c) == bits_of(request.like):
+        return flags
+    return namespace(flags).where(hangs_on_last_bits(model, answer_of(model, arrays)), 1, flags)
 
 
 def _unless_by_last_bits(model: Model, arrays: Arrays, tolerances: Tolerances) -> Arrays:

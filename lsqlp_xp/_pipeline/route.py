@@ -14,6 +14,7 @@ from .._arrays.devices import computing_on, is_lazy
 from .._arrays.limits import deadline_after
 from .._arrays.tracing import library_of, placed
 from .._backends import engines, placement
+from .._backends.highs import choice
 from .._backends.outcome import Outcome, named
 from .._backends.room import require_fit
 from .._data.fields import Arrays, batch_shape_of, dense_fields, fields_of, require_start, screened
@@ -81,6 +82,8 @@ def run(
 
 def _now(kind: Kind, request: Request, checked: bool, staged: Arrays | None = None) -> tuple[Arrays, str]:
     if type(request.like) is not np.ndarray and has_sparse(request.arrays):
+        if choice.is_chosen(kind, request):
+            return placement.on_host(lambda part: Outcome(*_now(kind, part, checked)), request)[:2]
         # Only NumPy's arrays are solved sparse. What is too large is refused before it is made dense.
         require_fit(kind, request)
         limit = request.options["max_memory"]
@@ -99,6 +102,7 @@ def _now(kind: Kind, request: Request, checked: bool, staged: Arrays | None = No
 
 
 def _solved(kind: Kind, request: Request, staged: Arrays | None = None) -> tuple[Arrays, str]:
+    request = choice.with_sparse_rows(kind, request)
     if request.integrality is not None:
         return branching.solve(partial(_solved, kind), kind, request)
 
@@ -152,7 +156,8 @@ def _lazily(kind: Kind, request: Request) -> tuple[Arrays, str]:
     # A problem of zeros chooses one engine for all the workers, and, given no time, names the outputs.
     zeros = lazy.zero_problem(request.arrays)
     trial = request._replace(arrays=kind.standard(zeros), batch_shape=(1,), deadline=0.0, engine="array")
-    engine = engines.choose(kind, request._replace(arrays=trial.arrays, deadline=None))
+    whole = request._replace(arrays=trial.arrays, deadline=None)
+    engine = "highs" if choice.is_chosen(kind, whole, has_values=False) else engines.choose(kind, whole)
 
     def tried(fields: Arrays, codes: Codes) -> Arrays:
         m, n = fields["A"].shape[-2:]
@@ -162,8 +167,8 @@ def _lazily(kind: Kind, request: Request) -> tuple[Arrays, str]:
     with computing_on(trial.like):
         sample = kind.finished(zeros, sample_answer(tried, trial.arrays, trial.integrality))
     # Dask already runs one task for each core.
-    own = request._replace(arrays={}, threads=request.threads or 1, is_repeated=True)
-    task = partial(_answer_only, kind, own if engine == "fused" else own._replace(engine=engine))
+    own = request._replace(arrays={}, threads=request.threads or 1, is_repeated=engine != "highs")
+    task = partial(_answer_only, kind, own._replace(engine=engine) if engine == "array" else own)
     return lazy.map_blocks(task, request.arrays, sample, "solve"), engine
 
 

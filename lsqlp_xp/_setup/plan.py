@@ -64,20 +64,27 @@ def set_up(kind: Kind, request: Request) -> Plan:
         return Plan(own)
     # HiGHS then takes the place of starting again as given.
     reduced = [one for one in own if one.presolve is not None and is_reduced]
-    return Plan((*reduced, *highs_attempts(request), *(one for one in own if one.presolve is None)))
+    return Plan(
+        (
+            *reduced,
+            *highs_attempts(request),
+            *_after_highs(request, tuple(one for one in own if one.presolve is None)),
+        )
+    )
 
 
 def highs_attempts(request: Request) -> tuple[Attempt, ...]:
-    """They share their models. Each later one has other tolerances, and the last the caller's own units."""
-    models, retries = (
-        highs.Models(),
-        (HIGHS_FINER, HIGHS_COARSER)[:: 1 if bits_of(request.like) == 64 else -1],
-    )
-    magnifications = (HIGHS_COARSER,) if "level" in request.options else (1.0, *retries, None)
-    return tuple(
-        Attempt(partial(highs.solve, models, one), is_warm=number > 0, is_dense=False)
-        for number, one in enumerate(magnifications)
-    )
+    """They share their models, and each later one starts from the last one's answer."""
+    solve = partial(highs.solve, highs.Models())
+    retries = (HIGHS_FINER, HIGHS_COARSER)[:: 1 if bits_of(request.like) == 64 else -1]
+    ways = (HIGHS_COARSER,) if "level" in request.options else (1.0, *retries, None)
+    return tuple(Attempt(partial(solve, way), is_warm=k > 0, is_dense=False) for k, way in enumerate(ways))
+
+
+def _after_highs(request: Request, own: tuple[Attempt, ...]) -> tuple[Attempt, ...]:
+    if choice.own_seconds(request, 0) <= tuning.MOST_SECONDS_TO_RESCUE:
+        return own
+    return (Attempt(engines.solve_if_compiled),)
 
 
 def plan_with(kind: Kind, request: Request, presolve: Presolve | None) -> Plan:
@@ -101,8 +108,8 @@ def plan_with(kind: Kind, request: Request, presolve: Presolve | None) -> Plan:
 
 def plain_plan(kind: Kind, request: Request) -> Plan:
     """As given, with no prepared model and no reuse."""
-    first = highs_attempts(request) if request.engine == "highs" else ()
-    return Plan((*first, Attempt(engines.solve), *_fallbacks(kind, request)))
+    own = (Attempt(engines.solve), *_fallbacks(kind, request))
+    return Plan((*highs_attempts(request), *_after_highs(request, own)) if request.engine == "highs" else own)
 
 
 def quick_plan(kind: Kind, request: Request) -> Plan:

@@ -23,6 +23,7 @@ class Workspace:
 
     def __init__(self) -> None:
         self._plans: dict[tuple[Any, ...], Plan] = {}
+        self.kept_rows: list[Any] = []  # for `choice.with_sparse_rows`
 
     def plan_for(self, kind: Kind, request: Request) -> Plan:
         model_key, plans = (structure_of(request), request.is_kept), self._plans

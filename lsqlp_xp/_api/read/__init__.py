@@ -22,7 +22,7 @@ def read(path: str | os.PathLike[str], *, max_memory: float | None = None) -> Pr
     path : str or path
         The file.
     max_memory : float, optional
-        As `solve`'s option: a model whose dense factors need more bytes is refused before its matrix is made.
+        As `solve`'s option: a model whose factors would need more bytes is refused.
         Above 2 GB, it also raises the limit on what a compressed file may expand to.
 
     Returns

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._arrays.compressed import Compressed, from_entries
 from ..._arrays.limits import require_room
+from ..._backends.highs import choice
 from ..._data.problem import Problem
 from ..._data.tolerances import NO_BOUND
 from ..._methods.lp import method_named
@@ -93,12 +94,9 @@ class Draft:
         n, m = len(self.columns), len(self.row_names)
         if n == 0:
             raise FormatError("the model has no variables")
-        try:
-            require_room(n, m, method_named("auto").elements(n, m), max_memory)
-        except ValueError as error:
-            raise ValueError(
-                f"{error} in solve and max_memory=bytes in read, or with --max-memory on the command line"
-            ) from None
+        if self.hessian or not choice.takes(n, m, len(self.entries), max_memory):
+            how = "max_memory=bytes in read and in solve's options, or --max-memory on the command line"
+            require_room(n, m, method_named("auto").elements(n, m), max_memory, how)
         row_lower, row_upper = np.reshape(self.row_bounds, (m, 2)).T
         bounds = row_lower, row_upper, _dense(self.lower, n, 0.0), _dense(self.upper, n, math.inf)
         row_lower, row_upper, lower, upper = (

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._data.tolerances import PLAINLY_REFINED_NOISE, REFINED_NOISE
+from ..._numerics.accurate import sparse_residual
 from .instance import Instance
 
 
@@ -55,7 +56,9 @@ class Basis:
 
         def corrected(x: np.ndarray, is_precise: bool) -> np.ndarray:
             left = (
-                A.sparse().residual(targets[None, n:], x[None])[0] if is_precise else targets[n:] - A.times(x)
+                sparse_residual(targets[None, n:], A.compressed(), x[None])[0]
+                if is_precise
+                else targets[n:] - A.times(x)
             )
             step[self.basic] = _solved(self._highs.getBasisSolve, left)
             return x + step[:n]
@@ -68,7 +71,7 @@ class Basis:
 
         def corrected(y: np.ndarray, is_precise: bool) -> np.ndarray:
             if is_precise:
-                reduced = A.sparse().transposed().residual(costs[None, :n], y[None])[0]
+                reduced = sparse_residual(costs[None, :n], A.compressed().mT, y[None])[0]
             else:
                 reduced = costs[:n] - A.transposed_times(y)
             left = np.concatenate([reduced, costs[n:] - y])[self.basic]
@@ -80,11 +83,21 @@ class Basis:
 def _refined(corrected: Callable[[np.ndarray, bool], np.ndarray], vector: np.ndarray) -> np.ndarray:
     """The check judges each constraint by its own terms, so an entry that should be zero must be."""
     vector = corrected(vector, False)
-    sizes = abs(vector) / abs(vector).max()
-    if ((sizes > REFINED_NOISE) & (sizes < PLAINLY_REFINED_NOISE)).any():
-        vector = corrected(corrected(vector, True), True)
-        sizes = abs(vector) / abs(vector).max()
-    return np.where(sizes > REFINED_NOISE, vector, 0.0)
+    if not _doubtful(vector).size:
+        sizes = abs(vector)
+        return np.where(sizes > REFINED_NOISE * sizes.max(), vector, 0.0)
+    vector = corrected(corrected(vector, True), True)
+    # The data's own rounding leaves such entries too. They go together, up to the widest gap in their sizes.
+    top = abs(vector).max()
+    ends = np.concatenate([[REFINED_NOISE * top], np.sort(_doubtful(vector)), [PLAINLY_REFINED_NOISE * top]])
+    return np.where(abs(vector) > ends[np.argmax(ends[1:] / ends[:-1])], vector, 0.0)
+
+
+def _doubtful(vector: np.ndarray) -> np.ndarray:
+    """The sizes of the entries that may or may not be zero."""
+    sizes = abs(vector)
+    top = sizes.max()
+    return sizes[(sizes > REFINED_NOISE * top) & (sizes < PLAINLY_REFINED_NOISE * top)]
 
 
 def _solved(solve: Callable[[np.ndarray], tuple[object, np.ndarray]], residual: np.ndarray) -> np.ndarray:

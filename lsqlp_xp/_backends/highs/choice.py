@@ -2,9 +2,12 @@
 
 import functools
 import importlib.util
+import math
+
+import numpy as np
 
 from ... import _tuning as tuning
-from ..._arrays.compressed import Compressed
+from ..._arrays.compressed import Compressed, from_array, is_worth_compressing
 from ..._arrays.extras import require
 from ..._arrays.limits import has_room
 from ..._arrays.ops import namespace
@@ -13,7 +16,7 @@ from ..._fused.build.compilation import say
 from ..._kinds.kind import Kind
 from ..._kinds.lp import LinearProgram
 from ..._methods.lp import sides
-from ..._prepare.structure import first
+from ..._prepare.structure import first, is_shared
 
 
 @functools.cache
@@ -29,6 +32,11 @@ def mention(seconds_saved: float) -> None:
 @functools.cache
 def _mention_once() -> None:
     say("the 'highs' extra solves models like this faster: pip install 'lsqlp-xp[highs]'")
+
+
+def takes(n: int, m: int, entries: int, max_memory: float | None) -> bool:
+    """Whether it is installed, and has room for an LP of this size."""
+    return has_room(tuning.highs_elements(n, m, entries), max_memory) and is_installed()
 
 
 def why_not(kind: Kind, request: Request) -> str | None:
@@ -63,13 +71,40 @@ def is_chosen(kind: Kind, request: Request, has_values: bool = True) -> bool:
 
 def seconds_saved(request: Request, has_values: bool = True) -> float:
     """For each problem, beyond the margin by which our own kernels are preferred."""
-    n, m, is_dual = request.n, request.m, sides.on_dual_side(request.n, request.m)
-    if not has_room(sides.elements(n, m), request.options["max_memory"]):
-        return float("inf")
-    if tuning.lp_seconds(n, m, m * n, is_dual) < _handicapped(request, 0):
+    if not _is_large(request):
         return 0.0
-    entries = entries_of(request) if has_values or type(request.arrays["A"]) is Compressed else m * n
-    return tuning.lp_seconds(n, m, entries, is_dual) - _handicapped(request, entries)
+    if not has_room(sides.elements(request.n, request.m), request.options["max_memory"]):
+        return math.inf
+    is_known = has_values or type(request.arrays["A"]) is Compressed
+    entries = entries_of(request) if is_known else request.m * request.n
+    return own_seconds(request, entries) - _handicapped(request, entries)
+
+
+def own_seconds(request: Request, entries: int) -> float:
+    return tuning.lp_seconds(request.n, request.m, entries, sides.on_dual_side(request.n, request.m))
+
+
+def with_sparse_rows(kind: Kind, request: Request) -> Request:
+    """A large shared array that HiGHS may get is read once here, and not by each step after this."""
+    A = request.arrays["A"]
+    if type(A) is not np.ndarray or not (is_allowed(kind, request) and _is_large(request) and is_shared(A)):
+        return request
+    kept = request.workspace.kept_rows if request.is_kept else []
+    if not kept:
+        rows = from_array(A[(0,) * (A.ndim - 2)])
+        kept.append(rows if is_worth_compressing(rows.rows.size, rows.shape) else None)
+    if kept[0] is None or not is_chosen(
+        kind, sparse := request._replace(arrays=request.arrays | {"A": kept[0]})
+    ):
+        return request
+    return sparse
+
+
+def _is_large(request: Request) -> bool:
+    """By the sizes alone."""
+    n, m, limit = request.n, request.m, request.options["max_memory"]
+    is_slow = own_seconds(request, m * n) > _handicapped(request, 0)
+    return request.total > 0 and (is_slow or not has_room(sides.elements(n, m), limit))
 
 
 def seconds_to_beat(request: Request) -> float:
@@ -83,5 +118,6 @@ def _handicapped(request: Request, entries: int) -> float:
 
 
 def entries_of(request: Request) -> int:
-    A = first(request, "A", 1)
-    return A.rows.size if type(A) is Compressed else int(namespace(A).count_nonzero(A))
+    if type(A := request.arrays["A"]) is Compressed:
+        return A.rows.size
+    return int(namespace(A := first(request, "A", 1)).count_nonzero(A))

@@ -13,7 +13,7 @@ _TOLERANCES = tolerances_for(64, 64)
 
 
 def start_from(instance: Instance, x: np.ndarray, duals: np.ndarray) -> None:
-    """The inactive constraints are basic, and then others without a multiplier. HiGHS mends a singular basis."""
+    """The inactive constraints are basic, then others without a multiplier. HiGHS mends a singular basis."""
     assert instance.program is not None
     A, _, lower, upper = instance.program
     values = np.concatenate([x, A.times(x)])
@@ -24,7 +24,7 @@ def start_from(instance: Instance, x: np.ndarray, duals: np.ndarray) -> None:
 
 
 def pivots_to_a_vertex(instance: Instance) -> Iterator[None]:
-    """HiGHS may leave a free variable nonbasic. Each such enters here, and the caller then runs HiGHS again."""
+    """HiGHS may leave a free variable nonbasic. After each such has entered, HiGHS must run again."""
     assert instance.program is not None
     A, _, lower, upper = instance.program
     free = np.flatnonzero((lower == -math.inf) & (upper == math.inf))

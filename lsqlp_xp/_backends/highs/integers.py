@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from ..._data.fields import Arrays
-from ..._data.model import model_of
 from ..._data.request import Request
 from ..._data.tolerances import (
     DATA_ROUNDINGS,
@@ -14,10 +13,9 @@ from ..._data.tolerances import (
     bits_of,
     tolerances_for,
 )
-from ..._prepare.sparse import pattern_of, sparse_of
 from ..._prepare.structure import first
 from .instance import Instance
-from .lp import threads_for
+from .lp import sparse_model, threads_for
 from .scaling import Program, equilibrated, one_of, typical
 from .workers import work
 
@@ -30,8 +28,8 @@ def searched(request: Request, gap: float, most_nodes: int) -> Arrays:
     """On NumPy's arrays with one batch axis. The bounds are the caller's, and "x0" is the incumbent."""
     count, n, codes = request.total, request.n, np.array(request.integrality, np.int32)
     chunk = {name: first(request, name, count) for name in request.arrays}
-    A, bits = sparse_of(chunk["A"], pattern_of(chunk["A"])), bits_of(request.like)
-    model = model_of(chunk | {"A": chunk["c"]}, count, request.maximize, np.float64)
+    model, bits = sparse_model(request, chunk, count), bits_of(request.like)
+    A = model.A
     # A row of integers cannot make up for its data's last bits, as 0.1 + 0.2 <= 0.3 shows.
     is_whole = np.bincount(A.rows, codes[A.columns] % 2 == 0, request.m) == 0
     share = np.concatenate([np.zeros(n), is_whole * DATA_ROUNDINGS * tolerances_for(bits, bits).rounding])

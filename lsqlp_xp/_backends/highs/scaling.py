@@ -1,16 +1,17 @@
 """HiGHS's tolerances are absolute, so it gets each problem in units that are powers of two."""
 
 import math
+
+# Each pass evens out the entries one link further. HiGHS's own scaling does the rest.
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._arrays.compressed import Compressed
 from ..._data.tolerances import HIGHS_TYPICAL_BOUND, HIGHS_TYPICAL_COST
-from ..._prepare.sparse import Sparse
 
-# Each pass evens out the entries one link further. HiGHS's own scaling does the rest.
 _PASSES = 4
-# A unit stays while it is within this factor of the one that would be chosen.
+# The units stay while the costs and the bounds keep their sizes to within this factor.
 _LEEWAY = 16.0
 
 
@@ -27,8 +28,8 @@ class Matrix(NamedTuple):
     def m(self) -> int:
         return self.units.size - self.n
 
-    def sparse(self) -> Sparse:
-        return Sparse(self.rows, self.columns, (self.m, self.n), self.values[None])
+    def compressed(self) -> Compressed:
+        return Compressed(self.rows, self.columns, self.values[None], (1, self.m, self.n))
 
     def times(self, x: np.ndarray) -> np.ndarray:
         return np.bincount(self.rows, self.values * x[self.columns], self.m)
@@ -54,19 +55,23 @@ class Units:
 
     def __init__(self, magnification: float | None = 1.0) -> None:
         self.magnification = magnification
-        self._given: Sparse | None = None
-        self._cost = self._bound = math.nan
+        self._given: Compressed | None = None
+        self._sizes = math.nan, math.nan
 
     def scaled(
-        self, A: Sparse, c: np.ndarray, lower: np.ndarray, upper: np.ndarray
+        self, A: Compressed, c: np.ndarray, lower: np.ndarray, upper: np.ndarray
     ) -> tuple[Program, np.ndarray, np.ndarray]:
         """Also gives the units of x, and of the constraints' multipliers."""
-        if A is not self._given and (self._given is None or not all(map(np.array_equal, A, self._given))):
+        if A is not self._given and not _are_equal(A, self._given):
             self._matrix = equilibrated(A, passes=_PASSES if self.magnification else 0)
         self._given, units, n = A, self._matrix.units, c.size
         c, lower, upper = c * units[:n], lower / units, upper / units
-        self._cost = _unless_near(self._cost, typical(c))
-        self._bound = _unless_near(self._bound, typical(np.concatenate([lower, upper])))
+        # These sums are quicker than the medians, and move with them.
+        sizes = abs(c).sum(), sum(abs(one[abs(one) < math.inf]).sum() for one in (lower, upper))
+        if not all(
+            last / _LEEWAY <= now <= last * _LEEWAY for last, now in zip(self._sizes, sizes, strict=True)
+        ):
+            self._cost, self._bound, self._sizes = typical(c), typical(np.concatenate([lower, upper])), sizes
         cost = bound = 1.0
         if self.magnification:
             cost = self._cost / (HIGHS_TYPICAL_COST * max(self.magnification, 1.0))
@@ -74,18 +79,19 @@ class Units:
         return Program(self._matrix, c / cost, lower / bound, upper / bound), bound * units[:n], cost / units
 
 
-def one_of(A: Sparse, k: int) -> Sparse:
-    return A if len(A.values) == 1 else A._replace(values=A.values[k : k + 1])
+def one_of(A: Compressed, k: int) -> Compressed:
+    return A if len(A) == 1 else A[k : k + 1]
 
 
-def _unless_near(last: float, unit: float) -> float:
-    return last if last / _LEEWAY <= unit <= last * _LEEWAY else unit
+def _are_equal(A: Compressed, other: Compressed | None) -> bool:
+    names = ("shape", "values", "rows", "columns")
+    return other is not None and all(np.array_equal(getattr(A, one), getattr(other, one)) for one in names)
 
 
-def equilibrated(A: Sparse, given_units: np.ndarray | None = None, passes: int = _PASSES) -> Matrix:
+def equilibrated(A: Compressed, given_units: np.ndarray | None = None, passes: int = _PASSES) -> Matrix:
     """By geometric means. A variable keeps its entry of `given_units`, unless that is zero."""
     used = np.flatnonzero(A.values[0])
-    (m, n), rows, columns, values = A.shape, A.rows[used], A.columns[used], A.values[0, used]
+    (m, n), rows, columns, values = A.shape[1:], A.rows[used], A.columns[used], A.values[0, used]
     given = np.zeros(n) if given_units is None else given_units
     logs, by_column = np.log2(abs(values)), np.log2(np.where(given > 0, given, 1.0))
     in_row, in_column = (np.maximum(np.bincount(one, minlength=k), 1) for one, k in ((rows, m), (columns, n)))

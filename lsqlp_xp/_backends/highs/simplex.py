@@ -1,14 +1,14 @@
 """One LP after another on a kept instance of HiGHS."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ... import _tuning as tuning
+from ..._arrays.compressed import Compressed
 from ..._data.request import Request
 from ..._data.status import INFEASIBLE, LIMIT, NUMERICAL, OPTIMAL, UNBOUNDED
-from ..._prepare.sparse import Sparse
 from .basis import Basis
 from .crash import pivots_to_a_vertex, start_from
 from .instance import Instance
@@ -22,6 +22,8 @@ _STATUSES = {
     "kUnbounded": UNBOUNDED,
     **dict.fromkeys(("kTimeLimit", "kIterationLimit", "kInterrupt"), LIMIT),
 }
+# Its own, for bounds.
+_TOLERANCE = 1e-7
 _EITHER, _DUAL, _PRIMAL, _DEVEX, _CHOOSE = 0, 1, 4, 1, -1
 # From a basis, exact steepest-edge weights cost more to set up than they save.
 _WAYS = {
@@ -53,7 +55,8 @@ class Simplex(Instance):
         self._units = Units()
         self._steps: dict[str, float] = {}  # that each way is expected to take
         self._last_x = self._last_start = np.empty(0)
-        self._is_first, self._wants_vertex = True, False
+        self._usual_basis: Any = None
+        self._is_first, self._is_alone, self._wants_vertex = True, True, False
 
     def begin(self, request: Request, magnification: float | None) -> None:
         """A call's answers depend on the call before it only if it starts from that one's last answer."""
@@ -62,17 +65,18 @@ class Simplex(Instance):
             presolve="choose" if request.options["presolve"] else "off",
         )
         self._is_first, self._wants_vertex, self._last_start = True, request.options["vertex"], np.empty(0)
+        self._is_alone = request.total == 1
         if magnification != self._units.magnification:
             self._units = Units(magnification)
 
     def solve(
-        self, A: Sparse, c: np.ndarray, bounds: Bounds, start: Start | None, deadline: float | None
+        self, A: Compressed, c: np.ndarray, bounds: Bounds, start: Start | None, deadline: float | None
     ) -> Claim:
         """In the caller's units."""
         goes_on = start is not None and np.array_equal(start.x, self._last_x.astype(start.x.dtype))
         if self._is_first and not goes_on:
             self.highs.clearSolver()
-            self._steps, self._units = {}, Units(self._units.magnification)
+            self._steps, self._units, self._usual_basis = {}, Units(self._units.magnification), None
         program, x_units, dual_units = self._units.scaled(A, c, *bounds)
         is_feasible, self._is_first = self.change_to(program), False
         # A start that the batch shares serves once. After that, the last basis is at hand.
@@ -93,6 +97,12 @@ class Simplex(Instance):
                 status, nit = _STATUSES.get(self.run(deadline), NUMERICAL), nit + 1
         claim = self._claim(status, nit, program)
         self._last_x = claim.x * x_units
+        # A basis that suits two problems in a row is a better start than that of an outlier after them.
+        if status == OPTIMAL and nit == 0:
+            self._usual_basis = self.highs.getBasis()
+        elif nit > tuning.HIGHS_STEPS_OF_AN_OUTLIER and self._usual_basis and not self._is_alone:
+            self.highs.setBasis(self._usual_basis)
+            self._usual_basis = None
         return claim._replace(x=self._last_x, duals=claim.duals * dual_units, ray=claim.ray * x_units)
 
     def _learn(self, way: str, nit: int, program: Program) -> None:
@@ -117,7 +127,7 @@ class Simplex(Instance):
             _, is_found, y = highs.getDualRay()
             is_found = is_found and (basis := Basis(self)).is_valid
             return Claim(INFEASIBLE, nit, duals=basis.farkas(y)) if is_found else Claim(NUMERICAL, nit)
-        is_found, ray = highs.getPrimalRay()[1:] if status == UNBOUNDED else (True, 0.0)
+        is_found, ray = highs.getPrimalRay()[1:] if status == UNBOUNDED else (True, lower)
         solution = highs.getSolution()
         x = np.fromiter(solution.col_value, float, A.n) if solution.value_valid else np.full(A.n, math.nan)
         if status == LIMIT:
@@ -125,9 +135,13 @@ class Simplex(Instance):
         if status == NUMERICAL or not (is_found and (basis := Basis(self)).is_valid):
             return Claim(NUMERICAL, nit)
         x, values = basis.point(x)
+        if (self._units.magnification or 1.0) < 1:
+            # What the last bits leave over flows somewhere, in amounts that are no part of the answer.
+            x = np.where(abs(x) > 4 * _TOLERANCE, x, 0.0)
         x = np.minimum(np.maximum(x, lower[: A.n]), upper[: A.n])
         if status == UNBOUNDED:
             return Claim(status, nit, x, ray=basis.ray(ray))
         duals = basis.multipliers(np.fromiter(solution.row_dual, float, A.m))
         # A multiplier of the wrong sign is within HiGHS's tolerance. The check decides whether it mattered.
-        return Claim(status, nit, x, np.where(values == np.where(duals > 0, lower, upper), duals, 0.0))
+        is_active = values == np.where(duals > 0, lower, upper)
+        return Claim(status, nit, x, np.where(is_active, duals, 0.0))

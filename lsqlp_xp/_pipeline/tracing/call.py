@@ -12,6 +12,7 @@ from ..._arrays.compressed import VALUES, Patterns, dense, dense_chunk, mapped, 
 from ..._arrays.inputs import widest_float
 from ..._arrays.ops import Array, namespace
 from ..._backends import engines, gpu_engine, placement
+from ..._backends.highs import choice
 from ..._backends.outcome import Outcome, blocks_of, part_of, scatter
 from ..._data.fields import STARTS, Arrays, batch_shape_of, core_ndim, fields_of
 from ..._data.integrality import Codes
@@ -90,6 +91,8 @@ class Call(NamedTuple):
         if request.engine == "fused" and not has_gpu:
             # This raises if no kernel can serve.
             engines.choose(kind, request)
+        if choice.is_chosen(kind, request, has_values=False):
+            return Layout(outputs, "highs")
         if request.engine != "auto":
             return Layout(outputs, request.engine)
         has_kernel = request.method == "auto" and (has_gpu or compiler_installed())
