@@ -2,9 +2,11 @@
 
 from typing import NamedTuple
 
+from .._arrays.compressed import Compressed
 from .._arrays.ops import Array, dot, largest, matvec, namespace, norm, vecmat
 from .._data.model import Model
 from .._data.tolerances import FLAT, RIDGE, ROUNDED, bits_of
+from .accurate import sparse_residual
 from .hessian import Hessian
 from .scaling import reciprocal_power_of_two
 
@@ -63,7 +65,11 @@ def curved(quadratic: Quadratic, vector: Array, targets: Array | float = 0.0) ->
     if E is not None:
         residual = matvec(E, own) - targets
         return stretch * vecmat(residual, E), dot(residual, residual)
-    product = own if P is None else matvec(P, own)
+    if type(P) is Compressed:
+        # It has no root, which would keep its small curvatures.
+        product = -sparse_residual(0 * own, P, own)
+    else:
+        product = own if P is None else matvec(P, own)
     return stretch * product, dot(own, product)
 
 
@@ -84,6 +90,9 @@ def gradient_at(quadratic: Quadratic, x: Array) -> tuple[Array, Array, Array]:
     """
     gradient, twice = curved(quadratic, x, 0.0 if quadratic.f is None else quadratic.f)
     size = length_of(quadratic, x) if quadratic.E is None else namespace(x).sqrt(twice)
+    if type(quadratic.P) is Compressed and (quadratic.ridge * quadratic.roots).any():
+        # As for a dense P that is so ill-conditioned.
+        size = abs(twice) ** 0.5
     return gradient, quadratic.roots * size[:, None], twice / 2
 
 

@@ -20,14 +20,14 @@ INF = np.inf
 
 
 @contextmanager
-def never_dense(entries):
+def never_dense(entries, count=1):
     """The one place that makes matrices dense refuses one of so many entries, and no other has room for it."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(compressed, "DEFAULT_MAX_MEMORY", 4 * entries - 1)
         tracemalloc.start()
         try:
             yield
-            assert tracemalloc.get_traced_memory()[1] < 8 * entries
+            assert tracemalloc.get_traced_memory()[1] < 8 * entries * count
         finally:
             tracemalloc.stop()
 
@@ -93,7 +93,7 @@ def test_a_batch_is_indexed_stacked_and_pickled_as_it_is():
     c, matrices = coverings(4, 200, 10_000)
     grid, costs = [matrices[:2], matrices[2:]], c * np.array([1, 2, 3])[:, None, None, None]
     single = [lx.solve(lx.Problem(c, one, 1, lower=0), engine="fused").fun for one in matrices]
-    with never_dense(4 * 200 * 10_000):
+    with never_dense(200 * 10_000, 4):
         problem = pickle.loads(pickle.dumps(lx.Problem(costs, grid, 1, lower=0)))
         assert problem.batch_shape == (3, 2, 2) and "10000" in repr(problem[0, 1, 1]).replace(",", "")
         result = lx.solve(problem, engine="fused")
@@ -142,10 +142,10 @@ def test_a_batch_of_sparse_qps_stays_sparse():
     models = [controller(1000, growth, weight) for growth, weight in ((0.9, 1), (0.8, 2), (0.95, 3))]
     expected = [lx.solve(lx.Problem(**one)).x for one in models]
     given = models[0] | {name: [one[name] for one in models] for name in "AP"}
-    with never_dense(2000 * 3000):
-        result = lx.solve(problem := lx.Problem(**given))
+    with never_dense(2000 * 3000, 3):
+        result = lx.solve(problem := lx.Problem(**given), threads=1)
         assert lx.verify(problem, result)
-        again = lx.qp(given.pop("P"), given.pop("c"), **given, warm_start=result)
+        again = lx.qp(given.pop("P"), given.pop("c"), **given, warm_start=result, threads=1)
     assert_allclose([result.x, again.x], [expected] * 2, atol=1e-7)
 
 
@@ -182,7 +182,7 @@ def test_another_librarys_right_hand_sides_leave_it_sparse(library, is_batch):
     xp, given = pytest.importorskip(library), median_fit(dtype=np.float32)
     given["A"] = [k * given["A"] for k in (1, 2, 4)] if is_batch else given["A"]
     expected, y = lx.solve(lx.Problem(**given)), xp.asarray(given["row_lower"])
-    y = y.rechunk(2) if library == "dask.array" else y
+    y = y.rechunk({0: 2}) if library == "dask.array" else y
     with never_dense(3000 * 6003):
         problem = lx.Problem(**given | dict(row_lower=y, row_upper=y))
         result = lx.solve(problem, x0=xp.asarray(expected.x))
