@@ -17,6 +17,10 @@ def accurate_residual(constants: list[Array], left: Array, right: Array) -> Arra
     if type(left) is Compressed:
         (constant,) = constants
         return sparse_residual(constant, left, right[:, 0, :])
+    return _residual(constants, left, right)
+
+
+def _residual(constants: list[Array], left: Array, right: Array) -> Array:
     xp = namespace(left)
     products = left * right
     (left_high, left_low), (right_high, right_low) = _halves(left), _halves(right)
@@ -38,7 +42,7 @@ def sparse_residual(constant: np.ndarray, A: Compressed, x: np.ndarray) -> np.nd
         rows, places = np.flatnonzero((widths == width) & (counts > 0)), np.arange(width)
         is_entry = places < counts[rows, None]
         entries = (starts[rows, None] + places) * is_entry
-        found[:, rows] = accurate_residual(
+        found[:, rows] = _residual(
             [found[:, rows]], A.values[:, entries] * is_entry, x[:, A.columns[entries]]
         )
     return found
