@@ -160,7 +160,7 @@ def bvls(
     return build_result(LeastSquaresResult, answer, method, engine, Origin(_BVLS.name))
 
 
-def box_arrays(given: dict[str, Any], options: Any = None, pair: Any = None) -> Arrays:
+def box_arrays(given: dict[str, Any], options: Any, pair: Any = None) -> Arrays:
     arrays = converted(given, (), options)
     A, b = arrays["A"], arrays["b"]
     if A.ndim != 2 or b.ndim != 1 or A.shape[0] != b.shape[0]:

@@ -141,7 +141,7 @@ def lsq_linear(
         bounds = bounds.lb, bounds.ub
     if not hasattr(bounds, "__len__") or len(bounds) != 2:
         raise ValueError("bounds must contain 2 elements, (lb, ub)")
-    arrays = box_arrays({"A": A, "b": b, "lower": bounds[0], "upper": bounds[1]})
+    arrays = box_arrays({"A": A, "b": b, "lower": bounds[0], "upper": bounds[1]}, options)
     method = "auto" if method in ("trf", "bvls") else method
     keywords = Keywords(method, engine, threads, progress, check_finite)
     x0 = None if warm_start is None else warm_start.x

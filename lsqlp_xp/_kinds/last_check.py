@@ -147,10 +147,7 @@ def _has_bad_value(chunk: Arrays) -> Array:
     names = {} if chunk.keys() & {"c", "E", "b"} else {"row_lower": "f"}
     bad = False
     for name in chunk.keys() - {*STARTS}:
-        array = chunk[name]
-        entries = bad_entries(
-            names.get(name, name),
-            array[None].values if type(array) is Compressed and array.ndim == 2 else stored(array),
-        )
+        array = as_matrices(chunk[name], float).values if type(chunk[name]) is Compressed else chunk[name]
+        entries = bad_entries(names.get(name, name), array)
         bad = namespace(entries).any(entries, axis=tuple(range(1, entries.ndim))) | bad
     return bad

@@ -24,6 +24,8 @@ from ._internals import Affine
 
 # Up to so many terms are added one at a time, which needs no array of them all.
 _SHORT_SUM = 4
+# A smaller matrix takes about as much memory as its problem's answer, and is quicker to fill in one step.
+_LEAST_SPARSE = 1024
 
 
 class FieldMap:
@@ -41,7 +43,7 @@ class FieldMap:
         if not self.parameters:
             return
         size, (pattern, slots) = math.prod(shape), np.unique(places, return_inverse=True)
-        if len(shape) == 2 and pattern.size <= tuning.MOST_DENSITY * size:
+        if len(shape) == 2 and size >= _LEAST_SPARSE and pattern.size <= tuning.MOST_DENSITY * size:
             self._places = Places(*np.divmod(pattern, shape[1]), shape)
             size, places = pattern.size, slots
         # Only those parameters are joined.
