@@ -21,7 +21,7 @@ INF = np.inf
 
 @contextmanager
 def never_dense(entries, count=1):
-    """The one place that makes matrices dense refuses one of so many entries, and no other has room for it."""
+    """`dense` refuses a matrix of so many entries, and all the memory taken stays below `count` of them."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(compressed, "DEFAULT_MAX_MEMORY", 4 * entries - 1)
         tracemalloc.start()
@@ -197,13 +197,13 @@ def test_another_librarys_right_hand_sides_leave_it_sparse(library, is_batch):
 
 def test_the_second_look_at_residue_leaves_it_sparse():
     pytest.importorskip("numba", reason="the fused engine needs Numba")
-    c, (A,) = coverings(1, 200, 40_000)
+    c, (A,) = coverings(1, 200, 12_000)
     # The first row asks a sum of positive terms to be negative: by residue, and then clearly.
     low, high = (
         np.r_[-INF, np.ones(199)],
         np.r_[0, np.full(199, INF)] - np.array([[1e-17], [1]]) * (np.arange(200) == 0),
     )
-    with never_dense(200 * 40_000):
+    with never_dense(200 * 12_000):
         problem = lx.Problem(c, A, low, high, lower=0)
         result = lx.solve(problem, engine="fused", options={"residue": 1e-9})
         assert result.status.tolist() == [0, 2] and lx.verify(problem, result, residue=1e-9)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import inputs
+from ..._arrays.compressed import Compressed
 from ..._arrays.devices import device_context, from_host, is_lazy, on_gpu, without_repeats
 from ..._arrays.ops import Array, full, namespace
 from ..._arrays.sparse_inputs import is_sparse
@@ -48,6 +49,9 @@ def shaped_arrays(given: dict[str, Any], bounds: Any, before_dense: Callable[[],
     if not any(is_sparse(given.get(name)) for name, _ in _BLOCKS):
         before_dense()
     arrays = converted(every, ("A_ub", "A_eq"))
+    if any(type(one) is Compressed and one.shape[-1] not in arrays["c"].shape for one in arrays.values()):
+        # The call fails in any case, and a matrix's size is reported before its shape.
+        before_dense()
     table = arrays.pop("bounds") if is_array else _spelled_out(bounds)
     for name in ("c", "b_ub", "b_eq"):
         # These types have no other way to hold a vector.
