@@ -21,6 +21,7 @@ _HOMES = {
     "Status": "_data.status",
     "Verification": "_api.verify",
     "bvls": "_api.box_fits",
+    "conflict": "_api.conflict",
     "devices": "_arrays.devices",
     "ldp": "_api.quadratic",
     "linprog": "_api.linprog",
@@ -47,6 +48,7 @@ if _TYPE_CHECKING:
     from . import plot as plot
     from ._api.box_fits import bvls as bvls
     from ._api.box_fits import nnls as nnls
+    from ._api.conflict import conflict as conflict
     from ._api.linprog import LinprogResult as LinprogResult
     from ._api.linprog import linprog as linprog
     from ._api.linprog.milp import milp as milp

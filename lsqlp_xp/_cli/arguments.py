@@ -31,6 +31,7 @@ def parser() -> argparse.ArgumentParser:
     solve = command("solve", "solve the model in an MPS or LP file")
     solve.add_argument("file", metavar="FILE", help="an MPS or LP file, compressed or not")
     solve.add_argument("--solution", action="store_true", help="also print each variable's value")
+    solve.add_argument("--no-conflict", action="store_true", help="if infeasible, do not look for the cause")
     solve.add_argument("--mip-rel-gap", type=float, metavar="GAP", help="with integers, stop at this gap")
     solve.add_argument("--node-limit", type=count, help="with integers, stop after so many nodes")
     _add_solver_flags(solve)

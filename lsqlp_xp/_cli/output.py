@@ -5,6 +5,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from .._data.display import printable
+
 SOLVED, UNDECIDED, BAD_INPUT = 0, 1, 2
 # As a shell reports death by SIGINT and by SIGPIPE.
 INTERRUPTED, CLOSED_PIPE = 130, 141
@@ -21,11 +23,6 @@ def print_aligned(report: Mapping[str, Any]) -> None:
     width = min(max(map(len, names), default=0), _WIDEST_PADDING)
     for name, value in zip(names, report.values(), strict=True):
         print(f"{name:{width}}  {value}")
-
-
-def printable(text: str) -> str:
-    """With control characters escaped, so that a name from a file cannot command the terminal."""
-    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
 
 
 def _finite(value: Any) -> Any:

@@ -2,13 +2,19 @@
 
 import argparse
 import time
+from typing import Any
 
+from .._api.conflict import conflict
 from .._api.read import read
 from .._api.solve import solve
+from .._data.conflict import Conflict
+from .._data.display import printable
+from .._data.problem import Problem
+from .._data.result import SEE_CONFLICT
 from .._data.status import Status
 from .._numerics.lp_certificate import is_claim
 from .arguments import solver_keywords
-from .output import SOLVED, UNDECIDED, print_aligned, print_json, printable
+from .output import SOLVED, UNDECIDED, print_aligned, print_json
 
 _VECTORS = ("x", "row_duals", "bound_duals", "ray", "farkas")
 _SEARCH = ("mip_rel_gap", "node_limit")
@@ -28,6 +34,7 @@ def run(arguments: argparse.Namespace) -> int:
         )
     status_name = result.status.name.lower()
     search = {} if result.bound is None else {"bound": result.bound, "nodes": result.counts["nodes"]}
+    has_conflict = result.status == Status.INFEASIBLE and not arguments.no_conflict
     if arguments.json:
         scalars = ("status", "success", "message", "fun", "nit", "method", "engine")
         print_json(
@@ -36,6 +43,7 @@ def run(arguments: argparse.Namespace) -> int:
             | search
             | {"column_names": problem.column_names, "row_names": problem.row_names}
             | {name: getattr(result, name).tolist() for name in _VECTORS}
+            | {"conflict": _as_json(_conflict(problem, arguments, seconds)) if has_conflict else None}
         )
     else:
         print_aligned(
@@ -51,8 +59,23 @@ def run(arguments: argparse.Namespace) -> int:
                 "time": f"{seconds:.3g} s",
             }
         )
-        print(printable(result.message))
+        # The search for a conflict may take longer than the solve did.
+        print(printable(result.message.replace(SEE_CONFLICT, "")), flush=True)
+        if has_conflict:
+            print(_conflict(problem, arguments, seconds))
         if arguments.solution:
             values = (f"{value + 0.0:.12g}" for value in result.x)
             print_aligned(dict(zip(problem.column_names or (), values, strict=True)))
     return SOLVED if is_claim(result.status) else UNDECIDED
+
+
+def _conflict(problem: Problem, arguments: argparse.Namespace, spent: float) -> Conflict:
+    options = solver_keywords(arguments)["options"] | {"node_limit": arguments.node_limit}
+    if arguments.time_limit is not None:
+        options["time_limit"] = max(arguments.time_limit - spent, 0.0)
+    return conflict(problem, options=options, engine=arguments.engine, threads=arguments.threads)
+
+
+def _as_json(found: Conflict) -> dict[str, Any]:
+    masks = {"rows": found.rows.tolist(), "bounds": found.bounds.tolist()}
+    return masks | {"status": found.status, "irreducible": found.irreducible}

@@ -2,7 +2,7 @@
 
 import html
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -117,17 +117,28 @@ def name_of(names: Names, index: int, prefix: str) -> str:
     if names is None:
         return f"{prefix}{index}"
     name = names[index]
-    short = name if len(name) <= _NAME_WIDTH else f"{name[: _NAME_WIDTH - 3]}..."
-    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in short)
+    return printable(name if len(name) <= _NAME_WIDTH else f"{name[: _NAME_WIDTH - 3]}...")
+
+
+def printable(text: str) -> str:
+    """With control characters escaped, so that a name from a file cannot command the terminal."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
 
 
 def sum_text(coefficients: Array, columns: Names, constant: float = 0.0) -> str:
     """The start of a linear expression, as a textbook would write it."""
     values = to_numpy(coefficients)
     used = np.flatnonzero(values)
-    listed = used if used.size <= _SHOWN else used[:_LEADING_TERMS]
-    terms = [_term(float(values[j]), name_of(columns, j, "x")) for j in listed]
-    if used.size > _SHOWN:
+    return terms_text(used, values[used], lambda j: name_of(columns, j, "x"), _SHOWN, constant)
+
+
+def terms_text(
+    used: np.ndarray, values: np.ndarray, name: Callable[[int], str], most: int, constant: float = 0.0
+) -> str:
+    """From the nonzero coefficients and their columns. More than `most` are cut short."""
+    count = used.size if used.size <= most else _LEADING_TERMS
+    terms = [_term(float(values[k]), name(used[k])) for k in range(count)]
+    if used.size > most:
         terms.append(f"+ ... ({used.size:,} terms)")
     if constant or not terms:
         terms.append(f"{'-' if constant < 0 else '+'} {number_text(abs(constant))}")
@@ -138,7 +149,7 @@ def sum_text(coefficients: Array, columns: Names, constant: float = 0.0) -> str:
 def row_lines(A: Array, lower: Array, upper: Array, rows: Names, columns: Names) -> list[Line]:
     m = A.shape[0]
     lines = [
-        (name_of(rows, i, "row "), _between(float(lower[i]), sum_text(A[i, :], columns), float(upper[i])))
+        (name_of(rows, i, "row "), between(float(lower[i]), sum_text(A[i, :], columns), float(upper[i])))
         for i in range(min(m, _SHOWN))
     ]
     return lines if m <= _SHOWN else [*lines, ("...", counted(m - _SHOWN, "more row"))]
@@ -147,8 +158,8 @@ def row_lines(A: Array, lower: Array, upper: Array, rows: Names, columns: Names)
 def bounds_text(lower: Array, upper: Array, columns: Names) -> str:
     low, high = to_numpy(lower), to_numpy(upper)
     if low.size > 1 and np.all(low == low[0]) and np.all(high == high[0]):
-        return _between(low[0], "every variable", high[0])
-    parts = [_between(low[j], name_of(columns, j, "x"), high[j]) for j in range(min(low.size, _SHOWN))]
+        return between(low[0], "every variable", high[0])
+    parts = [between(low[j], name_of(columns, j, "x"), high[j]) for j in range(min(low.size, _SHOWN))]
     return ", ".join(parts) + (", ..." if low.size > _SHOWN else "")
 
 
@@ -157,7 +168,7 @@ def _term(coefficient: float, name: str) -> str:
     return f"{'-' if coefficient < 0 else '+'} {size}{name}"
 
 
-def _between(lower: float, text: str, upper: float) -> str:
+def between(lower: float, text: str, upper: float) -> str:
     low, high = number_text(lower), number_text(upper)
     if lower <= -NO_BOUND:
         return f"{text} free" if upper >= NO_BOUND else f"{text} <= {high}"

@@ -33,6 +33,7 @@ _AFTER_A_SEARCH = {
     Status.LIMIT: "The node, iteration or time limit was reached.",
     Status.INFEASIBLE: "The problem is infeasible: every node of the search has a certificate of that.",
 }
+SEE_CONFLICT = " lx.conflict(problem) finds the constraints that contradict each other."
 _NEAR_MISS = " Its constraints miss by only {:.1e}; options={{'residue': {:g}}} would accept that."
 _STATUSES = tuple(Status)
 _LABELS = (
@@ -136,10 +137,11 @@ class Result(Displayed, _WithOrigin):
     def message(self) -> str:
         """The status as a sentence; for a batch, counts by status."""
         if isinstance(self.status, int):
-            if self.bound is not None and self.status in _AFTER_A_SEARCH:
-                return _AFTER_A_SEARCH[Status(self.status)]
-            near_miss = origin_of(self).near_miss if self.status == Status.INFEASIBLE else None
-            return _SENTENCES[Status(self.status)] + (_NEAR_MISS.format(*near_miss) if near_miss else "")
+            sentences = _SENTENCES if self.bound is None else _SENTENCES | _AFTER_A_SEARCH
+            sentence, near_miss = sentences[Status(self.status)], origin_of(self).near_miss
+            if self.status != Status.INFEASIBLE:
+                return sentence
+            return sentence + SEE_CONFLICT + (_NEAR_MISS.format(*near_miss) if near_miss else "")
         if is_traced(self.status):
             return "The statuses are being traced."
         if is_lazy(self.status):

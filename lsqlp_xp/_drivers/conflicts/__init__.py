@@ -1,0 +1,72 @@
+"""An irreducible infeasible set of each problem's bounds and rows."""
+
+from ... import _tuning as tuning
+from ..._arrays.chunks import map_chunks
+from ..._arrays.compressed import Compressed
+from ..._arrays.ops import Array, by_problem, full, integers, namespace, one_hot, select
+from ..._data.fields import Arrays, dense_fields
+from ..._data.request import Request
+from ..._data.status import INFEASIBLE, INVALID, NUMERICAL
+from ..._data.tolerances import NO_BOUND
+from ..._prepare.sparse import Operator, pattern_of, sparse_of
+from ..branching.domains import domains_of
+from .deletion import irreducible_part
+from .divisors import has_no_multiple
+from .system import Common, Solve, System
+
+# About so many vectors, and copies of its own matrix, are held for each problem at once.
+_VECTORS, _MATRICES = 30, 3
+
+
+def found(solve: Solve, request: Request) -> Arrays:
+    """The fields of a `Conflict`."""
+    n, m, A = request.n, request.m, request.arrays["A"]
+    arrays = {name: request.arrays[name] for name in ("A", "lower", "upper", "row_lower", "row_upper")}
+    if request.integrality is None:
+        # With the objective, so that even a close call has the verdict that `solve` gave.
+        first = solve(request)
+        arrays |= {"status": first["status"], "farkas": first["farkas"]}
+    common, fields = Common(solve, request, A if type(A) is Compressed else None), dense_fields(arrays)
+    matrix = Operator(sparse_of(A, pattern_of(A))) if common.sparse else None
+
+    def in_chunk(chunk: Arrays, span: range) -> Arrays:
+        xp = namespace(chunk["lower"])
+
+        def each(name: str) -> Array:
+            return xp.broadcast_to(chunk[name], (len(span), *chunk[name].shape[1:]))
+
+        lower, upper = (
+            by_problem(xp.concat([each(side), each(f"row_{side}")], axis=1)) for side in ("lower", "upper")
+        )
+        system = System(common, chunk.get("A", matrix), lower, upper)
+        present = ~((lower <= -NO_BOUND) & (upper >= NO_BOUND))
+        if request.integrality is None:
+            answer = irreducible_part(system, present, each("status"), each("farkas"))
+        else:
+            answer = _with_integers(system, present, request.integrality)
+        members = answer.pop("members")
+        return answer | {"bounds": members[:, :n], "rows": members[:, n:]}
+
+    own = _MATRICES * n * m * ("A" in fields and not fields["A"].is_shared) + _VECTORS * (n + m)
+    size = max(1, min(tuning.WAVE, tuning.MOST_COPIED // (own + 1)))
+    return map_chunks(in_chunk, fields, request.batch_shape, 0, size=size)
+
+
+def _with_integers(system: System, present: Array, codes: tuple[int, ...]) -> Arrays:
+    """The relaxation's conflict, if it has one, is only a start: integers may need fewer of its members."""
+    xp, n, common = namespace(present), system.n, system.common
+    domains = domains_of(codes, system.lower[:, :n], system.upper[:, :n])
+    rows = system.lower[:, n:], system.upper[:, n:]
+    lower, upper = (xp.concat(pair, axis=1) for pair in zip((domains.low, domains.high), rows, strict=True))
+    unknown, no_proof = integers(present, NUMERICAL), full(lower, rows[0].shape, 0.0)
+    relaxed = irreducible_part(system._replace(lower=lower, upper=upper), present, unknown, no_proof)
+    is_infeasible = relaxed["status"] == INFEASIBLE
+    kept = select(is_infeasible, relaxed["members"], present)
+    if common.request.m and not common.is_large:
+        A = common.sparse.dense[None] if common.sparse else system.A
+        void = has_no_multiple(A, *rows, domains.is_whole, common.request.options["tol"])
+        has_void = xp.any(void, axis=1) & (relaxed["status"] != INVALID)
+        kept = select(has_void, one_hot(n + xp.argmax(xp.astype(void, xp.int8), axis=1), kept.shape[1]), kept)
+        is_infeasible = is_infeasible | has_void
+    status = xp.where(is_infeasible, INFEASIBLE, unknown)
+    return irreducible_part(system._replace(codes=codes), kept, status, no_proof)

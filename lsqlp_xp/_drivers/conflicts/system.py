@@ -1,0 +1,63 @@
+"""A chunk's constraints, of which a mask keeps some. Each vector lists the variables, and then the rows."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+from ... import _tuning as tuning
+from ..._arrays.compressed import Compressed
+from ..._arrays.ops import Array, full, namespace
+from ..._data.fields import Arrays
+from ..._data.integrality import Codes
+from ..._data.request import Request
+from ..._data.tolerances import bits_of
+from ..._prepare.sparse import as_field
+
+# Takes `Problem`'s fields, with the options and the integrality of the request. Gives a checked answer.
+Solve = Callable[[Request], Arrays]
+
+
+class Common:
+    """What the whole batch has in common. `lockstep` does not look inside."""
+
+    def __init__(self, solve: Solve, request: Request, sparse: Compressed | None) -> None:
+        self.solve, self.request, self.sparse = solve, request, sparse
+        # Then it must not be made dense.
+        self.is_large = sparse is not None and math.prod(sparse.shape) > tuning.MOST_DENSE_ENTRIES
+
+
+class System(NamedTuple):
+    common: Common
+    A: Array  # (B or 1, m, n); an `Operator` if it is sparse
+    lower: Array  # (B, n + m)
+    upper: Array
+    codes: Codes = None
+
+    @property
+    def n(self) -> int:
+        return self.A.shape[2]
+
+    def solved(self, lower: Array, upper: Array, **more: Array) -> Arrays:
+        """With these bounds, in their precision, and without costs."""
+        xp, n, A = namespace(lower), self.n, self.common.sparse
+        if A is None:
+            A = xp.astype(as_field(self.A), lower.dtype, copy=False)
+        elif A.bits != bits_of(lower):
+            A = replace(A, bits=bits_of(lower))
+        arrays = {"c": full(lower, (n,), 0.0), "A": A, "offset": full(lower, (), 0.0), **more}
+        arrays |= dict(lower=lower[:, :n], upper=upper[:, :n], row_lower=lower[:, n:], row_upper=upper[:, n:])
+        return self.common.solve(
+            self.common.request._replace(arrays=arrays, integrality=self.codes, maximize=False)
+        )
+
+    def solved_with(self, kept: Array, **more: Array) -> Arrays:
+        xp = namespace(kept)
+        lower, upper = xp.where(kept, self.lower, -math.inf), xp.where(kept, self.upper, math.inf)
+        return self.solved(lower, upper, **more)
+
+    def crossing(self) -> Array:
+        """By how much each lower bound exceeds its upper one, or zero."""
+        xp = namespace(self.lower)
+        is_void = (self.lower == math.inf) | (self.upper == -math.inf)
+        return xp.where(is_void, math.inf, xp.where(self.lower > self.upper, self.lower - self.upper, 0.0))
