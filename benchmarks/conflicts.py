@@ -2,6 +2,7 @@
 
 from functools import partial
 
+import integer_jobs
 import jobs
 import numpy as np
 from real_work import _times, _with_mean
@@ -36,12 +37,12 @@ def infeasible(make, count):
     )
 
 
-def _table(cases):
+def _table(cases, rounds):
     rows, ratios = [], []
     for name, (make, count) in cases.items():
         problems, how = infeasible(make, count // 4), {"engine": "fused", "threads": 1}
         rivals = {call.__name__: partial(call, problems, **how) for call in (lx.solve, lx.conflict)}
-        times = race({name: lambda call=call: call().status for name, call in rivals.items()}, 3)
+        times = race({name: lambda call=call: call().status for name, call in rivals.items()}, rounds)
         found = rivals["conflict"]()
         assert found.irreducible.all()
         members = found.rows.sum(1) + found.bounds.sum(1)
@@ -51,4 +52,8 @@ def _table(cases):
 
 
 def continuous():
-    return _table(jobs.LP | jobs.QP | jobs.MODELS)
+    return _table(jobs.LP | jobs.QP | jobs.MODELS, 3)
+
+
+def with_integers():
+    return _table({name: (make, 16) for name, make in (integer_jobs.MILP | integer_jobs.MIQP).items()}, 1)

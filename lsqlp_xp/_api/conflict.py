@@ -36,7 +36,7 @@ def conflict(
     """Find why a problem is infeasible: rows and bounds that contradict each other, none of which is spare.
 
     Without any one of them, the others can be met. A problem may have more such sets than this one. The
-    objective plays no part, and integers stay integers.
+    objective is no member, and integers stay integers.
 
     Parameters
     ----------
@@ -54,7 +54,7 @@ def conflict(
         It prints as the constraints. ``rows`` (..., m) and ``bounds`` (..., n) are masks, all False for a
         feasible problem. ``status`` is 0 if feasible and 2 if infeasible; any other means that neither was
         shown, and the masks are then all False too. ``irreducible`` is False if a limit or numerical trouble
-        left a member that may be spare. Dask arrays give lazy ones, and ``compute()`` evaluates them together.
+        left a member that may be spare. Dask arrays give lazy ones, which ``compute()`` evaluates.
 
     Examples
     --------

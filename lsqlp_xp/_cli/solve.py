@@ -18,6 +18,8 @@ from .output import SOLVED, UNDECIDED, print_aligned, print_json
 
 _VECTORS = ("x", "row_duals", "bound_duals", "ray", "farkas")
 _SEARCH = ("mip_rel_gap", "node_limit")
+# With integers a conflict can be far harder than the solve. It gets so many times as long, or seconds.
+_PATIENCE = 10
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -71,8 +73,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _conflict(problem: Problem, arguments: argparse.Namespace, spent: float) -> Conflict:
     options = solver_keywords(arguments)["options"] | {"node_limit": arguments.node_limit}
-    if arguments.time_limit is not None:
-        options["time_limit"] = max(arguments.time_limit - spent, 0.0)
+    limit = arguments.time_limit
+    options["time_limit"] = _PATIENCE * max(spent, 1.0) if limit is None else max(limit - spent, 0.0)
     return conflict(problem, options=options, engine=arguments.engine, threads=arguments.threads)
 
 

@@ -114,7 +114,7 @@ def sentence_of(one: Conflict) -> str:
 
 
 def constraints_of(one: Conflict) -> list[Line]:
-    """The members as a textbook would write them. Names stay whole, since their ends often tell them apart."""
+    """The members, written out. Names stay whole, since their ends often tell them apart."""
     if one.status != INFEASIBLE:
         return []
     problem, lines, codes = one._problem, [], one._problem._codes or (0,) * one._problem.n
@@ -126,7 +126,7 @@ def constraints_of(one: Conflict) -> list[Line]:
     A = given["A"] if type(given["A"]) is Compressed else to_numpy(given["A"])
     is_used = to_numpy(one.bounds).copy()
     for i in np.flatnonzero(to_numpy(one.rows)):
-        if type(A) is Compressed:
+        if isinstance(A, Compressed):
             entries = slice(*np.searchsorted(A.rows, [i, i + 1]))
             columns, values = A.columns[entries], A.values[entries]
         else:

@@ -179,3 +179,14 @@ def test_integers_show_the_bound_and_the_nodes(run, model):
     code, _, error = run("solve", model(text), "--mip-rel-gap", -1)
     assert code == 2 and "mip_rel_gap" in error
     assert not {"bound", "nodes"} & strict_json(run("solve", model(MODELS["optimal"]), "--json")[1]).keys()
+
+
+def test_solve_shows_why_a_model_is_infeasible(run, model):
+    path = model("Minimize x\nSubject To\n spare: x - y <= 9\n cap: x + y <= -4\nEnd")
+    code, out, _ = run("solve", path)
+    assert code == 0 and "lx.conflict" not in out
+    assert out.endswith("     cap  x + y <= -4\n  bounds  x >= 0\n  bounds  y >= 0\n")
+    found = strict_json(run("solve", path, "--json")[1])["conflict"]
+    assert found == {"rows": [False, True], "bounds": [True, True], "status": 2, "irreducible": True}
+    assert "cap" not in run("solve", path, "--no-conflict")[1]
+    assert strict_json(run("solve", model(MODELS["optimal"]), "--json")[1])["conflict"] is None

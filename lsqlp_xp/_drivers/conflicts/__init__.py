@@ -3,15 +3,15 @@
 from ... import _tuning as tuning
 from ..._arrays.chunks import map_chunks
 from ..._arrays.compressed import Compressed
-from ..._arrays.ops import Array, by_problem, full, integers, namespace, one_hot, select
+from ..._arrays.ops import Array, by_problem, full, integers, namespace, select
 from ..._data.fields import Arrays, dense_fields
 from ..._data.request import Request
-from ..._data.status import INFEASIBLE, INVALID, NUMERICAL
+from ..._data.status import INFEASIBLE, NUMERICAL
 from ..._data.tolerances import NO_BOUND
+from ..._methods.lp.sides import on_dual_side
 from ..._prepare.sparse import Operator, pattern_of, sparse_of
 from ..branching.domains import domains_of
 from .deletion import irreducible_part
-from .divisors import has_no_multiple
 from .system import Common, Solve, System
 
 # About so many vectors, and copies of its own matrix, are held for each problem at once.
@@ -47,14 +47,16 @@ def found(solve: Solve, request: Request) -> Arrays:
         members = answer.pop("members")
         return answer | {"bounds": members[:, :n], "rows": members[:, n:]}
 
-    own = _MATRICES * n * m * ("A" in fields and not fields["A"].is_shared) + _VECTORS * (n + m)
+    # A projection, or a change of variables, gives each problem a matrix of its own.
+    shares = ("A" not in fields or fields["A"].is_shared) and on_dual_side(n, m) and not request.integrality
+    own = (_VECTORS + _MATRICES * n * (not shares)) * (n + m)
     size = max(1, min(tuning.WAVE, tuning.MOST_COPIED // (own + 1)))
     return map_chunks(in_chunk, fields, request.batch_shape, 0, size=size)
 
 
 def _with_integers(system: System, present: Array, codes: tuple[int, ...]) -> Arrays:
     """The relaxation's conflict, if it has one, is only a start: integers may need fewer of its members."""
-    xp, n, common = namespace(present), system.n, system.common
+    xp, n = namespace(present), system.n
     domains = domains_of(codes, system.lower[:, :n], system.upper[:, :n])
     rows = system.lower[:, n:], system.upper[:, n:]
     lower, upper = (xp.concat(pair, axis=1) for pair in zip((domains.low, domains.high), rows, strict=True))
@@ -62,11 +64,5 @@ def _with_integers(system: System, present: Array, codes: tuple[int, ...]) -> Ar
     relaxed = irreducible_part(system._replace(lower=lower, upper=upper), present, unknown, no_proof)
     is_infeasible = relaxed["status"] == INFEASIBLE
     kept = select(is_infeasible, relaxed["members"], present)
-    if common.request.m and not common.is_large:
-        A = common.sparse.dense[None] if common.sparse else system.A
-        void = has_no_multiple(A, *rows, domains.is_whole, common.request.options["tol"])
-        has_void = xp.any(void, axis=1) & (relaxed["status"] != INVALID)
-        kept = select(has_void, one_hot(n + xp.argmax(xp.astype(void, xp.int8), axis=1), kept.shape[1]), kept)
-        is_infeasible = is_infeasible | has_void
     status = xp.where(is_infeasible, INFEASIBLE, unknown)
     return irreducible_part(system._replace(codes=codes), kept, status, no_proof)

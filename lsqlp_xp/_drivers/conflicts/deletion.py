@@ -12,6 +12,7 @@ from ..._methods.lp.sides import on_dual_side
 from ..._numerics import lockstep
 from ..._numerics.lp_certificate import is_claim
 from .circuits import Proof, needed_by_rank, proof_of
+from .lattice import solved_with_integers
 from .system import System
 
 
@@ -46,8 +47,12 @@ def irreducible_part(system: System, kept: Array, status: Array, farkas: Array) 
     return {"members": state.members, "status": verdict, "irreducible": is_done & (verdict == INFEASIBLE)}
 
 
+def _solved(system: System, kept: Array) -> Arrays:
+    return solved_with_integers(system, kept) if system.codes else system.solved_with(kept)
+
+
 def _decided(data: tuple[System, Array], old: Arrays) -> Arrays:
-    new = data[0].solved_with(data[1])
+    new = _solved(*data)
     return {name: namespace(one).astype(new[name], one.dtype) for name, one in old.items()}
 
 
@@ -96,7 +101,7 @@ def _step(system: System, state: State) -> State:
     left_out = is_open & (ranks < xp.minimum(state.block, _count(state.members) - 1)[:, None])
     size = _count(left_out)
     kept = state.members & ~left_out & (size > 0)[:, None]
-    answer = system.solved_with(kept)
+    answer = _solved(system, kept)
     is_feasible, is_infeasible = (answer["status"] == OPTIMAL)[:, None], answer["status"] == INFEASIBLE
     alone = left_out & (size == 1)[:, None]
     state = state._replace(

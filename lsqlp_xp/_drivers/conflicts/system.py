@@ -11,7 +11,7 @@ from ..._arrays.ops import Array, full, namespace
 from ..._data.fields import Arrays
 from ..._data.integrality import Codes
 from ..._data.request import Request
-from ..._data.tolerances import bits_of
+from ..._data.tolerances import bits_of, tolerances_for
 from ..._prepare.sparse import as_field
 
 # Takes `Problem`'s fields, with the options and the integrality of the request. Gives a checked answer.
@@ -51,13 +51,16 @@ class System(NamedTuple):
             self.common.request._replace(arrays=arrays, integrality=self.codes, maximize=False)
         )
 
-    def solved_with(self, kept: Array, **more: Array) -> Arrays:
+    def bounds_with(self, kept: Array) -> tuple[Array, Array]:
         xp = namespace(kept)
-        lower, upper = xp.where(kept, self.lower, -math.inf), xp.where(kept, self.upper, math.inf)
-        return self.solved(lower, upper, **more)
+        return xp.where(kept, self.lower, -math.inf), xp.where(kept, self.upper, math.inf)
+
+    def solved_with(self, kept: Array, **more: Array) -> Arrays:
+        return self.solved(*self.bounds_with(kept), **more)
 
     def crossing(self) -> Array:
-        """By how much each lower bound exceeds its upper one, or zero."""
-        xp = namespace(self.lower)
+        """By how much each lower bound exceeds its upper one, or 0; but -1 if that may be only rounding."""
+        xp, bits, excess = namespace(self.lower), bits_of(self.lower), self.lower - self.upper
         is_void = (self.lower == math.inf) | (self.upper == -math.inf)
-        return xp.where(is_void, math.inf, xp.where(self.lower > self.upper, self.lower - self.upper, 0.0))
+        is_tiny = excess <= tolerances_for(bits, bits, None).exact * (1 + abs(self.lower))
+        return xp.where(is_void, math.inf, xp.where(excess > 0, xp.where(is_tiny, -1.0, excess), 0.0))
