@@ -101,9 +101,10 @@ def _solved(are_values_good: bool, request: Request) -> Arrays:
     options = {name: request.options[name] for name in request.options.keys() & kind.options("auto")}
     if request.deadline is not None:
         options["time_limit"] = max(request.deadline - time.monotonic(), 0.0)
+    # HiGHS takes no P, which a projection brings.
     keywords = Keywords(
         "auto",
-        request.engine,
+        "auto" if kind is QP and request.engine == "highs" else request.engine,
         request.threads,
         False,
         False,
