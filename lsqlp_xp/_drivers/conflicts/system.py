@@ -8,10 +8,12 @@ from typing import NamedTuple
 from ... import _tuning as tuning
 from ..._arrays.compressed import Compressed
 from ..._arrays.ops import Array, full, namespace
+from ..._backends.room import fits
 from ..._data.fields import Arrays
 from ..._data.integrality import Codes
 from ..._data.request import Request
 from ..._data.tolerances import bits_of, tolerances_for
+from ..._kinds.qp import QP
 from ..._prepare.sparse import as_field
 
 # Takes `Problem`'s fields, with the options and the integrality of the request. Gives a checked answer.
@@ -23,8 +25,9 @@ class Common:
 
     def __init__(self, solve: Solve, request: Request, sparse: Compressed | None) -> None:
         self.solve, self.request, self.sparse = solve, request, sparse
-        # Then it must not be made dense.
-        self.is_large = sparse is not None and math.prod(sparse.shape) > tuning.MOST_DENSE_ENTRIES
+        is_kept_sparse = sparse is not None and request.m * request.n > tuning.MOST_DENSE_ENTRIES
+        # Then no step may make dense matrices for it.
+        self.is_large = is_kept_sparse or not fits(QP, request)
 
 
 class System(NamedTuple):
