@@ -7,6 +7,7 @@ from typing import Any
 
 from .._arrays.devices import is_lazy
 from .._arrays.limits import deadline_after
+from .._arrays.ops import integers
 from .._arrays.tracing import detached, is_traced
 from .._backends import placement
 from .._backends.outcome import Outcome
@@ -80,7 +81,9 @@ def conflict(
     if not is_lazy(problem.c):
         answer = _in_block(request, arrays)
     elif problem.batch_shape:
-        sample = _in_block(request._replace(engine="array"), lazy.zero_problem(arrays))
+        bounds, rows = lazy.zero_problem({name: arrays[name] for name in ("lower", "row_lower")}).values()
+        status = integers(bounds, 0)
+        sample = {"bounds": bounds != 0, "rows": rows != 0, "status": status, "irreducible": status != 0}
         task = partial(_in_block, request._replace(threads=threads or 1))
         answer = lazy.map_blocks(task, arrays, sample, "conflict")
     else:
