@@ -10,6 +10,7 @@ from support.stress import in_float32, in_units
 import lsqlp_xp as lx
 from lsqlp_xp._arrays.compressed import Compressed
 from lsqlp_xp._drivers.conflicts import circuits, deletion, lattice, system
+from lsqlp_xp._pipeline import route
 
 INF = np.inf
 FIELDS = ("c", "A", "row_lower", "row_upper", "lower", "upper", "offset")
@@ -176,13 +177,11 @@ def test_what_is_undecided_says_so():
 
 
 def test_a_sparse_matrix_is_passed_on_as_it_is(monkeypatch):
-    n, seen, run = 400, [], lx._pipeline.route.run
+    n, seen, run = 400, [], route.run
     A = scipy.sparse.eye_array(n - 1, n) - scipy.sparse.eye_array(n - 1, n, k=1)
     lower, upper = np.full((2, n), -INF), np.full(n, INF)
     lower[:, 10], upper[20] = [1, -1], 0
-    monkeypatch.setattr(
-        "lsqlp_xp._pipeline.route.run", lambda *a, **k: seen.append(a[1]["A"]) or run(*a, **k)
-    )
+    monkeypatch.setattr(route, "run", lambda *a, **k: seen.append(a[1]["A"]) or run(*a, **k))
     found = lx.conflict(lx.Problem(np.zeros(n), A, row_upper=0, lower=lower, upper=upper))
     assert [members(one) for one in found] == [([*range(10, 20)], [10, 20]), ([], [])]
     assert {type(one) for one in seen} == {Compressed} and "row 19  x19 - x20 <= 0" in repr(found)
