@@ -103,6 +103,13 @@ def test_a_circuit_takes_one_more_solve(solves):
     assert found.rows.all() and found.bounds.all() and found.irreducible.all() and solves == [[]]
 
 
+def test_a_tiny_but_accurate_multiplier_takes_no_trial(solves):
+    """The first two columns are nearly parallel, and the third cancels but for 2**-36."""
+    A = [[1, 1, 1], [1, 1 + 2.0**-20, 1 + 2.0**-36], [0, 2.0**-21, 0]]
+    found = lx.conflict(lx.Problem([0, 0, 0], A, [1, -INF, 1], [INF, 0, INF], lower=[-INF, -INF, 0]))
+    assert (members(found), found.irreducible, solves) == (([0, 1, 2], [2]), True, [[], []])
+
+
 def test_a_tall_problem_is_reduced_by_one_projection(solves, engine):
     problems = tall()
     assert np.count_nonzero(lx.solve(problems, engine=engine).farkas, axis=1).max() > problems.n + 1

@@ -42,23 +42,38 @@ def proof_of(system: System, farkas: Array) -> Proof:
 
 
 def needed_by_rank(system: System, proof: Proof) -> Array:
-    """The constraints without any one of which the proof's others are independent.
+    """The constraints without any one of which the proof's others are independent."""
+    (multipliers, sizes), xp = proof, namespace(proof.sizes)
+    growth = _growth(system, proof, divide(1.0, sizes))
+    # Rows that differ only by what the check lets cancel are dependent.
+    is_circuit = (growth * _trace(system) <= math.sqrt(_MARGIN))[:, None]
+    needed = is_circuit & (abs(multipliers) > xp.finfo(sizes.dtype).eps * growth[:, None] * sizes)
+    is_doubtful = is_circuit & (multipliers != 0) & ~needed
+    return lockstep.revise(xp.any(is_doubtful, axis=1), _second_look, (system, proof, is_doubtful), needed)
 
-    One is left out, and the rest become equalities with arbitrary right-hand sides, which only independent
-    ones can meet. The size of x's terms then tells how far rounding errors can have moved the multipliers.
+
+def _second_look(data: tuple[System, Proof, Array], needed: Array) -> Array:
+    """Small multipliers may be far more accurate than the worst. This bounds their own relative errors."""
+    (system, proof, is_doubtful), xp = data, namespace(needed)
+    growth = _growth(system, proof, masked(divide(1.0, abs(proof.multipliers)), is_doubtful))
+    return needed | (is_doubtful & (xp.finfo(growth.dtype).eps * growth < 1)[:, None])
+
+
+def _growth(system: System, proof: Proof, weights: Array) -> Array:
+    """How many roundings the multipliers, times these weights, may be off; infinity if there is no circuit.
+
+    One member is left out, and the rest become equalities with arbitrary right-hand sides, which only
+    independent ones can meet. An error in a column's sum moves the multipliers as much as x's entry is large.
     """
     (multipliers, sizes), n = proof, system.n
     xp, length = namespace(sizes), sizes.shape[1]
     arbitrary = np.random.default_rng(0).uniform(1, 2, length).astype(f"f{bits_of(sizes) // 8}")
-    sides = masked(divide(from_host(arbitrary, sizes), sizes), multipliers != 0)
+    sides = masked(from_host(arbitrary, sizes) * weights, multipliers != 0)
     fits, left_out = largest(sides) < NO_BOUND, n + xp.argmax(abs(multipliers[:, n:]), axis=1)
     is_held = (multipliers != 0) & ~one_hot(left_out, length) & fits[:, None]
     answer = system.solved(xp.where(is_held, sides, -math.inf), xp.where(is_held, sides, math.inf))
     is_solved = fits & (answer["status"] == OPTIMAL) & (answer["counts.residue"] == 0)
-    growth = _MARGIN * largest(sizes[:, :n] * answer["x"])
-    # Rows that differ only by what the check lets cancel are dependent.
-    is_circuit = is_solved & (growth * _trace(system) <= math.sqrt(_MARGIN))
-    return is_circuit[:, None] & (abs(multipliers) > xp.finfo(sizes.dtype).eps * growth[:, None] * sizes)
+    return xp.where(is_solved, _MARGIN * largest(sizes[:, :n] * answer["x"]), math.inf)
 
 
 def _with_columns(system: System, y: Array) -> Proof:

@@ -15,6 +15,9 @@ from .circuits import Proof, needed_by_rank, proof_of
 from .lattice import solved_with_integers
 from .system import System
 
+# By default, for each member. A search over free integers may be endless, and this one takes seconds.
+_TRIAL_NODES = 20_000
+
 
 class State(NamedTuple):
     members: Array  # (B, n + m) an infeasible set, or none
@@ -41,6 +44,7 @@ def irreducible_part(system: System, kept: Array, status: Array, farkas: Array) 
     # The dual simplex method's proofs are circuits already.
     if not (system.codes or system.common.is_large or on_dual_side(system.n, length - system.n)):
         state = lockstep.revise(_has(proof) & ~is_near, _projected, system, state)
+    system = system.with_node_limit(system.common.request.options["node_limit"] or _TRIAL_NODES)
     # A pass may find one member needed, after halving its block, and the undecided are tried again.
     state = lockstep.run(_step, system, state, (length + 2) ** 2, system.common.request.deadline)
     is_done = xp.all(state.needed | ~state.members, axis=1)

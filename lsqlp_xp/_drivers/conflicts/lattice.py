@@ -34,11 +34,7 @@ def solved_with_integers(system: System, kept: Array) -> Arrays:
 
 
 def _briefly(system: System) -> System:
-    common, options = system.common, system.common.request.options
-    options = {**options, "node_limit": min(options["node_limit"] or math.inf, _FIRST_NODES)}
-    return system._replace(
-        common=Common(common.solve, common.request._replace(options=options), common.sparse)
-    )
+    return system.with_node_limit(min(system.common.request.options["node_limit"] or math.inf, _FIRST_NODES))
 
 
 def _nearby(data: tuple[System, Array], status: Array) -> Array:

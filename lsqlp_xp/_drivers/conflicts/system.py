@@ -54,6 +54,12 @@ class System(NamedTuple):
             self.common.request._replace(arrays=arrays, integrality=self.codes, maximize=False)
         )
 
+    def with_node_limit(self, nodes: float) -> "System":
+        common, options = self.common, {**self.common.request.options, "node_limit": nodes}
+        return self._replace(
+            common=Common(common.solve, common.request._replace(options=options), common.sparse)
+        )
+
     def bounds_with(self, kept: Array) -> tuple[Array, Array]:
         xp = namespace(kept)
         return xp.where(kept, self.lower, -math.inf), xp.where(kept, self.upper, math.inf)
