@@ -23,6 +23,7 @@ _HOMES = {
     "bvls": "_api.box_fits",
     "devices": "_arrays.devices",
     "ldp": "_api.quadratic",
+    "lexicographic": "_api.lexicographic",
     "linprog": "_api.linprog",
     "lsq": "_api.quadratic",
     "lsq_linear": "_api.lsq_linear",
@@ -47,6 +48,7 @@ if _TYPE_CHECKING:
     from . import plot as plot
     from ._api.box_fits import bvls as bvls
     from ._api.box_fits import nnls as nnls
+    from ._api.lexicographic import lexicographic as lexicographic
     from ._api.linprog import LinprogResult as LinprogResult
     from ._api.linprog import linprog as linprog
     from ._api.linprog.milp import milp as milp
