@@ -217,7 +217,7 @@ def _now(
     notes = {"near_miss": first.pop("near_miss")} if "near_miss" in first else {}
     model = {name: given.pop(name) for name in priorities.CONSTRAINTS}
     objectives = [{name: one for name, one in given.items() if name not in STARTS}, *parts[1:]]
-    cascade = priorities.Cascade(solve, keywords.maximize, keywords.integrality)
+    cascade = priorities.Cascade(solve, model["A"].shape[-2], keywords.maximize, keywords.integrality)
     # A callback's positions are those in the whole batch.
     size = None if callback is None else max(math.prod(shape), 1)
     answers = cascade.answers(model, objectives, first, shape, keywords.progress, size)

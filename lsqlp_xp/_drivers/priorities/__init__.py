@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from ... import _tuning as tuning
 from ..._arrays.chunks import Field, map_chunks
 from ..._arrays.compressed import Compressed
-from ..._arrays.ops import Array, full, namespace, select
+from ..._arrays.ops import Array, full, namespace, positions, select, tally
 from ..._arrays.tracing import is_traced
 from ..._data.fields import STARTS, Arrays, core_ndim
 from ..._data.integrality import Codes, masks_of
 from ..._data.status import INFEASIBLE, LIMIT, NUMERICAL, OPTIMAL
+from ..._data.tolerances import bits_of
 from ..._data.unsolved import marked
 from ..._numerics import lockstep
 from . import faces
@@ -19,6 +21,10 @@ from . import faces
 CONSTRAINTS = ("A", "row_lower", "row_upper", "lower", "upper")
 # Each tie of a quadratic level with integers costs a search, and there may be 2**n of them.
 _MOST_TIES = 1024
+# A sample of so many shows which targets are usually met. It pays in a chunk of eight times as many.
+_SAMPLE, _LEAST_TO_SAMPLE = 16, 128
+# The share of it that must meet a target. The others pay for a proof of infeasibility.
+_USUALLY = 0.7
 # One answer for each level from some level on.
 Answers = tuple[Arrays, ...]
 
@@ -27,8 +33,10 @@ class _Batch(NamedTuple):
     """On one batch axis, which a shared array has with length 1, and a sparse matrix lacks."""
 
     model: Arrays
-    objectives: tuple[Arrays, ...]
-    first: Arrays  # the answer to the first of them
+    objectives: tuple[Arrays, ...]  # from some level on
+    answer: Arrays  # to the first of them
+    earlier: tuple[faces.Optimum, ...] = ()  # of the costs that no row holds
+    is_retry: bool = False
 
 
 def flat(levels: Sequence[Arrays]) -> Arrays:
@@ -55,10 +63,13 @@ def with_names(names: Sequence[str], answer: Arrays) -> Arrays:
 
 
 class Cascade:
-    def __init__(self, solve: Callable[[int, Arrays], Arrays], maximize: bool, codes: Codes) -> None:
-        """`solve` takes a level's number and its problems. Only level 0 may be maximised."""
-        self._solve, self._maximize, self._codes = solve, maximize, codes
+    """For one call."""
+
+    def __init__(self, solve: Callable[[int, Arrays], Arrays], m: int, maximize: bool, codes: Codes) -> None:
+        """`solve` takes a level's number and its problems, whose first `m` rows are the caller's."""
+        self._solve, self._m, self._maximize, self._codes = solve, m, maximize, codes
         self._names: dict[int, list[str]] = {}
+        self._met: int | None = None
 
     def answers(
         self,
@@ -68,145 +79,160 @@ class Cascade:
         batch_shape: tuple[int, ...],
         progress: bool = False,
         size: int | None = None,
+        is_retry: bool = False,
     ) -> Answers:
         """For all the levels, given the `first` one's."""
-        self._names[0], self._m, axes = list(first), model["A"].shape[-2], first["status"].ndim
-        answer = {name: Field(one, one.ndim - axes) for name, one in first.items()}
-        return self._in_chunks(bool(self._codes), model, objectives, answer, batch_shape, progress, size)
-
-    def _in_chunks(
-        self,
-        by_rows: bool,
-        model: Arrays,
-        objectives: Sequence[Arrays],
-        first: dict[str, Field],
-        batch_shape: tuple[int, ...],
-        progress: bool = False,
-        size: int | None = None,
-    ) -> Answers:
-        """`by_rows`, a cost is held by one more row. Otherwise it is held by its multipliers."""
+        self._names[0], axes = list(first), first["status"].ndim
         parts, (m, n) = (model, *objectives), model["A"].shape[-2:]
-        fields = flat_fields(parts) | {f"{len(parts)}/{name}": one for name, one in first.items()}
+        fields = flat_fields(parts)
         sparse = {key: one for key, one in flat(parts).items() if key not in fields}
-        held = [
-            Field(one, core_ndim(name))
-            for level in objectives[:-1]
-            for name, one in level.items()
-            if name in ("E", "P", "c" if by_rows else "") and type(one) is not Compressed
-        ]
-        has_ties = self._codes and any(map(_is_quadratic, objectives[:-1]))
-        own = [*held, *([fields["0/A"]] if "0/A" in fields else [])]
+        fields |= {f"{len(parts)}/{name}": Field(one, one.ndim - axes) for name, one in first.items()}
+        names = ("A", "E", "P", "c") if is_retry or self._codes else ("A", "E", "P")
+        rows = [one for key, one in flat_fields(parts[:-1]).items() if key.split("/")[1] in names]
         elements = 8 * len(parts) * (n + m)
-        if has_ties or not all(one.is_shared for one in own):
-            # A sparse matrix has no batch axis, so each problem with its own rows needs a matrix of its own.
-            size = 1 if sparse else size
-            elements += m * n + sum(one.size_of_one for one in held)
+        if not all(one.is_shared for one in rows) or (
+            self._codes and any(map(_is_quadratic, objectives[:-1]))
+        ):
+            # A sparse matrix has no batch axis, so a problem with rows of its own is solved alone.
+            size = 1 if "0/A" in sparse else size
+            elements += sum(one.size_of_one for one in rows)
 
         def solve_chunk(chunk: Arrays, span: range) -> Arrays:
             model, *objectives, first = nested(chunk | sparse)
             first = {name: _for_each(one, len(span)) for name, one in first.items()}
-            batch = _Batch(model, tuple(objectives), first)
-            answers = self._from(0, by_rows, batch)
+            batch = _Batch(model, tuple(objectives), first, (), is_retry)
+            if is_retry or is_traced(first["status"]):
+                return flat(self._from(0, batch))
+            answers = self._from(0, batch) if self._codes else self._past_met_targets(batch)
             undecided = (answers[-1]["status"] == NUMERICAL) & (first["status"] == OPTIMAL)
-            if not (by_rows or is_traced(undecided)):
-                answers = lockstep.revise(undecided, self._by_rows, batch, answers)
-            return flat(answers)
+            return flat(lockstep.revise(undecided, self._retried, batch, answers))
 
-        size = size or max(1, tuning.MOST_COPIED // (8 * elements + 1))
+        # Each level holds a copy of the rows, and several in the precision of the arithmetic.
+        size = size or max(1, tuning.MOST_COPIED // (len(parts) * elements + 1))
         return nested(map_chunks(solve_chunk, fields, batch_shape, elements, progress, size=size))
 
-    def _by_rows(self, batch: _Batch, old: Answers) -> Answers:
-        """Among huge multipliers, one that matters can pass for rounding. A row needs none of them."""
-        first = {name: Field(one, one.ndim - 1) for name, one in batch.first.items()}
-        new = self._in_chunks(True, batch.model, batch.objectives, first, batch.first["status"].shape)
-        solved = [sum(_count(one["status"] != NUMERICAL) for one in levels) for levels in (new, old)]
-        return lockstep.choose(solved[0] > solved[1], new, old)
+    def _retried(self, batch: _Batch, old: Answers) -> Answers:
+        """By rows alone, relaxed by their rounding. Among huge multipliers, a real one can pass for none."""
+        new = self.answers(*batch[:3], batch.answer["status"].shape, is_retry=True)
+        decided = [
+            sum(tally(0 * one["nit"], one["status"] != NUMERICAL) for one in each) for each in (new, old)
+        ]
+        return lockstep.choose(decided[0] > decided[1], new, old)
 
-    def _from(self, k: int, by_rows: bool, batch: _Batch, earlier: tuple[faces.Optimum, ...] = ()) -> Answers:
-        """The levels from `k` on. The `earlier` costs are those that no row holds."""
+    def _from(self, k: int, batch: _Batch) -> Answers:
+        """The levels from `k` on."""
         if len(batch.objectives) == 1:
-            return (_with_duals_of(self._m, batch.first),)
-        answers = self._on_face(k, by_rows, batch, earlier)
-        return (
-            self._among_ties(k, batch, answers)
-            if self._codes and _is_quadratic(batch.objectives[0])
-            else answers
-        )
+            return (_with_duals_of(self._m, batch.answer),)
+        answers = self._on_face(k, batch)
+        has_ties = self._codes and _is_quadratic(batch.objectives[0])
+        return self._among_ties(k, batch, answers) if has_ties else answers
 
-    def _on_face(
-        self, k: int, by_rows: bool, batch: _Batch, earlier: tuple[faces.Optimum, ...] = ()
-    ) -> Answers:
-        model, (objective, *later), answer = batch
-        solved, sense = answer["status"] == OPTIMAL, self._sense(k)
-        start = {name: select(solved, answer[name], 0.0) for name in STARTS.values()}
-        held = model
-        if not by_rows:
-            optimum = faces.optimum_of(model, objective, start, sense)
-            held, earlier = (
-                faces.with_active_set(model, optimum, self._m),
-                earlier + (optimum,) * ("c" in objective),
-            )
+    def _on_face(self, k: int, batch: _Batch) -> Answers:
+        rest = self._from(k + 1, self._next(k + 1, self._held(k, batch)))
+        return (_with_duals_of(self._m, batch.answer), *rest)
+
+    def _held(self, k: int, batch: _Batch) -> _Batch:
+        """The later levels, on the face of level `k`'s answer."""
+        model, objective, earlier, point = (
+            batch.model,
+            batch.objectives[0],
+            batch.earlier,
+            _point(batch.answer),
+        )
+        if not (batch.is_retry or self._codes):
+            optimum = faces.optimum_of(model, objective, point, self._sense(k))
+            model = faces.with_active_set(model, optimum)
+            earlier = (*earlier, optimum) if "c" in objective else earlier
         elif "c" in objective:
-            held = faces.with_cost_limit(model, sense * objective["c"], start["x"])
-        held = faces.with_residual(held, objective, start["x"])
-        added = full(start["x"], (1, held["A"].shape[-2] - model["A"].shape[-2]), 0.0)
-        start["row_duals"] = faces.joined(start["row_duals"], added)
-        found = self._solved(
-            k + 1, held | later[0] | {key: start[name] for key, name in STARTS.items()}, solved
-        )
-        # The last level's point meets these constraints, so they cannot be infeasible.
+            model = faces.with_cost_limit(model, self._sense(k) * objective["c"], point["x"])
+        model = faces.with_residual(model, objective, point["x"], batch.is_retry)
+        return batch._replace(model=model, objectives=batch.objectives[1:], earlier=earlier)
+
+    def _next(self, k: int, batch: _Batch) -> _Batch:
+        """With the answer of level `k`, in place of the one that it starts from."""
+        last = _with_duals_of(batch.model["A"].shape[-2], batch.answer)
+        start = dict(zip(STARTS, _point(last).values(), strict=True))
+        found = self._solved(k, batch.model | batch.objectives[0] | start, last["status"] == OPTIMAL)
+        # The last level's point meets the constraints, so they cannot be infeasible.
         wrong = found["status"] == INFEASIBLE
-        for one in earlier:
+        for one in batch.earlier:
             wrong = wrong | (faces.worsens(one, found) & (found["status"] != LIMIT))
-        found = _after_failure(answer, marked(found, wrong, NUMERICAL))
-        return (
-            _with_duals_of(self._m, answer),
-            *self._from(k + 1, by_rows, _Batch(held, tuple(later), found), earlier),
-        )
+        return batch._replace(answer=_after_failure(last, marked(found, wrong, NUMERICAL)))
+
+    def _past_met_targets(self, batch: _Batch) -> Answers:
+        """Levels 1, 2, ... need no solve if the one after them is feasible with their ``E x = f``."""
+        xp, status, objectives = namespace(batch.answer["x"]), batch.answer["status"], batch.objectives
+        if self._met is None and status.shape[0] >= _LEAST_TO_SAMPLE and len(objectives) > 2:
+            self._met = self._usually_met(batch) if "E" in objectives[1] else 0
+        if not (met := self._met):
+            return self._from(0, batch)
+        held = self._held(0, batch)
+        for one in objectives[1 : met + 1]:
+            model = faces.with_rows(held.model, one["E"], one["f"], one["f"])
+            held = held._replace(model=model, objectives=held.objectives[1:])
+        rest = self._from(met + 1, self._next(met + 1, held))
+        found, skipped = rest[0], []
+        for k in range(1, met + 1):
+            norm = xp.astype(faces.value_of(objectives[k], found["x"])[0], found["x"].dtype)
+            own = {name: found[name] for name in ("status", "x", "ray", "farkas")}
+            own |= {name: 0 * found[name] for name in ("nit", "row_duals", "bound_duals")}
+            own["fun"] = xp.where(found["status"] == OPTIMAL, norm, found["fun"])
+            skipped.append(with_names(self._names[k], own))
+        missed = (status == OPTIMAL) & (found["status"] != OPTIMAL)
+        answers = (batch.answer, *skipped, *rest)
+        return lockstep.revise(missed, lambda part, _: self._from(0, part), batch, answers)
+
+    def _usually_met(self, batch: _Batch) -> int:
+        """How many levels after the first, short of the last, end without a residual."""
+        x = batch.answer["x"]
+        sample = lockstep.take(batch, positions(x, _SAMPLE) * (x.shape[0] // _SAMPLE))
+        met, is_met = 0, sample.answer["status"] == OPTIMAL
+        for objective, answer in zip(sample.objectives[1:-1], self._from(0, sample)[1:], strict=False):
+            norm, terms = faces.value_of(objective, answer["x"])
+            is_met = is_met & (norm <= faces.ROUNDING[bits_of(x)] * terms)
+            if "E" not in objective or int(namespace(x).count_nonzero(is_met)) < _USUALLY * _SAMPLE:
+                break
+            met += 1
+        return met
 
     def _among_ties(self, k: int, batch: _Batch, best: Answers) -> Answers:
         """With integers, optima may lie on several faces, as 0 and 1 do for ``|x - 0.5|``.
 
-        A step d from one face to another keeps the objective, so ``gradient @ d`` is minus half its curvature.
-        A cut that asks for a negative slope therefore removes one face and keeps all the others.
+        A step d to another face keeps the objective, so ``gradient @ d`` is minus half its curvature. A cut
+        that asks for a negative slope therefore removes one face and keeps all the others.
         """
-        (cut, (objective, *_), found), rows = batch, batch.model["A"].shape[-2]
-        xp, sense, going = namespace(found["x"]), self._sense(k), found["status"] == OPTIMAL
+        cut, objective, found, sense = batch.model, batch.objectives[0], batch.answer, self._sense(k)
+        xp, going, status = namespace(found["x"]), found["status"] == OPTIMAL, 0 * found["status"]
         if is_traced(going):
             raise TypeError(
-                "with integrality, only the last objective may be quadratic under a transformation"
+                "with integrality under jit, vmap or grad, only the last objective may be quadratic"
             )
-        assert self._codes is not None
-        whole, status = masks_of(self._codes, found["x"])[0], xp.zeros_like(found["status"])
-
-        def searched(face: _Batch, old: Answers) -> Answers:
-            return self._better(k, face.objectives, self._on_face(k, True, face), old)
-
+        whole = masks_of(self._codes or (), found["x"])[0]
         for _ in range(_MOST_TIES):
-            point = {name: select(going, found[name], 0.0) for name in STARTS.values()}
-            cut, has_slope = faces.without_face(cut, faces.optimum_of(cut, objective, point, sense), whole)
+            cut, has_slope = faces.without_face(
+                cut, faces.optimum_of(cut, objective, _point(found), sense), whole
+            )
             if not bool(xp.any(going := going & has_slope)):
                 break
             found = self._solved(k, cut | objective, going)
             status = xp.where(going & (found["status"] != INFEASIBLE), found["status"], status)
             going = going & (found["status"] == OPTIMAL) & ~faces.is_better(objective, sense, best[0], found)
-            best = lockstep.revise(going, searched, batch._replace(first=_with_duals_of(rows, found)), best)
+            face = batch._replace(answer=_with_duals_of(batch.model["A"].shape[-2], found))
+            best = lockstep.revise(going, partial(self._with_face, k), face, best)
         # Where a search did not end, a face may be missing.
         status = xp.where(going, LIMIT, status)
         return (
             best[0],
-            *(
-                marked(one, status != OPTIMAL, OPTIMAL)
-                | {"status": xp.where(status != OPTIMAL, status, one["status"])}
-                for one in best[1:]
-            ),
+            *(one | {"status": xp.where(status == OPTIMAL, one["status"], status)} for one in best[1:]),
         )
 
-    def _better(self, k: int, objectives: Sequence[Arrays], new: Answers, old: Answers) -> Answers:
-        """Each level's answer is the new one if that has won at this level or before."""
+    def _with_face(self, k: int, face: _Batch, old: Answers) -> Answers:
+        """Each level's answer is that on this face if it has won at that level or before."""
         wins = loses = old[0]["status"] < 0
         kept = []
-        for j, (objective, one, other) in enumerate(zip(objectives, new, old, strict=True), k):
+        for j, (objective, one, other) in enumerate(
+            zip(face.objectives, self._on_face(k, face), old, strict=True), k
+        ):
             wins = wins | (~loses & faces.is_better(objective, self._sense(j), one, other))
             loses = loses | (~wins & faces.is_better(objective, self._sense(j), other, one))
             kept.append(lockstep.choose(wins, one, other))
@@ -214,52 +240,51 @@ class Cascade:
 
     def _solved(self, k: int, arrays: Arrays, wanted: Array) -> Arrays:
         """The problems that are not `wanted` get bounds that cross, which takes no step to see."""
-        xp, count = namespace(wanted), wanted.shape[0]
-        if is_traced(wanted) or not bool(xp.all(wanted)):
-            arrays = arrays | {
-                "lower": select(wanted, _for_each(arrays["lower"], count), 2.0),
-                "upper": select(wanted, _for_each(arrays["upper"], count), 1.0),
-            }
-        arrays["lower"] = _for_each(arrays["lower"], count)
+        count, lower, upper = wanted.shape[0], arrays["lower"], arrays["upper"]
+        if is_traced(wanted) or not bool(namespace(wanted).all(wanted)):
+            lower, upper = select(wanted, lower, 2.0), select(wanted, upper, 1.0)
+        arrays = arrays | {"lower": _for_each(lower, count), "upper": upper}
         answer = self._solve(k, {name: _unless_shared(name, one) for name, one in arrays.items()})
-        answer = {
-            name: one[None, ...] if count == 1 else one for name, one in answer.items() if name != "near_miss"
-        }
+        answer.pop("near_miss", None)
+        answer = {name: one[None, ...] for name, one in answer.items()} if count == 1 else answer
         return with_names(self._names.setdefault(k, list(answer)), answer)
 
     def _sense(self, k: int) -> float:
         return -1.0 if self._maximize and k == 0 else 1.0
 
 
+def _point(answer: Arrays) -> Arrays:
+    """With its duals; or zeros, where there is no optimum."""
+    return {name: select(answer["status"] == OPTIMAL, answer[name], 0.0) for name in STARTS.values()}
+
+
 def _after_failure(last: Arrays, answer: Arrays) -> Arrays:
     """A problem that failed at the `last` level keeps its status, its point and its certificate."""
     xp, failed = namespace(last["x"]), last["status"] != OPTIMAL
-    if not is_traced(failed) and not bool(xp.any(failed)):
-        return answer
     blank = marked(answer, failed, NUMERICAL)
-    added = full(last["x"], (1, answer["farkas"].shape[1] - last["farkas"].shape[1]), 0.0)
-    kept = {name: last[name] for name in ("status", "x", "ray")} | {
-        "farkas": faces.joined(last["farkas"], added),
-        "fun": xp.where(last["status"] == INFEASIBLE, math.inf, blank["fun"]),
-    }
+    kept = {name: last[name] for name in ("status", "x", "ray", "farkas")}
+    kept["fun"] = xp.where(last["status"] == INFEASIBLE, math.inf, blank["fun"])
     return blank | {name: select(failed, one, answer[name]) for name, one in kept.items()}
 
 
 def _with_duals_of(m: int, answer: Arrays) -> Arrays:
-    """For the first `m` rows only."""
-    return answer | {name: answer[name][:, :m] for name in ("row_duals", "farkas")}
+    """For `m` rows: the first ones, or with zeros for those added."""
+    names, more = ("row_duals", "farkas"), m - answer["farkas"].shape[1]
+    if more > 0:
+        return answer | {
+            name: faces.joined(answer[name], full(answer["x"], (1, more), 0.0)) for name in names
+        }
+    return answer | {name: answer[name][:, :m] for name in names}
 
 
 def _is_quadratic(objective: Arrays) -> bool:
     return "E" in objective or "P" in objective
 
 
-def _count(mask: Array) -> Array:
-    return namespace(mask).astype(mask, namespace(mask).int32)
-
-
 def _for_each(array: Array, count: int) -> Array:
-    return namespace(array).broadcast_to(array, (count, *array.shape[1:]))
+    return (
+        array if array.shape[0] == count else namespace(array).broadcast_to(array, (count, *array.shape[1:]))
+    )
 
 
 def _unless_shared(name: str, array: Array) -> Array:
