@@ -202,9 +202,11 @@ def _now(
         kind, keywords, options = levels[k]
         if deadline is not None:
             options = options | {"time_limit": max(deadline - time.monotonic(), 0.0)}
-        # Only the first solve sees the caller's own arrays, so only its errors can name them.
+        # Only the first solve has the caller's own batch, for its errors and its progress to refer to.
         keywords = keywords._replace(check_finite=False, progress=False) if engines[0] else keywords
-        answer, engine = route.run(kind, arrays, keywords, options, None, callback=callback)
+        answer, engine = route.run(
+            kind, arrays, keywords, options, None, None, None, callback, levels[0].keywords.check_finite
+        )
         engines[k] = engine if engines[k] != "highs" else "highs"
         return answer
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ... import _tuning as tuning
 from ..._arrays.chunks import Field, map_chunks
 from ..._arrays.compressed import Compressed
-from ..._arrays.ops import Array, full, namespace, positions, select, tally
+from ..._arrays.ops import Array, full, namespace, needed, positions, select, tally
 from ..._arrays.tracing import is_traced
 from ..._data.fields import STARTS, Arrays, core_ndim
 from ..._data.integrality import Codes, masks_of
@@ -103,7 +103,9 @@ class Cascade:
             batch = _Batch(model, tuple(objectives), first, (), is_retry)
             if is_retry or is_traced(first["status"]):
                 return flat(self._from(0, batch))
-            answers = self._from(0, batch) if self._codes else self._past_met_targets(batch)
+            if self._met is None and len(span) >= _LEAST_TO_SAMPLE and not self._codes:
+                self._met = self._usually_met(batch)
+            answers = self._past_targets(self._met or 0, batch)
             undecided = (answers[-1]["status"] == NUMERICAL) & (first["status"] == OPTIMAL)
             return flat(lockstep.revise(undecided, self._retried, batch, answers))
 
@@ -112,7 +114,7 @@ class Cascade:
         return nested(map_chunks(solve_chunk, fields, batch_shape, elements, progress, size=size))
 
     def _retried(self, batch: _Batch, old: Answers) -> Answers:
-        """By rows alone, relaxed by their rounding. Among huge multipliers, a real one can pass for none."""
+        """By rows alone, which are relaxed. Among huge multipliers, a real one can pass for none."""
         new = self.answers(*batch[:3], batch.answer["status"].shape, is_retry=True)
         decided = [
             sum(tally(0 * one["nit"], one["status"] != NUMERICAL) for one in each) for each in (new, old)
@@ -157,15 +159,15 @@ class Cascade:
         wrong = found["status"] == INFEASIBLE
         for one in batch.earlier:
             wrong = wrong | (faces.worsens(one, found) & (found["status"] != LIMIT))
-        return batch._replace(answer=_after_failure(last, marked(found, wrong, NUMERICAL)))
+        if needed(wrong | (last["status"] != OPTIMAL)):
+            found = _after_failure(last, marked(found, wrong, NUMERICAL))
+        return batch._replace(answer=found)
 
-    def _past_met_targets(self, batch: _Batch) -> Answers:
-        """Levels 1, 2, ... need no solve if the one after them is feasible with their ``E x = f``."""
-        xp, status, objectives = namespace(batch.answer["x"]), batch.answer["status"], batch.objectives
-        if self._met is None and status.shape[0] >= _LEAST_TO_SAMPLE and len(objectives) > 2:
-            self._met = self._usually_met(batch) if "E" in objectives[1] else 0
-        if not (met := self._met):
+    def _past_targets(self, met: int, batch: _Batch) -> Answers:
+        """Levels 1 to `met` need no solve if the one after them is feasible with their ``E x = f``."""
+        if not met:
             return self._from(0, batch)
+        xp, status, objectives = namespace(batch.answer["x"]), batch.answer["status"], batch.objectives
         held = self._held(0, batch)
         for one in objectives[1 : met + 1]:
             model = faces.with_rows(held.model, one["E"], one["f"], one["f"])
@@ -180,10 +182,12 @@ class Cascade:
             skipped.append(with_names(self._names[k], own))
         missed = (status == OPTIMAL) & (found["status"] != OPTIMAL)
         answers = (batch.answer, *skipped, *rest)
-        return lockstep.revise(missed, lambda part, _: self._from(0, part), batch, answers)
+        return lockstep.revise(missed, lambda part, _: self._past_targets(met - 1, part), batch, answers)
 
     def _usually_met(self, batch: _Batch) -> int:
         """How many levels after the first, short of the last, end without a residual."""
+        if len(batch.objectives) < 3 or "E" not in batch.objectives[1]:
+            return 0
         x = batch.answer["x"]
         sample = lockstep.take(batch, positions(x, _SAMPLE) * (x.shape[0] // _SAMPLE))
         met, is_met = 0, sample.answer["status"] == OPTIMAL
@@ -255,7 +259,11 @@ class Cascade:
 
 def _point(answer: Arrays) -> Arrays:
     """With its duals; or zeros, where there is no optimum."""
-    return {name: select(answer["status"] == OPTIMAL, answer[name], 0.0) for name in STARTS.values()}
+    failed = answer["status"] != OPTIMAL
+    return {
+        name: select(failed, 0.0, answer[name]) if needed(failed) else answer[name]
+        for name in STARTS.values()
+    }
 
 
 def _after_failure(last: Arrays, answer: Arrays) -> Arrays:

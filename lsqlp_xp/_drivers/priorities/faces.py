@@ -94,8 +94,9 @@ def with_active_set(model: Arrays, optimum: Optimum) -> Arrays:
 
 
 def with_residual(model: Arrays, objective: Arrays, x: Array, is_relaxed: bool) -> Arrays:
-    """With rows that hold ``E x``, or ``P x``; if `is_relaxed`, only to the rounding of all their terms."""
-    xp, rows, rounding = namespace(x), objective.get("E", objective.get("P")), ROUNDING[bits_of(x)]
+    """With rows that hold ``E x``, or ``P x``; if `is_relaxed`, only to a constraint's allowance."""
+    xp, rows, bits = namespace(x), objective.get("E", objective.get("P")), bits_of(x)
+    rounding = ROUNDING[bits]
     if rows is None:
         return model
     if type(rows) is Compressed:
@@ -104,9 +105,14 @@ def with_residual(model: Arrays, objective: Arrays, x: Array, is_relaxed: bool) 
     elif "P" in objective:
         rows = xp.astype(_root(widened(rows) / 2 + widened(rows).mT / 2, rounding), x.dtype)
     values, terms = matvec(_operand(rows), widened(x)), matvec(abs(_operand(rows)), abs(widened(x)))
-    # Dependent rows would contradict each other by what rounding leaves of a zero.
-    values = values - detached(masked(values, abs(values) <= rounding * terms))
-    width = rounding * xp.sum(terms, axis=1, keepdims=True) if is_relaxed else 0.0
+    # Rounding is no miss of a target, and what it leaves of a zero would set dependent rows against each other.
+    missed = values - widened(objective["f"]) if "f" in objective else values
+    error = xp.where(abs(missed) <= rounding * terms, missed, masked(values, abs(values) <= rounding * terms))
+    values = values - detached(error)
+    if not is_relaxed:
+        return with_rows(model, rows, values, values)
+    # x may have used up the constraints' allowances, or have entries that vanish beside the others.
+    width = tolerances_for(bits, bits).loose * terms + rounding * xp.sum(terms, axis=1, keepdims=True)
     return with_rows(model, rows, values - width, values + width)
 
 
