@@ -157,7 +157,13 @@ def _fields_of(k: int, objective: Any) -> dict[str, Any]:
     if objective is None or isinstance(objective, Problem | Mapping) or (is_pair and len(objective) != 2):
         found = f"a tuple of {len(objective)}" if is_pair else type(objective).__name__
         raise TypeError(f"{_argument(k, 'c')} must be an array of costs or a tuple (E, f), not {found}")
+    if isinstance(objective, list) and len(objective) == 2 and _rank(objective[0]) > _rank(objective[1]) > 0:
+        raise TypeError(f"{_argument(k, 'c')} must be an array of costs or a tuple (E, f), not a list [E, f]")
     return dict(zip("Ef", objective, strict=True)) if is_pair else {"c": objective}
+
+
+def _rank(value: Any) -> int:
+    return 1 + _rank(value[0]) if isinstance(value, list | tuple) and value else getattr(value, "ndim", 0)
 
 
 def _named(parts: Sequence[Arrays]) -> Iterator[tuple[str, Array, int]]:
@@ -217,8 +223,8 @@ def _now(
     if len(levels) == 1:
         return [first], engines
     notes = {"near_miss": first.pop("near_miss")} if "near_miss" in first else {}
-    model = {name: given.pop(name) for name in priorities.CONSTRAINTS}
-    objectives = [{name: one for name, one in given.items() if name not in STARTS}, *parts[1:]]
+    model = {name: given[name] for name in priorities.CONSTRAINTS}
+    objectives = [{name: one for name, one in given.items() if name not in (*model, *STARTS)}, *parts[1:]]
     cascade = priorities.Cascade(solve, model["A"].shape[-2], keywords.maximize, keywords.integrality)
     # A callback's positions are those in the whole batch.
     size = None if callback is None else max(math.prod(shape), 1)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import combinations
 from typing import NamedTuple
 
 from ... import _tuning as tuning
@@ -23,8 +24,8 @@ CONSTRAINTS = ("A", "row_lower", "row_upper", "lower", "upper")
 _MOST_TIES = 1024
 # A sample of so many shows which targets are usually met. It pays in a chunk of eight times as many.
 _SAMPLE, _LEAST_TO_SAMPLE = 16, 128
-# The share of it that must meet a target. The others pay for a proof of infeasibility.
-_USUALLY = 0.7
+# The share of it that must meet a target. The others pay for a proof of infeasibility, which evens out at 0.3.
+_USUALLY = 0.4
 # One answer for each level from some level on.
 Answers = tuple[Arrays, ...]
 
@@ -119,7 +120,11 @@ class Cascade:
         decided = [
             sum(tally(0 * one["nit"], one["status"] != NUMERICAL) for one in each) for each in (new, old)
         ]
-        return lockstep.choose(decided[0] > decided[1], new, old)
+        is_taken = decided[0] > decided[1]
+        # The rows were relaxed by their terms at one point, which may be far larger than at the next.
+        for (k, one), (_, later) in combinations(enumerate(new), 2):
+            is_taken = is_taken & ~faces.has_left(batch.objectives[k], self._sense(k), one, later)
+        return lockstep.choose(is_taken, new, old)
 
     def _from(self, k: int, batch: _Batch) -> Answers:
         """The levels from `k` on."""

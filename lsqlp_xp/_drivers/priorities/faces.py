@@ -105,7 +105,7 @@ def with_residual(model: Arrays, objective: Arrays, x: Array, is_relaxed: bool) 
     elif "P" in objective:
         rows = xp.astype(_root(widened(rows) / 2 + widened(rows).mT / 2, rounding), x.dtype)
     values, terms = matvec(_operand(rows), widened(x)), matvec(abs(_operand(rows)), abs(widened(x)))
-    # Rounding is no miss of a target, and what it leaves of a zero would set dependent rows against each other.
+    # Rounding is no miss of a target, and what it leaves of a zero would make dependent rows contradict.
     missed = values - widened(objective["f"]) if "f" in objective else values
     error = xp.where(abs(missed) <= rounding * terms, missed, masked(values, abs(values) <= rounding * terms))
     values = values - detached(error)
@@ -151,12 +151,20 @@ def is_better(objective: Arrays, sense: float, answer: Arrays, other: Arrays) ->
     return (other["status"] == OPTIMAL) & ((answer["status"] != OPTIMAL) | is_lower)
 
 
+def has_left(objective: Arrays, sense: float, answer: Arrays, later: Arrays) -> Array:
+    """Whether the `later` point is worse than the level's accuracy allows, by its own terms."""
+    (value, _), (rival, terms) = value_of(objective, answer["x"]), value_of(objective, later["x"])
+    bits = bits_of(later["x"])
+    return (later["status"] == OPTIMAL) & (sense * (rival - value) > tolerances_for(bits, bits).gap * terms)
+
+
 def worsens(optimum: Optimum, answer: Arrays) -> Array:
-    """Whether a later level's point or ray costs this level more than its accuracy allows."""
+    """The same, to first order, for a point or a ray. It finds a multiplier that should have been held."""
     xp, bits = namespace(optimum.x), bits_of(answer["x"])
     x, ray = (widened(detached(answer[name])) for name in ("x", "ray"))
     # An optimum of zero has no terms of its own, and is only as sharp as the rounding in its rows.
-    allowed = tolerances_for(bits, bits).gap * optimum.costs + ROUNDED[bits] * optimum.dual_terms
+    allowed = tolerances_for(bits, bits).gap * optimum.costs + ROUNDED[bits] * optimum.terms
+    allowed = allowed + ROUNDED[bits_of(x)] * optimum.dual_terms
     is_worse = dot(optimum.gradient, x - optimum.x) > dot(allowed, xp.maximum(abs(x), abs(optimum.x)))
     return is_worse | (dot(optimum.gradient, ray) > dot(allowed, abs(ray)))
 
