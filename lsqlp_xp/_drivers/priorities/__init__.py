@@ -17,7 +17,7 @@ from ..._data.status import INFEASIBLE, LIMIT, NUMERICAL, OPTIMAL
 from ..._data.tolerances import bits_of
 from ..._data.unsolved import marked
 from ..._numerics import lockstep
-from . import faces
+from . import faces, rank
 
 CONSTRAINTS = ("A", "row_lower", "row_upper", "lower", "upper")
 # Each tie of a quadratic level with integers costs a search, and there may be 2**n of them.
@@ -26,6 +26,9 @@ _MOST_TIES = 1024
 _SAMPLE, _LEAST_TO_SAMPLE = 16, 128
 # The share of it that must meet a target. The others pay for a proof of infeasibility, which evens out at 0.3.
 _USUALLY = 0.4
+# What stays undecided is tried again: in float32 with only the independent rows of each task; and then with
+# relaxed rows in place of multipliers, since among huge ones a real one can pass for rounding.
+_PLAIN, _INDEPENDENT, _BY_ROWS = range(3)
 # One answer for each level from some level on.
 Answers = tuple[Arrays, ...]
 
@@ -37,7 +40,7 @@ class _Batch(NamedTuple):
     objectives: tuple[Arrays, ...]  # from some level on
     answer: Arrays  # to the first of them
     earlier: tuple[faces.Optimum, ...] = ()  # of the costs that no row holds
-    is_retry: bool = False
+    attempt: int = _PLAIN
 
 
 def flat(levels: Sequence[Arrays]) -> Arrays:
@@ -80,7 +83,7 @@ class Cascade:
         batch_shape: tuple[int, ...],
         progress: bool = False,
         size: int | None = None,
-        is_retry: bool = False,
+        attempt: int = _PLAIN,
     ) -> Answers:
         """For all the levels, given the `first` one's."""
         self._names[0], axes = list(first), first["status"].ndim
@@ -88,7 +91,7 @@ class Cascade:
         fields = flat_fields(parts)
         sparse = {key: one for key, one in flat(parts).items() if key not in fields}
         fields |= {f"{len(parts)}/{name}": Field(one, one.ndim - axes) for name, one in first.items()}
-        names = ("A", "E", "P", "c") if is_retry or self._codes else ("A", "E", "P")
+        names = ("A", "E", "P", "c") if attempt == _BY_ROWS or self._codes else ("A", "E", "P")
         rows = [one for key, one in flat_fields(parts[:-1]).items() if key.split("/")[1] in names]
         elements = 8 * len(parts) * (n + m)
         if not all(one.is_shared for one in rows) or (
@@ -101,28 +104,34 @@ class Cascade:
         def solve_chunk(chunk: Arrays, span: range) -> Arrays:
             model, *objectives, first = nested(chunk | sparse)
             first = {name: _for_each(one, len(span)) for name, one in first.items()}
-            batch = _Batch(model, tuple(objectives), first, (), is_retry)
-            if is_retry or is_traced(first["status"]):
+            batch = _Batch(model, tuple(objectives), first, (), attempt)
+            if attempt != _PLAIN or is_traced(first["status"]):
                 return flat(self._from(0, batch))
             if self._met is None and len(span) >= _LEAST_TO_SAMPLE and not self._codes:
                 self._met = self._usually_met(batch)
             answers = self._past_targets(self._met or 0, batch)
-            undecided = (answers[-1]["status"] == NUMERICAL) & (first["status"] == OPTIMAL)
-            return flat(lockstep.revise(undecided, self._retried, batch, answers))
+            for retry in (_INDEPENDENT, _BY_ROWS) if self._may_be_dependent(batch) else (_BY_ROWS,):
+                undecided = (answers[-1]["status"] == NUMERICAL) & (first["status"] == OPTIMAL)
+                answers = lockstep.revise(undecided, partial(self._retried, retry), batch, answers)
+            return flat(answers)
 
         # Each level holds a copy of the rows, and several in the precision of the arithmetic.
         size = size or max(1, tuning.MOST_COPIED // (len(parts) * elements + 1))
         return nested(map_chunks(solve_chunk, fields, batch_shape, elements, progress, size=size))
 
-    def _retried(self, batch: _Batch, old: Answers) -> Answers:
-        """By rows alone, which are relaxed. Among huge multipliers, a real one can pass for none."""
-        new = self.answers(*batch[:3], batch.answer["status"].shape, is_retry=True)
+    def _may_be_dependent(self, batch: _Batch) -> bool:
+        """Whether the solver takes rows for independent that differ by the data's rounding."""
+        x, is_dense = batch.answer["x"], type(batch.model["A"]) is not Compressed
+        return bits_of(x) == 32 and is_dense and not (self._codes or is_traced(x))
+
+    def _retried(self, attempt: int, batch: _Batch, old: Answers) -> Answers:
+        new = self.answers(*batch[:3], batch.answer["status"].shape, attempt=attempt)
         decided = [
             sum(tally(0 * one["nit"], one["status"] != NUMERICAL) for one in each) for each in (new, old)
         ]
         is_taken = decided[0] > decided[1]
         # The rows were relaxed by their terms at one point, which may be far larger than at the next.
-        for (k, one), (_, later) in combinations(enumerate(new), 2):
+        for (k, one), (_, later) in combinations(enumerate(new), 2) if attempt == _BY_ROWS else ():
             is_taken = is_taken & ~faces.has_left(batch.objectives[k], self._sense(k), one, later)
         return lockstep.choose(is_taken, new, old)
 
@@ -146,27 +155,33 @@ class Cascade:
             batch.earlier,
             _point(batch.answer),
         )
-        if not (batch.is_retry or self._codes):
+        if batch.attempt != _BY_ROWS and not self._codes:
             optimum = faces.optimum_of(model, objective, point, self._sense(k))
             model = faces.with_active_set(model, optimum)
             earlier = (*earlier, optimum) if "c" in objective else earlier
         elif "c" in objective:
             model = faces.with_cost_limit(model, self._sense(k) * objective["c"], point["x"])
-        model = faces.with_residual(model, objective, point["x"], batch.is_retry)
+        model = faces.with_residual(model, objective, point["x"], batch.attempt == _BY_ROWS)
         return batch._replace(model=model, objectives=batch.objectives[1:], earlier=earlier)
 
     def _next(self, k: int, batch: _Batch) -> _Batch:
         """With the answer of level `k`, in place of the one that it starts from."""
         last = _with_duals_of(batch.model["A"].shape[-2], batch.answer)
         start = dict(zip(STARTS, _point(last).values(), strict=True))
-        found = self._solved(k, batch.model | batch.objectives[0] | start, last["status"] == OPTIMAL)
+        objective, restore = batch.objectives[0], None
+        if batch.attempt == _INDEPENDENT and "E" in objective and objective["E"].shape[1]:
+            objective, restore = rank.independent_part(batch.model, objective)
+        found = self._solved(k, batch.model | objective | start, last["status"] == OPTIMAL)
+        found = restore(found) if restore else found
         # The last level's point meets the constraints, so they cannot be infeasible.
         wrong = found["status"] == INFEASIBLE
+        if batch.attempt == _PLAIN and self._may_be_dependent(batch) and last["farkas"].shape[1] > self._m:
+            wrong = wrong | faces.has_huge_multipliers(faces.optimum_of(batch.model, objective, found, 1.0))
         for one in batch.earlier:
             wrong = wrong | (faces.worsens(one, found) & (found["status"] != LIMIT))
         if needed(wrong | (last["status"] != OPTIMAL)):
             found = _after_failure(last, marked(found, wrong, NUMERICAL))
-        return batch._replace(answer=found)
+        return batch._replace(objectives=(objective, *batch.objectives[1:]), answer=found)
 
     def _past_targets(self, met: int, batch: _Batch) -> Answers:
         """Levels 1 to `met` need no solve if the one after them is feasible with their ``E x = f``."""

@@ -18,8 +18,6 @@ from ..._arrays.ops import (
     matvec,
     namespace,
     norm,
-    one_hot,
-    pick,
     sign,
     vecmat,
 )
@@ -29,6 +27,7 @@ from ..._data.status import OPTIMAL
 from ..._data.tolerances import LAST_BITS, ROUNDED, bits_of, tolerances_for
 from ..._kinds.chunk import widened
 from ..._prepare.sparse import Operator, pattern_of, sparse_of
+from .rank import root
 
 # These two go by the data's bits. Rounding in the data can make this share of the terms of a value.
 ROUNDING = {64: 2.0**-44, 32: 2 * LAST_BITS}
@@ -36,6 +35,8 @@ ROUNDING = {64: 2.0**-44, 32: 2 * LAST_BITS}
 _LEAST_MULTIPLIER = {64: 2.0**-40, 32: 2.0**-19}
 # A cut removes a point only if it misses it by more than the check allows, with room for the row's rounding.
 _CLEARANCE = 4.0
+# Beside the gradient. Rounded copies of a row in float32 give a million, less what is lost in the norms.
+_HUGE = 1e3
 
 
 class Optimum(NamedTuple):
@@ -93,6 +94,12 @@ def with_active_set(model: Arrays, optimum: Optimum) -> Arrays:
     return model
 
 
+def has_huge_multipliers(optimum: Optimum) -> Array:
+    """As where rows that differ only by rounding hold the point back."""
+    own = dot(optimum.terms, abs(optimum.x))
+    return (own > 0) & (dot(optimum.dual_terms, abs(optimum.x)) > _HUGE * own)
+
+
 def with_residual(model: Arrays, objective: Arrays, x: Array, is_relaxed: bool) -> Arrays:
     """With rows that hold ``E x``, or ``P x``; if `is_relaxed`, only to a constraint's allowance."""
     xp, rows, bits = namespace(x), objective.get("E", objective.get("P")), bits_of(x)
@@ -103,7 +110,7 @@ def with_residual(model: Arrays, objective: Arrays, x: Array, is_relaxed: bool) 
         own = sparse_of(rows, pattern_of(rows)).symmetric_part()
         rows = Compressed(own.rows, own.columns, own.values[0], own.shape, rows.bits)
     elif "P" in objective:
-        rows = xp.astype(_root(widened(rows) / 2 + widened(rows).mT / 2, rounding), x.dtype)
+        rows = xp.astype(root(widened(rows) / 2 + widened(rows).mT / 2, rounding), x.dtype)
     values, terms = matvec(_operand(rows), widened(x)), matvec(abs(_operand(rows)), abs(widened(x)))
     # Rounding is no miss of a target, and what it leaves of a zero would make dependent rows contradict.
     missed = values - widened(objective["f"]) if "f" in objective else values
@@ -185,34 +192,6 @@ def joined(first: Array, second: Array) -> Array:
     xp, count = namespace(first), max(first.shape[0], second.shape[0])
     parts = first, xp.astype(second, first.dtype, copy=False)
     return xp.concat([xp.broadcast_to(one, (count, *one.shape[1:])) for one in parts], axis=1)
-
-
-def _root(P: Array, least: float) -> Array:
-    """Rows that span those of a semidefinite P, by Cholesky's method with pivoting, which stops at its rank.
-
-    P's own rows would be dependent, and square the condition number. A pivot is the curvature along a
-    direction, and is none if under the share `least` of what the diagonal alone gives that direction.
-    """
-    xp, n, diagonal = namespace(P), P.shape[1], namespace(P).linalg.diagonal(P)
-    P, diagonal = P * sign(xp.sum(diagonal, axis=1))[:, None, None], abs(diagonal)
-    rows = directions = P[:, :0, :]
-    rest, per_diagonal = diagonal, divide(1.0, diagonal)
-    for _ in range(n):
-        j = xp.argmax(rest * per_diagonal, axis=1)
-        unit = xp.astype(one_hot(j, n), P.dtype)
-        above = matvec(rows, unit)
-        row, direction = pick(P, j) - vecmat(above, rows), unit - vecmat(above, directions)
-        pivot, size = dot(row, unit), dot(diagonal * direction, direction)
-        going = (pivot > least * size) & (dot(rest, unit) > 0)
-        if not is_traced(going) and not bool(xp.any(going)):
-            break
-        scale = masked(1 / xp.sqrt(xp.where(going, pivot, 1.0)), going)[:, None]
-        # An entry that is only rounding would hold its variable, once the row's others are fixed.
-        row = scale * (row - detached(masked(row, abs(row) <= least * xp.sqrt(size[:, None] * diagonal))))
-        rows = xp.concat([rows, row[:, None, :]], axis=1)
-        directions = xp.concat([directions, (scale * direction)[:, None, :]], axis=1)
-        rest = xp.where(unit == 0, rest - row * row, 0.0)
-    return rows
 
 
 def _operand(array: Array) -> Any:
