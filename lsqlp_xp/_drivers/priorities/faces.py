@@ -18,6 +18,7 @@ from ..._arrays.ops import (
     matvec,
     namespace,
     norm,
+    select,
     sign,
     vecmat,
 )
@@ -167,12 +168,14 @@ def has_left(objective: Arrays, sense: float, answer: Arrays, later: Arrays) -> 
 
 def worsens(optimum: Optimum, answer: Arrays) -> Array:
     """The same, to first order, for a point or a ray. It finds a multiplier that should have been held."""
-    xp, bits = namespace(optimum.x), bits_of(answer["x"])
+    xp, bits, terms = namespace(optimum.x), bits_of(answer["x"]), optimum.terms
     x, ray = (widened(detached(answer[name])) for name in ("x", "ray"))
-    # An optimum of zero has no terms of its own, and is only as sharp as the rounding in its rows.
-    allowed = tolerances_for(bits, bits).gap * optimum.costs + ROUNDED[bits] * optimum.terms
-    allowed = allowed + ROUNDED[bits_of(x)] * optimum.dual_terms
-    is_worse = dot(optimum.gradient, x - optimum.x) > dot(allowed, xp.maximum(abs(x), abs(optimum.x)))
+    tolerances, blur = tolerances_for(bits, bits), ROUNDED[bits] * optimum.dual_terms
+    # An optimum of zero is only as sharp as the rounding in its rows, which must be small beside every cost.
+    is_small = xp.all((terms == 0) | (blur <= tolerances.gap * terms), axis=1)
+    allowed = tolerances.gap * optimum.costs + select(is_small, blur, ROUNDED[bits] * terms)
+    loss = dot(optimum.gradient, x - optimum.x) - tolerances.underflow
+    is_worse = loss > dot(allowed, xp.maximum(abs(x), abs(optimum.x)))
     return is_worse | (dot(optimum.gradient, ray) > dot(allowed, abs(ray)))
 
 
