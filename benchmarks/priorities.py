@@ -1,5 +1,8 @@
 """Four tasks of a humanoid with 43 joints, in order of priority, beside DAQP's `break_points`."""
 
+import itertools
+from functools import partial
+
 import daqp
 import numpy as np
 from real_work import _times, _with_mean
@@ -41,10 +44,27 @@ def humanoid(rng, batch, step):
     return tasks, -lower, upper
 
 
-def _daqp(tasks, lower, upper):
-    rows = np.concatenate([np.broadcast_to(E, (BATCH, *E.shape[-2:]))[:FEW] for E, _ in tasks], 1)
-    low, high = (np.concatenate([one, *(f for _, f in tasks)], 1).clip(-1e30, 1e30) for one in (lower, upper))
-    points = np.cumsum([JOINTS, *(f.shape[-1] for _, f in tasks)], dtype=np.intc)
+def _constraints(lower, upper, as_rows):
+    """Libraries for kinematics pass the limits on position and on speed as rows of I and -I."""
+    if not as_rows:
+        return {"lower": lower, "upper": upper}
+    eye, room = np.eye(JOINTS)[6:], np.c_[upper[:, 6:], -lower[:, 6:]]
+    return {"A": np.r_[eye, -eye, eye, -eye], "row_upper": np.c_[room + 1, room]}
+
+
+def _ours(tasks, limits, undecided):
+    last = lx.lexicographic(lx.Problem(np.zeros(JOINTS), **limits), *tasks, engine="fused", threads=1)[-1]
+    undecided.append(np.count_nonzero(last.status))
+    return last.x
+
+
+def _daqp(tasks, limits):
+    blocks = [limits.get("A", np.zeros((0, JOINTS))), *(E for E, _ in tasks)]
+    rows = np.concatenate([np.broadcast_to(E, (BATCH, *E.shape[-2:]))[:FEW] for E in blocks], 1)
+    upper = limits.get("upper", limits.get("row_upper"))
+    bounds = limits.get("lower", np.full_like(upper, -np.inf)), upper
+    low, high = (np.concatenate([one, *(f for _, f in tasks)], 1).clip(-1e30, 1e30) for one in bounds)
+    points = np.cumsum([upper.shape[1], *(f.shape[1] for _, f in tasks)], dtype=np.intc)
 
     def solve(k):
         sense = np.zeros(points[-1], np.intc)
@@ -53,24 +73,19 @@ def _daqp(tasks, lower, upper):
     return lambda: np.array([solve(k) for k in range(FEW)])
 
 
+def _missed(E, f, solve):
+    x = solve()
+    return np.linalg.norm((E[: len(x)] @ x[..., None])[..., 0] - f[: len(x)], axis=1)
+
+
 def kinematics():
     """The two must agree on the feet. DAQP's levels are regularised, so its later ones may differ."""
     rows, ratios = [], []
-    for name, step in STEPS.items():
+    for (name, step), form in itertools.product(STEPS.items(), ("bounds", "rows")):
         tasks, lower, upper = humanoid(np.random.default_rng(0), BATCH, step)
-        (E, f), theirs, undecided = tasks[0], _daqp(tasks, lower, upper), []
-
-        def ours(tasks=tasks, lower=lower, upper=upper, undecided=undecided):
-            problem = lx.Problem(np.zeros(JOINTS), lower=lower, upper=upper)
-            last = lx.lexicographic(problem, *tasks, engine="fused", threads=1)[-1]
-            undecided.append(np.count_nonzero(last.status))
-            return last.x
-
-        def missed(solve, E=E, f=f):
-            x = solve()
-            return np.linalg.norm((E[: len(x)] @ x[..., None])[..., 0] - f[: len(x)], axis=1)
-
-        times = race({"ours": lambda: missed(ours), "DAQP": lambda theirs=theirs: missed(theirs)}, 3, 1e-4)
+        limits, undecided = _constraints(lower, upper, form == "rows"), []
+        rivals = {"ours": partial(_ours, tasks, limits, undecided), "DAQP": _daqp(tasks, limits)}
+        times = race({key: partial(_missed, *tasks[0], one) for key, one in rivals.items()}, 3, slack=1e-4)
         ratios.append(times["DAQP"] / times["ours"])
-        rows.append([name, str(max(undecided)), *times.values(), _times(ratios[-1])])
-    return table(["job", "undecided", "fused", "DAQP", "gain"], _with_mean(rows, ratios))
+        rows.append([name, form, str(max(undecided)), *times.values(), _times(ratios[-1])])
+    return table(["job", "limits as", "undecided", "fused", "DAQP", "gain"], _with_mean(rows, ratios))

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import chunks, compressed, dask, inputs
-from .._arrays.devices import is_lazy
+from .._arrays.devices import computing_on, is_lazy
 from .._arrays.limits import deadline_after
 from .._arrays.ops import Array, namespace
 from .._arrays.tracing import placed
@@ -225,10 +225,11 @@ def _now(
     notes = {"near_miss": first.pop("near_miss")} if "near_miss" in first else {}
     model = {name: given[name] for name in priorities.CONSTRAINTS}
     objectives = [{name: one for name, one in given.items() if name not in (*model, *STARTS)}, *parts[1:]]
-    cascade = priorities.Cascade(solve, model["A"].shape[-2], keywords.maximize, keywords.integrality)
+    may_reduce = keywords.method == "auto" and levels[0].options.get("presolve") in (None, True)
     # A callback's positions are those in the whole batch.
     size = None if callback is None else max(math.prod(shape), 1)
-    answers = cascade.answers(model, objectives, first, shape, keywords.progress, size)
+    with computing_on(given["c"]):
+        answers = priorities.solve(solve, model, objectives, first, shape, keywords, may_reduce, size)
     return [one | notes for one in answers], engines
 
 

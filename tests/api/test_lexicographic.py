@@ -88,19 +88,40 @@ def test_assignments_agree_with_a_weighted_sum(integrality):
 
 
 @pytest.mark.parametrize("step", [0.3, 4])
-def test_tasks_agree_with_daqp(step):
+def test_tasks_agree_with_daqp_or_are_better(step):
+    """Where the limits stop an early task, DAQP often ends at a worse point for a later one."""
     daqp = pytest.importorskip("daqp")
-    problem, *given = tasks(np.random.default_rng(2), 10, step)
-    levels = lx.lexicographic(problem, *given)
-    for k in range(10):
+    problem, *given = tasks(np.random.default_rng(2), 20, step)
+    last, x = lx.lexicographic(problem, *given)[-1], []
+    for k in range(20):
         rows, f = np.vstack([*(E[k] for E, _ in given[:-1]), np.eye(12)]), np.hstack([f[k] for _, f in given])
         high, low, points = np.r_[problem.upper, f], np.r_[problem.lower, f], np.intc([12, 15, 17, 20, 32])
-        x = daqp.solve(None, None, rows, high, low, np.zeros(32, np.intc), break_points=points)[0]
-        np.testing.assert_allclose(levels[-1].x[k], x, atol=2e-3)
+        x.append(daqp.solve(None, None, rows, high, low, np.zeros(32, np.intc), break_points=points)[0])
+    gains = np.array([values(task, np.array(x)) - values(task, last.x) for task in given])
+    differs = abs(gains) > 1e-3
+    assert last.success.all() and (step > 1 or not differs.any())
+    assert (gains[differs.argmax(0), range(20)] > -1e-3).all()
 
 
 @PRECISIONS
-def test_dependent_and_conflicting_tasks_follow_the_pseudo_inverses(dtype, tol):
+def test_limits_as_rows_become_bounds_and_get_their_duals_back(dtype, tol, solves):
+    rng = np.random.default_rng(9)
+    A, limits = dtype(np.r_[2 * np.eye(4), -np.eye(4), np.ones((1, 4))]), dtype(rng.uniform(1, 2, (130, 9)))
+    limits[0, :8], (c, later) = -1, dtype(whole(rng, 2, 130, 4))
+    problem = lx.Problem(c, A, row_upper=limits, upper=0.9, maximize=True)
+    first, second = lx.lexicographic(problem, later)
+    assert solves[-1]["A"].shape == (1, 4) and lx.verify(problem, first)
+    plain = lx.lexicographic(problem, later, options={"presolve": False})[1]
+    assert solves[-1]["A"].shape == (9, 4) and second.status.tolist() == [2] + [0] * 129
+    np.testing.assert_allclose(second.fun, plain.fun, atol=tol)
+    np.testing.assert_array_equal(second.farkas, first.farkas)
+    np.testing.assert_allclose((second.row_duals @ A + second.bound_duals)[1:], later[1:], atol=tol)
+    assert abs(second.row_duals * (second.x @ A.T - limits))[1:].max() < tol
+
+
+@PRECISIONS
+@pytest.mark.parametrize("limit", [10, INF])
+def test_dependent_and_conflicting_tasks_follow_the_pseudo_inverses(dtype, tol, limit):
     rng = np.random.default_rng(3)
     first, second = rng.normal(size=(30, 4, 2)) @ rng.normal(size=(30, 2, 7)), rng.normal(size=(30, 3, 7))
     second[:, 0] = first[:, 0]
@@ -112,7 +133,8 @@ def test_dependent_and_conflicting_tasks_follow_the_pseudo_inverses(dtype, tol):
     squares = [(E.astype(dtype), f.astype(dtype)) for E, f in given]
     P, c = (first.mT @ first).astype(dtype), -(given[0][1][:, None] @ first)[:, 0].astype(dtype)
     for problem, later in ((lx.Problem(np.zeros(7, dtype)), squares), (lx.Problem(c, P=P), squares[1:])):
-        np.testing.assert_allclose(lx.lexicographic(problem, *later)[-1].x, x[..., 0], atol=10 * tol)
+        last = lx.lexicographic(problem.replace(lower=-limit, upper=limit), *later)[-1]
+        np.testing.assert_allclose(last.x, x[..., 0], atol=tol)
 
 
 def test_targets_that_are_met_take_no_solve_and_change_no_answer(solves, monkeypatch):
@@ -173,13 +195,11 @@ def test_a_cost_that_is_a_rounded_row_leaves_the_face_free(dtype):
     )
 
 
-def test_a_multiplier_that_passes_for_rounding_is_held_by_a_row(solves):
-    """The first level's multipliers are 1e7, and their difference of 1 keeps x[0] at zero."""
-    A = np.float32([[1, 1, 0], [1, 1, 1]])
-    problem = lx.Problem(np.float32([1, 0, 1e7]), A, [1, 1], [1, INF], lower=[0, 0, -INF])
-    levels = lx.lexicographic(problem, np.float32([-1, 0, 0]))
-    assert levels[1].status == 0 and levels[1].x.tolist() == [0, 1, 0]
-    assert solves[-1]["A"].shape == (3, 3)
+def test_a_multiplier_that_passes_for_rounding_is_noticed_and_held_by_a_row(solves, monkeypatch):
+    monkeypatch.setattr(priorities.faces, "_LEAST_MULTIPLIER", {64: 2.0})
+    levels = lx.lexicographic(lx.Problem([1, 0], lower=0, upper=[[1, 1], [INF, 1]]), [-1, -1])
+    assert levels[1].success.all() and levels[1].x.tolist() == [[0, 1]] * 2
+    assert solves[-1]["A"].tolist() == [[1, 0]]
 
 
 def test_a_failure_keeps_its_status_and_certificate(backend):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import partial, reduce
 from itertools import combinations
 from typing import NamedTuple
 
@@ -13,18 +13,19 @@ from ..._arrays.ops import Array, full, namespace, needed, positions, select, ta
 from ..._arrays.tracing import is_traced
 from ..._data.fields import STARTS, Arrays, core_ndim
 from ..._data.integrality import Codes, masks_of
+from ..._data.request import Keywords
 from ..._data.status import INFEASIBLE, LIMIT, NUMERICAL, OPTIMAL
 from ..._data.tolerances import bits_of
 from ..._data.unsolved import marked
 from ..._numerics import lockstep
-from . import faces, rank
+from . import faces, rank, singletons
 
 CONSTRAINTS = ("A", "row_lower", "row_upper", "lower", "upper")
 # Each tie of a quadratic level with integers costs a search, and there may be 2**n of them.
 _MOST_TIES = 1024
 # A sample of so many shows which targets are usually met. It pays in a chunk of eight times as many.
 _SAMPLE, _LEAST_TO_SAMPLE = 16, 128
-# The share of it that must meet a target. The others pay for a proof of infeasibility, which evens out at 0.3.
+# The share of it that must meet a target. The others pay for a proof of infeasibility; 0.3 breaks even.
 _USUALLY = 0.4
 # What stays undecided is tried again: in float32 with only the independent rows of each task; and then with
 # relaxed rows in place of multipliers, since among huge ones a real one can pass for rounding.
@@ -66,11 +67,28 @@ def with_names(names: Sequence[str], answer: Arrays) -> Arrays:
     return {name: answer[name] if name in answer else 0 * answer["nit"] for name in names}
 
 
-class Cascade:
-    """For one call."""
+def solve(
+    solve_level: Callable[[int, Arrays], Arrays],
+    model: Arrays,
+    objectives: Sequence[Arrays],
+    first: Arrays,
+    batch_shape: tuple[int, ...],
+    keywords: Keywords,
+    may_reduce: bool,
+    size: int | None,
+) -> Answers:
+    """All the levels' answers, given the `first`. `solve_level` takes a level's number and its problems."""
+    may_reduce = may_reduce and math.prod(batch_shape) >= _LEAST_TO_SAMPLE and not keywords.integrality
+    reduced = singletons.as_bounds(model, first, batch_shape) if may_reduce else None
+    model, first, restore = reduced or (model, first, lambda _, answer: answer)
+    cascade = _Cascade(solve_level, model["A"].shape[-2], keywords.maximize, keywords.integrality)
+    answers = cascade.answers(model, objectives, first, batch_shape, keywords.progress, size)
+    return tuple(restore(k, one) for k, one in enumerate(answers))
 
+
+class _Cascade:
     def __init__(self, solve: Callable[[int, Arrays], Arrays], m: int, maximize: bool, codes: Codes) -> None:
-        """`solve` takes a level's number and its problems, whose first `m` rows are the caller's."""
+        """The rows after the first `m` are those that hold levels."""
         self._solve, self._m, self._maximize, self._codes = solve, m, maximize, codes
         self._names: dict[int, list[str]] = {}
         self._met: int | None = None
@@ -85,7 +103,6 @@ class Cascade:
         size: int | None = None,
         attempt: int = _PLAIN,
     ) -> Answers:
-        """For all the levels, given the `first` one's."""
         self._names[0], axes = list(first), first["status"].ndim
         parts, (m, n) = (model, *objectives), model["A"].shape[-2:]
         fields = flat_fields(parts)
@@ -189,9 +206,8 @@ class Cascade:
             return self._from(0, batch)
         xp, status, objectives = namespace(batch.answer["x"]), batch.answer["status"], batch.objectives
         held = self._held(0, batch)
-        for one in objectives[1 : met + 1]:
-            model = faces.with_rows(held.model, one["E"], one["f"], one["f"])
-            held = held._replace(model=model, objectives=held.objectives[1:])
+        E, f = (reduce(faces.joined, (one[name] for one in objectives[1 : met + 1])) for name in "Ef")
+        held = held._replace(model=faces.with_rows(held.model, E, f, f), objectives=objectives[met + 1 :])
         rest = self._from(met + 1, self._next(met + 1, held))
         found, skipped = rest[0], []
         for k in range(1, met + 1):
