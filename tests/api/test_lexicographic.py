@@ -89,7 +89,7 @@ def test_assignments_agree_with_a_weighted_sum(integrality):
 
 @pytest.mark.parametrize("step", [0.3, 4])
 def test_tasks_agree_with_daqp_or_are_better(step):
-    """Where the limits stop an early task, DAQP often ends at a worse point for a later one."""
+    """DAQP gives up a little of a task that the limits stop, so only the first difference counts."""
     daqp = pytest.importorskip("daqp")
     problem, *given = tasks(np.random.default_rng(2), 20, step)
     last, x = lx.lexicographic(problem, *given)[-1], []
@@ -98,9 +98,9 @@ def test_tasks_agree_with_daqp_or_are_better(step):
         high, low, points = np.r_[problem.upper, f], np.r_[problem.lower, f], np.intc([12, 15, 17, 20, 32])
         x.append(daqp.solve(None, None, rows, high, low, np.zeros(32, np.intc), break_points=points)[0])
     gains = np.array([values(task, np.array(x)) - values(task, last.x) for task in given])
-    differs = abs(gains) > 1e-3
-    assert last.success.all() and (step > 1 or not differs.any())
-    assert (gains[differs.argmax(0), range(20)] > -1e-3).all()
+    differs = abs(gains) > 1e-8
+    assert last.success.all() and (step > 1 or abs(gains).max() < 1e-3)
+    assert (gains[differs.argmax(0), range(20)] > -1e-8).all()
 
 
 @PRECISIONS
@@ -312,6 +312,7 @@ def test_keywords_reach_every_level():
     assert [one.status for one in lx.lexicographic(problem, square, options={"time_limit": 0})] == [1, 1]
     assert [one.fun for one in lx.lexicographic(problem)] == [pytest.approx(1)]
     assert lx.lexicographic(problem, np.ones((0, 2)), square)[2].x.shape == (0, 2)
+    assert lx.lexicographic(problem, np.ones((3, 2)))[0].x.flags.writeable
 
 
 @pytest.mark.parametrize(

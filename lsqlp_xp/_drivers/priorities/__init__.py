@@ -6,6 +6,8 @@ from functools import partial, reduce
 from itertools import combinations
 from typing import NamedTuple
 
+import numpy as np
+
 from ... import _tuning as tuning
 from ..._arrays.chunks import Field, map_chunks
 from ..._arrays.compressed import Compressed
@@ -82,7 +84,12 @@ def solve(
     reduced = singletons.as_bounds(model, first, batch_shape) if may_reduce else None
     model, first, restore = reduced or (model, first, lambda _, answer: answer)
     cascade = _Cascade(solve_level, model["A"].shape[-2], keywords.maximize, keywords.integrality)
-    answers = cascade.answers(model, objectives, first, batch_shape, keywords.progress, size)
+    own, *later = cascade.answers(model, objectives, first, batch_shape, keywords.progress, size)
+    # Where only later levels make the batch, the first answer is a view that repeats.
+    answers = (
+        {name: np.require(one, None, "W") if type(one) is np.ndarray else one for name, one in own.items()},
+        *later,
+    )
     return tuple(restore(k, one) for k, one in enumerate(answers))
 
 
@@ -132,7 +139,7 @@ class _Cascade:
                 answers = lockstep.revise(undecided, partial(self._retried, retry), batch, answers)
             return flat(answers)
 
-        # Each level holds a copy of the rows, and several in the precision of the arithmetic.
+        # The rows are copied about once for each level.
         size = size or max(1, tuning.MOST_COPIED // (len(parts) * elements + 1))
         return nested(map_chunks(solve_chunk, fields, batch_shape, elements, progress, size=size))
 
@@ -154,11 +161,13 @@ class _Cascade:
 
     def _from(self, k: int, batch: _Batch) -> Answers:
         """The levels from `k` on."""
-        if len(batch.objectives) == 1:
-            return (_with_duals_of(self._m, batch.answer),)
-        answers = self._on_face(k, batch)
-        has_ties = self._codes and _is_quadratic(batch.objectives[0])
-        return self._among_ties(k, batch, answers) if has_ties else answers
+        done: Answers = ()
+        while len(batch.objectives) > 1:
+            if self._codes and _is_quadratic(batch.objectives[0]):
+                return done + self._among_ties(k, batch, self._on_face(k, batch))
+            done += (_with_duals_of(self._m, batch.answer),)
+            k, batch = k + 1, self._next(k + 1, self._held(k, batch))
+        return (*done, _with_duals_of(self._m, batch.answer))
 
     def _on_face(self, k: int, batch: _Batch) -> Answers:
         rest = self._from(k + 1, self._next(k + 1, self._held(k, batch)))
@@ -166,12 +175,8 @@ class _Cascade:
 
     def _held(self, k: int, batch: _Batch) -> _Batch:
         """The later levels, on the face of level `k`'s answer."""
-        model, objective, earlier, point = (
-            batch.model,
-            batch.objectives[0],
-            batch.earlier,
-            _point(batch.answer),
-        )
+        model, objective, earlier = batch.model, batch.objectives[0], batch.earlier
+        point = _point(batch.answer)
         if batch.attempt != _BY_ROWS and not self._codes:
             optimum = faces.optimum_of(model, objective, point, self._sense(k))
             model = faces.with_active_set(model, optimum)

@@ -52,7 +52,7 @@ def independent_part(model: Arrays, task: Arrays) -> tuple[Arrays, Callable[[Arr
     held = masked(widened(model["A"]), (model["row_lower"] == model["row_upper"])[:, :, None])
     count = max(held.shape[0], E.shape[0])
     rows = xp.concat([xp.broadcast_to(detached(one), (count, *one.shape[1:])) for one in (held, E)], axis=1)
-    rows = scaled = masked(rows, is_free[:, None, :])
+    rows = scaled = xp.where(is_free[:, None, :] & xp.isfinite(rows), rows, 0.0)
     for _ in range(_SWEEPS):
         rows = rows * divide(1.0, norm(scaled.mT))[:, None, :]
         lengths = norm(rows)
