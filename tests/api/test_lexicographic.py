@@ -177,6 +177,13 @@ def test_ties_of_a_mixed_problem_and_their_limit(monkeypatch):
     assert [one.status for one in lx.lexicographic(problem, nearest, costs[0])] == [0, 0, 1]
 
 
+def test_a_point_that_meets_a_cut_only_by_allowance_is_no_tie():
+    P, limits = [[0, 0, 0], [0, 10, 3], [0, 3, 9]], (-6, -5, [1, -1, -2], [3, 1, 1])
+    problem = lx.Problem([0, -1.5, 3.5], [[-3, 1, 1]], *limits, P=P, integrality=[1, 1, 0])
+    last = lx.lexicographic(problem, [0, 0, 1])[1]
+    assert last.status == 0 and last.x.tolist() == [2, 0, 0]
+
+
 @pytest.mark.parametrize("tiny", [1e-9, 1e-30])
 def test_a_tiny_cost_is_held_through_a_chain_of_rows(tiny):
     problem = lx.Problem(

@@ -252,18 +252,20 @@ class _Cascade:
             raise TypeError(
                 "with integrality under jit, vmap or grad, only the last objective may be quadratic"
             )
-        whole = masks_of(self._codes or (), found["x"])[0]
+        whole, semi = masks_of(self._codes or (), found["x"])
         for _ in range(_MOST_TIES):
             cut, has_slope = faces.without_face(
                 cut, faces.optimum_of(cut, objective, _point(found), sense), whole
             )
             if not bool(xp.any(going := going & has_slope)):
                 break
-            found = self._solved(k, cut | objective, going)
+            last, found = found["x"], self._solved(k, cut | objective, going)
             status = xp.where(going & (found["status"] != INFEASIBLE), found["status"], status)
             going = going & (found["status"] == OPTIMAL) & ~faces.is_better(objective, sense, best[0], found)
             face = batch._replace(answer=_with_duals_of(batch.model["A"].shape[-2], found))
-            best = lockstep.revise(going, partial(self._with_face, k), face, best)
+            # With the same discrete choices, the point meets the cut only by its rows' allowances.
+            is_new = (whole & (found["x"] != last)) | (semi & ((found["x"] == 0) != (last == 0)))
+            best = lockstep.revise(going & xp.any(is_new, axis=1), partial(self._with_face, k), face, best)
         # Where a search did not end, a face may be missing.
         status = xp.where(going, LIMIT, status)
         return (
