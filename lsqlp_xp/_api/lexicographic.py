@@ -189,7 +189,7 @@ def _levels(first: Kind, keywords: Keywords, options: Any, parts: Sequence[Array
     return [
         _Level(
             kind,
-            keywords._replace(maximize=False, progress=False) if k else keywords,
+            keywords._replace(maximize=False) if k else keywords,
             {name: value for name, value in (options or {}).items() if name in known[k]},
         )
         for k, kind in enumerate(kinds)
@@ -209,10 +209,9 @@ def _now(
         if deadline is not None:
             options = options | {"time_limit": max(deadline - time.monotonic(), 0.0)}
         # Only the first solve has the caller's own batch, for its errors and its progress to refer to.
+        checked = bool(engines[0]) and keywords.check_finite
         keywords = keywords._replace(check_finite=False, progress=False) if engines[0] else keywords
-        answer, engine = route.run(
-            kind, arrays, keywords, options, None, None, None, callback, levels[0].keywords.check_finite
-        )
+        answer, engine = route.run(kind, arrays, keywords, options, None, None, None, callback, checked)
         engines[k] = engine if engines[k] != "highs" else "highs"
         return answer
 

@@ -260,6 +260,8 @@ def test_dask_is_lazy(solves):
         np.testing.assert_allclose(one.compute().fun, expected.fun, atol=1e-9)
     single = lx.lexicographic(lx.Problem(da.ones(2), [[1, 1]], 1, lower=0), [2, 1])
     assert single[1].status == 0 and single[1].x.tolist() == [0, 1]
+    with pytest.raises(ValueError, match="c must be finite"):
+        lx.lexicographic(lx.Problem(da.full((3, 2), np.nan), lower=0), [2, 1])[1].compute()
 
 
 def test_torch_differentiates_through_the_levels():
