@@ -24,6 +24,7 @@ _HOMES = {
     "conflict": "_api.conflict",
     "devices": "_arrays.devices",
     "ldp": "_api.quadratic",
+    "lexicographic": "_api.lexicographic",
     "linprog": "_api.linprog",
     "lsq": "_api.quadratic",
     "lsq_linear": "_api.lsq_linear",
@@ -50,6 +51,7 @@ if _TYPE_CHECKING:
     from ._api.box_fits import bvls as bvls
     from ._api.box_fits import nnls as nnls
     from ._api.conflict import conflict as conflict
+    from ._api.lexicographic import lexicographic as lexicographic
     from ._api.linprog import LinprogResult as LinprogResult
     from ._api.linprog import linprog as linprog
     from ._api.linprog.milp import milp as milp
