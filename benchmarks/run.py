@@ -6,14 +6,17 @@ import re
 from importlib.metadata import version
 from pathlib import Path
 
+import conflicts
 import cvxpy_layers
 import families
 import gradients
 import integers
 import jax_peer
 import least_squares
+import memory
 import methods
 import netlib
+import priorities
 import real_work
 import scaling
 import startup
@@ -62,6 +65,10 @@ SECTIONS = {
     "semidefinite": real_work.semidefinite,
     "milp": integers.linear,
     "miqp": integers.quadratic,
+    "priorities": priorities.kinematics,
+    "conflicts": conflicts.continuous,
+    "integer_conflicts": conflicts.with_integers,
+    "memory": memory.growth,
     "small": real_work.small_calls,
     "shapes": throughput.five_shapes,
     "degenerate": throughput.degenerate,

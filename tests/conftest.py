@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 
 import lsqlp_xp as lx
+from lsqlp_xp._backends.highs import choice
+from lsqlp_xp._backends.highs.instance import Instance
 
 FIELDS = ("c", "A", "row_lower", "row_upper", "lower", "upper", "offset")
 
@@ -51,6 +53,20 @@ def backend(request):
         if not cupy.is_available():
             pytest.skip("no GPU works here")
         yield Backend("cupy", cupy.asarray, cupy.asnumpy)
+
+
+@pytest.fixture(autouse=True)
+def _own_solvers_only(request, monkeypatch):
+    """Unless a test asks for `highs`, "auto" acts as without that extra, and HiGHS's back end must not run."""
+    if "highs" not in request.fixturenames:
+        monkeypatch.setattr(choice, "is_installed", lambda: False)
+        monkeypatch.setattr(choice, "_mention_once", lambda: None)
+        monkeypatch.setattr(Instance, "run", lambda *_: pytest.fail("HiGHS answered for our own solvers"))
+
+
+@pytest.fixture
+def highs():
+    return pytest.importorskip("highspy", reason="the HiGHS engine needs highspy")
 
 
 @pytest.fixture(params=["array", "fused"])

@@ -5,6 +5,9 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
+import numpy as np
+
+from .._arrays.compressed import dense, mapped, stored
 from .._arrays.devices import is_lazy
 from .._arrays.limits import deadline_after
 from .._arrays.ops import integers
@@ -73,9 +76,9 @@ def conflict(
     require_problem(problem)
     checked_options(options, _OPTIONS, "conflict")
     arrays = stored_arrays(problem)
-    if any(map(is_traced, arrays.values())):
+    if any(is_traced(stored(array)) for array in arrays.values()):
         raise TypeError("conflict needs the problem's values, so it cannot run under jit, vmap or compile")
-    arrays = {name: detached(array) for name, array in arrays.items()}
+    arrays = {name: mapped(detached, array) for name, array in arrays.items()}
     kind, keywords, options = how_to_solve(problem, "auto", options, engine, threads, False, True)
     request = signature_of(kind, arrays, keywords, options).request
     if not is_lazy(problem.c):
@@ -92,10 +95,15 @@ def conflict(
 
 
 def _in_block(request: Request, arrays: Arrays) -> Arrays:
+    if type(arrays["c"]) is not np.ndarray:
+        # Only NumPy's arrays are solved sparse.
+        arrays = {name: dense(array, request.options["max_memory"]) for name, array in arrays.items()}
     deadline = deadline_after(request.options["time_limit"])
     request = request._replace(arrays=arrays, batch_shape=batch_shape_of(arrays), deadline=deadline)
     solve = partial(_solved, invalid.require_or_test(request))
-    return placement.where_it_suits(lambda part: Outcome(conflicts.found(solve, part), ""), request).answer
+    return placement.where_it_suits(
+        lambda part: Outcome(conflicts.found(solve, part), ""), LP, request
+    ).answer
 
 
 def _solved(are_values_good: bool, request: Request) -> Arrays:

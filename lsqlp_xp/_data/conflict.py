@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays.compressed import Compressed
+from .._arrays.compressed import Compressed, stored
 from .._arrays.dask import computed
 from .._arrays.devices import device_context, is_lazy
 from .._arrays.ops import Array
@@ -123,14 +123,15 @@ def constraints_of(one: Conflict) -> list[Line]:
     row_lower, row_upper, lower, upper = (
         to_numpy(given[name]) for name in ("row_lower", "row_upper", "lower", "upper")
     )
-    A = given["A"] if type(given["A"]) is Compressed else to_numpy(given["A"])
+    A, entries_of_a = given["A"], to_numpy(stored(given["A"]))
     is_used = to_numpy(one.bounds).copy()
     for i in np.flatnonzero(to_numpy(one.rows)):
         if isinstance(A, Compressed):
             entries = slice(*np.searchsorted(A.rows, [i, i + 1]))
-            columns, values = A.columns[entries], A.values[entries]
+            columns, values = A.columns[entries], entries_of_a[entries]
         else:
-            columns, values = np.flatnonzero(A[i]), A[i][A[i] != 0]
+            columns, values = np.arange(problem.n), entries_of_a[i]
+        columns, values = columns[values != 0], values[values != 0]
         is_used[columns] = True
         text = terms_text(columns, values, names.__getitem__, _MOST_TERMS)
         label = f"row {i}" if problem.row_names is None else printable(problem.row_names[i])

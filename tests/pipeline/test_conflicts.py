@@ -232,3 +232,14 @@ def test_bad_arguments():
         lx.conflict(tall(), engine="fast")
     with pytest.raises(IndexError, match="not a batch"):
         lx.conflict(tall()[0])[0]
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_a_batch_of_sparse_matrices(dtype):
+    n = 400
+    A = (scipy.sparse.eye_array(n - 1, n) - scipy.sparse.eye_array(n - 1, n, k=1)).astype(dtype)
+    lower, upper = np.full(n, -INF, dtype), np.full(n, INF, dtype)
+    lower[10], upper[20] = 1, 0
+    found = lx.conflict(lx.Problem(np.zeros(n, dtype), [-A, A, 2 * A], row_upper=0, lower=lower, upper=upper))
+    assert [members(one) for one in found] == [([], []), *[([*range(10, 20)], [10, 20])] * 2]
+    assert "row 19  2 x19 - 2 x20 <= 0" in repr(found[2])

@@ -2,14 +2,12 @@
 
 from ... import _tuning as tuning
 from ..._arrays.chunks import map_chunks
-from ..._arrays.compressed import Compressed
 from ..._arrays.ops import Array, by_problem, full, integers, namespace, select
-from ..._data.fields import Arrays, dense_fields
+from ..._data.fields import Arrays, fields_of
 from ..._data.request import Request
 from ..._data.status import INFEASIBLE, NUMERICAL
 from ..._data.tolerances import NO_BOUND
 from ..._methods.lp.sides import on_dual_side
-from ..._prepare.sparse import Operator, pattern_of, sparse_of
 from ..branching.domains import domains_of
 from .deletion import irreducible_part
 from .system import Common, Solve, System
@@ -20,14 +18,13 @@ _VECTORS, _MATRICES = 30, 3
 
 def found(solve: Solve, request: Request) -> Arrays:
     """The fields of a `Conflict`."""
-    n, m, A = request.n, request.m, request.arrays["A"]
+    n, m = request.n, request.m
     arrays = {name: request.arrays[name] for name in ("A", "lower", "upper", "row_lower", "row_upper")}
     if request.integrality is None:
         # With the objective, so that even a close call has the verdict that `solve` gave.
         first = solve(request)
         arrays |= {"status": first["status"], "farkas": first["farkas"]}
-    common, fields = Common(solve, request, A if type(A) is Compressed else None), dense_fields(arrays)
-    matrix = Operator(sparse_of(A, pattern_of(A))) if common.sparse else None
+    common, fields = Common(solve, request), fields_of(arrays)
 
     def in_chunk(chunk: Arrays, span: range) -> Arrays:
         xp = namespace(chunk["lower"])
@@ -38,7 +35,7 @@ def found(solve: Solve, request: Request) -> Arrays:
         lower, upper = (
             by_problem(xp.concat([each(side), each(f"row_{side}")], axis=1)) for side in ("lower", "upper")
         )
-        system = System(common, chunk.get("A", matrix), lower, upper)
+        system = System(common, chunk["A"], lower, upper)
         present = ~((lower <= -NO_BOUND) & (upper >= NO_BOUND))
         if request.integrality is None:
             answer = irreducible_part(system, present, each("status"), each("farkas"))
@@ -48,7 +45,7 @@ def found(solve: Solve, request: Request) -> Arrays:
         return answer | {"bounds": members[:, :n], "rows": members[:, n:]}
 
     # A projection, or a change of variables, gives each problem a matrix of its own.
-    shares = ("A" not in fields or fields["A"].is_shared) and on_dual_side(n, m) and not request.integrality
+    shares = fields["A"].is_shared and on_dual_side(n, m) and not request.integrality
     own = (_VECTORS + _MATRICES * n * (not shares)) * (n + m)
     size = max(1, min(tuning.WAVE, tuning.MOST_COPIED // (own + 1)))
     return map_chunks(in_chunk, fields, request.batch_shape, 0, size=size)

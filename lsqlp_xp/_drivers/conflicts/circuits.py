@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._arrays.compressed import mapped
 from ..._arrays.devices import from_host
 from ..._arrays.ops import Array, divide, full, largest, masked, matvec, namespace, one_hot, vecmat
 from ..._data.model import Model
@@ -77,7 +78,7 @@ def _growth(system: System, proof: Proof, weights: Array) -> Array:
 
 
 def _with_columns(system: System, y: Array) -> Proof:
-    xp, A = namespace(y), _wide_matrix(system)
+    xp, A = namespace(y), mapped(widened, system.A)
     z, terms = -vecmat(y, A), vecmat(abs(y), magnitudes := abs(A))
     z = masked(z, abs(z) > _trace(system) * terms)
     # An empty row has no units, but needs a right-hand side to show that it is dependent.
@@ -90,12 +91,8 @@ def _trimmed(data: tuple[System, Array], proof: Proof) -> Proof:
     y, used = masked(proof.multipliers[:, system.n :], ~is_tiny), proof.multipliers != 0
     lower = xp.where(used & (system.lower > -NO_BOUND), widened(system.lower), -math.inf)
     upper = xp.where(used & (system.upper < NO_BOUND), widened(system.upper), math.inf)
-    model = Model(None, _wide_matrix(system), lower, upper, None, None, full(y, (1, used.shape[1]), 1.0))
+    model = Model(None, mapped(widened, system.A), lower, upper, None, None, full(y, (1, used.shape[1]), 1.0))
     return lockstep.choose(farkas_excess(model, y, _check(system)) <= 1, _with_columns(system, y), proof)
-
-
-def _wide_matrix(system: System) -> Array:
-    return system.A if system.common.sparse else widened(system.A)
 
 
 def _check(system: System) -> Tolerances:

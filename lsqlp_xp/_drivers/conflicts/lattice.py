@@ -6,6 +6,7 @@ points, by Euclid's algorithm on the columns, makes that 2 u = 1, which one bran
 
 import math
 
+from ..._arrays.compressed import dense
 from ..._arrays.limits import expired
 from ..._arrays.ops import Array, device_of, divide, largest, masked, namespace, one_hot, pick
 from ..._data.fields import Arrays
@@ -13,7 +14,7 @@ from ..._data.integrality import masks_of
 from ..._data.status import LIMIT, OPTIMAL
 from ..._data.tolerances import NO_BOUND
 from ..._numerics import lockstep
-from .system import Common, System
+from .system import System
 
 # Most trials end within so many nodes, which cost less than the change of variables.
 _FIRST_NODES = 100
@@ -56,7 +57,7 @@ def _with_new_variables(data: tuple[System, Array], status: Array) -> Array:
     sides = xp.astype(lower > -NO_BOUND, lower.dtype) + xp.astype(upper < NO_BOUND, lower.dtype)
     is_free = is_whole & ~is_semi & (sides[:, :n] < 2)
     if not common.is_large:
-        A = common.sparse.dense[None] if common.sparse else system.A
+        A = dense(system.A)
         eye = xp.broadcast_to(xp.eye(n, dtype=A.dtype, device=device_of(A)), (A.shape[0], n, n))
         # A free variable's one bound becomes a row.
         is_row = xp.concat([is_free, kept[:, n:]], axis=1) & (sides > 0)
@@ -70,7 +71,7 @@ def _with_new_variables(data: tuple[System, Array], status: Array) -> Array:
                 xp.concat([xp.where(is_free, none, side[:, :n]), xp.where(is_row, side, none)], axis=1)
                 for side, none in ((lower, -math.inf), (upper, math.inf))
             )
-            system = System(Common(common.solve, common.request, None), new, lower, upper, system.codes)
+            system = System(common, new, lower, upper, system.codes)
     return xp.astype(system.solved(lower, upper)["status"], status.dtype)
 
 

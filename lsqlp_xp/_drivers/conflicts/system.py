@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 from ... import _tuning as tuning
-from ..._arrays.compressed import Compressed
+from ..._arrays.compressed import Compressed, mapped
 from ..._arrays.ops import Array, full, namespace
 from ..._backends.room import fits
 from ..._data.fields import Arrays
@@ -23,16 +22,18 @@ Solve = Callable[[Request], Arrays]
 class Common:
     """What the whole batch has in common. `lockstep` does not look inside."""
 
-    def __init__(self, solve: Solve, request: Request, sparse: Compressed | None) -> None:
-        self.solve, self.request, self.sparse = solve, request, sparse
-        is_kept_sparse = sparse is not None and request.m * request.n > tuning.MOST_DENSE_ENTRIES
+    def __init__(self, solve: Solve, request: Request) -> None:
+        self.solve, self.request = solve, request
+        is_kept_sparse = (
+            type(request.arrays["A"]) is Compressed and request.m * request.n > tuning.MOST_DENSE_ENTRIES
+        )
         # Then no step may make dense matrices for it.
         self.is_large = is_kept_sparse or not fits(QP, request)
 
 
 class System(NamedTuple):
     common: Common
-    A: Array  # (B or 1, m, n); an `Operator` if it is sparse
+    A: Array  # (B or 1, m, n), dense or `Compressed`
     lower: Array  # (B, n + m)
     upper: Array
     codes: Codes = None
@@ -43,11 +44,8 @@ class System(NamedTuple):
 
     def solved(self, lower: Array, upper: Array, **more: Array) -> Arrays:
         """With these bounds, in their precision, and without costs."""
-        xp, n, A = namespace(lower), self.n, self.common.sparse
-        if A is None:
-            A = xp.astype(as_field(self.A), lower.dtype, copy=False)
-        elif A.bits != bits_of(lower):
-            A = replace(A, bits=bits_of(lower))
+        xp, n = namespace(lower), self.n
+        A = mapped(lambda values: xp.astype(values, lower.dtype, copy=False), as_field(self.A))
         arrays = {"c": full(lower, (n,), 0.0), "A": A, "offset": full(lower, (), 0.0), **more}
         arrays |= dict(lower=lower[:, :n], upper=upper[:, :n], row_lower=lower[:, n:], row_upper=upper[:, n:])
         return self.common.solve(
@@ -56,9 +54,7 @@ class System(NamedTuple):
 
     def with_node_limit(self, nodes: float) -> "System":
         common, options = self.common, {**self.common.request.options, "node_limit": nodes}
-        return self._replace(
-            common=Common(common.solve, common.request._replace(options=options), common.sparse)
-        )
+        return self._replace(common=Common(common.solve, common.request._replace(options=options)))
 
     def bounds_with(self, kept: Array) -> tuple[Array, Array]:
         xp = namespace(kept)

@@ -125,7 +125,7 @@ class Call(NamedTuple):
         system, (m, n) = {"x": x} | system, system["A"].shape[-2:]
         if (convexified := system.pop("convexified", None)) is not None:
             system["P"] = self._as_solved(system["P"], convexified)
-        engine, threads = self.keywords.engine, self.keywords.threads
+        engine, threads = self.keywords.engine.replace("highs", "auto"), self.keywords.threads
         request = Request(
             system,
             batch,
