@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from . import _moved
 from ._arrays import forks as _forks  # noqa: F401
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _moved.register()
 

@@ -169,6 +169,8 @@ HIGHS_WARM_SHARE = 0.3
 HIGHS_STEPS_OF_AN_OUTLIER = 30
 # Beyond this estimate for a problem, only our kernel tries what HiGHS has left. The array engine would crawl.
 MOST_SECONDS_TO_RESCUE = 0.1
+# The progress bar moves between chunks.
+HIGHS_SEARCHES_IN_A_CHUNK = 16
 # Its presolve takes as long as this many steps for each variable and row.
 HIGHS_PRESOLVE_STEPS = 0.1
 

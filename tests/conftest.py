@@ -57,7 +57,7 @@ def backend(request):
 
 @pytest.fixture(autouse=True)
 def _own_solvers_only(request, monkeypatch):
-    """Unless a test asks for `highs`, "auto" acts as without that extra, and HiGHS's back end must not run."""
+    """Unless a test asks for `highs`, "auto" acts as without that extra, and HiGHS must not run."""
     if "highs" not in request.fixturenames:
         monkeypatch.setattr(choice, "is_installed", lambda: False)
         monkeypatch.setattr(choice, "_mention_once", lambda: None)

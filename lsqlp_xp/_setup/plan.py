@@ -51,6 +51,8 @@ class Plan(NamedTuple):
 
 def set_up(kind: Kind, request: Request) -> Plan:
     if request.engine == "highs":
+        # A call's signature, which has had this check, holds no callback.
+        choice.require_if_named(kind, request)
         return plain_plan(kind, request)
     if not choice.is_allowed(kind, request) or (saved := choice.seconds_saved(request)) <= 0:
         return plan_with(kind, request, presolve_of(request))

@@ -7,15 +7,18 @@ import jobs
 import numpy as np
 import pytest
 import scipy.optimize
+import scipy.sparse
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import assert_agrees, highs, small_integer_problems
-from routes import through_side
+from routes import following, through_side
 from stress import KINDS, judge
 
 import lsqlp_xp as lx
 from lsqlp_xp import _tuning as tuning
+from lsqlp_xp._backends import engines
 from lsqlp_xp._fused.build.target import host_target
 from lsqlp_xp._fused.run.describe import pattern
+from lsqlp_xp._setup.plan import Attempt, Plan
 
 WIDE = ["efficiency", "hull", "transport", "path", "knapsack", "quantile"]
 
@@ -198,3 +201,17 @@ def test_many_columns_take_the_definitions_steps(name, sizes, count):
     assert_array_equal(fused.counts["minor"], array.counts["minor"])
     assert_agrees(fused.status[:1], fused.fun[:1], highs(problem[:1]))
     assert not fused.counts["rescued"].any() and fused.counts["dual_side"].all()
+
+
+@pytest.mark.parametrize("reaction", [3, 687])
+def test_a_genome_scale_optimum_of_zero_is_not_lost_to_rounding(data_dir, reaction):
+    """Refinement leaves 1e-48 in entries whose error bound is itself that small."""
+    model = np.load(data_dir / "metabolism" / "iJO1366.npz")
+    A, is_on = (
+        scipy.sparse.coo_array((model["value"], (model["row"], model["column"]))),
+        np.arange(2583) != reaction,
+    )
+    problem = lx.Problem(-model["growth"], A, 0, 0, is_on * model["lower"], is_on * model["upper"])
+    with following(lambda *_: Plan((Attempt(engines.solve),))) as ran:
+        result = lx.solve(problem, engine="fused")
+    assert ran[0].outcome.answer["status"] == 0 and result.counts["dual_side"] and result.fun == 0

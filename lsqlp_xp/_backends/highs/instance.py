@@ -27,6 +27,7 @@ class Instance:
         self.highspy: Any = require("highspy", "highs", "engine='highs'")
         self.highs = self.highspy.Highs()
         self.program: Program | None = None
+        self._has_integers = False
         self._options: dict[str, Any] = {}
         self.set(**_OPTIONS)
 
@@ -44,7 +45,7 @@ class Instance:
         self.highs.passModel(
             n, A.m, A.values.size, _BY_ROWS, _MINIMISE, 0.0, c, *bounds, starts, A.columns, A.values, codes
         )
-        self.program = program
+        self.program, self._has_integers = program, integrality is not None
 
     def change_to(self, program: Program) -> bool:
         """The basis stays. Returns whether only costs have changed, so that it is still feasible."""
@@ -66,13 +67,11 @@ class Instance:
             highs.changeRowsBounds(rows.size, rows - A.n, lower[rows], upper[rows])
         return not changed.size
 
-    def run(self, deadline: float | None) -> str:
+    def run(self, deadline: float | None, seconds: float = math.inf) -> str:
         """Gives the name of HiGHS's model status."""
-        # Its clock adds up over all its runs.
-        left = (
-            math.inf if deadline is None else max(deadline - time.monotonic(), 0.0) + self.highs.getRunTime()
-        )
-        self.set(time_limit=left)
+        seconds = max(0.0, seconds if deadline is None else min(seconds, deadline - time.monotonic()))
+        # For an LP its limit is on a clock that adds up over all its runs.
+        self.set(time_limit=seconds + (0.0 if self._has_integers else self.highs.getRunTime()))
         self.highs.run()
         return self.highs.getModelStatus().name
 

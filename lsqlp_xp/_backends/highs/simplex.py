@@ -46,7 +46,7 @@ class Claim(NamedTuple):
 
 class Start(NamedTuple):
     x: np.ndarray
-    duals: np.ndarray  # of the problem as it is minimised; zero if not known
+    duals: np.ndarray  # zero where they are not known
 
 
 class Simplex(Instance):

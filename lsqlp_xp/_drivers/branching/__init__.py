@@ -3,6 +3,7 @@
 from ... import _tuning as tuning
 from ..._arrays.chunks import map_chunks
 from ..._arrays.limits import DEFAULT_MAX_MEMORY
+from ..._backends.highs import choice
 from ..._backends.outcome import named
 from ..._data.fields import Arrays, dense_fields
 from ..._data.request import Request
@@ -42,5 +43,7 @@ def solve(solve_continuous: Solve, kind: Kind, request: Request) -> tuple[Arrays
 
     # Each problem of a chunk must have room to dive.
     size = max(1, min(tuning.WAVE, room // (4 * request.n + 8), tuning.MOST_COPIED // (own + 1)))
+    if request.progress and choice.is_chosen(kind, request):
+        size = min(size, tuning.HIGHS_SEARCHES_IN_A_CHUNK)
     answer = map_chunks(solve_chunk, fields, request.batch_shape, 0, request.progress, size=size)
     return answer, engine
