@@ -58,6 +58,7 @@ def test_each_public_name_has_a_docstring_whose_examples_run(name):
     assert runner.failures == 0
 
 
+@pytest.mark.usefixtures("highs")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_examples_of_a_page_run_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
