@@ -4,14 +4,12 @@ import math
 import time
 from collections import ChainMap
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from numbers import Real
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from .._arrays import chunks, compressed, dask, inputs
+from .._arrays import chunks, dask, inputs
+from .._arrays.compressed import Patterns, mapped, packed, unpacked
 from .._arrays.devices import computing_on, is_lazy
 from .._arrays.limits import deadline_after
 from .._arrays.ops import Array, namespace
@@ -22,7 +20,6 @@ from .._data.options import checked_options
 from .._data.problem import Problem, stored_arrays
 from .._data.request import Iterate, Keywords
 from .._data.result import LeastSquaresResult, Origin, Result, build_result
-from .._data.tolerances import bits_of
 from .._drivers import priorities
 from .._kinds.kind import Kind
 from .._kinds.lp import LP
@@ -102,9 +99,7 @@ def lexicographic(
     elif shape:
         answers, engines = _lazily(levels, parts)
     else:
-        answers, engines = _now(
-            levels, priorities.nested(inputs.as_arrays(dask.computed(priorities.flat(parts))))
-        )
+        answers, engines = _now(levels, priorities.nested(lazy.computed(priorities.flat(parts))))
     return [
         build_result(
             LeastSquaresResult if level.kind is _LSQ else Result,
@@ -127,21 +122,14 @@ def _converted(problem: Problem, objectives: Sequence[Any], device: str | None) 
     later = [_fields_of(k, objective) for k, objective in enumerate(objectives, 1)]
     named = {_argument(k, name): one for k, level in enumerate(later, 1) for name, one in level.items()}
     own = stored_arrays(problem)
-    sparse = {name: one for name, one in own.items() if type(one) is compressed.Compressed}
-    given = {name: one for name, one in own.items() if name not in sparse} | named
-    arrays = {name: placed(one, device) for name, one in inputs.as_arrays(given, weak=named).items()}
-    like = arrays["c"]
-    for name, one in sparse.items():
-        if type(like) is np.ndarray:
-            arrays[name] = one if one.dtype == like.dtype else replace(one, bits=bits_of(like))
-        else:
-            arrays[name] = inputs.as_array_like(name, placed(one.dense, device), like)
+    arrays = inputs.as_arrays(own | named, weak=named)
+    arrays = {name: mapped(partial(placed, device=device), one) for name, one in arrays.items()}
     parts = [{name: arrays[name] for name in own}]
     for k, level in enumerate(later, 1):
         parts.append(part := {name: arrays[_argument(k, name)] for name in level})
         if "c" in part:
             require_vectors(_argument(k, "c"), part["c"], problem.n, "variable")
-            part["offset"] = inputs.as_array_like("offset", 0.0, like)
+            part["offset"] = inputs.as_array_like("offset", 0.0, arrays["c"])
         elif part["E"].ndim < 2 or part["E"].shape[-1] != problem.n:
             raise ValueError(
                 f"{_argument(k, 'E')} must have shape (..., p, {problem.n}), one column for each variable, "
@@ -234,7 +222,9 @@ def _now(
 
 def _lazily(levels: Sequence[_Level], parts: Sequence[Arrays]) -> tuple[Sequence[Arrays], list[str]]:
     """One task takes a chunk through all the levels. Solves that never run name its outputs and engines."""
-    zeros = [{name: dask.as_lazy(one) for name, one in lazy.zero_problem(part).items()} for part in parts]
+    zeros = [
+        {name: mapped(dask.as_lazy, one) for name, one in lazy.zero_problem(part).items()} for part in parts
+    ]
     model = {name: zeros[0][name] for name in priorities.CONSTRAINTS}
     samples, engines, own = [], [], []
     for level, part in zip(levels, zeros, strict=True):
@@ -245,11 +235,15 @@ def _lazily(levels: Sequence[_Level], parts: Sequence[Arrays]) -> tuple[Sequence
         engines.append(engine)
         keywords = level.keywords._replace(threads=level.keywords.threads or 1, is_repeated=engine == "fused")
         own.append(level._replace(keywords=keywords))
-    task = partial(_block, own, [list(one) for one in samples])
-    found = dask.map_blocks(task, priorities.flat_fields(parts), priorities.flat(samples), "lexicographic")
+    arrays, patterns = packed(priorities.flat(parts))
+    task = partial(_block, own, [list(one) for one in samples], patterns)
+    fields = priorities.flat_fields(priorities.nested(arrays))
+    found = dask.map_blocks(task, fields, priorities.flat(samples), "lexicographic")
     return priorities.nested(found), engines
 
 
-def _block(levels: Sequence[_Level], names: Sequence[Sequence[str]], block: Arrays) -> Arrays:
-    answers, _ = _now(levels, priorities.nested(inputs.as_arrays(block)))
+def _block(
+    levels: Sequence[_Level], names: Sequence[Sequence[str]], patterns: Patterns, block: Arrays
+) -> Arrays:
+    answers, _ = _now(levels, priorities.nested(unpacked(inputs.as_arrays(block), patterns)))
     return priorities.flat(list(map(priorities.with_names, names, answers)))

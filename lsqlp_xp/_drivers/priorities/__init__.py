@@ -13,7 +13,7 @@ from ..._arrays.chunks import Field, map_chunks
 from ..._arrays.compressed import Compressed
 from ..._arrays.ops import Array, full, namespace, needed, positions, select, tally
 from ..._arrays.tracing import is_traced
-from ..._data.fields import STARTS, Arrays, core_ndim
+from ..._data.fields import STARTS, Arrays, core_ndim, fields_of
 from ..._data.integrality import Codes, masks_of
 from ..._data.request import Keywords
 from ..._data.status import INFEASIBLE, LIMIT, NUMERICAL, OPTIMAL
@@ -37,7 +37,7 @@ Answers = tuple[Arrays, ...]
 
 
 class _Batch(NamedTuple):
-    """On one batch axis, which a shared array has with length 1, and a sparse matrix lacks."""
+    """On one batch axis, which a shared array has with length 1."""
 
     model: Arrays
     objectives: tuple[Arrays, ...]  # from some level on
@@ -59,9 +59,7 @@ def nested(arrays: Arrays) -> tuple[Arrays, ...]:
 
 
 def flat_fields(levels: Sequence[Arrays]) -> dict[str, Field]:
-    """Without the sparse matrices."""
-    own = [{name: Field(one, core_ndim(name)) for name, one in level.items()} for level in levels]
-    return {key: field for key, field in flat(own).items() if type(field.array) is not Compressed}
+    return flat([fields_of(level) for level in levels])
 
 
 def with_names(names: Sequence[str], answer: Arrays) -> Arrays:
@@ -113,7 +111,6 @@ class _Cascade:
         self._names[0], axes = list(first), first["status"].ndim
         parts, (m, n) = (model, *objectives), model["A"].shape[-2:]
         fields = flat_fields(parts)
-        sparse = {key: one for key, one in flat(parts).items() if key not in fields}
         fields |= {f"{len(parts)}/{name}": Field(one, one.ndim - axes) for name, one in first.items()}
         names = ("A", "E", "P", "c") if attempt == _BY_ROWS or self._codes else ("A", "E", "P")
         rows = [one for key, one in flat_fields(parts[:-1]).items() if key.split("/")[1] in names]
@@ -121,12 +118,10 @@ class _Cascade:
         if not all(one.is_shared for one in rows) or (
             self._codes and any(map(_is_quadratic, objectives[:-1]))
         ):
-            # A sparse matrix has no batch axis, so a problem with rows of its own is solved alone.
-            size = 1 if "0/A" in sparse else size
             elements += sum(one.size_of_one for one in rows)
 
         def solve_chunk(chunk: Arrays, span: range) -> Arrays:
-            model, *objectives, first = nested(chunk | sparse)
+            model, *objectives, first = nested(chunk)
             first = {name: _for_each(one, len(span)) for name, one in first.items()}
             batch = _Batch(model, tuple(objectives), first, (), attempt)
             if attempt != _PLAIN or is_traced(first["status"]):
@@ -191,7 +186,8 @@ class _Cascade:
         last = _with_duals_of(batch.model["A"].shape[-2], batch.answer)
         start = dict(zip(STARTS, _point(last).values(), strict=True))
         objective, restore = batch.objectives[0], None
-        if batch.attempt == _INDEPENDENT and "E" in objective and objective["E"].shape[1]:
+        has_rows = "E" in objective and objective["E"].shape[1]
+        if batch.attempt == _INDEPENDENT and has_rows and self._may_be_dependent(batch):
             objective, restore = rank.independent_part(batch.model, objective)
         found = self._solved(k, batch.model | objective | start, last["status"] == OPTIMAL)
         found = restore(found) if restore else found

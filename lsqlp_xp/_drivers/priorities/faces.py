@@ -5,10 +5,9 @@ same ``P x`` and ``c x``, and meet every constraint that has a multiplier at any
 """
 
 import math
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from ..._arrays.compressed import Compressed, dense, from_entries, stacked
+from ..._arrays.compressed import Compressed, batch_of, mapped, scattered, stacked, taken_along
 from ..._arrays.ops import (
     Array,
     divide,
@@ -27,7 +26,6 @@ from ..._data.fields import Arrays
 from ..._data.status import OPTIMAL
 from ..._data.tolerances import LAST_BITS, ROUNDED, bits_of, tolerances_for
 from ..._kinds.chunk import widened
-from ..._prepare.sparse import Operator, pattern_of, sparse_of
 from .rank import root
 
 # These two go by the data's bits. Rounding in the data can make this share of the terms of a value.
@@ -55,17 +53,17 @@ class Optimum(NamedTuple):
 def optimum_of(model: Arrays, objective: Arrays, answer: Arrays, sense: float) -> Optimum:
     """Curvature counts by norms, since the terms of one entry may all be rounding."""
     x, y, z = (widened(detached(answer[name])) for name in ("x", "row_duals", "bound_duals"))
-    xp, own = namespace(x), {name: _operand(detached(one)) for name, one in objective.items()}
+    xp, own = namespace(x), {name: _operand(one) for name, one in objective.items()}
     gradient = c = own.get("c", 0.0) + xp.zeros_like(x)
     terms = abs(c)
     if (E := own.get("E")) is not None:
         gradient, roots = vecmat(matvec(E, x) - own["f"], E), norm(E.mT)
         terms = roots * (dot(roots, abs(x)) + norm(own["f"]))[:, None]
     elif (P := own.get("P")) is not None:
-        roots = xp.sqrt(abs(P.matrix.diagonal() if isinstance(P, Operator) else xp.linalg.diagonal(P)))
+        roots = xp.sqrt(abs(_diagonal(P)))
         gradient = c + (matvec(P, x) + vecmat(x, P)) / 2
         terms = terms + roots * dot(roots, abs(x))[:, None]
-    dual_terms = terms + abs(z) + vecmat(abs(y), abs(_operand(detached(model["A"]))))
+    dual_terms = terms + abs(z) + vecmat(abs(y), abs(_operand(model["A"])))
     return Optimum(x, sense * gradient, abs(c) + abs(gradient), terms, dual_terms, sense * y, sense * z)
 
 
@@ -78,9 +76,9 @@ def with_active_set(model: Arrays, optimum: Optimum) -> Arrays:
     xp, least = namespace(optimum.x), _LEAST_MULTIPLIER[bits_of(model["lower"])]
     y, z, weights = optimum.row_duals, optimum.bound_duals, divide(1.0, optimum.dual_terms)
     linked, rows = optimum.terms > 0, xp.zeros_like(y)
-    sizes = abs(_operand(detached(model["A"])))
+    sizes = abs(_operand(model["A"]))
     # A sum over a row's entries stands for the largest, and overstates it by about this factor.
-    length = xp.sqrt(matvec(_pattern(sizes), xp.ones_like(z)))
+    length = xp.sqrt(matvec(mapped(sign, sizes), xp.ones_like(z)))
     for _ in range(min(y.shape[1], z.shape[1])):
         rows = xp.astype(abs(y) * matvec(sizes, masked(weights, linked)) > least * length, y.dtype)
         last, linked = linked, linked | (vecmat(rows, sizes) > 0)
@@ -108,11 +106,11 @@ def with_residual(model: Arrays, objective: Arrays, x: Array, is_relaxed: bool) 
     if rows is None:
         return model
     if type(rows) is Compressed:
-        own = sparse_of(rows, pattern_of(rows)).symmetric_part()
-        rows = Compressed(own.rows, own.columns, own.values[0], own.shape, rows.bits)
+        rows = mapped(lambda both: xp.mean(both, axis=0), batch_of([rows, rows.mT], rows.shape))
     elif "P" in objective:
         rows = xp.astype(root(widened(rows) / 2 + widened(rows).mT / 2, rounding), x.dtype)
-    values, terms = matvec(_operand(rows), widened(x)), matvec(abs(_operand(rows)), abs(widened(x)))
+    wide = mapped(widened, rows)
+    values, terms = matvec(wide, widened(x)), matvec(abs(wide), abs(widened(x)))
     # Rounding is no miss of a target, and what it leaves of a zero would make dependent rows contradict.
     missed = values - widened(objective["f"]) if "f" in objective else values
     error = xp.where(abs(missed) <= rounding * terms, missed, masked(values, abs(values) <= rounding * terms))
@@ -143,7 +141,7 @@ def without_face(model: Arrays, optimum: Optimum, whole: Array) -> tuple[Arrays,
 
 def value_of(objective: Arrays, x: Array) -> tuple[Array, Array]:
     """Without the offset; and its terms."""
-    x, own = widened(detached(x)), {name: _operand(detached(one)) for name, one in objective.items()}
+    x, own = widened(detached(x)), {name: _operand(one) for name, one in objective.items()}
     if "E" in own:
         return norm(matvec(own["E"], x) - own["f"]), norm(matvec(abs(own["E"]), abs(x)) + abs(own["f"]))
     slope, terms = own["c"], abs(own["c"])
@@ -180,14 +178,15 @@ def worsens(optimum: Optimum, answer: Arrays) -> Array:
 
 
 def with_rows(model: Arrays, rows: Array, lower: Array, upper: Array) -> Arrays:
-    model = model | {
+    A, rows = (
+        model["A"],
+        mapped(lambda one: namespace(one).astype(one, model["lower"].dtype, copy=False), rows),
+    )
+    return model | {
+        "A": stacked(A, rows) if Compressed in (type(A), type(rows)) else joined(A, rows),
         "row_lower": joined(model["row_lower"], lower),
         "row_upper": joined(model["row_upper"], upper),
     }
-    blocks = model["A"], rows
-    if Compressed in map(type, blocks) and all(one.ndim == 2 or one.shape[0] == 1 for one in blocks):
-        return model | {"A": stacked(*map(_compressed, blocks))}
-    return model | {"A": joined(*(dense(one)[None] if one.ndim == 2 else one for one in blocks))}
 
 
 def joined(first: Array, second: Array) -> Array:
@@ -197,20 +196,12 @@ def joined(first: Array, second: Array) -> Array:
     return xp.concat([xp.broadcast_to(one, (count, *one.shape[1:])) for one in parts], axis=1)
 
 
-def _operand(array: Array) -> Any:
-    return Operator(sparse_of(array, pattern_of(array))) if type(array) is Compressed else widened(array)
+def _operand(array: Array) -> Array:
+    return mapped(lambda values: widened(detached(values)), array)
 
 
-def _pattern(sizes: Any) -> Any:
-    if isinstance(sizes, Operator):
-        return Operator(sizes.matrix._replace(values=sign(sizes.matrix.values)))
-    return namespace(sizes).astype(sizes > 0, sizes.dtype)
-
-
-def _compressed(matrix: Array) -> Compressed:
-    if type(matrix) is Compressed:
-        return matrix
-    rows, columns = matrix[0].nonzero()
-    return replace(
-        from_entries(rows, columns, matrix[0, rows, columns], matrix.shape[1:]), bits=bits_of(matrix)
-    )
+def _diagonal(P: Array) -> Array:
+    if type(P) is not Compressed:
+        return namespace(P).linalg.diagonal(P)
+    entries = (P.rows == P.columns).nonzero()[0]
+    return scattered(taken_along(P.values, entries), P.rows[entries], P.shape[-1])
