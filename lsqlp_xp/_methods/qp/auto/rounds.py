@@ -1,5 +1,6 @@
 """Iterate, refine and check, until the answer passes."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -134,7 +135,7 @@ def _round(
     settings: Settings, observe: Callable[..., None] | None, done: int, data: Data, state: State
 ) -> State:
     xp, model, refined, exact = namespace(state.x), data.model, done > 0, ~data.quadratic.regularised
-    squares = data.quadratic.E is not None
+    squares, first = data.quadratic.E is not None, state.x
     state = state._replace(status=0 * state.nit + RUNNING, entering=0 * state.nit - 1)
     if is_relaxed := bool(xp.any(state.relaxation > 0)):
         relaxed = relaxed_rows(model, state.x, state.relaxation[:, None], data.tolerances)
@@ -185,6 +186,12 @@ def _round(
     if not refined:
         passed = passed & ~((state.status == OPTIMAL) & _is_blurred(data, state))
     limited = (state.nit >= data.maxiter) | expired(settings.deadline)
+    if is_relaxed:
+        # A row such as x >= 0 is relaxed by a share of x, so an x that rests on it would shrink for ever.
+        # One round multiplies it by about `loose` at most, and the root leaves room for the basis.
+        has_shrunk = abs(state.x) < math.sqrt(data.tolerances.loose) * abs(first)
+        goes_on = (state.relaxation > 0) & ~passed & ~limited
+        state = state._replace(x=xp.where(has_shrunk & goes_on[:, None], 0.0, state.x))
     return state._replace(
         status=xp.where(passed, state.status, xp.where(limited, LIMIT, 0 * nit + NUMERICAL)),
         relaxation=_relaxation(model, data.tolerances, state) if refined else state.relaxation,
