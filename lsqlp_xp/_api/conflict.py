@@ -13,6 +13,7 @@ from .._arrays.limits import deadline_after
 from .._arrays.ops import integers
 from .._arrays.tracing import detached, is_traced
 from .._backends import placement
+from .._backends.highs import choice
 from .._backends.outcome import Outcome
 from .._data.conflict import Conflict, build_conflict
 from .._data.fields import Arrays, batch_shape_of
@@ -95,11 +96,12 @@ def conflict(
 
 
 def _in_block(request: Request, arrays: Arrays) -> Arrays:
-    if type(arrays["c"]) is not np.ndarray:
-        # Only NumPy's arrays are solved sparse.
-        arrays = {name: dense(array, request.options["max_memory"]) for name, array in arrays.items()}
     deadline = deadline_after(request.options["time_limit"])
     request = request._replace(arrays=arrays, batch_shape=batch_shape_of(arrays), deadline=deadline)
+    if type(request.like) is not np.ndarray and not choice.is_chosen(LP, request):
+        # Only NumPy's arrays are solved sparse, which those that HiGHS takes become.
+        limit = request.options["max_memory"]
+        request = request._replace(arrays={name: dense(one, limit) for name, one in arrays.items()})
     solve = partial(_solved, invalid.require_or_test(request))
     return placement.where_it_suits(
         lambda part: Outcome(conflicts.found(solve, part), ""), LP, request

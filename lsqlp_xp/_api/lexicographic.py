@@ -14,6 +14,7 @@ from .._arrays.devices import computing_on, is_lazy
 from .._arrays.limits import deadline_after
 from .._arrays.ops import Array, namespace
 from .._arrays.tracing import placed
+from .._backends.outcome import named
 from .._data.arguments import require_vectors, was_widened
 from .._data.fields import STARTS, Arrays, batch_shape_of, core_ndim
 from .._data.options import checked_options
@@ -120,9 +121,9 @@ def _argument(k: int, name: str) -> str:
 def _converted(problem: Problem, objectives: Sequence[Any], device: str | None) -> list[Arrays]:
     """The problem's fields, and then each objective's. Lists and integers follow the others' precision."""
     later = [_fields_of(k, objective) for k, objective in enumerate(objectives, 1)]
-    named = {_argument(k, name): one for k, level in enumerate(later, 1) for name, one in level.items()}
+    given = {_argument(k, name): one for k, level in enumerate(later, 1) for name, one in level.items()}
     own = stored_arrays(problem)
-    arrays = inputs.as_arrays(own | named, weak=named)
+    arrays = inputs.as_arrays(own | given, weak=given)
     arrays = {name: mapped(partial(placed, device=device), one) for name, one in arrays.items()}
     parts = [{name: arrays[name] for name in own}]
     for k, level in enumerate(later, 1):
@@ -170,6 +171,11 @@ def _batch_shape(parts: Sequence[Arrays]) -> tuple[int, ...]:
 
 def _levels(first: Kind, keywords: Keywords, options: Any, parts: Sequence[Arrays]) -> list[_Level]:
     kinds = [first, *(LP if "c" in part else _LSQ for part in parts[1:])]
+    if keywords.engine == "highs" and _LSQ in kinds:
+        raise ValueError(
+            "engine='highs' cannot serve this call: it takes linear objectives only, and "
+            f"{_argument(kinds.index(_LSQ), 'c')} is least squares. Use engine='auto'"
+        )
     method = method_for(keywords.method, options) if _LSQ in kinds else keywords.method
     known = [kind.options(method) for kind in kinds]
     checked_options(options, dict(ChainMap(*map(dict, known))), f"method {method!r}")
@@ -200,7 +206,7 @@ def _now(
         checked = bool(engines[0]) and keywords.check_finite
         keywords = keywords._replace(check_finite=False, progress=False) if engines[0] else keywords
         answer, engine = route.run(kind, arrays, keywords, options, None, None, None, callback, checked)
-        engines[k] = engine if engines[k] != "highs" else "highs"
+        engines[k] = named(engine, engines[k])
         return answer
 
     if "x0" in given:
@@ -233,8 +239,11 @@ def _lazily(levels: Sequence[_Level], parts: Sequence[Arrays]) -> tuple[Sequence
             chunks.zero_problem({name: chunks.Field(one, one.ndim - 1) for name, one in answer.items()})
         )
         engines.append(engine)
-        keywords = level.keywords._replace(threads=level.keywords.threads or 1, is_repeated=engine == "fused")
-        own.append(level._replace(keywords=keywords))
+        # The workers keep to the engine that the result names.
+        keywords = level.keywords._replace(threads=level.keywords.threads or 1, is_repeated=engine != "highs")
+        own.append(
+            level._replace(keywords=keywords._replace(engine=engine) if engine == "array" else keywords)
+        )
     arrays, patterns = packed(priorities.flat(parts))
     task = partial(_block, own, [list(one) for one in samples], patterns)
     fields = priorities.flat_fields(priorities.nested(arrays))

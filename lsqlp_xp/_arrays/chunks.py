@@ -78,7 +78,7 @@ def chunk_of(field: Field, batch_shape: tuple[int, ...], span: range) -> Array:
 
 
 def _with_part(matrix: Compressed, values: Array) -> Compressed:
-    return Compressed(matrix.rows, matrix.columns, values, (len(values), *matrix.shape[-2:]), matrix.bits)
+    return Compressed(matrix.rows, matrix.columns, values, (values.shape[0], *matrix.shape[-2:]), matrix.bits)
 
 
 def map_chunks(

@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from .. import _tuning as tuning
-from .devices import device_context, from_host, is_lazy, without_repeats
+from .devices import device_context, from_host, host_view, is_lazy, move, without_repeats
 from .limits import DEFAULT_MAX_MEMORY
 from .ops import Array, Arrays, full, largest, namespace
 from .tracing import library_of
@@ -288,12 +288,15 @@ def taken_along(vectors: Array, places: np.ndarray) -> Array:
 
 
 def summed_into(terms: Array, places: np.ndarray, length: int) -> Array:
-    """For NumPy, PyTorch and JAX. The standard has no such operation."""
+    """The standard has no such operation, so libraries other than PyTorch and JAX leave it to the host."""
     shape = (*terms.shape[:-1], length)
     if library_of(terms) == "torch":
         return terms.new_zeros(shape).index_add(-1, _index(places, terms), terms)
     if library_of(terms) == "jax":
         return namespace(terms).zeros(shape, dtype=terms.dtype).at[..., places].add(terms)
+    if type(terms) is not np.ndarray:
+        host = np.asarray(host_view(move(terms, "cpu")))
+        return from_host(summed_into(host, places, length).astype(host.dtype), terms)
     offsets = length * np.arange(math.prod(shape[:-1]))[:, None]
     return (
         np.bincount((offsets + places).ravel(), terms.ravel(), math.prod(shape))

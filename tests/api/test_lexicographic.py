@@ -286,16 +286,90 @@ def test_jax_compiles_the_levels():
 
 
 def test_least_total_flux_at_the_best_growth(data_dir):
-    model = np.load(data_dir / "metabolism" / "core.npz")
-    S = scipy.sparse.coo_array((model["value"], (model["row"], model["column"]))).toarray()
-    A, growth = np.c_[S, -S], np.r_[model["growth"], -model["growth"]]
-    bounds = np.r_[model["lower"], -model["upper"]].clip(0), np.r_[model["upper"], -model["lower"]].clip(0)
+    growth, A, *bounds = split_fluxes(data_dir, "core")
     best, least = lx.lexicographic(lx.Problem(growth, A, 0, 0, *bounds, maximize=True), np.ones(len(growth)))
     rows = [(A, 0, 0), (growth, best.fun, INF)]
     assert least.fun == pytest.approx(
-        scipy.optimize.milp(growth * 0 + 1, constraints=rows, bounds=bounds).fun
+        scipy.optimize.milp(growth * 0 + 1, constraints=rows, bounds=tuple(bounds)).fun
     )
     assert growth @ least.x == pytest.approx(best.fun, rel=1e-12)
+
+
+def split_fluxes(data_dir, name):
+    """Each reaction as a forward and a backward one: the growth, the matrix and the bounds."""
+    model = np.load(data_dir / "metabolism" / f"{name}.npz")
+    S = scipy.sparse.coo_array((model["value"], (model["row"], model["column"])))
+    bounds = np.r_[model["lower"], -model["upper"]].clip(0), np.r_[model["upper"], -model["lower"]].clip(0)
+    return np.r_[model["growth"], -model["growth"]], scipy.sparse.hstack([S, -S], "csr"), *bounds
+
+
+@PRECISIONS
+def test_highs_finds_the_least_total_flux_of_a_genomes_knock_outs(dtype, tol, data_dir, highs):
+    growth, A, lower, upper = (one.astype(dtype) for one in split_fluxes(data_dir, "iJO1366"))
+    is_off = np.arange(growth.size) % (growth.size // 2) == np.c_[[3, 742, 2077]]
+    lower, upper, ones = lower * ~is_off, upper * ~is_off, np.ones_like(growth)
+    best, least = lx.lexicographic(lx.Problem(growth, A, 0, 0, lower, upper, maximize=True), ones)
+    assert best.engine == least.engine == "highs" and least.success.all() and least.x.dtype == dtype
+    np.testing.assert_allclose(least.x @ growth, best.fun, rtol=tol, atol=1e-12)
+    for k in range(3):
+        rows, bounds = [(A.astype(float), 0, 0)], (lower[k], upper[k])
+        rows.append((growth, -scipy.optimize.milp(-growth, constraints=rows, bounds=bounds).fun, INF))
+        expected = scipy.optimize.milp(ones, constraints=rows, bounds=bounds).fun
+        assert least.fun[k] == pytest.approx(expected, rel=max(tol, 1e-6))
+
+
+@pytest.mark.parametrize("integrality", [None, 1])
+def test_highs_answers_every_level_if_it_is_named(integrality, backend, highs):
+    rng = np.random.default_rng(10)
+    given, costs = constraints(rng, 6, 4, 6), whole(rng, 3, 6, 6, density=0.4)
+    given["row_lower"][0], given["row_upper"][0] = 99, 100
+    own = lx.lexicographic(lx.Problem(costs[0], **given, integrality=integrality), *costs[1:], engine="array")
+    given, costs = {name: backend.array(one) for name, one in given.items()}, [*map(backend.array, costs)]
+    problem = lx.Problem(costs[0], **given, integrality=integrality)
+    for one, expected in zip(lx.lexicographic(problem, *costs[1:], engine="highs"), own, strict=True):
+        assert one.engine == "highs" and backend.numpy(one.status).tolist() == [2] + [0] * 5
+        np.testing.assert_allclose(backend.numpy(one.fun), expected.fun, atol=1e-8)
+
+
+def pairs(weights):
+    """Row i is ``weights[i] * (x[2 i] + x[2 i + 1])``."""
+    return scipy.sparse.kron(scipy.sparse.diags(weights), [[1, 1]], "csr").astype(weights.dtype)
+
+
+def solved_with_a_sparse_batch(convert, dtype=np.float64, **keywords):
+    """The first level leaves each pair's sum at 1 / weight, and the second puts it on the cheaper one."""
+    rng = np.random.default_rng(11)
+    weights, later = dtype(rng.uniform(1, 2, (3, 260))), dtype(rng.uniform(1, 2, (2, 1, 520)))
+    problem = lx.Problem(convert(np.ones(520, dtype)), [*map(pairs, weights)], 1, lower=0)
+    levels = lx.lexicographic(problem, convert(later), **keywords)
+    return levels[1], np.sum(later.reshape(2, 1, 260, 2).min(-1) / weights, axis=-1)
+
+
+@PRECISIONS
+def test_a_batch_of_sparse_matrices_stays_one(dtype, tol, backend, solves, highs):
+    last, expected = solved_with_a_sparse_batch(backend.array, dtype, engine="highs")
+    np.testing.assert_allclose(backend.numpy(last.fun), expected, rtol=tol)
+    assert [(type(one["A"]), one["A"].shape[0]) for one in solves] == [(Compressed, 3), (Compressed, 6)]
+    assert backend.numpy(last.x).dtype == dtype
+
+
+def test_our_own_solvers_take_a_batch_of_sparse_matrices():
+    last, expected = solved_with_a_sparse_batch(np.asarray)
+    np.testing.assert_allclose(last.fun, expected)
+
+
+@pytest.mark.parametrize("library", ["dask.array", "torch", "jax.numpy"])
+def test_other_libraries_take_a_batch_of_sparse_matrices_to_highs(library, highs):
+    last, expected = solved_with_a_sparse_batch(pytest.importorskip(library).asarray, engine="highs")
+    assert last.engine == "highs" and type(last.fun) is not np.ndarray
+    np.testing.assert_allclose(np.asarray(last.fun), expected, rtol=1e-5)
+
+
+def test_a_batch_of_sparse_hessians_is_held_by_its_symmetric_part():
+    """(x0 - t x1)**2 / 2, as a triangle."""
+    P = [scipy.sparse.coo_array(([1, -2 * t, t * t], ([0, 0, 1], [0, 1, 1])), (520, 520)) for t in (2.0, 4.0)]
+    last = lx.lexicographic(lx.Problem(np.zeros(520), lower=0, upper=1, P=P), -np.ones(520))[1]
+    np.testing.assert_allclose(last.x[:, :3], [[1, 0.5, 1], [1, 0.25, 1]])
 
 
 @pytest.mark.parametrize("count", [(), (2,)])
@@ -308,7 +382,7 @@ def test_sparse_matrices_stay_sparse(count, solves):
     E, c = np.broadcast_to(np.eye(520)[2:3], (*count, 1, 520)).copy(), np.tile([1.0, 2.0], 260)
     levels = lx.lexicographic(lx.Problem(np.ones(520), A, 1, lower=0, P=P), (E, [0.25]), c)
     np.testing.assert_allclose(levels[-1].fun, 1.5 + 1.75 + 258)
-    assert all(type(one["A"]) is Compressed for one in solves)
+    assert [type(one["A"]) for one in solves] == [Compressed] * 3
 
 
 def test_keywords_reach_every_level():
@@ -338,6 +412,7 @@ def test_keywords_reach_every_level():
         (None, {}, TypeError, "not NoneType"),
         ([1, 2], {"options": {"weights": 1}}, ValueError, "options has 'weights'"),
         ((np.eye(2), [1, 1]), {"method": "dax"}, ValueError, "quadratic objective"),
+        ((np.eye(2), [1, 1]), {"engine": "highs"}, ValueError, r"objectives\[1\] is least squares"),
     ],
 )
 def test_bad_input_is_named_before_any_solve(objective, keywords, error, message, solves):
