@@ -4,8 +4,10 @@ All data are made up, except the models of E. coli by Orth, Palsson and others, 
 """
 
 import os
+from functools import partial
 from pathlib import Path
 
+import jobs
 import numpy as np
 import scipy.sparse
 
@@ -32,6 +34,14 @@ def battery(rng, batch, steps=96):
     low = high = np.zeros(steps + 1)
     upper = np.r_[np.full(steps + 1, capacity), np.full(2 * steps, power)]
     return dict(c=-c, A=A, row_lower=low, row_upper=high, lower=0, upper=upper)
+
+
+def predicted_paths(rng, batch, side=30, features=5):
+    """Shortest paths across a grid, as in decision-focused learning: a noisy quartic gives the costs."""
+    given = jobs.path(rng, batch, side)
+    depends = rng.random((features, given["A"].shape[1])) < 0.5
+    score = 3 + rng.normal(0, features**-0.5, (batch, features)) @ depends
+    return given | dict(c=(1 + score**4) / 150 * rng.uniform(0.5, 1.5, score.shape))
 
 
 def facet_tests(rng, batch, dimension=6):
@@ -215,4 +225,11 @@ CLIENTS = dict(
     knock_outs=(knock_outs, 1024),
     uptakes=(uptakes, 2048),
     flux_ranges=(flux_ranges, 190),
+)
+LARGE = dict(
+    battery288=(partial(battery, steps=288), 64),
+    battery672=(partial(battery, steps=672), 16),
+    path30=(predicted_paths, 32),
+    genome_knock_outs=(partial(knock_outs, name="iJO1366"), 64),
+    genome_ranges=(partial(flux_ranges, name="iJO1366"), 64),
 )

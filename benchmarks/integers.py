@@ -5,59 +5,17 @@ from functools import partial
 import daqp
 import integer_jobs
 import numpy as np
+import peers
 import scipy.optimize
 from gradients import installed
-from real_work import _times, _with_mean
-from timing import race, table
+from real_work import OVER_OWN, OWN, _with_means
+from timing import Clocked, on_kernels, race, table
 
 import lsqlp_xp as lx
 
 BATCH, FEW = 512, 128
 # DAQP's codes for an equality and for a constraint that must be at one of its two bounds.
 _EQUALITY, _BINARY = 5, 16
-
-
-def _glpk(problems):
-    """One kept model, which gets each problem's costs and bounds where they differ from the last one's."""
-    import swiglpk as glp
-
-    def kind(low, high):
-        both = glp.GLP_FX if low == high else glp.GLP_DB
-        return [[glp.GLP_FR, glp.GLP_UP], [glp.GLP_LO, both]][low > -np.inf][high < np.inf]
-
-    first, model, settings = problems[0], glp.glp_create_prob(), glp.glp_iocp()
-    glp.glp_term_out(glp.GLP_OFF)
-    glp.glp_init_iocp(settings)
-    glp.glp_add_rows(model, first.m)
-    glp.glp_add_cols(model, first.n)
-    for i, row in enumerate(first.A, 1):
-        used = np.flatnonzero(row)
-        columns, entries = glp.intArray(used.size + 1), glp.doubleArray(used.size + 1)
-        for place, j in enumerate(used.tolist(), 1):
-            columns[place], entries[place] = j + 1, row[j]
-        glp.glp_set_mat_row(model, i, used.size, columns, entries)
-    for j in np.flatnonzero(first.integrality).tolist():
-        glp.glp_set_col_kind(model, j + 1, glp.GLP_IV)
-
-    def calls(one):
-        rows, bounds = np.c_[one.row_lower, one.row_upper].tolist(), np.c_[one.lower, one.upper].tolist()
-        found = [(glp.glp_set_obj_coef, j, cost) for j, cost in enumerate(one.c.tolist(), 1)]
-        found += [(glp.glp_set_row_bnds, i, kind(*pair), *pair) for i, pair in enumerate(rows, 1)]
-        return found + [(glp.glp_set_col_bnds, j, kind(*pair), *pair) for j, pair in enumerate(bounds, 1)]
-
-    def solve(changes):
-        for function, *arguments in changes:
-            function(model, *arguments)
-        glp.glp_simplex(model, None)
-        glp.glp_intopt(model, settings)
-        return glp.glp_mip_obj_val(model)
-
-    every = [calls(one) for one in problems]
-    solve(every[-1])
-    changes = [
-        [new for new, old in zip(own, every[k - 1], strict=True) if new != old] for k, own in enumerate(every)
-    ]
-    return lambda: [solve(one) for one in changes]
 
 
 def _scipy(problems):
@@ -82,28 +40,28 @@ def _daqp(problems):
         return one.P + np.diag(ridge), one.c - ridge / 2, np.array(one.A), high, low, sense.astype(np.intc)
 
     given = [*map(arguments, problems)]
-    return lambda: [daqp.solve(*one)[1] for one in given]
+    return lambda: Clocked(*zip(*(daqp.solve(*one)[1::2] for one in given), strict=True))
 
 
-def _table(cases, peers):
+def _table(cases, loops):
     """The gain is over the first peer."""
-    rows, ratios = [], []
+    rows, first = [], next(iter(loops))
     for name, make in cases.items():
         problems = lx.Problem(**make(np.random.default_rng(0), BATCH))
-        ours = partial(lx.solve, problems, engine="fused", threads=1, options={"mip_rel_gap": 0})
-        rivals = {peer: loop(problems[:count]) for peer, (loop, count) in peers.items()}
+        ours = on_kernels(partial(lx.solve, problems), options={"mip_rel_gap": 0})
+        rivals = {peer: loop(problems[:count]) for peer, (loop, count) in loops.items()}
         times = race({"ours": lambda ours=ours: ours().fun} | rivals, 3, slack=1e-5)
-        ratios.append(times[next(iter(peers))] / times["ours"])
-        rows.append([name, f"{ours().counts['nodes'].mean():.0f}", *times.values(), _times(ratios[-1])])
-    return table(["job", "nodes", "fused", *peers, "gain"], _with_mean(rows, ratios))
+        own = [times.own] if first == "DAQP" else []
+        gains = [time / times["ours"] for time in (times[first], *own)]
+        rows.append([name, f"{ours().counts['nodes'].mean():.0f}", *times.values(), *own, *gains])
+    last = [OWN, "gain", OVER_OWN] if own else ["gain"]
+    return table(["job", "nodes", "fused", *loops, *last], _with_means(rows, len(gains)))
 
 
 def linear():
-    return (
-        _table(integer_jobs.MILP, {"GLPK": (_glpk, FEW), "SciPy": (_scipy, 8)})
-        if installed("swiglpk")
-        else None
-    )
+    if not installed("swiglpk"):
+        return None
+    return _table(integer_jobs.MILP, {"GLPK": (peers.glpk_kept, FEW), "SciPy": (_scipy, 8)})
 
 
 def quadratic():

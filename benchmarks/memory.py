@@ -6,7 +6,7 @@ import tracemalloc
 import cvxpy as cp
 import numpy as np
 import scipy.sparse
-import torch
+from gradients import installed
 from timing import table
 
 import lsqlp_xp as lx
@@ -30,6 +30,8 @@ def a_nan(points):
 
 
 def tensors(points):
+    import torch
+
     return _median_fit(points, torch.tensor)
 
 
@@ -67,6 +69,8 @@ def _measured(solve):
 def growth():
     rows = []
     for case, size in CASES.items():
+        if case is tensors and not installed("torch"):
+            continue
         small, large = (np.array(_measured(case(one))) for one in (size, 10 * size))
         rows.append([case.__name__.replace("_", " "), f"{size:,}", *small, *large / small])
     return table(["case", "size", "seconds", "MB", "time at ten times the size", "memory there"], rows)

@@ -10,9 +10,12 @@ import highspy
 import numpy as np
 import scipy.optimize
 import scipy.sparse
+from timing import Clocked
 
 _DAQP_EQUALITY, _DAQP_INFEASIBLE = 5, -1
 _DAQP_INFINITY = 1e30
+# HiGHS's `simplex_strategy`.
+_DUAL, _PRIMAL = 1, 4
 
 
 def _daqp_data(problem):
@@ -31,16 +34,14 @@ def _value(P, c, solved):
     return np.inf if solved[2] == _DAQP_INFEASIBLE else c @ solved[0] if P is None else solved[1]
 
 
+def _clocked(data, solved):
+    values = [_value(P, one[0], answer) for (P, one), answer in zip(data, solved, strict=True)]
+    return Clocked(values, [answer[3] for answer in solved])
+
+
 def daqp_fresh(problem):
     data = list(zip(_hessians(problem), _daqp_data(problem), strict=True))
-    return lambda: np.array([_value(P, one[0], daqp.solve(P, *one)) for P, one in data])
-
-
-def daqp_own_time(problem, rounds=7):
-    """Microseconds per problem by DAQP's own clock, for its set-up and solve without any Python."""
-    data = list(zip(_hessians(problem), _daqp_data(problem), strict=True))
-    reports = ([daqp.solve(P, *one)[3] for P, one in data] for _ in range(rounds))
-    return 1e6 * min(np.mean([one["setup_time"] + one["solve_time"] for one in each]) for each in reports)
+    return lambda: _clocked(data, [daqp.solve(P, *one) for P, one in data])
 
 
 def daqp_reused(problem):
@@ -56,9 +57,14 @@ def daqp_reused(problem):
             model.update(f=c, A=A, bupper=upper, blower=lower, sense=sense)
         else:
             model.update(f=c, bupper=upper, blower=lower)
-        return _value(P, c, model.solve())
+        return model.solve()
 
-    return lambda: np.array([solve(P, *one) for P, one in data])
+    def loop():
+        answer = _clocked(data, [solve(P, *one) for P, one in data])
+        # Its clock leaves out an update, which for new matrices is most of a set-up.
+        return answer.objectives if own_rows or own_hessian else answer
+
+    return loop
 
 
 def highs_model(one):
@@ -115,10 +121,8 @@ def highs_warm(problem):
     return lambda: np.array([solve(model) for model in models])
 
 
-def highs_kept(problem):
-    """For a shared matrix: one model, in which only what varies is changed, so that it keeps its factor."""
-    solver, first = highs_solver(presolve=False), problem[0]
-    solver.passModel(highs_model(first))
+def _changes(solver, problem):
+    """A function that gives the solver's model what varies, as problem k has it."""
     changes = []
     for change, names in (
         (solver.changeColsCost, ("c",)),
@@ -129,14 +133,120 @@ def highs_kept(problem):
         if (places := np.flatnonzero((values != values[0]).any(axis=(0, 1))).astype(np.int32)).size:
             changes.append((change, places, np.ascontiguousarray(values[..., places])))
 
-    def solve(k):
+    def change_to(k):
         for change, places, values in changes:
             change(places.size, places, *values[k])
-        solver.run()
-        is_infeasible = solver.getModelStatus() == highspy.HighsModelStatus.kInfeasible
-        return np.inf if is_infeasible else solver.getObjectiveValue()
+
+    return change_to
+
+
+def highs_optimum(solver):
+    solver.run()
+    status = highspy.HighsModelStatus
+    others = {status.kInfeasible: np.inf, status.kUnbounded: -np.inf}
+    return others.get(solver.getModelStatus(), solver.getObjectiveValue())
+
+
+def highs_kept(problem):
+    """For a shared matrix: one model, in which only what varies is changed, so that it keeps its factor."""
+    solver = highs_solver(presolve=False)
+    solver.passModel(highs_model(problem[0]))
+    change_to = _changes(solver, problem)
+
+    def solve(k):
+        change_to(k)
+        return highs_optimum(solver)
 
     return lambda: np.array([solve(k) for k in range(len(problem))])
+
+
+def highs_loop(problem, start):
+    """Likewise, but the first problem is loaded and solved cold each time, as ours is, and x is read.
+
+    The others `start` "cold", or from the last basis by the "dual" or the "primal" simplex method.
+    """
+    solver, model = highs_solver(presolve=True), highs_model(problem[0])
+    change_to = _changes(solver, problem)
+
+    def solve(k):
+        if k == 0:
+            solver.passModel(model)
+        elif start == "cold":
+            solver.clearSolver()
+        solver.setOptionValue("simplex_strategy", _PRIMAL if k and start == "primal" else _DUAL)
+        change_to(k)
+        return highs_optimum(solver), solver.getSolution().col_value
+
+    return lambda: np.array([solve(k)[0] for k in range(len(problem))])
+
+
+def glpk_kept(problems):
+    """For a shared matrix: one model, which gets the costs and bounds that differ from the last ones."""
+    import swiglpk as glp
+
+    def kind(low, high):
+        both = glp.GLP_FX if low == high else glp.GLP_DB
+        return [[glp.GLP_FR, glp.GLP_UP], [glp.GLP_LO, both]][low > -np.inf][high < np.inf]
+
+    first, model, settings = problems[0], glp.glp_create_prob(), glp.glp_iocp()
+    glp.glp_term_out(glp.GLP_OFF)
+    glp.glp_init_iocp(settings)
+    glp.glp_add_rows(model, first.m)
+    glp.glp_add_cols(model, first.n)
+    for i, row in enumerate(first.A, 1):
+        used = np.flatnonzero(row)
+        columns, entries = glp.intArray(used.size + 1), glp.doubleArray(used.size + 1)
+        for place, j in enumerate(used.tolist(), 1):
+            columns[place], entries[place] = j + 1, row[j]
+        glp.glp_set_mat_row(model, i, used.size, columns, entries)
+    integers = [] if first.integrality is None else np.flatnonzero(first.integrality).tolist()
+    for j in integers:
+        glp.glp_set_col_kind(model, j + 1, glp.GLP_IV)
+
+    def calls(one):
+        rows, bounds = np.c_[one.row_lower, one.row_upper].tolist(), np.c_[one.lower, one.upper].tolist()
+        found = [(glp.glp_set_obj_coef, j, cost) for j, cost in enumerate(one.c.tolist(), 1)]
+        found += [(glp.glp_set_row_bnds, i, kind(*pair), *pair) for i, pair in enumerate(rows, 1)]
+        return found + [(glp.glp_set_col_bnds, j, kind(*pair), *pair) for j, pair in enumerate(bounds, 1)]
+
+    def solve(changes):
+        for function, *arguments in changes:
+            function(model, *arguments)
+        glp.glp_simplex(model, None)
+        if not integers:
+            return glp.glp_get_obj_val(model) if glp.glp_get_status(model) == glp.GLP_OPT else np.inf
+        glp.glp_intopt(model, settings)
+        return glp.glp_mip_obj_val(model)
+
+    every = [calls(one) for one in problems]
+    solve(every[-1])
+    changes = [
+        [new for new, old in zip(own, every[k - 1], strict=True) if new != old] for k, own in enumerate(every)
+    ]
+    return lambda: [solve(one) for one in changes]
+
+
+def glpk_if_installed(problem):
+    return {"GLPK": glpk_kept(problem)} if importlib.util.find_spec("swiglpk") else {}
+
+
+def emd(problem, points):
+    """POT's network simplex method, for `jobs.transport`."""
+    import ot
+
+    costs = np.array(problem.c).reshape(-1, points, points)
+    data = [(*np.array(b).reshape(2, points), M) for b, M in zip(problem.row_upper, costs, strict=True)]
+    return lambda: [np.vdot(ot.emd(*one, center_dual=False, check_marginals=False), one[2]) for one in data]
+
+
+def linear_sum_assignment(problem, workers):
+    costs = np.array(problem.c).reshape(-1, workers, workers)
+
+    def solve():
+        tasks = np.array([scipy.optimize.linear_sum_assignment(one)[1] for one in costs])
+        return np.take_along_axis(costs, tasks[..., None], axis=2).sum(axis=(1, 2))
+
+    return solve
 
 
 def piqp_if_installed(problem):

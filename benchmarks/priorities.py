@@ -5,8 +5,8 @@ from functools import partial
 
 import daqp
 import numpy as np
-from real_work import _times, _with_mean
-from timing import race, table
+from real_work import OVER_OWN, OWN, _gains, _with_means
+from timing import Clocked, race, table
 
 import lsqlp_xp as lx
 
@@ -52,10 +52,14 @@ def _constraints(lower, upper, as_rows):
     return {"A": np.r_[eye, -eye, eye, -eye], "row_upper": np.c_[room + 1, room]}
 
 
+def _missed(E, f, x):
+    return np.linalg.norm((E[: len(x)] @ x[..., None])[..., 0] - f[: len(x)], axis=1)
+
+
 def _ours(tasks, limits, undecided):
     last = lx.lexicographic(lx.Problem(np.zeros(JOINTS), **limits), *tasks, engine="fused", threads=1)[-1]
     undecided.append(np.count_nonzero(last.status))
-    return last.x
+    return _missed(*tasks[0], last.x)
 
 
 def _daqp(tasks, limits):
@@ -68,24 +72,22 @@ def _daqp(tasks, limits):
 
     def solve(k):
         sense = np.zeros(points[-1], np.intc)
-        return daqp.solve(None, None, rows[k], high[k], low[k], sense, break_points=points)[0]
+        return daqp.solve(None, None, rows[k], high[k], low[k], sense, break_points=points)
 
-    return lambda: np.array([solve(k) for k in range(FEW)])
+    def loop():
+        x, _, _, reports = zip(*map(solve, range(FEW)), strict=True)
+        return Clocked(_missed(*tasks[0], np.array(x)), reports)
 
-
-def _missed(E, f, solve):
-    x = solve()
-    return np.linalg.norm((E[: len(x)] @ x[..., None])[..., 0] - f[: len(x)], axis=1)
+    return loop
 
 
 def kinematics():
     """The two must agree on the feet. DAQP's levels are regularised, so its later ones may differ."""
-    rows, ratios = [], []
+    rows = []
     for (name, step), form in itertools.product(STEPS.items(), ("bounds", "rows")):
         tasks, lower, upper = humanoid(np.random.default_rng(0), BATCH, step)
         limits, undecided = _constraints(lower, upper, form == "rows"), []
-        rivals = {"ours": partial(_ours, tasks, limits, undecided), "DAQP": _daqp(tasks, limits)}
-        times = race({key: partial(_missed, *tasks[0], one) for key, one in rivals.items()}, 3, slack=1e-4)
-        ratios.append(times["DAQP"] / times["ours"])
-        rows.append([name, form, str(max(undecided)), *times.values(), _times(ratios[-1])])
-    return table(["job", "limits as", "undecided", "fused", "DAQP", "gain"], _with_mean(rows, ratios))
+        rivals = {"fused": partial(_ours, tasks, limits, undecided), "DAQP": _daqp(tasks, limits)}
+        times = race(rivals, 3, slack=1e-4)
+        rows.append([name, form, str(max(undecided)), *times.values(), times.own, *_gains(times)])
+    return table(["job", "limits as", "undecided", "fused", "DAQP", OWN, "gain", OVER_OWN], _with_means(rows))

@@ -1,8 +1,8 @@
 """The batches of jobs.py, as their users write them, beside the best peers."""
 
-import os
+import importlib.util
 from functools import partial
-from pathlib import Path
+from statistics import geometric_mean
 
 import client_jobs
 import jobs
@@ -10,19 +10,24 @@ import numpy as np
 import peers
 import scipy.optimize
 import written_models
-from timing import FIELDS, figure, race, table
+from timing import FIELDS, figure, on_kernels, race, table
 
 import lsqlp_xp as lx
 
-CONTROL = Path(os.environ.get("LSQLP_DATA", Path(__file__).parents[2] / "shared" / "data")) / "control"
+CONTROL = client_jobs.DATA / "control"
+OWN, OVER_OWN = "DAQP's own", "gain with DAQP's own"
+
+
+def _call(given, **how):
+    """The whole public call, with its input and certificate checks."""
+    return lx.qp(**given, **how) if "q" in given else lx.solve(lx.Problem(**given), **how)
 
 
 def _ours(given, **how):
-    """The whole public call, with its input and certificate checks."""
-    how = {"engine": "fused", "threads": 1} | how
+    call = on_kernels(partial(_call, given), **how)
 
     def solve():
-        result = lx.qp(**given, **how) if "q" in given else lx.solve(lx.Problem(**given), **how)
+        result = call()
         # One state of the control job has no feasible plan.
         assert np.isin(result.status, (lx.Status.OPTIMAL, lx.Status.INFEASIBLE)).all()
         return result.fun
@@ -47,6 +52,19 @@ def _with_mean(rows, ratios):
     return [*rows, ["geometric mean", *[""] * (len(rows[0]) - 2), _times(np.exp(np.mean(np.log(ratios))))]]
 
 
+def _with_means(rows, count=2):
+    """For rows that end in `count` ratios."""
+    means = [geometric_mean(column) for column in zip(*(row[-count:] for row in rows), strict=True)]
+    last = ["geometric mean", *[""] * (len(rows[0]) - count - 1), *means]
+    return [[*row[:-count], *map(_times, row[-count:])] for row in (*rows, last)]
+
+
+def _gains(times):
+    """Over the fastest peer; and the same with DAQP timed by its own clock."""
+    best = min(time for name, time in times.items() if name not in ("fused", "array"))
+    return best / times["fused"], min(best, times.own) / times["fused"]
+
+
 def _lp_peers(problem):
     """DAQP takes far longer on wide problems, so it gets fewer of them."""
     few = problem[: 200 if problem.n <= 50 else 6]
@@ -62,18 +80,34 @@ def _best(times, peer):
 
 
 def linear():
-    rows, ratios = [], []
+    rows = []
     for name, (make, count) in jobs.LP.items():
         given = make(np.random.default_rng(0), count)
         problem = _problem(given)
         rivals = {"fused": _ours(given), "array": _ours(_first(given, 256), engine="array")}
         times = race(rivals | _lp_peers(problem) | {"SciPy": peers.linprog_loop(problem[:10])}, 3)
-        others = _best(times, "DAQP"), _best(times, "highspy")
-        ratios.append(min(others) / times["fused"])
+        others = _best(times, "DAQP"), times.own, _best(times, "highspy"), times["SciPy"]
         size = f"{problem.m} × {problem.n}"
-        rows.append([name, size, times["fused"], times["array"], *others, times["SciPy"], _times(ratios[-1])])
-    header = ["job", "rows × columns", "fused", "array", "DAQP", "highspy", "SciPy", "fused over the fastest"]
-    return table(header, _with_mean(rows, ratios))
+        rows.append([name, size, times["fused"], times["array"], *others, *_gains(times)])
+    header = ["job", "rows × columns", "fused", "array", "DAQP", OWN, "highspy", "SciPy", "gain", OVER_OWN]
+    return table(header, _with_means(rows))
+
+
+def networks():
+    """Beside solvers that are made for one kind of LP."""
+    rows, cases = [], {}
+    for points, count in ((14, 2048), (60, 64)) if importlib.util.find_spec("ot") else ():
+        given = jobs.transport(np.random.default_rng(0), count, points)
+        cases[f"transport, {points} points"] = given, "POT's `emd`", peers.emd(_problem(given), points)
+    for workers, count in ((6, 8192), (20, 1024), (50, 64)):
+        problem = lx.families.assignment(count, workers, seed=0)
+        given, peer = {name: getattr(problem, name) for name in FIELDS}, peers.linear_sum_assignment
+        cases[f"assignment, {workers} workers"] = given, f"SciPy's `{peer.__name__}`", peer(problem, workers)
+    for name, (given, peer, loop) in cases.items():
+        times = race({"fused": _ours(given), peer: loop}, slack=0)
+        size = " × ".join(map(str, given["A"].shape))
+        rows.append([name, size, times["fused"], peer, times[peer], _times(times[peer] / times["fused"])])
+    return table(["job", "rows × columns", "fused", "peer", "its time", "gain"], rows)
 
 
 def sides():
@@ -111,9 +145,10 @@ def repeated():
             }
             rivals |= peers.manylp_if_installed(problem)
         times = race(rivals)
-        others = [times.get("one warm start", ""), _best(times, "DAQP") if "DAQP" in times else ""]
-        rows.append([name, times["plain"], times["cold"], times["reuse"], *others, times.get("manylp", "")])
-    return table(["job", "default", "no `reuse`", "`reuse`", "one `warm_start`", "DAQP", "manylp"], rows)
+        daqp = (_best(times, "DAQP"), times.own) if "DAQP" in times else ("", "")
+        others = [times.get("one warm start", ""), *daqp, times.get("manylp", "")]
+        rows.append([name, times["plain"], times["cold"], times["reuse"], *others])
+    return table(["job", "default", "no `reuse`", "`reuse`", "one `warm_start`", "DAQP", OWN, "manylp"], rows)
 
 
 def columns():
@@ -146,18 +181,20 @@ def vertex():
 
 
 def _quadratic_table(cases):
-    rows, ratios = [], []
+    rows = []
     for name, given in cases.items():
         problem, few = _problem(given), _problem(given)[:300]
         rivals = {"fused": _ours(given), "array": _ours(_first(given, 512), engine="array")}
         rivals |= {"DAQP": peers.daqp_fresh(few), "DAQP reused": peers.daqp_reused(few)}
         times = race(rivals | peers.moreau_if_installed(few))
-        ratios.append(min(_best(times, "DAQP"), times.get("Moreau", np.inf)) / times["fused"])
-        shown = times["fused"], times["array"], _best(times, "DAQP"), times.get("Moreau", "")
-        rescued = np.mean(lx.qp(**given, engine="fused").counts["rescued"])
-        rows.append([name, f"{problem.m} × {problem.n}", *shown, f"{rescued:.2%}", _times(ratios[-1])])
-    header = ["job", "rows × columns", "fused", "array", "DAQP", "Moreau", "redone", "fused over the faster"]
-    return table(header, _with_mean(rows, ratios))
+        shown = times["fused"], times["array"], _best(times, "DAQP"), times.own, times.get("Moreau", "")
+        rows.append([name, f"{problem.m} × {problem.n}", *shown, _redone(problem), *_gains(times)])
+    header = ["job", "rows × columns", "fused", "array", "DAQP", OWN, "Moreau", "redone", "gain", OVER_OWN]
+    return table(header, _with_means(rows))
+
+
+def _redone(problem):
+    return f"{np.mean(lx.solve(problem, engine='fused').counts['rescued']):.2%}"
 
 
 def quadratic():
@@ -184,7 +221,7 @@ def prepared():
 def clients():
     if not client_jobs.DATA.is_dir():
         return None
-    rows, ratios = [], []
+    rows = []
     for name, (make, count) in client_jobs.CLIENTS.items():
         given = make(np.random.default_rng(0), count)
         problem = _problem(given)
@@ -192,35 +229,28 @@ def clients():
         rivals = {"DAQP": peers.daqp_fresh(few)}
         # A reused workspace calls a problem infeasible if it has other fixed variables than the first.
         rivals |= {} if name == "knock_outs" else {"DAQP reused": peers.daqp_reused(few)}
-        is_linear = problem.P is None
-        rivals |= (
-            {"HiGHS": peers.highs_kept(problem[:190])} if is_linear else peers.piqp_if_installed(problem[:32])
-        )
+        if problem.P is None:
+            rivals |= {"HiGHS": peers.highs_kept(problem[:190])} | peers.glpk_if_installed(problem[:190])
+        else:
+            rivals |= peers.piqp_if_installed(problem[:32])
         times = race({"fused": _ours(given)} | rivals, slack=1e-4)
-        rows.append(_beside_the_fastest(name, problem, times, ratios))
-    return table(_BESIDE_THE_FASTEST, _with_mean(rows, ratios))
+        rows.append(_beside_the_fastest(name, problem, times))
+    return table(_BESIDE_THE_FASTEST, _with_means(rows))
 
 
-_BESIDE_THE_FASTEST = ["model", "rows × columns", "fused", "fastest peer", "its time", "redone", "gain"]
+_BESIDE_THE_FASTEST = [
+    *("model", "rows × columns", "fused", "fastest peer", "its time", OWN, "redone", "gain", OVER_OWN)
+]
 
 
-def _beside_the_fastest(name, problem, times, ratios):
-    ours, best = times.pop("fused"), min(times, key=times.get)
-    ratios.append(times[best] / ours)
-    rescued = f"{np.mean(lx.solve(problem, engine='fused').counts['rescued']):.2%}"
-    return [
-        name,
-        f"{problem.m} × {problem.n}",
-        ours,
-        best.split()[0],
-        times[best],
-        rescued,
-        _times(ratios[-1]),
-    ]
+def _beside_the_fastest(name, problem, times):
+    best, size = min(times.keys() - {"fused"}, key=times.get), f"{problem.m} × {problem.n}"
+    others = best.split()[0], times[best], times.own if "DAQP" in times else ""
+    return [name, size, times["fused"], *others, _redone(problem), *_gains(times)]
 
 
 def _written_table(cases):
-    rows, ratios = [], []
+    rows = []
     for name, given in cases.items():
         problem = _problem(given)
         few = problem[: 2 if problem.n > 500 else 40]
@@ -228,11 +258,13 @@ def _written_table(cases):
         if problem.P is None:
             rivals = (rivals if problem.n < 500 else {}) | {"HiGHS": peers.highs_reused(few)}
             rivals |= {"HiGHS warm": peers.highs_warm(few)}
+        else:
+            rivals |= peers.piqp_if_installed(problem[:16])
         rivals |= peers.elastiqp_if_installed(problem[:200]) if name == "soft" else {}
         # A peer may miss each of 100 rows by its tolerance, and so save a price of 100 on that.
         times = race({"fused": _ours(given)} | rivals, slack=1e-2 if name == "soft" else 1e-4)
-        rows.append(_beside_the_fastest(name, problem, times, ratios))
-    return table(_BESIDE_THE_FASTEST, _with_mean(rows, ratios))
+        rows.append(_beside_the_fastest(name, problem, times))
+    return table(_BESIDE_THE_FASTEST, _with_means(rows))
 
 
 def written():
@@ -251,10 +283,11 @@ def quantile_regressor():
     rows = []
     for points in (1000, 10_000):
         given = written_models.quantile_regressor(np.random.default_rng(0), points)
-        calls = {"ours": partial(lx.linprog, engine="fused", threads=1), "SciPy": scipy.optimize.linprog}
-        times = race(
-            {name: lambda call=call, given=given: call(**given).fun for name, call in calls.items()}, 3
-        )
+        calls = {
+            "ours": on_kernels(partial(lx.linprog, **given)),
+            "SciPy": partial(scipy.optimize.linprog, **given),
+        }
+        times = race({name: lambda call=call: call().fun for name, call in calls.items()}, 3)
         rows.append(
             [f"{points:,}", *(one / 1000 for one in times.values()), _times(times["SciPy"] / times["ours"])]
         )
@@ -361,7 +394,8 @@ def small_calls():
     times = race(
         {"ours": sixteen, "DAQP": peers.daqp_fresh(batches), "DAQP reused": peers.daqp_reused(batches)}, 15
     )
-    rows.append(["A batch of 16 at (8, 2, 16)", 16 * times["ours"], "", "", 16 * _best(times, "DAQP")])
+    daqp = 16 * _best(times, "DAQP"), 16 * times.own
+    rows.append(["A batch of 16 at (8, 2, 16)", 16 * times["ours"], "", "", *daqp])
 
     one = lx.families.dax_random(1, seed=0)[0]
     drifting = one.replace(
@@ -385,10 +419,10 @@ def small_calls():
         times = race(
             rivals | {"DAQP": peers.daqp_fresh(problem), "DAQP reused": peers.daqp_reused(problem)}, 15
         )
-        rows.append([name, times["cold"], times["warm"], times["solver"], _best(times, "DAQP")])
+        rows.append([name, times["cold"], times["warm"], times["solver"], _best(times, "DAQP"), times.own])
     single = race({"linprog": peers.linprog_loop(drifting, lx.linprog)}, 15)["linprog"]
-    rows.insert(2, ["The same LP through `linprog`", single, "", "", ""])
-    return table(["call", "cold", "with `warm_start`", "`Solver`", "DAQP, warm where that is faster"], rows)
+    rows.insert(2, ["The same LP through `linprog`", single, "", "", "", ""])
+    return table(["call", "cold", "with `warm_start`", "`Solver`", "DAQP", OWN], rows)
 
 
 def _solver_loop(problem):

@@ -3,6 +3,8 @@
 import argparse
 import platform
 import re
+import time
+from contextlib import nullcontext
 from importlib.metadata import version
 from pathlib import Path
 
@@ -12,6 +14,7 @@ import families
 import gradients
 import integers
 import jax_peer
+import large
 import least_squares
 import memory
 import methods
@@ -23,6 +26,7 @@ import startup
 import throughput
 import variations
 from threadpoolctl import threadpool_limits
+from timing import own_solvers_only
 
 from lsqlp_xp._arrays.threads import usable_cpus
 from lsqlp_xp._fused.build.target import host_target
@@ -48,7 +52,9 @@ def picture():
 # Each gives Markdown, or None if what it needs is absent.
 SECTIONS = {
     "hardware": hardware,
+    "clients": real_work.clients,
     "linear": real_work.linear,
+    "networks": real_work.networks,
     "sides": real_work.sides,
     "repeated": real_work.repeated,
     "columns": real_work.columns,
@@ -57,7 +63,6 @@ SECTIONS = {
     "prepared": real_work.prepared,
     "written": real_work.written,
     "more_written": real_work.more_written,
-    "clients": real_work.clients,
     "regressor": real_work.quantile_regressor,
     "variations": variations.solved_again,
     "sweeps": real_work.sweeps,
@@ -68,6 +73,8 @@ SECTIONS = {
     "priorities": priorities.kinematics,
     "conflicts": conflicts.continuous,
     "integer_conflicts": conflicts.with_integers,
+    "large": large.batches,
+    "large_netlib": large.netlib_models,
     "memory": memory.growth,
     "small": real_work.small_calls,
     "shapes": throughput.five_shapes,
@@ -89,6 +96,8 @@ SECTIONS = {
     "scan": gradients.scan,
     "linrax": jax_peer.linrax,
 }
+# Every other section measures our own solvers.
+MAY_USE_HIGHS = ("large", "large_netlib", "memory")
 
 
 def write(name, text):
@@ -113,9 +122,11 @@ def main():
         print(throughput.on_device(arguments.device))
         return
     for name in arguments.sections or SECTIONS:
-        with threadpool_limits(1):
+        started = time.perf_counter()
+        with threadpool_limits(1), nullcontext() if name in MAY_USE_HIGHS else own_solvers_only():
             text = SECTIONS[name]()
-        print(f"\n{name}\n\n{text or 'skipped: what it needs is absent'}", flush=True)
+        heading = f"{name} ({time.perf_counter() - started:.0f} s)"
+        print(f"\n{heading}\n\n{text or 'skipped: what it needs is absent'}", flush=True)
         if text and arguments.write:
             write(name, text)
 

@@ -5,6 +5,7 @@ python benchmarks/stress.py --problems 1000000 --engine fused
 
 import argparse
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ import stress_quadratic
 import stress_shared
 from routes import always_reducing, on_side
 from stress import in_float32, in_units, judge
+from timing import own_solvers_only
 from written import as_written
 
 import lsqlp_xp as lx
@@ -36,7 +38,9 @@ def run_kind(name, count, arguments):
         problem = changed(problem, seed) if arguments.units else problem
         problem = in_float32(problem) if arguments.dtype == "float32" else problem
         solve = stress_shared.solve if name in stress_shared.KINDS else lx.solve
-        result = solve(problem, arguments.method, engine=arguments.engine)
+        with nullcontext() if arguments.engine == "highs" else own_solvers_only():
+            result = solve(problem, arguments.method, engine=arguments.engine)
+        assert arguments.engine != "highs" or result.engine == "highs", f"HiGHS had no part in seed {seed}"
         masks = judge(result.status, result.fun, *(array[kept] for array in truth))
         for found, mask in zip(failures, masks, strict=True):
             found.extend((seed, int(index)) for index in np.flatnonzero(mask))
@@ -52,7 +56,7 @@ def main():
     )
     parser.add_argument("--seed", type=int, default=0, help="the first seed")
     parser.add_argument("--method", default="auto")
-    parser.add_argument("--engine", default="auto", choices=["auto", "array", "fused"])
+    parser.add_argument("--engine", default="auto", choices=["auto", "array", "fused", "highs"])
     parser.add_argument("--dtype", default="float64", choices=["float64", "float32"])
     parser.add_argument("--quadratic", action="store_true", help="the QP kinds in place of the LP kinds")
     parser.add_argument("--shared", action="store_true", help="the kinds with shared matrices instead")
@@ -72,11 +76,15 @@ def main():
         parser.error(f"unknown kinds: {', '.join(sorted(unknown))}")
     if arguments.written and arguments.side:
         parser.error("--written takes no --side")
+    if arguments.engine == "highs" and (arguments.quadratic or arguments.written or arguments.side):
+        parser.error("--engine highs takes no --quadratic, --written or --side")
     arguments.batch = arguments.batch or (1000 if arguments.shared else 250)
     module = stress_shared if arguments.shared else stress_quadratic if arguments.quadratic else stress
     module = stress_integer if arguments.integer else module
     names = arguments.kinds or (module.FLOAT32_KINDS if arguments.dtype == "float32" else list(module.KINDS))
     names = [name for name in names if not (arguments.units and name in stress.IN_OWN_UNITS_ONLY)]
+    if arguments.engine == "highs" and not arguments.kinds:
+        names = [name for name in names if KINDS[name](1, 0)[0].P is None]
     count, all_wrong, all_undecided = -(-arguments.problems // len(names)), 0, 0
     print(f"{'kind':30} {'problems':>9} {'wrong':>7} {'undecided':>9}  first failures as (seed, index)")
     for name in names:

@@ -5,7 +5,8 @@ import tracemalloc
 
 import numpy as np
 import peers
-from timing import FIELDS, figure, ours, race, table
+from real_work import OVER_OWN, OWN, _gains, _times, _with_means
+from timing import FIELDS, ours, race, table
 
 import lsqlp_xp as lx
 
@@ -19,10 +20,6 @@ def _daqp(problem):
 
 def _best_daqp(times):
     return min(times["DAQP"], times["DAQP reused"])
-
-
-def _times(ratio):
-    return f"{figure(ratio)}x"
 
 
 @functools.cache
@@ -42,17 +39,22 @@ def times_at(shape):
         },
         rounds=7,
     )
-    return times | {"DAQP": _best_daqp(times), "DAQP's own": peers.daqp_own_time(few)}
+    return times | {"DAQP": _best_daqp(times), OWN: times.own}
 
 
 def five_shapes():
-    rows, ratios, columns = [], [], ["fused", "array", "DAQP", "DAQP's own", "highspy", "SciPy"]
+    rows, columns = [], ["fused", "array", "DAQP", OWN, "highspy", "SciPy"]
+    ratios = {
+        "fused over DAQP": ("DAQP", "fused"),
+        "over its own": (OWN, "fused"),
+        "two cores over one": ("fused", "two cores"),
+        "array over SciPy": ("SciPy", "array"),
+    }
     for shape, times in zip(SHAPES, map(times_at, SHAPES), strict=True):
-        ratios.append(times["DAQP"] / times["fused"])
-        gains = (ratios[-1], times["fused"] / times["two cores"], times["SciPy"] / times["array"])
-        rows.append([str(shape), *map(times.get, columns), *map(_times, gains)])
-    rows.append(["geometric mean", *[""] * len(columns), _times(np.exp(np.mean(np.log(ratios)))), "", ""])
-    return table(["shape", *columns, "fused over DAQP", "two cores over one", "array over SciPy"], rows)
+        rows.append(
+            [str(shape), *map(times.get, columns), *(times[a] / times[b] for a, b in ratios.values())]
+        )
+    return table(["shape", *columns, *ratios], _with_means(rows, len(ratios)))
 
 
 def on_device(device):
@@ -77,11 +79,9 @@ def degenerate():
     }.items():
         few = problem[:300]
         times = race({"fused": ours(problem), **_daqp(few), "highspy": peers.highs_reused(few)})
-        best = min(_best_daqp(times), times["highspy"])
-        rows.append(
-            [name, times["fused"], _best_daqp(times), times["highspy"], _times(best / times["fused"])]
-        )
-    return table(["family", "fused", "DAQP", "highspy", "over the faster"], rows)
+        others = _best_daqp(times), times.own, times["highspy"]
+        rows.append([name, times["fused"], *others, *map(_times, _gains(times))])
+    return table(["family", "fused", "DAQP", OWN, "highspy", "gain", OVER_OWN], rows)
 
 
 def shared_matrix():
