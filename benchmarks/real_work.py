@@ -94,7 +94,7 @@ def linear():
 
 
 def networks():
-    """Beside solvers that are made for one kind of LP."""
+    """Beside solvers that are made for one kind of LP. "auto" may give the largest to HiGHS."""
     rows, cases = [], {}
     for points, count in ((14, 2048), (60, 64)) if importlib.util.find_spec("ot") else ():
         given = jobs.transport(np.random.default_rng(0), count, points)
@@ -104,7 +104,7 @@ def networks():
         given, peer = {name: getattr(problem, name) for name in FIELDS}, peers.linear_sum_assignment
         cases[f"assignment, {workers} workers"] = given, f"SciPy's `{peer.__name__}`", peer(problem, workers)
     for name, (given, peer, loop) in cases.items():
-        times = race({"fused": _ours(given), peer: loop}, slack=0)
+        times = race({"fused": _ours(given, engine="fused"), peer: loop}, slack=0)
         size = " × ".join(map(str, given["A"].shape))
         rows.append([name, size, times["fused"], peer, times[peer], _times(times[peer] / times["fused"])])
     return table(["job", "rows × columns", "fused", "peer", "its time", "gain"], rows)
