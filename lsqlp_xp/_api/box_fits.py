@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays.devices import device_context
 from .._arrays.limits import expired
-from .._arrays.ops import Array, namespace
+from .._arrays.ops import Array, full, namespace
 from .._arrays.tracing import is_traced, is_tracked
-from .._data.arguments import check_pair, converted, is_absent, shape_bounds
+from .._data.arguments import check_pair, converted, is_absent, labels_in, shape_bounds
 from .._data.fields import Arrays
 from .._data.options import COMMON, plain
 from .._data.request import Keywords, Request
@@ -156,8 +157,15 @@ def bvls(
     if warm_start is not None and not isinstance(warm_start, Result):
         raise TypeError(f"warm_start must be an earlier Result, not {type(warm_start).__name__}")
     keywords = Keywords(method, engine, threads, progress, check_finite)
-    answer, engine = route.run(_BVLS, arrays, keywords, options, device, warm_start and warm_start.x)
-    return build_result(LeastSquaresResult, answer, method, engine, Origin(_BVLS.name))
+    x0 = None if warm_start is None else warm_start.x
+    if x0 is not None and (added := arrays["A"].shape[-1] - x0.shape[-1]) > 0:
+        # The new columns start from zero. An unsolved problem's row stays NaN throughout.
+        with device_context(x0):
+            x0 = namespace(x0).concat([x0, 0 * x0[..., :1] + full(x0, (added,), 0.0)], axis=-1)
+    answer, engine = route.run(_BVLS, arrays, keywords, options, device, x0)
+    return build_result(
+        LeastSquaresResult, answer, method, engine, Origin(_BVLS.name, labels=labels_in(arrays))
+    )
 
 
 def box_arrays(given: dict[str, Any], options: Any, pair: Any = None) -> Arrays:

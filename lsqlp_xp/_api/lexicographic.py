@@ -93,7 +93,7 @@ def lexicographic(
         options = for_float32_p(options)
     levels = _levels(kind, keywords, options, parts)
     if x0 is not None or warm_start is not None:
-        parts[0] |= start_arrays(parts[0], x0, warm_start, device)
+        parts[0] |= start_arrays(parts[0], x0, warm_start, device, maximize=problem.maximize)
     shape = _batch_shape(parts)
     if is_lazy(parts[0]["c"]) and (callback is not None or progress):
         raise ValueError("callback and progress do not work with Dask arrays; use Dask's own diagnostics")
@@ -111,7 +111,7 @@ def lexicographic(
             answer,
             level.keywords.method,
             used,
-            Origin(level.kind.name, problem.column_names),
+            Origin(level.kind.name, problem.column_names, labels=problem._labels),
         )
         for level, answer, used in zip(levels, answers, engines, strict=True)
     ]

@@ -5,7 +5,14 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from .._arrays import inputs
-from .._data.arguments import converted, require_square, require_vectors, shape_constraints, was_widened
+from .._data.arguments import (
+    converted,
+    labels_in,
+    require_square,
+    require_vectors,
+    shape_constraints,
+    was_widened,
+)
 from .._data.fields import Arrays
 from .._data.integrality import codes_of
 from .._data.request import Iterate, Keywords
@@ -102,7 +109,9 @@ def lsq(
     if integrality is not None:
         keywords = keywords._replace(integrality=codes_of(integrality, arrays["E"].shape[-1]))
     answer, engine = route.run(_LSQ, arrays, keywords, options, device, x0, warm_start, callback)
-    return build_result(LeastSquaresResult, answer, method, engine, Origin(_LSQ.name))
+    return build_result(
+        LeastSquaresResult, answer, method, engine, Origin(_LSQ.name, labels=labels_in(arrays))
+    )
 
 
 def qp(
@@ -169,7 +178,9 @@ def qp(
         keywords = keywords._replace(integrality=codes_of(integrality, arrays["P"].shape[-1]))
     options = for_float32_p(options) if was_widened(P, arrays["P"]) else options
     answer, engine = route.run(_QP, arrays, keywords, options, device, x0, warm_start, callback)
-    return build_result(LeastSquaresResult, answer, method, engine, Origin(_QP.name))
+    return build_result(
+        LeastSquaresResult, answer, method, engine, Origin(_QP.name, labels=labels_in(arrays))
+    )
 
 
 def ldp(
@@ -217,7 +228,9 @@ def ldp(
     inputs.require_rank("E", arrays["E"], "m, n")
     require_vectors("f", arrays["f"], arrays["E"].shape[-2], "row of E")
     answer, engine = route.run(_LDP, arrays, keywords, options, device, x0, warm_start, callback)
-    return build_result(LeastSquaresResult, answer, method, engine, Origin(_LDP.name))
+    return build_result(
+        LeastSquaresResult, answer, method, engine, Origin(_LDP.name, labels=labels_in(arrays))
+    )
 
 
 def _shape_constraints(arrays: Arrays, given: Mapping[str, Any], matrix: str) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from .._data.problem import Problem, has_widened_p, stored_arrays
+from .._data.problem import Problem, has_widened_p, require_problem, stored_arrays
 from .._data.request import Iterate, Keywords
 from .._data.result import Origin, Result, build_result
 from .._kinds.kind import Kind
@@ -49,7 +49,8 @@ def solve(
     x0 : array, shape (..., n), optional
         A starting point, feasible or not. With integrality it is rounded, and tried as the first incumbent.
     warm_start : Result, optional
-        An earlier result, of this batch or of one problem, whose point and active set are the start.
+        An earlier result, of this batch or of one problem, whose point and active set are the start. Rows
+        and columns may have been added at the end since.
     callback : callable, optional
         Called with an `Iterate` after each iteration. It needs the array engine.
     engine : str
@@ -93,12 +94,8 @@ def solve(
         callback,
         problem.check_finite,
     )
-    return build_result(Result, answer, keywords.method, engine, Origin(kind.name, problem.column_names))
-
-
-def require_problem(problem: Any) -> None:
-    if not isinstance(problem, Problem):
-        raise TypeError(f"problem must be a Problem, not {type(problem).__name__}")
+    origin = Origin(kind.name, problem.column_names, None, problem._labels)
+    return build_result(Result, answer, keywords.method, engine, origin)
 
 
 def how_to_solve(

@@ -15,16 +15,15 @@ from .._arrays.resident import resident
 from .._arrays.tracing import detached, is_traced, library_of
 from .._data.fields import STARTS, Arrays
 from .._data.options import plain
-from .._data.problem import FIELDS, Problem, own_copy, stored_arrays
+from .._data.problem import FIELDS, Problem, own_copy, require_problem, stored_arrays
 from .._data.result import Origin, Result, build_result, single_optimum
 from .._data.status import OPTIMAL
-from .._fused.run.stage import Stage
 from .._pipeline import route
-from .._pipeline.signatures import signature_of
+from .._pipeline.signatures import NamedStage, signature_of
 from .._pipeline.stages import stages_for
 from .._pipeline.starts import start_arrays
 from .._solve.workspace import Workspace
-from .solve import how_to_solve, require_problem
+from .solve import how_to_solve
 
 _VECTORS = frozenset(FIELDS) - {"A"}
 _ARRAYS = frozenset((*FIELDS, "P"))
@@ -39,14 +38,15 @@ class _Loop(NamedTuple):
     shapes: Any  # of its results
     is_batch: bool
     origin: Origin
-    stages: dict[bool, list[Stage]]  # by whether there is a start
+    stages: dict[bool, list[NamedStage]]  # by whether there is a start
 
 
 class _PerThread(threading.local):
     def __init__(self) -> None:
         self.loops: dict[tuple[Any, ...], _Loop] = {}
         self.last: Result | None = None
-        self.holder: Stage | None = None  # the stage that still holds `last`
+        self.sizes: set[tuple[int, int]] = set()  # that calls have given the model
+        self.holder: NamedStage | None = None  # the stage that still holds `last`
         self.entries = np.empty(0)  # of the calls' own A: the last value that was not zero
 
     def __reduce__(self) -> Any:
@@ -103,8 +103,9 @@ class Solver:
         Parameters
         ----------
         warm_start : bool or Result
-            By default an unbatched call starts from the last unbatched optimum's active set. False starts
-            cold, and an earlier result is a start as in `solve`.
+            By default an unbatched call starts from the last unbatched optimum's active set, also after
+            rows or columns were added at the end. False starts cold, and an earlier result is a start as
+            in `solve`.
         **fields
             Any of `Problem`'s arrays, with or without batch axes. The others keep the values given at
             construction. A new P, or a new choice of equalities, only costs time.
@@ -140,9 +141,11 @@ class Solver:
             record, is_settled = stage.record(arrays)
             if is_settled and loop.is_batch:
                 answer = {name: record[name] for name in stage.names}
-                return build_result(Result, answer, "auto", "fused", loop.origin)
+                return build_result(Result, answer, "auto", stage.engine, loop.origin)
             if is_settled:
-                result = thread.last = single_optimum(record.item(), stage.count_names, loop.origin)
+                result = thread.last = single_optimum(
+                    record.item(), stage.count_names, loop.origin, stage.engine.route
+                )
                 thread.holder = stage
                 return result
         is_stale = is_warm not in loop.stages or self._has_new_entries(fields)
@@ -169,14 +172,19 @@ class Solver:
         arrays, start = stored_arrays(problem), warm_start if isinstance(warm_start, Result) else None
         kind, keywords, options = how_to_solve(problem, *self._how, False, True)
         has_state = not any(is_traced(stored(one)) for one in arrays.values())
-        if has_state and _ARRAYS.issuperset(fields):
+        sizes, seen = (problem.n, problem.m), self._thread.sizes
+        if sizes not in seen and sizes != (own.n, own.m):
+            # A growing model has each size once, so nothing is kept for one until it comes back.
+            seen.add(sizes)
+            key = None
+        elif has_state and _ARRAYS.issuperset(fields):
             keywords = keywords._replace(workspace=self._kept, is_kept=_VECTORS.issuperset(fields))
         if has_state and start is None and warm_start and not problem.batch_shape:
             start = self._last_for(problem)
         answer, engine = route.run(
             kind, arrays, keywords, options, self._device, None, start, None, problem.check_finite
         )
-        origin = Origin(kind.name, problem.column_names)
+        origin = Origin(kind.name, problem.column_names, None, problem._labels)
         result = build_result(Result, answer, keywords.method, engine, origin)
         if not has_state or is_traced(result.x):
             return result
@@ -216,9 +224,9 @@ class Solver:
         return self._problem._with(own | {name: resident(own[name], like) for name in moved})
 
     def _last_for(self, problem: Problem) -> Result | None:
-        """The last optimum, unless it is of another size, library or device."""
+        """The last optimum, unless it is of a larger model, or of another library or device."""
         last, c = self._thread.last, problem.c
-        if last is None or (last.x.shape[0], last.row_duals.shape[0]) != (problem.n, problem.m):
+        if last is None or last.x.shape[0] > problem.n or last.row_duals.shape[0] > problem.m:
             return None
         is_moved = self._device is not None and type(c) is np.ndarray and library_of(last.x) is None
         return (

@@ -18,7 +18,7 @@ from .._data.display import Displayed, Summary, counted, kind_of, to_numpy
 from .._data.fields import Arrays, batch_shape_of, fields_of
 from .._data.integrality import held_bounds
 from .._data.options import COMMON, CONVEXITY, RESIDUE, checked_options
-from .._data.problem import FIELDS, Problem, has_widened_p, stored_arrays
+from .._data.problem import FIELDS, Problem, has_widened_p, require_problem, stored_arrays
 from .._data.result import LeastSquaresResult, Result, origin_of
 from .._data.status import INFEASIBLE, OPTIMAL
 from .._data.tolerances import Tolerances, bits_of, tolerances_for
@@ -123,8 +123,7 @@ def verify(
     >>> lx.verify(problem, lx.solve(problem)).passed
     True
     """
-    if not isinstance(problem, Problem):
-        raise TypeError(f"problem must be a Problem, not {type(problem).__name__}")
+    require_problem(problem)
     if not isinstance(result, Result):
         raise TypeError(f"result must be a Result, not {type(result).__name__}")
     _require_same_kind(problem, result)

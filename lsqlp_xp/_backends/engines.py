@@ -19,7 +19,10 @@ from .._fused.run import cpu, policy
 from .._fused.run.call import Functions, GivenUp, KernelCall
 from .._fused.run.cuda import policy as cuda_policy
 from .._fused.run.describe import check
+from .._kinds import quick
 from .._kinds.kind import Kind
+from .._kinds.lp import LinearProgram
+from .._methods.lp.sides import side_of
 from .._prepare.skyline import Skyline
 from .._prepare.structure import resampled
 from . import array_engine, gpu_engine, placement
@@ -29,9 +32,23 @@ from .outcome import Outcome, shaped
 def solve(kind: Kind, request: Request) -> Outcome:
     """By a kernel, which may leave problems pending, or else the array engine."""
     try:
-        return _solve(kind, resampled(request))
+        outcome = _solve(kind, resampled(request))
     except GivenUp:
-        return _solve(kind, resampled(request._replace(options={**request.options, "quick": False})))
+        request = request._replace(options={**request.options, "quick": False})
+        outcome = _solve(kind, resampled(request))
+    request.note(*steps_of(kind, request))
+    return outcome
+
+
+def steps_of(kind: Kind, request: Request) -> tuple[str, ...]:
+    """In words, which of its solvers the kind gives this request."""
+    if request.prepared is not None:
+        return ("prepared model",)
+    if quick.is_asked_for(request):
+        return ("quick pass",)
+    # A callback may move an LP to the primal side.
+    has_sides = isinstance(kind, LinearProgram) and request.method == "auto" and request.callback is None
+    return (f"{side_of(request.n, request.m, request.options)} side",) if has_sides else ()
 
 
 def _solve(kind: Kind, request: Request) -> Outcome:

@@ -22,6 +22,8 @@ def solve(kind: Kind, request: Request) -> Outcome:
         return engines.solve(kind, request)
     if request.prepared is not None:
         return engines.solve(kind, _with_common_start(kind, request))
+    if request.total > tuning.FEW_PROBLEMS and shares_matrices(request):
+        request.note("reuse of active sets")
     if not isinstance(kind, LinearProgram) or (placed := regions.solve(kind, request)) is None:
         return engines.solve(kind, request)
     return continued(placed, partial(engines.solve, kind), request) if placed.pending.size else placed
@@ -52,7 +54,7 @@ def _pays(kind: Kind, request: Request) -> bool:
         or not shares_matrices(request)
     ):
         return False
-    trial = part_of(_with_option(request, True), np.arange(2 * tuning.FEW_PROBLEMS))
+    trial = part_of(_with_option(request, True), np.arange(2 * tuning.FEW_PROBLEMS))._replace(trail=None)
     if (call := engines.ready_call(kind, trial._replace(share=trial.total / total))) is None:
         # The array engine takes as long for a few problems as for hundreds.
         return _is_a_sweep(request)
@@ -78,6 +80,7 @@ def _with_common_start(kind: Kind, request: Request) -> Request:
     changes, active = np.count_nonzero(first != last), np.count_nonzero(first)
     if ends["status"].any() or not changes < tuning.MOST_CHANGES_FOR_A_COMMON_START * active:
         return request
+    request.note("reuse of active sets")
     return request._replace(arrays=request.arrays | {name: ends[part][0] for name, part in STARTS.items()})
 
 

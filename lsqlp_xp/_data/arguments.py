@@ -15,11 +15,24 @@ from .._arrays.devices import device_context
 from .._arrays.ops import Array, full, namespace
 from .._arrays.sparse_inputs import compressed, is_sparse, with_compressed
 from .._arrays.tracing import in_torchs_compiler, is_traced, require_recent_compiler
-from .fields import AXES, BOUNDS, Arrays, core_ndim
+from .fields import BOUNDS, Arrays, core_ndim
+from .labels import Labels, disagreements, labels_of
 
 # Lists and integers in these follow the precision of the other arguments.
 _WEAK = frozenset((*BOUNDS, "offset", "bounds"))
 _FLOAT64 = np.dtype(np.float64)
+
+
+class Labelled(dict[str, Array]):
+    """Converted arrays, of which some came with labels."""
+
+    def __init__(self, arrays: Arrays, labels: Labels) -> None:
+        super().__init__(arrays)
+        self.labels = labels
+
+
+def labels_in(arrays: Arrays) -> Labels:
+    return arrays.labels if type(arrays) is Labelled else ()
 
 
 def converted(given: dict[str, Any], kept: Collection[str] = (), options: Any = None) -> Arrays:
@@ -37,10 +50,10 @@ def converted(given: dict[str, Any], kept: Collection[str] = (), options: Any = 
             limit: Any = options.get("max_memory") if isinstance(options, Mapping) else None
             limit = float(limit) if isinstance(limit, Real) and float(limit) > 0 else None
             given = given | {name: dense(compressed(name, given[name]), limit)}
-    if any(hasattr(value, "axes") for value in given.values()):
-        _check_labels(given)
+    labels = labels_of(given)
     spelled = {name: _without_none(given[name], BOUNDS[name]) for name in given.keys() & BOUNDS.keys()}
-    return inputs.as_arrays(given | spelled, _WEAK)
+    arrays = inputs.as_arrays(given | spelled, _WEAK)
+    return Labelled(arrays, checked_labels(labels)) if labels else arrays
 
 
 def for_torchs_compiler(given: dict[str, Any]) -> dict[str, Any]:
@@ -155,27 +168,10 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-def _check_labels(given: Mapping[str, Any]) -> None:
-    """Entries are matched by position, whatever their pandas labels say."""
-    pandas, first = sys.modules.get("pandas"), dict[str, tuple[str, Any]]()
-    for name, value in given.items():
-        if pandas is None or not isinstance(value, pandas.Series | pandas.DataFrame):
-            continue
-        for meaning, labels in zip(reversed(("problems", *AXES[name])), reversed(value.axes), strict=False):
-            other, known = first.setdefault(meaning, (name, labels))
-            if len(labels) == len(known) and not labels.equals(known) and _displaced(labels, known):
-                warn(
-                    f"the pandas labels of {name} and {other} list the {meaning} in different orders, but "
-                    "entries are matched by position; align them first, as with .loc or .reindex"
-                )
-
-
-def _displaced(labels: Any, known: Any) -> bool:
-    """Whether a label of both stands in two places. Positions as labels make no claim about the order."""
-    if any(list(one) == list(range(len(one))) for one in (labels, known)) and set(labels) != set(known):
-        return False
-    shared = set(labels) & set(known)
-    return any(mine != theirs and mine in shared for mine, theirs in zip(labels, known, strict=True))
+def checked_labels(new: Labels, known: Labels = ()) -> Labels:
+    for message in disagreements(new, known):
+        warn(message)
+    return new
 
 
 def _check_column(name: str, length: int, arrays: Mapping[str, Array]) -> None:

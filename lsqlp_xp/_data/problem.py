@@ -15,6 +15,7 @@ from . import arguments, display
 from .display import Displayed, Line, Summary, batch_text, counted, kind_of
 from .fields import BOUNDS, Arrays, batch_shape_of, core_ndim, require_values
 from .integrality import INTEGER, SEMI, Codes, codes_of
+from .labels import Labels, selected_labels
 from .options import plain
 from .selection import selected
 
@@ -23,6 +24,16 @@ FIELDS = ("c", "A", "row_lower", "row_upper", "lower", "upper", "offset")
 _OTHER_FIELDS = ("maximize", "row_names", "column_names", "check_finite", "_codes")
 # Whether P came as float32 beside float64 data, so that it may be indefinite by float32's rounding.
 _WIDENED_P = "_widened_p"
+_READ = "pass lx.read('model.mps')"
+# What to do with another library's model.
+_INSTEAD = {
+    "cvxpy": "Call problem.solve(solver=lx.cvxpy.LSQLP()), or lx.cvxpy.Layer for a batch of parameter values",
+    "qpsolvers": "Call lx.solve_qp(*problem.unpack())",
+    "pulp": f"Call problem.writeMPS('model.mps'), and {_READ}",
+    "linopy": f"Call model.to_file('model.mps'), and {_READ}",
+    "highspy": f"Call Highs.writeModel('model.mps'), and {_READ}",
+    **dict.fromkeys(("pyomo", "gurobipy"), f"Call model.write('model.mps'), and {_READ}"),
+}
 
 
 @pytrees.pytree
@@ -92,6 +103,8 @@ class Problem(Displayed):
     check_finite: bool = True
     # And those of the first three releases lack this.
     _codes: Codes = None
+    # Of pandas' and xarray's arguments. A pytree leaves them out, since its batch axes may change.
+    _labels: Labels = ()
 
     def __init__(
         self,
@@ -128,6 +141,8 @@ class Problem(Displayed):
             arguments.require_square(arrays["P"], n)
         rows, columns = _names("row_names", row_names, m), _names("column_names", column_names, n)
         _assign(self, arrays, bool(maximize), rows, columns, bool(check_finite), codes_of(integrality, n))
+        if type(arrays) is arguments.Labelled:
+            labelled(self, arrays.labels)
         if P is not None and arguments.was_widened(P, arrays["c"]):
             marked_as_widened(self)
         if check_finite:
@@ -178,6 +193,13 @@ class Problem(Displayed):
             if type(array) is np.ndarray and array.ndim == core_ndim(name) and not any(array.strides):
                 known[name] = float(array.flat[0]) if array.size else BOUNDS[name]
         changed = Problem(**known | fields)
+        if self._labels:
+            kept = tuple(one for one in self._labels if one.argument not in fields)
+            labels = kept + arguments.checked_labels(changed._labels, kept) if kept else changed._labels
+            # Plain values for a labelled field leave the variables their names.
+            if not any(one.meaning == "variables" for one in labels):
+                labels += tuple(one for one in self._labels if one.meaning == "variables")
+            labelled(changed, labels)
         return marked_as_widened(changed, has_widened_p(self) and "P" not in fields)
 
     def __getitem__(self, key: Any) -> "Problem":
@@ -186,7 +208,8 @@ class Problem(Displayed):
             raise IndexError("this Problem is not a batch, so it cannot be indexed")
         arrays, shape = stored_arrays(self).items(), self.batch_shape
         with device_context(self.c):
-            return self._with({name: selected(array, core_ndim(name), shape, key) for name, array in arrays})
+            part = self._with({name: selected(array, core_ndim(name), shape, key) for name, array in arrays})
+        return labelled(part, self._labels and selected_labels(self._labels, shape, key))
 
     def __len__(self) -> int:
         if not self.batch_shape:
@@ -252,7 +275,26 @@ class Problem(Displayed):
         problem = trusted_problem(
             arrays, self.maximize, self.row_names, self.column_names, self.check_finite, self._codes
         )
-        return marked_as_widened(problem, has_widened_p(self))
+        return marked_as_widened(labelled(problem, self._labels), has_widened_p(self))
+
+
+def require_problem(problem: Any, name: str = "problem", hint: str = "") -> None:
+    if isinstance(problem, Problem):
+        return
+    kind = type(problem)
+    shown = f"{kind.__module__.partition('.')[0]}.{kind.__name__}".removeprefix("builtins.")
+    libraries = (base.__module__.partition(".")[0] for base in kind.__mro__)
+    advice = next((f". {_INSTEAD[library]}" for library in libraries if library in _INSTEAD), hint)
+    if not advice and kind.__name__.endswith(("Problem", "Model")):
+        advice = f". Pass its arrays to lx.Problem, or save it as an MPS file and {_READ}"
+    raise TypeError(f"{name} must be a Problem of lsqlp_xp, not {shown}{advice}")
+
+
+def labelled(problem: Problem, labels: Labels) -> Problem:
+    """For a problem that is still being made."""
+    if labels:
+        vars(problem)["_labels"] = labels
+    return problem
 
 
 def trusted_problem(

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from .._arrays.compressed import Compressed
 from .._arrays.ops import Array
 from .fields import PENALTIES, Arrays
+from .route import Trail
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,12 @@ class Request(NamedTuple):
     prepared: Any = None  # what `Kind.prepared` made of the arrays
     # For CuPy's arrays that a kernel may serve: each one, and its first problems on the host.
     samples: Mapping[str, tuple[Array, Array]] = {}
+    trail: Trail | None = None
+
+    def note(self, *steps: str) -> None:
+        """For the result's summary."""
+        if self.trail is not None:
+            self.trail.steps += steps
 
     @property
     def total(self) -> int:

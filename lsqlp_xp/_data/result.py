@@ -16,6 +16,8 @@ from .._arrays.pytrees import pytree
 from .._arrays.tracing import is_traced, is_tracked
 from .display import Displayed, Line, Summary, counted, kind_of, spread_text, to_numpy, vector_text
 from .fields import Arrays
+from .labels import Labels, frame_index, selected_labels, variable_labels
+from .route import Engine, Route
 from .selection import selected
 from .status import OPTIMAL, Status
 
@@ -59,21 +61,27 @@ class Origin(NamedTuple):
     column_names: tuple[str, ...] | None = None
     # By how little it is infeasible, and a `residue` that accepts it.
     near_miss: tuple[float, float] | None = None
+    labels: Labels = ()
 
 
 class _WithOrigin:
-    """A slot keeps the origin out of the fields, and out of `vars`."""
+    """Slots keep the origin and the route out of the fields, and out of `vars`."""
 
-    __slots__ = ("_origin",)
+    __slots__ = ("_origin", "_route")
     _origin: Origin
+    _route: Route | None
 
     def __getstate__(self) -> Any:
-        return vars(self), {"_origin": origin_of(self)}
+        return vars(self), {"_origin": origin_of(self), "_route": _route_of(self)}
 
 
 def origin_of(result: _WithOrigin) -> Origin:
     """Nothing is known of a result that a user built or that the first release stored."""
     return getattr(result, "_origin", Origin())
+
+
+def _route_of(result: _WithOrigin) -> Route | None:
+    return getattr(result, "_route", None)
 
 
 @pytree
@@ -165,6 +173,10 @@ class Result(Displayed, _WithOrigin):
             raise IndexError(f"this {type(self).__name__} is not a batch, so it cannot be indexed")
         with device_context(self.status):
             part = self._mapped(lambda array: selected(array, array.ndim - len(shape), shape, key))
+        if labels := part._origin.labels:
+            part._origin = part._origin._replace(labels=selected_labels(labels, shape, key))
+        # Which problems the first attempt left is not known.
+        part._route = part._route and part._route._replace(again=None)
         return part if part.status.ndim else part.compute()._with_scalars()
 
     def __iter__(self) -> Iterator[Any]:
@@ -176,19 +188,19 @@ class Result(Displayed, _WithOrigin):
         """A pandas table with one row for each problem, indexed by the batch axes.
 
         Its columns are `status`, `success`, `fun`, `nit` and the variables, under the problem's
-        `column_names` or else as x0, x1 and so on.
+        `column_names` or else as x0, x1 and so on. Inputs from pandas or xarray give it their labels.
         """
         pandas, done = require("pandas", "pandas", "to_frame"), self.compute()
         status, n = to_numpy(done.status), done.ray.shape[-1]
         x = np.full(n, math.nan) if done.x is None else to_numpy(done.x)
         fun = to_numpy(math.nan if done.fun is None else done.fun)
         summary = {"status": status, "success": status == OPTIMAL, "fun": fun, "nit": to_numpy(done.nit)}
-        names = origin_of(self).column_names or [f"x{j}" for j in range(n)]
+        origin = origin_of(self)
+        names = origin.column_names or variable_labels(origin.labels, n)
         parts = [{name: array.ravel() for name, array in summary.items()}, x.reshape(status.size, n)]
         frame = pandas.concat([pandas.DataFrame(part) for part in parts], axis=1)
         frame.columns = [*summary, *names]
-        if status.ndim > 1:
-            frame.index = pandas.MultiIndex.from_product(list(map(range, status.shape)))
+        frame.index = frame_index(origin.labels, status.shape)
         return frame
 
     def compute(self) -> Self:
@@ -202,7 +214,23 @@ class Result(Displayed, _WithOrigin):
     def _summary(self) -> Summary:
         lines = self._single_lines() if isinstance(self.status, int) else self._batch_lines()
         ran = ("method", f"{self.method}, on the {self.engine} engine")
-        return Summary(f"{type(self).__name__}: {self.message}", [*lines, ran])
+        return Summary(f"{type(self).__name__}: {self.message}", [*lines, ran, *self._route_lines()])
+
+    def _route_lines(self) -> list[Line]:
+        if is_lazy(self.status) or is_traced(self.status):
+            return []
+        steps, again = _route_of(self) or Route((), None)
+        rescued, residue = (
+            np.count_nonzero(to_numpy(self.counts.get(key, 0))) for key in ("rescued", "residue")
+        )
+        parts = [f"{counted(residue, 'problem')} without rounding residue"] if residue else []
+        if count := max(again or 0, rescued):
+            is_exact = again is not None or isinstance(self.status, int)
+            parts.insert(0, f"{'' if is_exact else 'at least '}{counted(count, 'problem')} in another way")
+        if not parts and again is not None and not isinstance(self.status, int):
+            parts = ["none"]
+        lines = [("route", ", ".join(steps)), ("solved again", ", and ".join(parts))]
+        return [line for line in lines if line[1]]
 
     def _single_lines(self) -> list[Line]:
         status = Status(self.status)
@@ -242,13 +270,15 @@ class Result(Displayed, _WithOrigin):
             return function(value) if hasattr(value, "shape") else value
 
         result = replace(self, **{field.name: mapped(getattr(self, field.name)) for field in fields(self)})
-        result._origin = origin_of(self)
+        result._origin, result._route = origin_of(self), _route_of(self)
         return result
 
     def _flatten(self) -> tuple[dict[str, Any], tuple[Any, ...]]:
         names = [field.name for field in fields(self) if field.name not in ("method", "engine")]
         names = [name for name in names if name != "bound" or self.bound is not None]
-        return {name: getattr(self, name) for name in names}, (self.method, self.engine, origin_of(self))
+        # The rest must be hashable, and the same for like calls: so no labels, and no route.
+        origin = Origin(*origin_of(self)[:-1])
+        return {name: getattr(self, name) for name in names}, (self.method, self.engine, origin)
 
     @classmethod
     def _unflatten(cls, children: dict[str, Any], rest: tuple[Any, ...]) -> Self:
@@ -310,15 +340,19 @@ def build_result(
             counts[name[7:]] = array
         else:
             own[name] = array
+    if type(engine) is Engine:
+        result._route, engine = engine.route, str(engine)
     own.update(counts=counts, method=method, engine=engine)
     return result if result.status.ndim else result._with_scalars()
 
 
-def single_optimum(values: tuple[Any, ...], count_names: tuple[str, ...], origin: Origin) -> Result:
+def single_optimum(
+    values: tuple[Any, ...], count_names: tuple[str, ...], origin: Origin, route: Route
+) -> Result:
     """`build_result` in a fraction of the time, from a kernel's outputs, with Python's numbers."""
     result = object.__new__(Result)
     _, result.nit, result.fun, result.x, result.bound_duals, result.ray, row_duals, farkas, *counts = values
     result.row_duals, result.farkas = row_duals, farkas
     result.status, result.counts = _STATUSES[OPTIMAL], dict(zip(count_names, counts))  # noqa: B905
-    result.method, result.engine, result._origin = "auto", "fused", origin
+    result.method, result.engine, result._origin, result._route = "auto", "fused", origin, route
     return result

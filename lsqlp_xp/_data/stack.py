@@ -8,10 +8,19 @@ from .._arrays import inputs
 from .._arrays.compressed import Compressed, batch_of, dense_if_better, from_array, mapped
 from .._arrays.devices import device_context
 from .._arrays.ops import Array, full, namespace
-from .arguments import was_widened
+from .arguments import checked_labels, was_widened
 from .fields import AXES, core_ndim
 from .integrality import Codes
-from .problem import FIELDS, Problem, has_widened_p, marked_as_widened, trusted_problem
+from .labels import Axis, Labels, along
+from .problem import (
+    FIELDS,
+    Problem,
+    has_widened_p,
+    labelled,
+    marked_as_widened,
+    require_problem,
+    trusted_problem,
+)
 
 # An added variable is fixed at 0, and an added row is free.
 _PADDING = {"row_lower": -math.inf, "row_upper": math.inf}
@@ -42,6 +51,8 @@ def stack(problems: Iterable[Problem]) -> Problem:
     array([[2., 0.],
            [1., 0.]])
     """
+    if not isinstance(problems, Iterable):
+        require_problem(problems, "each of problems")
     given = list(problems)
     _require_alike(given)
     first, sizes = given[0], {"variables": max(one.n for one in given), "rows": max(one.m for one in given)}
@@ -83,7 +94,18 @@ def stack(problems: Iterable[Problem]) -> Problem:
         P is not None and (has_widened_p(one) or was_widened(P, like))
         for one, P in zip(given, hessians, strict=True)
     )
-    return marked_as_widened(batch, any(widened))
+    return marked_as_widened(labelled(batch, _common_labels(given)), any(widened))
+
+
+def _common_labels(problems: list[Problem]) -> Labels:
+    """The variables', if all have the same."""
+    found = [along(one._labels, "variables", one.n) for one in problems if one._labels]
+    axes = [Axis(f"problems[{place}]", "variables", one) for place, one in enumerate(found)]
+    if len(found) < len(problems) or any(one is None for one in found):
+        return ()
+    if differing := [one for one in axes if not one.labels.equals(found[0])]:
+        checked_labels((differing[0],), (axes[0],))
+    return () if differing else (axes[0],)
 
 
 def _common_codes(problems: list[Problem]) -> Codes:
@@ -103,8 +125,7 @@ def _require_alike(problems: list[Problem]) -> None:
     if not problems:
         raise ValueError("problems is empty, so there is nothing to stack")
     for place, problem in enumerate(problems):
-        if not isinstance(problem, Problem):
-            raise TypeError(f"problems[{place}] must be a Problem, not {type(problem).__name__}")
+        require_problem(problem, f"problems[{place}]")
         for name in ("maximize", "batch_shape"):
             if (own := getattr(problem, name)) != (wanted := getattr(problems[0], name)):
                 raise ValueError(f"problems[{place}] has {name}={own}, but problems[0] has {name}={wanted}")

@@ -21,6 +21,7 @@ from .._data.fields import Arrays, batch_shape_of, dense_fields, fields_of, requ
 from .._data.integrality import Codes
 from .._data.request import Iterate, Keywords, Request
 from .._data.result import Result
+from .._data.route import Trail
 from .._data.status import INVALID, NUMERICAL
 from .._data.unsolved import marked
 from .._drivers import branching, residue
@@ -50,7 +51,7 @@ def run(
     if device is not None:
         given = {name: mapped(partial(placed, device=device), array) for name, array in given.items()}
     if x0 is not None or warm_start is not None:
-        given = given | start_arrays(given, x0, warm_start, device)
+        given = given | start_arrays(given, x0, warm_start, device, kind, keywords.maximize)
     for array in given.values():
         if type(array) is not np.ndarray and library_of(array.values if type(array) is Compressed else array):
             if (wrapped := wrapper.run(run, kind, given, keywords, options, callback)) is not None:
@@ -59,25 +60,26 @@ def run(
             checked = False
             break
     signature = signature_of(kind, given, keywords, options)
-    staged = None
-    if signature.stage is not None and callback is None:
-        staged, is_settled = signature.stage.solve(kind.standard(given))
+    staged, stage = None, signature.stage
+    if stage is not None and callback is None:
+        staged, is_settled = stage.solve(kind.standard(given))
         # No bad value passes the last check.
         if is_settled and signature.trusts_flags:
             if type(kind).finished is Kind.finished:
-                return staged, "fused"
+                return staged, stage.engine
             with np.errstate(all="ignore"):
-                return kind.finished(given, staged), "fused"
+                return kind.finished(given, staged), stage.engine
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be callable, not {type(callback).__name__}")
     deadline = deadline_after(signature.request.options["time_limit"])
-    request = signature.request._replace(arrays=given, callback=callback, deadline=deadline)
+    trail = Trail(() if stage is None or staged is None else stage.engine.route.steps)
+    request = signature.request._replace(arrays=given, callback=callback, deadline=deadline, trail=trail)
     if is_lazy(request.like):
-        return _lazily(kind, request)
+        return _lazily(kind, request._replace(trail=None))
     answer, engine = _now(kind, request, checked, staged)
     if engine == "fused" and staged is None and keywords.integrality is None:
         signature.set_stage(kind, given)
-    return answer, engine
+    return answer, trail.on(engine)
 
 
 def _now(kind: Kind, request: Request, checked: bool, staged: Arrays | None = None) -> tuple[Arrays, str]:
@@ -104,7 +106,8 @@ def _now(kind: Kind, request: Request, checked: bool, staged: Arrays | None = No
 def _solved(kind: Kind, request: Request, staged: Arrays | None = None) -> tuple[Arrays, str]:
     request = choice.with_sparse_rows(kind, request)
     if request.integrality is not None:
-        return branching.solve(partial(_solved, kind), kind, request)
+        request.note("branch and bound")
+        return branching.solve(partial(_solved, kind), kind, request._replace(trail=None))
 
     def by_plan(part: Request) -> Outcome:
         if staged is None:
@@ -115,7 +118,7 @@ def _solved(kind: Kind, request: Request, staged: Arrays | None = None) -> tuple
         if outcome is None:
             require_fit(kind, part)
         assert outcome is not None
-        return Outcome(residue.settled(kind, part, outcome), outcome.engine)
+        return Outcome(residue.settled(kind, part._replace(trail=None), outcome), outcome.engine)
 
     return placement.where_it_suits(by_plan, kind, request)[:2]
 

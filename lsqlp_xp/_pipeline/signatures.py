@@ -9,12 +9,13 @@ import numpy as np
 from .. import _tuning as tuning
 from .._arrays.compressed import Compressed, has_sparse
 from .._arrays.limits import require_engine_name, require_threads
-from .._backends.engines import cpu_call, cpu_kernel, cpu_kernels
+from .._backends.engines import cpu_call, cpu_kernel, cpu_kernels, steps_of
 from .._backends.highs import choice
 from .._backends.room import require_fit_unless_reducible
 from .._data.fields import STARTS, Arrays, batch_shape_of
 from .._data.options import checked_options, plain
 from .._data.request import Keywords, Request
+from .._data.route import Engine, Trail
 from .._data.tolerances import bits_of
 from .._fused.run.call import KernelCall
 from .._fused.run.stage import Stage
@@ -25,10 +26,14 @@ from .starts import require_start_shapes
 _MOST_SIGNATURES = 32
 
 
+class NamedStage(Stage):
+    engine: Engine
+
+
 class Signature:
     def __init__(self, request: Request) -> None:
         self.request = request  # without its arrays
-        self.stage: Stage | None = None
+        self.stage: NamedStage | None = None
         # A kernel's flags for rounding residue hold only for the default size.
         self.trusts_flags = request.options.get("residue") is None
         self._calls = 0
@@ -48,7 +53,7 @@ def stand_ins(given: Arrays) -> Arrays | None:
     return {name: np.ones(array.shape, array.dtype) for name, array in given.items()}
 
 
-def stage_for(kind: Kind, request: Request, fixed: Arrays, varying: Arrays) -> Stage | None:
+def stage_for(kind: Kind, request: Request, fixed: Arrays, varying: Arrays) -> NamedStage | None:
     limit, arrays = request.options["time_limit"], fixed | varying
     if request.total == 0 or (limit is not None and limit < tuning.STAGE_TIME_LIMIT):
         return None
@@ -61,9 +66,11 @@ def stage_for(kind: Kind, request: Request, fixed: Arrays, varying: Arrays) -> S
         and call.seconds_each * request.total <= tuning.STAGE_SECONDS
         and (functions := cpu_kernels(call).if_ready()) is not None
     ):
-        return Stage(
+        stage = NamedStage(
             call, functions, cpu_kernel(call).lanes, arrays, request.batch_shape, ("status", RESIDUE_FLAG)
         )
+        stage.engine = Trail(steps_of(kind, request._replace(arrays=arrays))).on("fused")
+        return stage
     return None
 
 

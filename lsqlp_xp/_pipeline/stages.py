@@ -13,12 +13,11 @@ from .._backends.prepared import model_of
 from .._backends.room import fits
 from .._data.fields import STARTS, Arrays
 from .._data.request import Keywords
-from .._fused.run.stage import Stage
 from .._kinds.kind import Kind
 from .._prepare.gram import refining
 from .._prepare.skyline import Skyline
 from .._solve.workspace import plan_for
-from .signatures import signature_of, stage_for, stand_ins
+from .signatures import NamedStage, signature_of, stage_for, stand_ins
 
 
 def stages_for(
@@ -27,7 +26,7 @@ def stages_for(
     given: Mapping[str, Any],
     keywords: Keywords,
     options: Mapping[str, Any] | None,
-) -> list[Stage] | None:
+) -> list[NamedStage] | None:
     """Those to try in turn, for calls that give values like `given`. None if it is too early to tell.
 
     `arrays` are the call's converted fields and its start.

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._arrays.extras import require
 from .._data.display import name_of, to_numpy
-from .._data.problem import Problem
+from .._data.problem import Problem, require_problem
 from .._data.result import Result
 from . import _polygon
 
@@ -236,8 +236,7 @@ def _logarithmic_down_to_zero(ax: "Axes", gaps: np.ndarray, size: float) -> None
 
 
 def _region_of(problem: Problem) -> _polygon.HalfPlanes:
-    if not isinstance(problem, Problem):
-        raise TypeError(f"problem must be a Problem, not {type(problem).__name__}")
+    require_problem(problem)
     if problem.batch_shape:
         first = ", ".join("0" * len(problem.batch_shape))
         raise ValueError(

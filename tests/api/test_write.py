@@ -315,7 +315,7 @@ def unchecked(**changes):
         (unchecked(offset=math.nan), ValueError, "offset is NaN"),
         (unchecked(P=[[1, 0], [0, math.nan]]), ValueError, r"P\[1, 1\] is NaN"),
         (lx.Problem([]), ValueError, "no variables"),
-        ("model.lp", TypeError, "problem must be an lx.Problem, not str"),
+        ("model.lp", TypeError, "problem must be a Problem of lsqlp_xp, not str"),
         (SMALL.replace(column_names=["a", "a"]), UserWarning, "column 'a' by 'a_2'"),
     ],
 )

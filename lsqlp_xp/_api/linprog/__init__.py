@@ -8,6 +8,7 @@ import numpy as np
 from ..._arrays import inputs
 from ..._arrays.devices import is_lazy
 from ..._backends.room import require_fit_unless_reducible
+from ..._data.arguments import labels_in
 from ..._data.integrality import codes_of
 from ..._data.request import Keywords
 from ..._data.result import Result
@@ -100,7 +101,7 @@ def linprog(
         keywords = keywords._replace(integrality=codes_of(integrality, arrays["c"].shape[-1]))
     report = reporter(callback, arrays, device) if callable(callback) else callback
     answer, engine = route.run(LINPROG, arrays, keywords, options, device, x0, warm_start, report)
-    result = linprog_result(answer, engine, method)
+    result = linprog_result(answer, engine, method, labels_in(arrays))
     if callback is not None and isinstance(result.status, int):
         callback(last_report(result))
     if display:

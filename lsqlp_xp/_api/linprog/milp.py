@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..._arrays.devices import is_lazy
+from ..._data.arguments import labels_in
 from ..._data.integrality import codes_of
 from ..._data.request import Keywords
 from ..._data.result import Result
@@ -73,7 +74,7 @@ def milp(
     codes = codes_of(integrality, arrays["c"].shape[-1])
     keywords = Keywords(method, engine, threads, progress, check_finite, integrality=codes)
     answer, engine = route.run(MILP, arrays, keywords, options, device, x0, warm_start, None, check_finite)
-    result = linprog_result(answer, engine, method)
+    result = linprog_result(answer, engine, method, labels_in(arrays))
     if display:
         print(result)
     return result

@@ -8,8 +8,9 @@ from ..._arrays.devices import device_context
 from ..._arrays.ops import full, namespace
 from ..._arrays.sparse_inputs import with_compressed
 from ..._arrays.tracing import in_torchs_compiler
-from ..._data.arguments import for_torchs_compiler, shape_bounds
+from ..._data.arguments import Labelled, checked_labels, for_torchs_compiler, shape_bounds
 from ..._data.fields import Arrays
+from ..._data.labels import Labels, labels_of
 from ..rows import joined
 
 _SIDES = (("lb", -math.inf), ("ub", math.inf))
@@ -29,6 +30,7 @@ def milp_fields(c: Any, bounds: Any, constraints: Any, check_finite: bool) -> Ar
     }
     given = {"c": c} | matrices | sides
     given = for_torchs_compiler(given) if in_torchs_compiler() else with_compressed(given, matrices)
+    labels = _labels(given) if any(hasattr(one, "loc") for one in given.values()) else ()
     arrays = inputs.as_arrays(given, list(sides))
     xp, c = namespace(arrays["c"]), arrays["c"]
     c = arrays["c"] = c if c.ndim else xp.reshape(c, (1,))
@@ -53,7 +55,17 @@ def milp_fields(c: Any, bounds: Any, constraints: Any, check_finite: bool) -> Ar
         for field, part, core in (("A", "A", 2), ("row_lower", "lb", 1), ("row_upper", "ub", 1)):
             parts = [arrays[f"{name}.{part}"] for name in blocks]
             fields[field] = joined(parts, core) if parts else full(c, (0, n)[:core], 0.0)
-        return fields | {"offset": full(c, (), 0.0)}
+        fields["offset"] = full(c, (), 0.0)
+    return Labelled(fields, labels) if labels else fields
+
+
+def _labels(given: dict[str, Any]) -> Labels:
+    meanings: dict[str, tuple[str, ...]] = {}
+    for name in given:
+        block, _, part = name.partition(".")
+        own = ("variables",) if block in ("c", "bounds") else (f"rows of {block}",)
+        meanings[name] = (*own, "variables") if part == "A" else own
+    return checked_labels(labels_of(given, meanings))
 
 
 def _pair(bounds: Any) -> tuple[Any, Any]:

@@ -13,6 +13,7 @@ from ..._arrays.devices import device_context, move
 from ..._arrays.ops import Array, namespace
 from ..._arrays.pytrees import pytree
 from ..._data.fields import Arrays, batch_shape_of, fields_of
+from ..._data.labels import Labels
 from ..._data.record import Record
 from ..._data.request import Iterate
 from ..._data.result import Origin, Result, build_result
@@ -122,10 +123,11 @@ class LinprogResult(Result, Mapping[str, Any]):
 _KEYS = ("success", "message", *(field.name for field in fields(LinprogResult) if field.name != "bound"))
 
 
-def linprog_result(answer: Arrays, engine: str, method: str) -> LinprogResult:
+def linprog_result(answer: Arrays, engine: str, method: str, labels: Labels) -> LinprogResult:
     lower = Record(residual=answer.pop("above_lower"), marginals=answer.pop("lower_marginals"))
     upper = Record(residual=answer.pop("below_upper"), marginals=answer.pop("upper_marginals"))
-    result = build_result(LinprogResult, answer, method, engine, _ORIGIN)
+    origin = _ORIGIN._replace(labels=labels) if labels else _ORIGIN
+    result = build_result(LinprogResult, answer, method, engine, origin)
     split = result.slack.shape[-1]
     result.ineqlin = Record(residual=result.slack, marginals=result.row_duals[..., :split])
     result.eqlin = Record(residual=result.con, marginals=result.row_duals[..., split:])

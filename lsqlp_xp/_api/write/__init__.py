@@ -4,7 +4,7 @@ import os
 import re
 import warnings
 
-from ..._data.problem import Problem
+from ..._data.problem import Problem, require_problem
 from . import lp, mps
 from .files import save
 from .listing import listing_of
@@ -52,10 +52,7 @@ def write(problem: Problem, path: str | os.PathLike[str]) -> None:
      r0: + 1 x + 1 y <= 4
     End
     """
-    if not isinstance(problem, Problem):
-        kind = type(problem)
-        shown = f"{kind.__module__}.{kind.__name__}".removeprefix("builtins.")
-        raise TypeError(f"problem must be an lx.Problem, not {shown}; the call is write(problem, path)")
+    require_problem(problem, hint="; the call is write(problem, path)")
     if not isinstance(path, str | bytes | os.PathLike):
         raise TypeError(f"path must be a file's name, not {type(path).__name__}")
     name = os.fsdecode(path)
