@@ -138,7 +138,7 @@ def _product(indexes: Sequence[Any]) -> Any:
 def selected_labels(labels: Labels, shape: tuple[int, ...], key: Any) -> Labels:
     """After `selected` has accepted the key. A batch axis that it mixes with others loses its labels."""
     core = tuple(one for one in labels if isinstance(one.meaning, str))
-    parts = key if isinstance(key, tuple) else (key,)
+    parts: list[Any] = list(key) if isinstance(key, tuple) else [key]
     if len(core) == len(labels) or any(is_lazy(part) or is_traced(part) for part in parts):
         return core
     parts = [one if one is None or one is ... or type(one) is slice else to_numpy(one) for one in parts]

@@ -221,7 +221,7 @@ class Result(Displayed, _WithOrigin):
             return []
         steps, again = _route_of(self) or Route((), None)
         rescued, residue = (
-            np.count_nonzero(to_numpy(self.counts.get(key, 0))) for key in ("rescued", "residue")
+            int(np.count_nonzero(to_numpy(self.counts.get(key, 0)))) for key in ("rescued", "residue")
         )
         parts = [f"{counted(residue, 'problem')} without rounding residue"] if residue else []
         if count := max(again or 0, rescued):
