@@ -14,7 +14,7 @@ from .dask import as_lazy, dask_array
 from .devices import device_context, from_host, is_lazy, snapshot, without_repeats
 from .ops import Array, device_of, namespace
 from .sparse_inputs import compressed, is_sparse
-from .tracing import detached, is_traced, library_of
+from .tracing import detached, in_torchs_compiler, is_traced, library_of
 
 # Elements searched at a time for a bad value, which bounds the memory that the search takes.
 _SEARCH_BLOCK = 1 << 22
@@ -315,3 +315,11 @@ def _first_bad(array: Array, below: bool, above: bool) -> tuple[int, ...]:
             index = np.unravel_index(int(xp.argmax(xp.astype(bad, xp.int8))), tuple(block.shape))
             return (start + int(index[0]), *map(int, index[1:]))
     raise AssertionError("a reduction found a bad value that the search did not")
+
+
+def require_recent_compiler() -> None:
+    """Before the first thing on which an older `torch.compile` would crash."""
+    if in_torchs_compiler():
+        from .torch_version import require_version
+
+        require_version()

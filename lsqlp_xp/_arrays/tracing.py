@@ -62,11 +62,3 @@ def in_torchs_compiler() -> bool:
         and sys.modules["torch"] is not None
         and sys.modules["torch"].compiler.is_dynamo_compiling()
     )
-
-
-def require_recent_compiler() -> None:
-    """Before the first thing on which an older `torch.compile` would crash."""
-    if in_torchs_compiler():
-        from .torch_version import require_version
-
-        require_version()

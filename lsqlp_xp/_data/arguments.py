@@ -14,7 +14,7 @@ from .._arrays.compressed import Compressed, dense, dense_tensor, stored
 from .._arrays.devices import device_context
 from .._arrays.ops import Array, full, namespace
 from .._arrays.sparse_inputs import compressed, is_sparse, with_compressed
-from .._arrays.tracing import in_torchs_compiler, is_traced, require_recent_compiler
+from .._arrays.tracing import in_torchs_compiler, is_traced
 from .fields import BOUNDS, Arrays, core_ndim
 from .labels import Labels, disagreements, labels_of
 
@@ -61,7 +61,7 @@ def for_torchs_compiler(given: dict[str, Any]) -> dict[str, Any]:
     torch = sys.modules["torch"]
     if not any(map(torch.is_tensor, given.values())):
         return given
-    require_recent_compiler()
+    inputs.require_recent_compiler()
 
     def tensor(one: Any) -> Any:
         if type(one) is not Compressed:

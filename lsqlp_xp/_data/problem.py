@@ -10,7 +10,7 @@ import numpy as np
 from .._arrays import compressed, inputs, pytrees
 from .._arrays.devices import device_context, is_lazy, move, on_gpu, snapshot
 from .._arrays.ops import Array
-from .._arrays.tracing import in_torchs_compiler, is_traced, require_recent_compiler
+from .._arrays.tracing import in_torchs_compiler, is_traced
 from . import arguments, display
 from .display import Displayed, Line, Summary, batch_text, counted, kind_of
 from .fields import BOUNDS, Arrays, batch_shape_of, core_ndim, require_values
@@ -335,7 +335,7 @@ def arrays_of(problem: Problem) -> Arrays:
 
 def stored_arrays(problem: Problem) -> Arrays:
     """As `arrays_of`, except that a sparse A or P stays `Compressed`."""
-    require_recent_compiler()
+    inputs.require_recent_compiler()
     own = vars(problem)
     return {name: own[name] for name in (FIELDS if own.get("P") is None else (*FIELDS, "P"))}
 

@@ -340,7 +340,7 @@ def build_result(
             counts[name[7:]] = array
         else:
             own[name] = array
-    if type(engine) is Engine:
+    if isinstance(engine, Engine):
         result._route, engine = engine.route, str(engine)
     own.update(counts=counts, method=method, engine=engine)
     return result if result.status.ndim else result._with_scalars()

@@ -25,5 +25,5 @@ class Trail:
     def on(self, name: str) -> Engine:
         engine = Engine(name)
         steps = dict.fromkeys(self.steps + ["HiGHS"] * (name == "highs"))
-        engine.route = Route(tuple(steps), self.again)
+        engine.route = Route(tuple(steps) or ("as given",), self.again)
         return engine

@@ -16,7 +16,7 @@ from .._arrays.compressed import at_entries, holding, largest_in_rows, stored
 from .._arrays.ops import Array, divide, dot, largest, matvec, namespace, needed, vecmat
 from .._data.model import Answer, Model, combination, values_at
 from .._data.status import INFEASIBLE, NUMERICAL, OPTIMAL, UNBOUNDED
-from .._data.tolerances import LAST_BITS, ORDINARY_GROWTH, RESIDUE_ROUNDINGS, Tolerances
+from .._data.tolerances import COEFFICIENT_RESIDUE, LAST_BITS, ORDINARY_GROWTH, RESIDUE_ROUNDINGS, Tolerances
 from .bounds import bound_at, clip
 from .duality_gap import is_blurred
 from .equilibration import finite_bounds, least_known, sizes_with_objective, variable_sizes
@@ -92,8 +92,11 @@ def _limits(magnitudes: Array, costs: Array, bounds: list[Array], rule: Rule) ->
 def _rows_without_residue(model: Model, rule: Rule) -> Array:
     """A coefficient is judged beside the rest of its row."""
     xp, A, limit = namespace(model.c), model.A, limits(model, rule)
-    top = at_entries(A, _at_most(largest_in_rows(A), 1.0), 0)
-    others = holding(A, _without(abs(stored(A)), rule.residue * top))
+    widest, share = largest_in_rows(A), max(rule.unlinked, min(rule.residue, COEFFICIENT_RESIDUE))
+    top, as_given = (
+        at_entries(A, one, 0) for one in (_at_most(widest, 1.0), _at_most(share * widest, rule.residue))
+    )
+    others = holding(A, _without(abs(stored(A)), as_given))
     real = least_known(*(_without(one, limit) for one in finite_bounds(model)))
     sizes = sizes_with_objective(others, real, abs(model.c))
     terms, sizes = at_entries(A, matvec(others, sizes), 0), at_entries(A, sizes, 1)

@@ -80,7 +80,7 @@ def test_starts(name, engine, staged):
     with pytest.raises(TypeError, match="warm_start must be True, False or an earlier Result"):
         solver.solve(**call, warm_start=cold.x)
     with pytest.raises(ValueError, match=r"warm_start\.x must have shape"):
-        solver.solve(**call, warm_start=lx.solve(lx.Problem([1.0], lower=0)))
+        solver.solve(**call, warm_start=lx.solve(lx.Problem(np.ones(problem.n + 1), lower=0)))
 
 
 @pytest.mark.parametrize("name", MODELS)

@@ -81,9 +81,9 @@ def test_names_stay_text():
 def test_each_status_shows_its_own_certificate(backend):
     optimal, unbounded, infeasible = (facts(solved(backend.problem(one)))[1] for one in MIXED)
     assert (optimal["fun"], optimal["x"], optimal["row_duals"]) == ("1", "[1, 0]", "[1]")
-    assert set(optimal) == {"status", "fun", "x", "row_duals", "bound_duals", "nit", "method"}
-    assert set(unbounded) == {"status", "fun", "x", "ray", "nit", "method"}
-    assert set(infeasible) == {"status", "fun", "farkas", "nit", "method"}
+    assert set(optimal) == {"status", "fun", "x", "row_duals", "bound_duals", "nit", "method", "route"}
+    assert set(unbounded) == {"status", "fun", "x", "ray", "nit", "method", "route"}
+    assert set(infeasible) == {"status", "fun", "farkas", "nit", "method", "route"}
     assert infeasible["status"] == "2 (infeasible)"
 
 
@@ -138,7 +138,7 @@ def test_a_failed_verification_says_where():
 def test_the_other_results():
     title, lines = facts(lx.linprog([-1, -2], [[1, 1], [1, 0]], [4, 3], engine="array"))
     assert title == "LinprogResult: Optimization terminated successfully." and lines["slack"] == "[0, 3]"
-    assert set(facts(lx.linprog([-1], engine="array"))[1]) == {"status", "ray", "nit", "method"}
+    assert set(facts(lx.linprog([-1], engine="array"))[1]) == {"status", "ray", "nit", "method", "route"}
     title, lines = facts(pickle.loads(pickle.dumps(lx.bvls([[1.0]], [3.0], 0, 1, engine="array"))))
     assert title.startswith("LeastSquaresResult: ") and (lines["fun"], lines["x"]) == ("2", "[1]")
 

@@ -186,3 +186,12 @@ def test_a_huge_variable_without_a_cost_leaves_the_optimum_its_digits(engine, si
         results = [lx.solve(part, engine=engine) for part in (problem if alone else [problem])]
     np.testing.assert_allclose(np.hstack([result.fun for result in results]), x @ c, rtol=1e-12)
     assert not np.any([result.counts["rescued"] for result in results])
+
+
+@pytest.mark.parametrize(("need", "growth"), [(2e-6, 0), (1e-6, 0), (6e-8, 1)])
+def test_a_vitamin_in_float32_is_no_residue(need, growth, engine):
+    """Growth needs food and a trace of a vitamin, whose supply is shut and whose drain is open."""
+    A, c = np.float32([[1, 0, 0, -1], [0, 1, -1, -need]]), np.float32([0, 0, 0, 1])
+    problem = lx.Problem(c, A, 0, 0, lower=0, upper=[1, 0, 1000, 1000], maximize=True)
+    assert lx.solve(problem, engine=engine).fun == growth
+    assert lx.solve(problem.replace(lower=[0, 0, 0, 0.1]), engine=engine).status == (0 if growth else 2)

@@ -7,7 +7,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ..._arrays.tracing import require_recent_compiler
+from ..._arrays.inputs import require_recent_compiler
 from ..._data.fields import Arrays, batch_shape_of
 from ..._data.request import Keywords
 from ..._numerics.adjoint import LOADS
