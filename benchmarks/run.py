@@ -12,6 +12,7 @@ import conflicts
 import cvxpy_layers
 import families
 import gradients
+import growing
 import integers
 import jax_peer
 import large
@@ -73,6 +74,7 @@ SECTIONS = {
     "priorities": priorities.kinematics,
     "conflicts": conflicts.continuous,
     "integer_conflicts": conflicts.with_integers,
+    "growing": growing.cuts,
     "large": large.batches,
     "large_netlib": large.netlib_models,
     "memory": memory.growth,

@@ -191,6 +191,10 @@ STAGE_SECONDS = 5e-4
 STAGE_ELEMENTS = 1 << 16
 # A stage cannot be stopped, so it serves only a time limit that is far longer than its work.
 STAGE_TIME_LIMIT = 20 * STAGE_SECONDS
+# One problem with a start takes a small share of its estimate, and has no use for threads.
+WARM_STAGE_SECONDS = 4 * STAGE_SECONDS
+# A growing model's rows are rounded up to a multiple of this. A row costs 0.5 µs a call, and a stage 800.
+SPARE_ROWS = 32
 
 # Presolve
 

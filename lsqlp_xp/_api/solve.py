@@ -54,8 +54,8 @@ def solve(
     callback : callable, optional
         Called with an `Iterate` after each iteration. It needs the array engine.
     engine : str
-        ``"array"`` (portable), ``"fused"`` (compiled; for ``"auto"`` only) or ``"auto"`` (fused where it can
-        serve).
+        ``"array"`` (portable), ``"fused"`` (compiled; for ``"auto"`` only), ``"highs"`` (for LPs and
+        MILPs) or ``"auto"`` (fused where it can serve, and HiGHS for large models if it is installed).
     device : str, optional
         ``"cpu"``, ``"cuda"``, ``"cuda:1"`` or ``"auto"``. By default the arrays stay where they are.
     threads : int, optional

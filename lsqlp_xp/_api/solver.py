@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import _tuning as tuning
 from .._arrays.compressed import stored
-from .._arrays.devices import move, on_gpu
+from .._arrays.devices import is_lazy, move, on_gpu
 from .._arrays.inputs import is_foreign
 from .._arrays.ops import device_of, namespace
 from .._arrays.resident import resident
@@ -24,6 +25,7 @@ from .._pipeline.stages import stages_for
 from .._pipeline.starts import start_arrays
 from .._solve.workspace import Workspace
 from .solve import how_to_solve
+from .spare_rows import with_spare_rows, without_spare_rows
 
 _VECTORS = frozenset(FIELDS) - {"A"}
 _ARRAYS = frozenset((*FIELDS, "P"))
@@ -45,7 +47,9 @@ class _PerThread(threading.local):
     def __init__(self) -> None:
         self.loops: dict[tuple[Any, ...], _Loop] = {}
         self.last: Result | None = None
+        self.last_batch: Result | None = None  # of a call that gave A, in case the model then grows
         self.sizes: set[tuple[int, int]] = set()  # that calls have given the model
+        self.gains_rows = False
         self.holder: NamedStage | None = None  # the stage that still holds `last`
         self.entries = np.empty(0)  # of the calls' own A: the last value that was not zero
 
@@ -103,9 +107,9 @@ class Solver:
         Parameters
         ----------
         warm_start : bool or Result
-            By default an unbatched call starts from the last unbatched optimum's active set, also after
-            rows or columns were added at the end. False starts cold, and an earlier result is a start as
-            in `solve`.
+            By default an unbatched call starts from the last unbatched optimum's active set. After rows or
+            columns were added at the end, a batch also starts from the last batch. False starts cold, and
+            an earlier result is a start as in `solve`.
         **fields
             Any of `Problem`'s arrays, with or without batch axes. The others keep the values given at
             construction. A new P, or a new choice of equalities, only costs time.
@@ -124,6 +128,12 @@ class Solver:
                 return self._by_route(fields, warm_start, None)
         thread = self._thread
         if (loop := thread.loops.get(key)) is None:
+            if (
+                thread.gains_rows
+                and warm_start is True
+                and (padded := with_spare_rows(self._problem, fields))
+            ):
+                return without_spare_rows(self.solve(**padded), len(fields["A"]))
             return self._by_route(fields, warm_start, key)
         start = (None if loop.is_batch else thread.last) if warm_start is True else warm_start
         is_warm, holder = (
@@ -172,14 +182,16 @@ class Solver:
         arrays, start = stored_arrays(problem), warm_start if isinstance(warm_start, Result) else None
         kind, keywords, options = how_to_solve(problem, *self._how, False, True)
         has_state = not any(is_traced(stored(one)) for one in arrays.values())
-        sizes, seen = (problem.n, problem.m), self._thread.sizes
-        if sizes not in seen and sizes != (own.n, own.m):
+        thread, sizes = self._thread, (problem.n, problem.m)
+        is_padded = thread.gains_rows and problem.n == own.n and problem.m % tuning.SPARE_ROWS == 0
+        is_new = has_state and sizes not in thread.sizes and sizes != (own.n, own.m) and not is_padded
+        if is_new:
             # A growing model has each size once, so nothing is kept for one until it comes back.
-            seen.add(sizes)
+            thread.sizes.add(sizes)
             key = None
         elif has_state and _ARRAYS.issuperset(fields):
             keywords = keywords._replace(workspace=self._kept, is_kept=_VECTORS.issuperset(fields))
-        if has_state and start is None and warm_start and not problem.batch_shape:
+        if has_state and start is None and warm_start and (is_new or not problem.batch_shape):
             start = self._last_for(problem)
         answer, engine = route.run(
             kind, arrays, keywords, options, self._device, None, start, None, problem.check_finite
@@ -188,9 +200,12 @@ class Solver:
         result = build_result(Result, answer, keywords.method, engine, origin)
         if not has_state or is_traced(result.x):
             return result
-        if not problem.batch_shape and result.status == OPTIMAL:
-            self._thread.holder = None
-            self._thread.last = result if type(result.x) is np.ndarray else result._mapped(detached)
+        if problem.batch_shape:
+            thread.last_batch = _detached(result) if "A" in fields and not is_lazy(result.x) else None
+        elif result.status == OPTIMAL:
+            thread.holder, thread.last = None, _detached(result)
+        if is_new and not problem.batch_shape:
+            thread.gains_rows = engine == "fused" and sum(n == own.n for n, _ in thread.sizes) > 1
         is_on_host = type(result.x) is type(problem.c) is np.ndarray
         if (
             key is not None
@@ -199,7 +214,7 @@ class Solver:
             and problem._codes is None
             and _ARRAYS.issuperset(fields)
         ):
-            loops, shapes = self._thread.loops, _shapes_on_host(result)
+            loops, shapes = thread.loops, _shapes_on_host(result)
             starts: Arrays = {} if start is None else start_arrays(arrays, None, result, None)
             arrays = self._with_known_entries(arrays) if "A" in fields else arrays
             if (stages := stages_for(kind, arrays | starts, fields, keywords, options)) is not None:
@@ -224,9 +239,11 @@ class Solver:
         return self._problem._with(own | {name: resident(own[name], like) for name in moved})
 
     def _last_for(self, problem: Problem) -> Result | None:
-        """The last optimum, unless it is of a larger model, or of another library or device."""
-        last, c = self._thread.last, problem.c
-        if last is None or last.x.shape[0] > problem.n or last.row_duals.shape[0] > problem.m:
+        """The last answer, unless it is of a larger model, or of another batch, library or device."""
+        last, c = self._thread.last_batch if problem.batch_shape else self._thread.last, problem.c
+        if last is None or tuple(last.x.shape[:-1]) != problem.batch_shape:
+            return None
+        if last.x.shape[-1] > problem.n or last.row_duals.shape[-1] > problem.m:
             return None
         is_moved = self._device is not None and type(c) is np.ndarray and library_of(last.x) is None
         return (
@@ -237,6 +254,10 @@ class Solver:
 
     def __repr__(self) -> str:
         return f"Solver of {self._problem!r}"
+
+
+def _detached(result: Result) -> Result:
+    return result if type(result.x) is np.ndarray else result._mapped(detached)
 
 
 def _shapes_on_host(result: Result) -> tuple[tuple[int, ...], ...] | None:

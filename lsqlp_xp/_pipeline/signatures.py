@@ -53,7 +53,9 @@ def stand_ins(given: Arrays) -> Arrays | None:
     return {name: np.ones(array.shape, array.dtype) for name, array in given.items()}
 
 
-def stage_for(kind: Kind, request: Request, fixed: Arrays, varying: Arrays) -> NamedStage | None:
+def stage_for(
+    kind: Kind, request: Request, fixed: Arrays, varying: Arrays, seconds: float = tuning.STAGE_SECONDS
+) -> NamedStage | None:
     limit, arrays = request.options["time_limit"], fixed | varying
     if request.total == 0 or (limit is not None and limit < tuning.STAGE_TIME_LIMIT):
         return None
@@ -63,7 +65,7 @@ def stage_for(kind: Kind, request: Request, fixed: Arrays, varying: Arrays) -> N
         and not (call.grouped_axes or call.reuses)
         and call.check is not None
         and varying.keys().isdisjoint({*call.constants, *call.check.constants})
-        and call.seconds_each * request.total <= tuning.STAGE_SECONDS
+        and call.seconds_each * request.total <= seconds
         and (functions := cpu_kernels(call).if_ready()) is not None
     ):
         stage = NamedStage(

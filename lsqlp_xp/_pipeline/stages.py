@@ -53,10 +53,10 @@ def stages_for(
     requests = [request] if model is None else [request._replace(prepared=model), request]
     if not all(is_compiled(kind, one) for one in requests):
         return None
+    is_one_warm = request.total == 1 and "A" in given and "row_duals0" in arrays
+    seconds = tuning.WARM_STAGE_SECONDS if is_one_warm else tuning.STAGE_SECONDS
     # No matrix is made dense for a kernel that is too slow to get a stage.
-    quick = [
-        as_dense(one)
-        for one in requests
-        if getattr(cpu_call(kind, one), "seconds_each", 0) <= tuning.STAGE_SECONDS
+    quick = [as_dense(one) for one in requests if getattr(cpu_call(kind, one), "seconds_each", 0) <= seconds]
+    return [
+        stage for one in quick if (stage := stage_for(kind, one, one.arrays, varying, seconds)) is not None
     ]
-    return [stage for one in quick if (stage := stage_for(kind, one, one.arrays, varying)) is not None]

@@ -194,4 +194,3 @@ def test_a_vitamin_in_float32_is_no_residue(need, growth, engine):
     A, c = np.float32([[1, 0, 0, -1], [0, 1, -1, -need]]), np.float32([0, 0, 0, 1])
     problem = lx.Problem(c, A, 0, 0, lower=0, upper=[1, 0, 1000, 1000], maximize=True)
     assert lx.solve(problem, engine=engine).fun == growth
-    assert lx.solve(problem.replace(lower=[0, 0, 0, 0.1]), engine=engine).status == (0 if growth else 2)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import scipy.optimize
 from client_jobs import hydro_stage
+from routes import through_a_stage
 
 import lsqlp_xp as lx
 
@@ -40,6 +41,39 @@ def test_cuts_take_few_steps(by_solver, engine):
         assert last.fun == pytest.approx(optimum(problem), rel=1e-9) and lx.verify(problem, last)
         steps += last.nit, lx.solve(problem, engine=engine).nit
     assert steps[0] < 0.3 * steps[1]
+
+
+def test_a_solvers_batch_starts_from_the_last_one(engine):
+    solver, steps = lx.Solver(HYDRO.replace(**with_rows(HYDRO, 9)), engine=engine), np.zeros(2)
+    for m in range(9, HYDRO.m + 1):
+        warm, cold = solver.solve(**with_rows(HYDRO, m)), lx.solve(HYDRO.replace(**with_rows(HYDRO, m)))
+        np.testing.assert_allclose(warm.fun, cold.fun)
+        steps += warm.nit.sum(), cold.nit.sum()
+    assert steps[0] < 0.3 * steps[1]
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize("is_quadratic", [False, True])
+def test_one_stage_serves_many_sizes(is_quadratic, dtype):
+    """The rows keep the model's one lower bound, which rows of zeros would break."""
+    pytest.importorskip("numba", reason="the fused engine needs Numba")
+    c, A, b = (one.astype(dtype) for one in production(6, m=70))
+    model = lx.Problem(
+        -c, A[:1], 0.01, b[:1], lower=0, upper=9, P=dtype(np.eye(6) / 9) if is_quadratic else None
+    )
+    solver = lx.Solver(model, engine="fused")
+    with through_a_stage():
+        for m in (*range(2, 70), 40, 3):
+            result, problem = solver.solve(A=A[:m], row_upper=b[:m]), model.replace(A=A[:m], row_upper=b[:m])
+            assert result.row_duals.shape == result.farkas.shape == (m,) and result.x.dtype == dtype
+            assert result.success and lx.verify(problem, result)
+    rows = {"A": A[:9], "row_upper": np.r_[b[:8], dtype([0])]}
+    infeasible = solver.solve(**rows)
+    assert infeasible.status == 2 and lx.verify(model.replace(**rows), infeasible)
+    with pytest.raises(ValueError, match="row_upper"):
+        solver.solve(A=A[:9], row_upper=b[:8])
+    with pytest.raises(ValueError, match=r"A\[8, 0\]"):
+        solver.solve(A=np.r_[A[:8], np.nan * A[:1]], row_upper=b[:9])
 
 
 @pytest.mark.parametrize("maximize", [False, True])
