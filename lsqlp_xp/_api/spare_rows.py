@@ -27,7 +27,7 @@ def with_spare_rows(model: Problem, fields: Mapping[str, Any]) -> dict[str, Any]
     padded = {**fields, "A": np.concatenate([A, np.zeros((spare, c.size), c.dtype)])}
     for name in ("row_lower", "row_upper"):
         if (bound := fields.get(name)) is None:
-            if any((own := getattr(model, name)).strides) and own.size:
+            if any((own := getattr(model, name)).strides) and own.size > 1:
                 return None
             bound = own[0] if own.size else BOUNDS[name]
         elif type(bound) is not float and len(bound) != len(A):
