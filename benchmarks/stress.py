@@ -40,7 +40,8 @@ def run_kind(name, count, arguments):
         solve = stress_shared.solve if name in stress_shared.KINDS else lx.solve
         with nullcontext() if arguments.engine == "highs" else own_solvers_only():
             result = solve(problem, arguments.method, engine=arguments.engine)
-        assert arguments.engine != "highs" or result.engine == "highs", f"HiGHS had no part in seed {seed}"
+        if arguments.engine == "highs" and problem.m:
+            assert result.engine == "highs", f"HiGHS had no part in seed {seed}"
         masks = judge(result.status, result.fun, *(array[kept] for array in truth))
         for found, mask in zip(failures, masks, strict=True):
             found.extend((seed, int(index)) for index in np.flatnonzero(mask))

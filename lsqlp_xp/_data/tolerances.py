@@ -97,6 +97,8 @@ HIGHS_TYPICAL_COST, HIGHS_TYPICAL_BOUND = 2.0**6, 2.0**10
 # For an answer that fails its check, they are made finer by the first factor. The second makes that of the
 # rows as coarse as float32, for rows that contradict each other only in their last bits.
 HIGHS_FINER, HIGHS_COARSER = 2.0**10, 2.0**-14
+# It drops smaller entries, at its least setting. Its crashes were seen from a range of 1e21 on.
+HIGHS_LEAST_ENTRY, HIGHS_WIDEST_RANGE = 1e-12, 1e18
 # For whole numbers and rows in its search, by the data's bits. A point's value may be off by about as much.
 HIGHS_MIP_TOLERANCE = {64: 1e-9, 32: 1e-7}
 # Beside the objective's terms: what rounding in HiGHS leaves of a bound that should be the optimum.

@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 import reference
 import scipy.sparse
+import stress
 from routes import following, passing
 
 import lsqlp_xp as lx
@@ -309,3 +310,33 @@ def test_netlib(data_dir):
     for path in sorted((data_dir / "netlib").glob("*.gz")):
         problem = lx.read(path)
         assert_by_highs(problem, lx.solve(problem, engine="highs"))
+
+
+@pytest.mark.parametrize("integrality", [None, 1])
+@pytest.mark.parametrize("entry", [0.0, 1e-30])
+def test_a_matrix_without_entries(entry, integrality, highs):
+    A, sides = [[[entry, 0]], [[1, 1]], [[entry, 0]], [[entry, 0]]], [[-1], [1], [1], [-1]]
+    problem = lx.Problem(
+        [[1, 2], [1, 2], [1, 2], [1, -1]], A, sides, lower=0, upper=[5, None], integrality=integrality
+    )
+    result = lx.solve(problem, engine="highs", options={"scale": False, "vertex": True})
+    assert result.status.tolist() == [0, 0, 2, 3] and result.fun[:2].tolist() == [0, 1]
+
+
+@pytest.mark.parametrize(
+    ("kind", "seed", "units", "dtype"),
+    [
+        ("vanishing_coefficients", 3, False, "float64"),
+        ("vanishing_coefficients", 9830000, True, "float64"),
+        ("far_bounds", 9820000, False, "float64"),
+        ("vanishing_costs", 5, False, "float64"),
+        ("forbidden_arcs", 4, True, "float32"),
+    ],
+)
+def test_data_beyond_its_range_neither_crash_nor_pass_for_solved(kind, seed, units, dtype, highs):
+    problem, *truth = stress.KINDS[kind](250, seed)
+    problem = stress.in_units(problem, seed) if units else problem
+    result = lx.solve(
+        stress.in_float32(problem) if dtype == "float32" else problem, engine="highs", threads=2
+    )
+    assert result.engine == "highs" and not np.any(stress.judge(result.status, result.fun, *truth))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._arrays.extras import require
+from ..._data.tolerances import HIGHS_LEAST_ENTRY
 from .scaling import Program
 
 _OPTIONS = {
@@ -14,7 +15,7 @@ _OPTIONS = {
     # Its scheduler then starts no threads, which a fork would lose.
     "threads": 1,
     # The least and the most that it allows, so that it changes no data.
-    "small_matrix_value": 1e-12,
+    "small_matrix_value": HIGHS_LEAST_ENTRY,
     "large_matrix_value": math.inf,
     "infinite_bound": math.inf,
     "infinite_cost": math.inf,

@@ -52,7 +52,8 @@ def searched(request: Request, gap: float, most_nodes: int) -> Arrays:
         is_taken = (lower[:n] >= 0) & (upper[:n] <= _MOST_FOR_A_SEMI * given) & (given < math.inf)
         if not is_taken[codes >= _SEMI].all():
             return
-        matrix = equilibrated(one_of(model.A, k), given)
+        if not (matrix := equilibrated(one_of(model.A, k), given)).is_safe:
+            return
         units, c = matrix.units, model.c[k] * matrix.units[:n]
         cost = typical(c) / HIGHS_TYPICAL_COST
         instance.load(Program(matrix, c / cost, lower / units, upper / units), codes)

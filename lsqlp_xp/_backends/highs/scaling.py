@@ -1,15 +1,14 @@
 """HiGHS's tolerances are absolute, so it gets each problem in units that are powers of two."""
 
 import math
-
-# Each pass evens out the entries one link further. HiGHS's own scaling does the rest.
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._arrays.compressed import Compressed
-from ..._data.tolerances import HIGHS_TYPICAL_BOUND, HIGHS_TYPICAL_COST
+from ..._data.tolerances import HIGHS_LEAST_ENTRY, HIGHS_TYPICAL_BOUND, HIGHS_TYPICAL_COST, HIGHS_WIDEST_RANGE
 
+# Each pass evens out the entries one link further. HiGHS's own scaling does the rest.
 _PASSES = 4
 # The units stay while the costs and the bounds keep their sizes to within this factor.
 _LEEWAY = 16.0
@@ -23,6 +22,8 @@ class Matrix(NamedTuple):
     values: np.ndarray
     units: np.ndarray  # (n + m,)
     n: int
+    # HiGHS 1.16 crashes on a matrix without entries, and corrupts memory on some of a vast range.
+    is_safe: bool
 
     @property
     def m(self) -> int:
@@ -93,14 +94,27 @@ def equilibrated(A: Compressed, given_units: np.ndarray | None = None, passes: i
     used = np.flatnonzero(A.values[0])
     (m, n), rows, columns, values = A.shape[1:], A.rows[used], A.columns[used], A.values[0, used]
     given = np.zeros(n) if given_units is None else given_units
-    logs, by_column = np.log2(abs(values)), np.log2(np.where(given > 0, given, 1.0))
+    by_column, all_entries = np.log2(np.where(given > 0, given, 1.0)), (rows, columns)
+    counts = ~_is_negligible(abs(values), rows, m) | ~_is_negligible(abs(values), columns, n)
+    rows, columns, logs = rows[counts], columns[counts], np.log2(abs(values[counts]))
     in_row, in_column = (np.maximum(np.bincount(one, minlength=k), 1) for one, k in ((rows, m), (columns, n)))
     by_row = np.zeros(m)
     for _ in range(passes):
         by_row = np.bincount(rows, logs + by_column[columns], m) / in_row
         by_column = np.where(given > 0, by_column, np.bincount(columns, by_row[rows] - logs, n) / in_column)
     units = np.exp2(np.round(np.concatenate([by_column, by_row])))
-    return Matrix(rows, columns, values * units[columns] / units[n + rows], units, n)
+    rows, columns = all_entries
+    values = values * units[columns] / units[n + rows]
+    sizes = abs(values[abs(values) > HIGHS_LEAST_ENTRY])
+    is_safe = bool(sizes.size and sizes.max() <= HIGHS_WIDEST_RANGE * min(sizes.min(), 1.0))
+    return Matrix(rows, columns, values, units, n, is_safe)
+
+
+def _is_negligible(sizes: np.ndarray, lines: np.ndarray, count: int) -> np.ndarray:
+    """Beside the largest of its row or column. Residue would pull a geometric mean far down."""
+    largest = np.zeros(count)
+    np.maximum.at(largest, lines, sizes)
+    return sizes < HIGHS_LEAST_ENTRY * largest[lines]
 
 
 def typical(entries: np.ndarray) -> float:

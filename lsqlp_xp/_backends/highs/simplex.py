@@ -78,6 +78,8 @@ class Simplex(Instance):
             self.highs.clearSolver()
             self._steps, self._units, self._usual_basis = {}, Units(self._units.magnification), None
         program, x_units, dual_units = self._units.scaled(A, c, *bounds)
+        if not program.A.is_safe:
+            return Claim(NUMERICAL, 0)
         is_feasible, self._is_first = self.change_to(program), False
         # A start that the batch shares serves once. After that, the last basis is at hand.
         if start is None or goes_on or np.isnan(start.x).all() or np.array_equal(start.x, self._last_start):
