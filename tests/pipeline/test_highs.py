@@ -329,6 +329,7 @@ def test_a_matrix_without_entries(entry, integrality, highs):
         ("vanishing_coefficients", 3, False, "float64"),
         ("vanishing_coefficients", 9830000, True, "float64"),
         ("far_bounds", 9820000, False, "float64"),
+        ("nearly_parallel_rows", 7, False, "float64"),
         ("vanishing_costs", 5, False, "float64"),
         ("forbidden_arcs", 4, True, "float32"),
     ],
@@ -340,3 +341,16 @@ def test_data_beyond_its_range_neither_crash_nor_pass_for_solved(kind, seed, uni
         stress.in_float32(problem) if dtype == "float32" else problem, engine="highs", threads=2
     )
     assert result.engine == "highs" and not np.any(stress.judge(result.status, result.fun, *truth))
+
+
+def test_a_long_discount_is_resolved_to_its_last_period(highs):
+    """A store that is emptied at the end of each pair of periods buys in the cheaper one."""
+    periods = 400
+    prices = np.random.default_rng(0).uniform(1, 2, periods) * 0.7 ** (np.arange(periods) // 2)
+    A = scipy.sparse.kron(scipy.sparse.eye_array(periods // 2), [[1, 1]])
+    problem = lx.Problem(prices, scipy.sparse.vstack([A, np.ones((1, periods))]), 1, lower=0)
+    result = lx.solve(problem, engine="highs")
+    assert_by_highs(problem, result)
+    np.testing.assert_array_equal(
+        result.x.reshape(-1, 2).argmax(axis=1), prices.reshape(-1, 2).argmin(axis=1)
+    )

@@ -14,7 +14,6 @@ from ..._data.fields import Arrays, dense_fields
 from ..._data.model import Answer, Model, bounds_cross, model_of, result_arrays
 from ..._data.request import Request
 from ..._data.status import INFEASIBLE, LIMIT, NUMERICAL, OPTIMAL
-from ..._data.tolerances import CLEARANCE, tolerances_for
 from ..._fused.kernels.core.layout import COUNTS
 from ..._kinds.chunk import narrowed
 from ..._kinds.kind import Kind
@@ -22,11 +21,11 @@ from ..._kinds.lp import flags_of, tolerances_of
 from ..._kinds.lp_check import RESIDUE_FLAG
 from ..._methods.lp.dax.vertex import with_whole_numbers
 from ..._numerics import lockstep
-from ..._numerics.duality_gap import is_sharp
-from ..._numerics.lp_certificate import certified, ill_conditioned, optimality_excess
+from ..._numerics.lp_certificate import certified
 from ..._prepare.sparse import as_field
 from ..check import check_claims
 from ..outcome import Outcome, part_of, scatter
+from .doubts import without_doubtful
 from .scaling import one_of
 from .simplex import Simplex, Start
 from .workers import work
@@ -120,7 +119,7 @@ def _checked(request: Request, model: Model, claims: Answer) -> Arrays:
     """The strict check is quick, and settles most optima. The others get a solver's own, and the last one."""
     if request.options["vertex"]:
         claims = claims._replace(x=with_whole_numbers(claims.x))
-    claims = _unless_swamped(request, model, _unless_remote(request, model, claims))
+    claims = without_doubtful(model, claims, tolerances_of(request, 64))
     answer = _fields(model, claims)
     check_claims(request, answer, "fused", is_strict=True)
     if (others := np.flatnonzero((claims.status != LIMIT) & (answer["status"] != OPTIMAL))).size:
@@ -129,29 +128,6 @@ def _checked(request: Request, model: Model, claims: Answer) -> Arrays:
         check_claims(part_of(request, others), found, "fused", is_strict=False)
         scatter(found | {RESIDUE_FLAG: flags_of(request, model, found)}, answer, others)
     return answer
-
-
-def _unless_remote(request: Request, model: Model, claims: Answer) -> Answer:
-    """At a point on bounds of 1e12, the check cannot see a contradiction between small ones."""
-    tolerances, bounds = tolerances_of(request, 64), abs(np.concatenate([model.lower, model.upper], axis=1))
-    terms = abs(claims.x).max(axis=1) * abs(model.A.values).max(axis=1, initial=0.0)
-    least = bounds.min(axis=1, where=bounds > 0, initial=math.inf)
-    if (far := np.flatnonzero(CLEARANCE * tolerances.exact * terms > least)).size:
-        is_lost = ill_conditioned(*lockstep.take((model, claims), far), tolerances)[0]
-        claims.status[far[is_lost]] = NUMERICAL
-    return claims
-
-
-def _unless_swamped(request: Request, model: Model, claims: Answer) -> Answer:
-    """HiGHS does not see a cost that the largest swamps, and the check has a floor that may hide it too."""
-    finest, costs = tolerances_for(64, 64), abs(model.c)
-    least = costs.min(axis=1, where=costs > 0, initial=math.inf)
-    if (wide := np.flatnonzero((claims.status == OPTIMAL) & (finest.exact * costs.max(axis=1) > least))).size:
-        (model, part), tolerances = lockstep.take((model, claims), wide), tolerances_of(request, 64)
-        tolerances = tolerances._replace(underflow=finest.underflow)
-        is_met = optimality_excess(model, part.x, part.duals, tolerances).dual <= 1
-        claims.status[wide[~(is_met & is_sharp(model, part.x, part.duals, tolerances))]] = NUMERICAL
-    return claims
 
 
 def _fields(model: Model, claims: Answer) -> Arrays:

@@ -9,6 +9,7 @@ from ... import _tuning as tuning
 from ..._arrays.compressed import Compressed
 from ..._data.request import Request
 from ..._data.status import INFEASIBLE, LIMIT, NUMERICAL, OPTIMAL, UNBOUNDED
+from ..._data.tolerances import HIGHS_TYPICAL_COST, tolerances_for
 from .basis import Basis
 from .crash import pivots_to_a_vertex, start_from
 from .instance import Instance
@@ -24,6 +25,9 @@ _STATUSES = {
 }
 # Its own, for bounds.
 _TOLERANCE = 1e-7
+# Each round resolves costs some nine orders of magnitude smaller.
+_COST_ROUNDS = 32
+_EXACT = tolerances_for(64, 64).exact
 _EITHER, _DUAL, _PRIMAL, _DEVEX, _CHOOSE = 0, 1, 4, 1, -1
 # From a basis, exact steepest-edge weights cost more to set up than they save.
 _WAYS = {
@@ -98,6 +102,8 @@ class Simplex(Instance):
             for _ in pivots_to_a_vertex(self):
                 status, nit = _STATUSES.get(self.run(deadline), NUMERICAL), nit + 1
         claim = self._claim(status, nit, program)
+        if self._units.magnification != 1:
+            claim = self._with_small_costs(claim, program, deadline)
         self._last_x = claim.x * x_units
         # A basis that suits two problems in a row is a better start than that of an outlier after them.
         if status == OPTIMAL and nit == 0:
@@ -106,6 +112,32 @@ class Simplex(Instance):
             self.highs.setBasis(self._usual_basis)
             self._usual_basis = None
         return claim._replace(x=self._last_x, duals=claim.duals * dual_units, ray=claim.ray * x_units)
+
+    def _with_small_costs(self, claim: Claim, program: Program, deadline: float | None) -> Claim:
+        """What the multipliers leave of the costs is magnified, and minimised on the optimal face.
+
+        See Gleixner, Steffy and Wolter, "Iterative Refinement for Linear Programming".
+        """
+        A, c, lower, upper = program
+        magnitudes = A._replace(values=abs(A.values))
+        for _ in range(_COST_ROUNDS):
+            if claim.status != OPTIMAL:
+                break
+            duals = np.asarray(claim.duals)
+            left = c - duals[: A.n] - A.transposed_times(duals[A.n :])
+            terms = abs(c) + magnitudes.transposed_times(abs(duals[A.n :]))
+            if not (left := np.where(abs(left) > _EXACT * terms, left, 0.0)).any():
+                break
+            unit, held = abs(left).max() / HIGHS_TYPICAL_COST, np.where(duals > 0, lower, upper)
+            face = Program(A, left / unit, *(np.where(duals == 0, bound, held) for bound in (lower, upper)))
+            self.change_to(face)
+            self.set(**_WAYS["primal"])
+            if (status := _STATUSES.get(self.run(deadline))) not in (OPTIMAL, UNBOUNDED):
+                break
+            claim = self._claim(status, claim.nit + max(self.info("simplex_iteration_count"), 0), face)
+            total = duals + unit * claim.duals
+            claim = claim._replace(duals=np.where((lower < upper) & (duals * np.sign(total) < 0), 0.0, total))
+        return claim
 
     def _learn(self, way: str, nit: int, program: Program) -> None:
         """The primal method is tried first. If it saves little, the dual one gets a turn, and so on."""
