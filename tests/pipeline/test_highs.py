@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 import time
+from unittest.mock import patch
 
 import dask.array as da
 import numpy as np
@@ -330,6 +331,7 @@ def test_a_matrix_without_entries(entry, integrality, highs):
         ("vanishing_coefficients", 9830000, True, "float64"),
         ("far_bounds", 9820000, False, "float64"),
         ("nearly_parallel_rows", 7, False, "float64"),
+        ("far_bounds", 6, False, "float64"),
         ("vanishing_costs", 5, False, "float64"),
         ("forbidden_arcs", 4, True, "float32"),
     ],
@@ -354,3 +356,12 @@ def test_a_long_discount_is_resolved_to_its_last_period(highs):
     np.testing.assert_array_equal(
         result.x.reshape(-1, 2).argmax(axis=1), prices.reshape(-1, 2).argmin(axis=1)
     )
+
+
+def test_multipliers_that_swamp_a_cost_prove_nothing(highs):
+    """The cycle through the last two arcs gains 1, which these multipliers lose in their rounding."""
+    problem = lx.Problem([1e26, 0, -0.5], [[1, 1, -1], [0, -1, 1]], 0, 0, lower=0, upper=2)
+    claim = simplex.Claim(0, 0, np.zeros(3), np.array([0, 0, 0, 1e26, 1e26]))
+    with patch.object(simplex.Simplex, "solve", return_value=claim):
+        result = lx.solve(problem, engine="highs")
+    assert (result.fun, result.counts["rescued"]) == (-1, 1)

@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
-from ..._arrays.ops import dot
-from ..._data.model import Answer, Model, values_at
+from ..._arrays.ops import dot, vecmat
+from ..._data.model import Answer, Model, combination, values_at
 from ..._data.status import NUMERICAL, OPTIMAL, UNBOUNDED
-from ..._data.tolerances import CLEARANCE, Tolerances, tolerances_for
+from ..._data.tolerances import BLURRING, CLEARANCE, Tolerances, tolerances_for
 from ..._numerics import lockstep
+from ..._numerics.bounds import bound_at
 from ..._numerics.duality_gap import is_blurred, is_sharp
-from ..._numerics.lp_certificate import optimality_excess
+from ..._numerics.lp_certificate import holds, optimality_excess
 
 _FLOAT64 = tolerances_for(64, 64)
 
@@ -20,10 +21,12 @@ def without_doubtful(model: Model, claims: Answer, tolerances: Tolerances) -> An
     status = claims.status.copy()
     terms = abs(claims.x).max(axis=1) * abs(model.A.values).max(axis=1, initial=0.0)
     is_remote = CLEARANCE * _FLOAT64.exact * terms > np.minimum(_least(model.lower), _least(model.upper))
-    is_swamped = _FLOAT64.exact * abs(model.c).max(axis=1) > _least(model.c)
+    spread = abs(model.c).max(axis=1) / _least(model.c)
     for is_suspect, is_doubtful in (
         (is_remote & ((status == OPTIMAL) | (status == UNBOUNDED)), _hides_a_bound),
-        (is_swamped & (status == OPTIMAL), _hides_a_cost),
+        (is_remote & (status == OPTIMAL), _hides_the_objective),
+        ((spread > 1 / _FLOAT64.exact) & (status == OPTIMAL), _hides_a_cost),
+        ((spread > BLURRING) & (status == OPTIMAL), _fails_with_large_multipliers),
         (status == UNBOUNDED, _hides_a_leak),
     ):
         if (suspects := np.flatnonzero(is_suspect)).size:
@@ -48,6 +51,13 @@ def _hides_a_bound(model: Model, claims: Answer, tolerances: Tolerances) -> np.n
     return np.any(is_lost & (bound > tolerances.exact), axis=1)
 
 
+def _hides_the_objective(model: Model, claims: Answer, tolerances: Tolerances) -> np.ndarray:
+    """A vertex on far bounds that cost nothing loses digits that the dual objective keeps."""
+    terms = claims.duals * bound_at(claims.duals, model.lower, model.upper)
+    size = abs(terms).sum(axis=1)
+    return (abs(dot(model.c, claims.x) - terms.sum(axis=1)) > tolerances.loose * size) & (size > 0)
+
+
 def _hides_a_cost(model: Model, claims: Answer, tolerances: Tolerances) -> np.ndarray:
     """Under float32's floor for underflow, or under multipliers that dwarf the objective."""
     with_floor, without = (
@@ -56,6 +66,14 @@ def _hides_a_cost(model: Model, claims: Answer, tolerances: Tolerances) -> np.nd
     )
     point = model, claims.x, claims.duals
     return (with_floor & ~without) | (is_blurred(*point) & ~is_sharp(*point, tolerances))
+
+
+def _fails_with_large_multipliers(model: Model, claims: Answer, tolerances: Tolerances) -> np.ndarray:
+    """The quick, strict check would not see a cost under their rounding. The duality gap does."""
+    terms = vecmat(abs(claims.duals[:, model.n :]), abs(model.A))
+    error = abs(model.c - combination(model.A, claims.duals)) + _FLOAT64.noise * terms
+    are_large = np.any((BLURRING * error > abs(model.c)) & (model.c != 0), axis=1)
+    return lockstep.revise(are_large, lambda part, _: ~holds(*part, tolerances), (model, claims), are_large)
 
 
 def _hides_a_leak(model: Model, claims: Answer, tolerances: Tolerances) -> np.ndarray:

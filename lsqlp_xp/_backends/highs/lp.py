@@ -51,6 +51,7 @@ def solve(models: Models, magnification: float | None, kind: Kind, request: Requ
     """On NumPy's arrays. `Units` says what the `magnification` does."""
     if not request.n * request.m * request.total:
         return None
+    request.note("HiGHS")
     solvers = [models.taken() for _ in range(threads_for(request))]
     for solver in solvers:
         solver.begin(request, magnification if request.options["scale"] else None)
@@ -125,6 +126,9 @@ def _checked(request: Request, model: Model, claims: Answer) -> Arrays:
     if (others := np.flatnonzero((claims.status != LIMIT) & (answer["status"] != OPTIMAL))).size:
         model, claims = lockstep.take((model, claims), others)
         found = _fields(model, certified(model, claims, tolerances_of(request, 64)))
+        # As for our own solvers, it is the answer in the caller's precision that must pass.
+        rounded = narrowed(found, request.like.dtype)
+        found = {name: one.astype(found[name].dtype) for name, one in rounded.items()}
         check_claims(part_of(request, others), found, "fused", is_strict=False)
         scatter(found | {RESIDUE_FLAG: flags_of(request, model, found)}, answer, others)
     return answer
