@@ -10,7 +10,7 @@ import numpy as np
 import peers
 import scipy.optimize
 import written_models
-from timing import FIELDS, figure, on_kernels, race, table
+from timing import FIELDS, figure, on_kernels, race, share_solved_again, table
 
 import lsqlp_xp as lx
 
@@ -194,7 +194,7 @@ def _quadratic_table(cases):
 
 
 def _redone(problem):
-    return f"{np.mean(lx.solve(problem, engine='fused').counts['rescued']):.2%}"
+    return f"{share_solved_again(lx.solve(problem, engine='fused')):.2%}"
 
 
 def quadratic():

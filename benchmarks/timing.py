@@ -60,6 +60,12 @@ def race(rivals, rounds=5, slack=1e-5):
     return best
 
 
+def share_solved_again(result):
+    """As the result's summary counts them. An undecided problem counts too."""
+    marked = (result.counts["rescued"] > 0) | (result.status == lx.Status.NUMERICAL)
+    return max(np.mean(marked), result._route.again / marked.size)
+
+
 def on_kernels(call, **arguments):
     """`call` on one thread, by default with "auto", which must then choose the kernels."""
     call = partial(call, **{"threads": 1} | arguments)

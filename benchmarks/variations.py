@@ -7,7 +7,7 @@ import jobs
 import numpy as np
 import written_models
 from real_work import _problem
-from timing import table
+from timing import share_solved_again, table
 
 import lsqlp_xp as lx
 from lsqlp_xp._arrays.compressed import dense
@@ -65,14 +65,11 @@ def problems(names=()):
 
 
 def solved_again(names=()):
-    """An undecided problem counts too."""
     over = {variation: [] for variation in VARIATIONS}
     for name, problem in problems(names):
         for variation, change in VARIATIONS.items():
             result = lx.solve(change(problem), engine="fused")
-            if (
-                share := np.mean((result.counts["rescued"] > 0) | (result.status == lx.Status.NUMERICAL))
-            ) >= 0.01:
+            if (share := share_solved_again(result)) >= 0.01:
                 over[variation].append(f"{name} {share:.0%}")
     return table(
         ["change", "jobs with 1% or more"], [[name, ", ".join(one) or "none"] for name, one in over.items()]

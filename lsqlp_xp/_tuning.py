@@ -40,7 +40,7 @@ def check_seconds(n: int, m: int, entries: int) -> float:
 
 def highs_seconds(n: int, m: int, entries: int, count: float) -> float:
     """For each of so many problems. All but the first start from a basis."""
-    cold = 1.2 * min(n, m) * (4e-6 + 2e-9 * (entries + n + m))
+    cold = 1.2 * min(n, m) * (4e-6 + 2e-9 * (entries + n + m)) + 1e-6 * (entries + n + m)
     return 4e-4 + HIGHS_WARM_SHARE * cold + (1e-3 + (1 - HIGHS_WARM_SHARE) * cold) / count
 
 

@@ -365,3 +365,8 @@ def test_multipliers_that_swamp_a_cost_prove_nothing(highs):
     with patch.object(simplex.Simplex, "solve", return_value=claim):
         result = lx.solve(problem, engine="highs")
     assert (result.fun, result.counts["rescued"]) == (-1, 1)
+
+
+def test_one_row_of_many_columns_stays_ours(highs):
+    problem = lx.Problem(-np.linspace(1, 2, 50_000), np.ones((1, 50_000)), row_upper=9, lower=0, upper=1)
+    assert lx.solve(problem).engine != "highs"

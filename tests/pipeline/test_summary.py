@@ -2,6 +2,7 @@
 
 import pickle
 
+import client_jobs
 import jobs
 import numpy as np
 import pytest
@@ -78,3 +79,9 @@ def test_problems_that_the_first_attempt_leaves_are_counted():
 def test_problems_that_residue_decided_are_counted():
     problem = lx.Problem([1, 1], [[1, 0]], row_upper=[[0.3 - 0.1 - 0.2], [1]], lower=[0, 1])
     assert shown(lx.solve(problem))["solved again"] == "1 problem without rounding residue"
+
+
+def test_a_batch_of_sparse_matrices_is_not_solved_again():
+    """Each pack of a chunk has its own factor."""
+    result = lx.solve(job(client_jobs.car_tracking, 512), engine="fused", threads=1)
+    assert (shown(result)["route"], shown(result)["solved again"]) == ("reduced, prepared model", "none")

@@ -42,7 +42,7 @@ def _hides_a_bound(model: Model, claims: Answer, tolerances: Tolerances) -> np.n
     """As a point on bounds of 1e12 hides a contradiction between small ones. Residue is no bound."""
     values, terms = values_at(model.A, claims.x), values_at(abs(model.A), abs(claims.x))
     above, below = values - model.lower, model.upper - values
-    bound = abs(np.where(above < below, model.lower, model.upper))
+    bound = np.abs(np.where(above < below, model.lower, model.upper))
     inside = np.minimum(above, below)
     # If no row is missed by more than rounding, only that rounding can hide anything.
     is_missed = np.any(inside < -_FLOAT64.noise * terms, axis=1, keepdims=True)
@@ -54,8 +54,8 @@ def _hides_a_bound(model: Model, claims: Answer, tolerances: Tolerances) -> np.n
 def _hides_the_objective(model: Model, claims: Answer, tolerances: Tolerances) -> np.ndarray:
     """A vertex on far bounds that cost nothing loses digits that the dual objective keeps."""
     terms = claims.duals * bound_at(claims.duals, model.lower, model.upper)
-    size = abs(terms).sum(axis=1)
-    return (abs(dot(model.c, claims.x) - terms.sum(axis=1)) > tolerances.loose * size) & (size > 0)
+    size, value = abs(terms).sum(axis=1), dot(model.c, claims.x)
+    return (abs(value - terms.sum(axis=1)) > tolerances.loose * size) & (size > 0) & (value != 0)
 
 
 def _hides_a_cost(model: Model, claims: Answer, tolerances: Tolerances) -> np.ndarray:

@@ -55,8 +55,8 @@ def entry(arrays: Any, sizes: Any, settings: Any, stop: Any) -> None:
     )
     definite = ZERO < ONE
     for first in range(0, sizes[0], LANES):
-        problems, both = problems_from(first, sizes[0]), at.A_IS_PACKED | at.P_IS_PACKED
-        if sizes[FLAGS] & at.IS_SKYLINE and (first == 0 or sizes[FLAGS] & both != both):
+        problems = problems_from(first, sizes[0])
+        if sizes[FLAGS] & at.IS_SKYLINE and (first == 0 or sizes[FLAGS] & at.SHARES_MATRICES == 0):
             definite = factorise(w, model, inputs, problems)
         _solve(w, model, inputs, outputs, problems, definite, stop)
 

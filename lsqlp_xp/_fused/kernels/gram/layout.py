@@ -9,8 +9,9 @@ from ..core.values import Batch, Real, Table
 # entry, and then the entries' columns. The others have the offset of each row of a factor, which ends with
 # its diagonal.
 FIRST, LAST, PLACES, TERMS, SLOTS, LIMIT, REFINEMENTS, ENTRIES, OF_HESSIAN, OF_EQUALITIES, ROWS = range(4, 15)
-# A packed matrix is shared, and comes as the one row of its entries.
+# A packed matrix comes as the one row of its entries.
 HAS_SIDES, IS_SQUARES, HAS_PENALTIES, IS_SKYLINE, A_IS_PACKED, P_IS_PACKED = (1 << bit for bit in range(6))
+SHARES_MATRICES = 1 << 6
 
 # The rows of the table `weights`.
 NORM, PER_NORM, SIZE = range(3)

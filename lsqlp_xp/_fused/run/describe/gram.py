@@ -83,6 +83,7 @@ def _with_skyline(call: KernelCall, words: np.ndarray, request: Request, model: 
         if is_shared(request.arrays[name]) and (is_sparse or request.total > 1 or name == "P"):
             constants[name] = packed[name](first(request, name))[0]
         words[FLAGS] |= flag * (is_sparse or name in constants)
+    words[FLAGS] |= at.SHARES_MATRICES * (constants.keys() >= packed.keys())
     own = (1, int(offsets[1][-1]) + 1), (3, n + m), (1, model.A.rows.size + 1), (2, int(offsets[0][-1]))
     return call._replace(
         tables=(*call.tables, *own),
