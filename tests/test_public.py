@@ -66,6 +66,8 @@ def test_the_examples_of_a_page_run_and_its_links_lead_somewhere(page, tmp_path,
     text, scope = page.read_text(), {}
     for library in re.findall(r"^import (torch|jax)$", text, flags=re.MULTILINE):
         pytest.importorskip(library, reason="make test-arrays runs this page")
+    if "import cvxpy" in text:
+        pytest.importorskip("cvxpy", reason="this page needs the cvxpy extra")
     for block in re.findall(r"```python\n(.*?)```", text, flags=re.DOTALL):
         exec(block, scope)
     for target in re.findall(r"\]\(([^)#:]+)[)#]", text):

@@ -37,8 +37,8 @@ BLURRING_IN_FLOAT32 = 1e4
 # What rounding the data can make of a sum that was zero, beside its terms: in unit roundoffs, and in float32.
 DATA_ROUNDINGS = 4.0
 LAST_BITS = DATA_ROUNDINGS * 2.0**-24
-# Beside its row's largest, a float32 coefficient is residue only below this. Real ones go down to 1e-6, as
-# the vitamins in a cell's biomass do.
+# Beside its row's largest, a float32 LP's coefficient is residue only below this. Real ones go down to
+# 1e-6, as the vitamins in a cell's biomass do.
 COEFFICIENT_RESIDUE = 4 * LAST_BITS
 # Rows are relaxed by that much at one point, and judged at another, where their terms may be smaller.
 EXCUSED_ROUNDINGS = 2 * DATA_ROUNDINGS

@@ -12,7 +12,7 @@ from .._data.model import Answer, Model, as_matrices, model_of, objective
 from .._data.options import Leeway
 from .._data.request import Request
 from .._data.status import INFEASIBLE, OPTIMAL, UNBOUNDED
-from .._data.tolerances import Tolerances
+from .._data.tolerances import COEFFICIENT_RESIDUE, Tolerances
 from .._numerics import lockstep, residue, sparse_hessian
 from .._numerics.accurate import accurate_residual
 from .._numerics.duality_gap import gap_excess
@@ -129,7 +129,8 @@ def _quadratic_measures(
 
 def rule_of(request: Request) -> residue.Rule:
     given = request.options["residue"]
-    return residue.rule_for(tolerances_of(request), *(given if isinstance(given, Leeway) else (given,)))
+    rule = residue.rule_for(tolerances_of(request), *(given if isinstance(given, Leeway) else (given,)))
+    return rule._replace(coefficient=COEFFICIENT_RESIDUE) if request.hessian is None else rule
 
 
 def bounds_differ(left: Model, right: Model) -> Array:

@@ -16,7 +16,7 @@ from .._arrays.compressed import at_entries, holding, largest_in_rows, stored
 from .._arrays.ops import Array, divide, dot, largest, matvec, namespace, needed, vecmat
 from .._data.model import Answer, Model, combination, values_at
 from .._data.status import INFEASIBLE, NUMERICAL, OPTIMAL, UNBOUNDED
-from .._data.tolerances import COEFFICIENT_RESIDUE, LAST_BITS, ORDINARY_GROWTH, RESIDUE_ROUNDINGS, Tolerances
+from .._data.tolerances import LAST_BITS, ORDINARY_GROWTH, RESIDUE_ROUNDINGS, Tolerances
 from .bounds import bound_at, clip
 from .duality_gap import is_blurred
 from .equilibration import finite_bounds, least_known, sizes_with_objective, variable_sizes
@@ -29,6 +29,7 @@ class Rule(NamedTuple):
     unlinked: float  # as `residue`, for an entry that nothing links to others, so that it has no size
     feasibility: float  # by this much any constraint may be missed, whatever the units
     exact: float  # as in `Tolerances`
+    coefficient: float = math.inf  # beside the largest of its row, no coefficient above this is residue
 
 
 class Contradiction(NamedTuple):
@@ -92,7 +93,7 @@ def _limits(magnitudes: Array, costs: Array, bounds: list[Array], rule: Rule) ->
 def _rows_without_residue(model: Model, rule: Rule) -> Array:
     """A coefficient is judged beside the rest of its row."""
     xp, A, limit = namespace(model.c), model.A, limits(model, rule)
-    widest, share = largest_in_rows(A), max(rule.unlinked, min(rule.residue, COEFFICIENT_RESIDUE))
+    widest, share = largest_in_rows(A), max(rule.unlinked, min(rule.residue, rule.coefficient))
     top, as_given = (
         at_entries(A, one, 0) for one in (_at_most(widest, 1.0), _at_most(share * widest, rule.residue))
     )

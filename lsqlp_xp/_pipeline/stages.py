@@ -53,7 +53,8 @@ def stages_for(
     requests = [request] if model is None else [request._replace(prepared=model), request]
     if not all(is_compiled(kind, one) for one in requests):
         return None
-    is_one_warm = request.total == 1 and "A" in given and "row_duals0" in arrays
+    # A slow stage of a QP would keep its skyline from learning of new entries.
+    is_one_warm = request.total == 1 and "A" in given and "row_duals0" in arrays and "P" not in arrays
     seconds = tuning.WARM_STAGE_SECONDS if is_one_warm else tuning.STAGE_SECONDS
     # No matrix is made dense for a kernel that is too slow to get a stage.
     quick = [as_dense(one) for one in requests if getattr(cpu_call(kind, one), "seconds_each", 0) <= seconds]

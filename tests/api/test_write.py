@@ -248,7 +248,7 @@ def test_published_models(path, data_dir):
     files = [data_dir / "netlib" / f"{name}.mps.gz" for name in ("afiro", "e226", "forplan", "gas11", "box1")]
     problems = [lx.read(file) for file in files]
     for file in sorted((data_dir / "qp").glob("*.mat")):
-        data = scipy.io.loadmat(file)
+        data = scipy.io.loadmat(file, spmatrix=False)
         arrays = data["q"].ravel(), data["A"], data["l"].ravel(), data["u"].ravel()
         problems.append(lx.Problem(*arrays, offset=data["r"].item(), P=data["P"]))
     assert len(problems) == 21
