@@ -49,6 +49,11 @@ def highs_elements(n: int, m: int, entries: int) -> int:
     return 10 * entries + 50 * (n + m)
 
 
+def gives_up(failed: int, tried: int) -> bool:
+    """Whether the quick pass has left so much of its first chunk that the rest should skip it."""
+    return 2 * failed > tried
+
+
 def node_seconds(n: int, m: int) -> float:
     """For one node in the tree kernel."""
     return 1e-9 * (n + 20) * (m + 10)

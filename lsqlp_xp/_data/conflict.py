@@ -12,6 +12,7 @@ from .._arrays.devices import device_context, is_lazy
 from .._arrays.ops import Array
 from .display import Displayed, Line, Summary, between, counted, printable, terms_text, to_numpy
 from .fields import Arrays
+from .labels import labels_along, variable_labels
 from .problem import Problem, stored_arrays
 from .selection import selected
 from .status import INFEASIBLE, OPTIMAL, Status
@@ -118,7 +119,8 @@ def constraints_of(one: Conflict) -> list[Line]:
     if one.status != INFEASIBLE:
         return []
     problem, lines, codes = one._problem, [], one._problem._codes or (0,) * one._problem.n
-    names = [*map(printable, problem.column_names or (f"x{j}" for j in range(problem.n)))]
+    names = [*map(printable, problem.column_names or map(str, variable_labels(problem._labels, problem.n)))]
+    row_names = problem.row_names or labels_along(problem._labels, "rows", problem.m)
     given = stored_arrays(problem)
     row_lower, row_upper, lower, upper = (
         to_numpy(given[name]) for name in ("row_lower", "row_upper", "lower", "upper")
@@ -134,7 +136,7 @@ def constraints_of(one: Conflict) -> list[Line]:
         columns, values = columns[values != 0], values[values != 0]
         is_used[columns] = True
         text = terms_text(columns, values, names.__getitem__, _MOST_TERMS)
-        label = f"row {i}" if problem.row_names is None else printable(problem.row_names[i])
+        label = printable(str(row_names[i])) if row_names else f"row {i}"
         lines.append((label, between(row_lower[i], text, row_upper[i])))
     lines += [("bounds", between(lower[j], names[j], upper[j])) for j in np.flatnonzero(to_numpy(one.bounds))]
     for code in sorted(set(codes) - {0}):

@@ -105,9 +105,14 @@ def along(labels: Labels, meaning: str | int, length: int) -> Any:
     return min(fitting, key=lambda one: (_are_positions(one), one.name is None), default=None)
 
 
+def labels_along(labels: Labels, meaning: str, length: int) -> list[Any]:
+    """Empty unless they say more than the positions do."""
+    found = along(labels, meaning, length)
+    return [] if found is None or _are_positions(found) else list(found)
+
+
 def variable_labels(labels: Labels, n: int) -> list[Any]:
-    found = along(labels, "variables", n)
-    return [f"x{j}" for j in range(n)] if found is None or _are_positions(found) else list(found)
+    return labels_along(labels, "variables", n) or [f"x{j}" for j in range(n)]
 
 
 def frame_index(labels: Labels, shape: tuple[int, ...]) -> Any:

@@ -1,7 +1,7 @@
 """The linear or quadratic program, or batch of them, that users build."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NoReturn
 
@@ -105,6 +105,8 @@ class Problem(Displayed):
     _codes: Codes = None
     # Of pandas' and xarray's arguments. A pytree leaves them out, since its batch axes may change.
     _labels: Labels = ()
+    # The bounds that came as one number. Only NumPy's arrays show that by their strides.
+    _numbers: Mapping[str, float | None] = {}
 
     def __init__(
         self,
@@ -141,6 +143,9 @@ class Problem(Displayed):
             arguments.require_square(arrays["P"], n)
         rows, columns = _names("row_names", row_names, m), _names("column_names", column_names, n)
         _assign(self, arrays, bool(maximize), rows, columns, bool(check_finite), codes_of(integrality, n))
+        if type(arrays["c"]) is not np.ndarray and not in_torchs_compiler():
+            numbers = (name for name in BOUNDS.keys() & given if isinstance(given[name], int | float | None))
+            vars(self)["_numbers"] = {name: given[name] for name in numbers}
         if type(arrays) is arguments.Labelled:
             labelled(self, arrays.labels)
         if P is not None and arguments.was_widened(P, arrays["c"]):
@@ -192,7 +197,7 @@ class Problem(Displayed):
             array = known[name]
             if type(array) is np.ndarray and array.ndim == core_ndim(name) and not any(array.strides):
                 known[name] = float(array.flat[0]) if array.size else BOUNDS[name]
-        changed = Problem(**known | fields)
+        changed = Problem(**{**known, **self._numbers, **fields})
         if self._labels:
             kept = tuple(one for one in self._labels if one.argument not in fields)
             labels = kept + arguments.checked_labels(changed._labels, kept) if kept else changed._labels
@@ -275,6 +280,8 @@ class Problem(Displayed):
         problem = trusted_problem(
             arrays, self.maximize, self.row_names, self.column_names, self.check_finite, self._codes
         )
+        if self._numbers:
+            vars(problem)["_numbers"] = self._numbers
         return marked_as_widened(labelled(problem, self._labels), has_widened_p(self))
 
 

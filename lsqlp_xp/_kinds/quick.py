@@ -47,7 +47,9 @@ def solver(request: Request, careful: ChunkSolver) -> ChunkSolver:
         answer = proposed(request, chunk, len(span))
         answer["status"] = checked_status(request, chunk, answer, full(answer["x"], (request.n,), 0.0))
         has_failed = answer["status"] != OPTIMAL
-        if span.start == 0 and 2 * int(namespace(has_failed).count_nonzero(has_failed)) > len(span):
+        if span.start == 0 and tuning.gives_up(
+            int(namespace(has_failed).count_nonzero(has_failed)), len(span)
+        ):
             # Other threads have begun the rest of the first chunk.
             skipped_from = tuning.MOST_ARRAY_THREADS * len(span)
         return lockstep.revise(has_failed, again, chunk, narrowed(answer, request.like.dtype))

@@ -99,6 +99,11 @@ def test_a_table_of_pandas_inputs():
     assert plain.index.tolist() == [0, 1, 2, 3, 4] and list(plain)[4:] == CROPS
 
 
+def test_a_conflict_is_shown_by_its_labels():
+    shown = str(lx.conflict(lx.Problem(C[0, 0], A, row_upper=[-1, 9], lower=0)))
+    assert "land  oat + 2 rye <= -1" in shown and "work" not in shown
+
+
 CALLS = [lx.solve, lx.Solver, lx.conflict, lx.stack, lambda one: lx.lexicographic(one, [1])]
 
 

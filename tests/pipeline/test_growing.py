@@ -103,6 +103,21 @@ def test_a_batch_grows_both_ways_in_any_library(backend):
         assert backend.numpy(warm.nit)[0] < backend.numpy(cold.nit)[0]
 
 
+def test_a_solvers_plain_bounds_grow_with_it_in_any_library(backend):
+    c, A, b = production(20)
+
+    def given(m, n):
+        return {"c": backend.array(-c[:n]), "A": backend.array(A[:m, :n]), "row_upper": backend.array(b[:m])}
+
+    solver = lx.Solver(lx.Problem(**given(11, 19), lower=0))
+    cold, _, warm = (
+        solver.solve(**given(12, 20), warm_start=False),
+        solver.solve(),
+        solver.solve(**given(12, 20)),
+    )
+    assert warm.fun == pytest.approx(cold.fun) and warm.nit < cold.nit
+
+
 @pytest.mark.parametrize("added", ["inequality", "equality"])
 def test_linprog_keeps_each_block_of_rows_in_place(added, engine):
     c, A, b = production(20)

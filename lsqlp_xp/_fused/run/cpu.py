@@ -223,7 +223,11 @@ class _Worker:
         if self._checker:
             self._checker.solve(span)
         is_trial = job.call.trial and not span.start and not self._stop.value
-        if is_trial and job.answer and 2 * np.count_nonzero(job.answer["status"][rows]) > len(span):
+        if (
+            is_trial
+            and job.answer
+            and tuning.gives_up(int(np.count_nonzero(job.answer["status"][rows])), len(span))
+        ):
             raise GivenUp
 
     def _input(self, name: str, field: Field, span: range) -> np.ndarray:

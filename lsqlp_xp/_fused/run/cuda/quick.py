@@ -56,7 +56,7 @@ def run(call: KernelCall, request: Request) -> tuple[Arrays, np.ndarray]:
         start = span.start
         if start == 0 and (end := min(trial, span.stop)) < total:
             solve(chunk, span, 0, start := end)
-            if 2 * np.count_nonzero(is_left[:end]) > end:
+            if tuning.gives_up(int(np.count_nonzero(is_left[:end])), end):
                 raise GivenUp
         if start < span.stop:
             solve(chunk, span, start, span.stop)
