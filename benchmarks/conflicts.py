@@ -5,7 +5,7 @@ from functools import partial
 import integer_jobs
 import jobs
 import numpy as np
-from real_work import _times, _with_mean
+from real_work import _with_means
 from timing import race, table
 
 import lsqlp_xp as lx
@@ -38,7 +38,7 @@ def infeasible(make, count):
 
 
 def _table(cases, rounds):
-    rows, ratios = [], []
+    rows = []
     for name, (make, count) in cases.items():
         problems, how = infeasible(make, count // 4), {"engine": "fused", "threads": 1}
         rivals = {call.__name__: partial(call, problems, **how) for call in (lx.solve, lx.conflict)}
@@ -46,9 +46,8 @@ def _table(cases, rounds):
         found = rivals["conflict"]()
         assert found.irreducible.all()
         members = found.rows.sum(1) + found.bounds.sum(1)
-        ratios.append(times["conflict"] / times["solve"])
-        rows.append([name, f"{members.mean():.0f}", *times.values(), _times(ratios[-1])])
-    return table(["job", "members", "solve", "conflict", "cost"], _with_mean(rows, ratios))
+        rows.append([name, f"{members.mean():.0f}", *times.values(), times["conflict"] / times["solve"]])
+    return table(["job", "members", "solve", "conflict", "cost"], _with_means(rows, 1))
 
 
 def continuous():

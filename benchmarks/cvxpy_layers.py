@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 from gradients import installed, one_core
-from real_work import _times, _with_mean
+from real_work import _times, _with_means
 from timing import race, table
 
 import lsqlp_xp as lx
@@ -25,7 +25,7 @@ def _loop(model, values, solver):
 
 
 def _forward_table(models):
-    rows, ratios = [], []
+    rows = []
     for model in models:
         problem, parameters, variable, sample = model()
         layer, values = (
@@ -42,10 +42,9 @@ def _forward_table(models):
             rivals |= {name: one for name, one in loops.items() if np.allclose(one(), expected, atol=1e-2)}
             times = race(rivals, 7, slack=0.1)
         ours, own_loop, best = times.pop("layer"), times.pop(lx.cvxpy.LSQLP()), min(times, key=times.get)
-        ratios.append(times[best] / ours)
-        rows.append([model.__name__, ours, own_loop, best, times[best], _times(ratios[-1])])
+        rows.append([model.__name__, ours, own_loop, best, times[best], times[best] / ours])
     header = ["model", "`Layer`", "loop with `LSQLP`", "fastest other loop", "its time", "gain"]
-    return table(header, _with_mean(rows, ratios))
+    return table(header, _with_means(rows, 1))
 
 
 def forward():
@@ -75,7 +74,7 @@ def both_passes():
     from cvxpylayers.torch import CvxpyLayer
 
     torch.set_num_threads(1)
-    rows, ratios = [], []
+    rows = []
     backends = {"DIFFCP": {"eps": 1e-6, "n_jobs_forward": 1, "n_jobs_backward": 1}} | (
         {"MOREAU": {}} if installed("moreau") else {}
     )
@@ -93,10 +92,9 @@ def both_passes():
                     rivals[name] = run
             times = race(rivals, slack=0.05)
         ours = times.pop("ours")
-        ratios.append(min(times.values()) / ours)
         peers = [times.get(name, "wrong" if name in backends else "") for name in ("DIFFCP", "MOREAU")]
-        rows.append([model.__name__, ours, *peers, _times(ratios[-1])])
-    return table(["model", "`Layer`", "diffcp", "Moreau", "gain"], _with_mean(rows, ratios))
+        rows.append([model.__name__, ours, *peers, min(times.values()) / ours])
+    return table(["model", "`Layer`", "diffcp", "Moreau", "gain"], _with_means(rows, 1))
 
 
 def _condensed_control(start, steps=15):

@@ -48,10 +48,6 @@ def _times(ratio):
     return f"{figure(ratio)}x"
 
 
-def _with_mean(rows, ratios):
-    return [*rows, ["geometric mean", *[""] * (len(rows[0]) - 2), _times(np.exp(np.mean(np.log(ratios))))]]
-
-
 def _with_means(rows, count=2):
     """For rows that end in `count` ratios."""
     means = [geometric_mean(column) for column in zip(*(row[-count:] for row in rows), strict=True)]

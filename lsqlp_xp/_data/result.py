@@ -277,7 +277,7 @@ class Result(Displayed, _WithOrigin):
         names = [field.name for field in fields(self) if field.name not in ("method", "engine")]
         names = [name for name in names if name != "bound" or self.bound is not None]
         # The rest must be hashable, and the same for like calls: so no labels, and no route.
-        origin = Origin(*origin_of(self)[:-1])
+        origin = origin_of(self)._replace(labels=())
         return {name: getattr(self, name) for name in names}, (self.method, self.engine, origin)
 
     @classmethod

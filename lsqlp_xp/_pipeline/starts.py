@@ -13,6 +13,7 @@ from .._data.fields import STARTS, Arrays, require_start
 from .._data.result import Result
 from .._kinds.kind import Kind
 from .._kinds.lp import LP
+from .._numerics.bounds import clip
 
 
 def start_arrays(
@@ -69,16 +70,16 @@ def _with_new_columns(starts: Arrays, given: Arrays, n: int, maximize: bool) -> 
     """Each is as near zero as its bounds allow, and in the active set if that is on one of them."""
     x, xp = starts["x0"], namespace(starts["x0"])
     new = duals = full(x, (n - x.shape[-1],), 0.0)
+    shape = tuple(x.shape[:-1])
     if (lower := given.get("lower", given.get("lb"))) is not None:
         lower, upper = (
             detached(one)[..., x.shape[-1] :] for one in (lower, given.get("upper", given.get("ub")))
         )
-        inputs.batch_shape_of(
+        shape = inputs.batch_shape_of(
             {"lower": lower.shape[:-1], "upper": upper.shape[:-1], "warm_start.x": x.shape[:-1]}
         )
-        new, side = xp.minimum(xp.maximum(new, lower), upper), duals + (-1.0 if maximize else 1.0)
+        new, side = clip(new, lower, upper), duals + (-1.0 if maximize else 1.0)
         duals = xp.where(new == lower, side, xp.where(new == upper, -side, duals))
-    shape = inputs.broadcast_shape(tuple(x.shape[:-1]), tuple(new.shape[:-1]))
     return {
         name: xp.concat(
             [xp.broadcast_to(one, (*shape, one.shape[-1])) for one in (starts[name], end)], axis=-1

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..._arrays.ops import dot, vecmat
+from ..._arrays.ops import dot, largest, vecmat
 from ..._data.model import Answer, Model, combination, values_at
 from ..._data.status import NUMERICAL, OPTIMAL, UNBOUNDED
 from ..._data.tolerances import BLURRING, CLEARANCE, Tolerances, tolerances_for
@@ -19,9 +19,9 @@ _FLOAT64 = tolerances_for(64, 64)
 def without_doubtful(model: Model, claims: Answer, tolerances: Tolerances) -> Answer:
     """A quick screen finds the few suspects. A false alarm may cost a large model its answer."""
     status = claims.status.copy()
-    terms = abs(claims.x).max(axis=1) * abs(model.A.values).max(axis=1, initial=0.0)
+    terms = largest(claims.x) * largest(model.A.values)
     is_remote = CLEARANCE * _FLOAT64.exact * terms > np.minimum(_least(model.lower), _least(model.upper))
-    spread = abs(model.c).max(axis=1) / _least(model.c)
+    spread = largest(model.c) / _least(model.c)
     for is_suspect, is_doubtful in (
         (is_remote & ((status == OPTIMAL) | (status == UNBOUNDED)), _hides_a_bound),
         (is_remote & (status == OPTIMAL), _hides_the_objective),

@@ -79,6 +79,10 @@ class Instance:
     def info(self, name: str) -> Any:
         return self.highs.getInfoValue(name)[1]
 
+    def count(self, name: str) -> int:
+        """HiGHS gives -1 for what it has not counted."""
+        return max(self.info(name), 0)
+
     def interrupt(self) -> None:
         """From another thread, and for good. Until now it had no callback, which would slow each step."""
         for event in (self.highs.cbSimplexInterrupt, self.highs.cbIpmInterrupt, self.highs.cbMipInterrupt):

@@ -9,7 +9,13 @@ import numpy as np
 from ..._data.fields import Arrays
 from ..._data.model import Model
 from ..._data.request import Request
-from ..._data.tolerances import DATA_ROUNDINGS, HIGHS_MIP_TOLERANCE, HIGHS_TYPICAL_COST, bits_of
+from ..._data.tolerances import (
+    DATA_ROUNDINGS,
+    HIGHS_MIP_TOLERANCE,
+    HIGHS_TYPICAL_COST,
+    bits_of,
+    tolerances_for,
+)
 from ..._prepare.structure import first
 from .instance import Instance
 from .lp import sparse_model, threads_for
@@ -27,9 +33,8 @@ def searched(request: Request, gap: float, most_nodes: int) -> Arrays:
     """On NumPy's arrays with one batch axis. "x0" has the incumbents."""
     count, n, codes = request.total, request.n, np.array(request.integrality, np.int32)
     chunk = {name: first(request, name, count) for name in request.arrays}
-    model = _with_last_bits(
-        sparse_model(request, chunk, count), codes, float(np.finfo(request.like.dtype).eps)
-    )
+    bits = bits_of(request.like)
+    model = _with_last_bits(sparse_model(request, chunk, count), codes, bits)
     x = np.array(np.broadcast_to(chunk.get("x0", math.nan), (count, n)), float)
     bound, (nodes, nit), is_cut_short = (
         np.full(count, -math.inf),
@@ -41,7 +46,7 @@ def searched(request: Request, gap: float, most_nodes: int) -> Arrays:
         instance.set(
             mip_rel_gap=gap,
             mip_abs_gap=0.0,
-            mip_feasibility_tolerance=HIGHS_MIP_TOLERANCE[bits_of(request.like)],
+            mip_feasibility_tolerance=HIGHS_MIP_TOLERANCE[bits],
             mip_max_nodes=most_nodes,
             presolve="choose" if request.options["presolve"] else "off",
         )
@@ -65,8 +70,8 @@ def searched(request: Request, gap: float, most_nodes: int) -> Arrays:
         if status == "kInfeasible" or status in _BOUNDED:
             found = math.inf if status == "kInfeasible" else instance.info("mip_dual_bound") * cost
             bound[k] = max(bound[k], found)
-        nodes[k] += max(instance.info("mip_node_count"), 0)
-        nit[k] += max(instance.info("simplex_iteration_count"), 0)
+        nodes[k] += instance.count("mip_node_count")
+        nit[k] += instance.count("simplex_iteration_count")
         is_cut_short[k] = status == "kTimeLimit"
 
     turns = [math.inf]
@@ -80,10 +85,12 @@ def searched(request: Request, gap: float, most_nodes: int) -> Arrays:
     return {"x": x, "bound": bound, "nodes": nodes, "nit": nit}
 
 
-def _with_last_bits(model: Model, codes: np.ndarray, eps: float) -> Model:
+def _with_last_bits(model: Model, codes: np.ndarray, bits: int) -> Model:
     """A row of integers cannot make up for its data's rounding, as 0.1 x + 0.2 y <= 0.3 shows."""
     is_whole = np.bincount(model.A.rows, codes[model.A.columns] % 2 == 0, model.m) == 0
-    share = np.concatenate([np.zeros(model.n), is_whole * DATA_ROUNDINGS * eps / 2])
+    share = np.concatenate(
+        [np.zeros(model.n), is_whole * DATA_ROUNDINGS * tolerances_for(bits, bits).rounding]
+    )
     lower, upper = model.lower, model.upper
     return model._replace(
         lower=lower * (1 - share * np.sign(lower)), upper=upper * (1 + share * np.sign(upper))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays.compressed import Compressed
+from ..._arrays.compressed import Compressed, largest_in_rows
 from ..._data.tolerances import HIGHS_LEAST_ENTRY, HIGHS_TYPICAL_BOUND, HIGHS_TYPICAL_COST, HIGHS_WIDEST_RANGE
 
 # Each pass evens out the entries one link further. HiGHS's own scaling does the rest.
@@ -93,28 +93,26 @@ def equilibrated(A: Compressed, given_units: np.ndarray | None = None, passes: i
     """By geometric means. A variable keeps its entry of `given_units`, unless that is zero."""
     used = np.flatnonzero(A.values[0])
     (m, n), rows, columns, values = A.shape[1:], A.rows[used], A.columns[used], A.values[0, used]
+    # Residue would pull a geometric mean far down, so an entry must count in its row or its column.
+    beside = np.minimum(largest_in_rows(A)[0, rows], largest_in_rows(A.mT)[0, columns])
+    counts = abs(values) >= HIGHS_LEAST_ENTRY * beside
     given = np.zeros(n) if given_units is None else given_units
-    by_column, all_entries = np.log2(np.where(given > 0, given, 1.0)), (rows, columns)
-    counts = ~_is_negligible(abs(values), rows, m) | ~_is_negligible(abs(values), columns, n)
-    rows, columns, logs = rows[counts], columns[counts], np.log2(abs(values[counts]))
-    in_row, in_column = (np.maximum(np.bincount(one, minlength=k), 1) for one, k in ((rows, m), (columns, n)))
-    by_row = np.zeros(m)
-    for _ in range(passes):
-        by_row = np.bincount(rows, logs + by_column[columns], m) / in_row
-        by_column = np.where(given > 0, by_column, np.bincount(columns, by_row[rows] - logs, n) / in_column)
-    units = np.exp2(np.round(np.concatenate([by_column, by_row])))
-    rows, columns = all_entries
+    units = _mean_units(rows[counts], columns[counts], np.log2(abs(values[counts])), m, given, passes)
     values = values * units[columns] / units[n + rows]
     sizes = abs(values[abs(values) > HIGHS_LEAST_ENTRY])
     is_safe = bool(sizes.size and sizes.max() <= HIGHS_WIDEST_RANGE * min(sizes.min(), 1.0))
     return Matrix(rows, columns, values, units, n, is_safe)
 
 
-def _is_negligible(sizes: np.ndarray, lines: np.ndarray, count: int) -> np.ndarray:
-    """Beside the largest of its row or column. Residue would pull a geometric mean far down."""
-    largest = np.zeros(count)
-    np.maximum.at(largest, lines, sizes)
-    return sizes < HIGHS_LEAST_ENTRY * largest[lines]
+def _mean_units(
+    rows: np.ndarray, columns: np.ndarray, logs: np.ndarray, m: int, given: np.ndarray, passes: int
+) -> np.ndarray:
+    n, by_row, by_column = given.size, np.zeros(m), np.log2(np.where(given > 0, given, 1.0))
+    in_row, in_column = (np.maximum(np.bincount(one, minlength=k), 1) for one, k in ((rows, m), (columns, n)))
+    for _ in range(passes):
+        by_row = np.bincount(rows, logs + by_column[columns], m) / in_row
+        by_column = np.where(given > 0, by_column, np.bincount(columns, by_row[rows] - logs, n) / in_column)
+    return np.exp2(np.round(np.concatenate([by_column, by_row])))
 
 
 def typical(entries: np.ndarray) -> float:

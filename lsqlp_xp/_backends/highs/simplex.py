@@ -96,7 +96,7 @@ class Simplex(Instance):
             self.highs.clearSolver()
         self.set(**_WAYS[way])
         status = _STATUSES.get(self.run(deadline), NUMERICAL)
-        nit = max(self.info("simplex_iteration_count"), 0)
+        nit = self.count("simplex_iteration_count")
         self._learn(way, nit, program)
         if status == OPTIMAL and self._wants_vertex:
             for _ in pivots_to_a_vertex(self):
@@ -134,7 +134,7 @@ class Simplex(Instance):
             self.set(**_WAYS["primal"])
             if (status := _STATUSES.get(self.run(deadline))) not in (OPTIMAL, UNBOUNDED):
                 break
-            claim = self._claim(status, claim.nit + max(self.info("simplex_iteration_count"), 0), face)
+            claim = self._claim(status, claim.nit + self.count("simplex_iteration_count"), face)
             total = duals + unit * claim.duals
             claim = claim._replace(duals=np.where((lower < upper) & (duals * np.sign(total) < 0), 0.0, total))
         return claim
