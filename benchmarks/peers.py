@@ -78,6 +78,8 @@ def highs_model(one):
 
 
 def highs_solver(presolve):
+    # HiGHS refuses to run with other `threads` than its last caller in this thread, such as CVXPY.
+    highspy.Highs.resetGlobalScheduler(True)
     solver = highspy.Highs()
     solver.silent()
     solver.setOptionValue("presolve", "on" if presolve else "off")
